@@ -1,0 +1,3 @@
+"""Federated learning over simulated multi-cell wireless networks."""
+
+__version__ = "0.1.0"

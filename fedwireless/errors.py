@@ -1,0 +1,21 @@
+"""Errors that a user can mend. The commands print them as one message, without a traceback."""
+
+
+class FedWirelessError(Exception):
+    """Base class. The message names the cause and the fix."""
+
+
+class ConfigError(FedWirelessError, ValueError):
+    """A setting is unknown, out of range, or has no meaning beside another."""
+
+
+class DataError(FedWirelessError, ValueError):
+    """A data set or a trace is missing, ambiguous or malformed."""
+
+
+class PluginError(FedWirelessError):
+    """A user's policy, channel, algorithm or module broke its contract."""
+
+
+class StorageError(FedWirelessError):
+    """A run folder or one of its files cannot be read or written."""

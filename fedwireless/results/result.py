@@ -1,0 +1,118 @@
+"""The outcome of one run, and its two files: ``summary.json`` and ``metrics.csv``."""
+
+import csv
+import io
+import json
+import math
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fedwireless.errors import StorageError
+from fedwireless.storage import check_version, write_text
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+COLUMNS = ("trial", "round", "accuracy", "objective", "duality_gap", "eta", "scheduled", "decoded", "fairness")
+"""The columns that every metrics.csv begins with. Models and algorithms may add their own."""
+
+COUNTS = ("trial", "round", "scheduled", "decoded")
+
+
+@dataclass(frozen=True)
+class Result:
+    """One run.
+
+    Attributes:
+        summary: The content of ``summary.json``.
+        metrics: The columns of ``metrics.csv``. A value that does not apply is NaN.
+        folder: Where the files are, or None for a run that wrote none.
+    """
+
+    summary: dict[str, Any]
+    metrics: dict[str, np.ndarray]
+    folder: Path | None = None
+
+    @property
+    def config(self) -> dict[str, Any]:
+        """The resolved settings."""
+        return self.summary["config"]
+
+    @property
+    def status(self) -> str:
+        """``complete``, ``diverged``, ``interrupted`` or ``running``."""
+        return self.summary["status"]
+
+    def final(self, metric: str | None = None) -> np.ndarray:
+        """Each trial's last value of ``metric``; by default, of the metric that suits the model."""
+        last_rows = np.flatnonzero(np.diff(self.metrics["trial"], append=-1))
+        return self.metrics[metric or self.summary["metric"]][last_rows]
+
+    def frame(self) -> "pd.DataFrame":
+        """The metrics as a pandas frame."""
+        import pandas as pd
+
+        return pd.DataFrame(self.metrics)
+
+
+def as_columns(rows: Sequence[Mapping[str, float]]) -> dict[str, np.ndarray]:
+    """Rows of metrics as one array a column."""
+    names = dict.fromkeys([*COLUMNS, *(name for row in rows for name in row)])
+    return {
+        name: np.array([row.get(name, math.nan) for row in rows], int if name in COUNTS else float)
+        for name in names
+    }
+
+
+def write_metrics(folder: Path, metrics: Mapping[str, np.ndarray]) -> None:
+    """Write ``metrics.csv`` at full precision, with NaN as an empty cell."""
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(map(as_csv_text, metrics))
+    for row in zip(*(column.tolist() for column in metrics.values()), strict=True):
+        writer.writerow("" if math.isnan(value) else value for value in row)
+    write_text(folder / "metrics.csv", text.getvalue())
+
+
+def as_csv_text(text: str) -> str:
+    """``text`` with an apostrophe in front where a spreadsheet would run it as a formula."""
+    return f"'{text}" if text.startswith(("=", "+", "-", "@", "\t", "\r")) else text
+
+
+def write_summary(folder: Path, summary: Mapping[str, Any]) -> None:
+    """Write ``summary.json``."""
+    write_text(folder / "summary.json", json.dumps(summary, indent=2, allow_nan=False) + "\n")
+
+
+def read_summary(folder: Path) -> dict[str, Any]:
+    """Read ``summary.json``."""
+    path = folder / "summary.json"
+    try:
+        summary = json.loads(path.read_bytes())
+        version = summary["format_version"]
+    except (FileNotFoundError, NotADirectoryError):
+        raise StorageError(f"{folder} is not a run folder: it has no summary.json.") from None
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        raise StorageError(f"{path} is damaged ({error}). Restore it from a copy, or run again.") from error
+    check_version(version, path)
+    return summary
+
+
+def load_run(folder: str | os.PathLike[str]) -> Result:
+    """Read a run folder. A run that was killed before it wrote its metrics has no rows."""
+    folder = Path(folder)
+    summary, path = read_summary(folder), folder / "metrics.csv"
+    if summary["status"] == "running" and not path.exists():
+        return Result(summary, as_columns([]), folder)
+    try:
+        with path.open(encoding="utf-8", newline="") as file:
+            reader = csv.DictReader(file)
+            rows = [{name: float("nan" if cell == "" else cell) for name, cell in row.items()} for row in reader]
+        return Result(summary, as_columns(rows), folder)
+    except (OSError, ValueError, TypeError, csv.Error) as error:
+        raise StorageError(f"Cannot read {path} ({error}). resume={folder} writes it again.") from error

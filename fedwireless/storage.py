@@ -1,0 +1,76 @@
+"""Atomic writes, and versioned archives of arrays that need no pickle."""
+
+import json
+import os
+import uuid
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from fedwireless.errors import StorageError
+
+FORMAT_VERSION = 1
+"""Version of a run folder and of every file in it. A change needs a migration in the readers."""
+
+
+@contextmanager
+def atomic_write(path: Path) -> Iterator[BinaryIO]:
+    """A binary file that takes the place of ``path`` only once it is whole and on disk."""
+    partial = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.partial")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with partial.open("wb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    except OSError as error:
+        raise StorageError(
+            f"Cannot write {path}: {error.strerror or error}. Files written earlier are intact. "
+            "Free some space or choose a writable folder, then try again."
+        ) from error
+    finally:
+        with suppress(OSError):
+            partial.unlink()
+
+
+def write_text(path: Path, text: str) -> None:
+    """Write UTF-8 text atomically."""
+    with atomic_write(path) as file:
+        file.write(text.encode())
+
+
+def check_version(version: Any, path: Path) -> None:
+    """Refuse a file that this release cannot read."""
+    if version != FORMAT_VERSION:
+        raise StorageError(
+            f"{path} has format version {version}, and this release reads version {FORMAT_VERSION}. "
+            "Upgrade fedwireless to open it."
+        )
+
+
+def write_archive(path: Path, arrays: Mapping[str, np.ndarray], header: Any = None) -> None:
+    """Write an NPZ file of ``arrays``, ``format_version`` and a JSON ``header``."""
+    text = np.frombuffer(json.dumps(header).encode(), np.uint8)
+    members: dict[str, Any] = {**arrays, "format_version": FORMAT_VERSION, "header": text}
+    with atomic_write(path) as file:
+        np.savez(file, **members)
+
+
+def read_archive(path: Path, fix: str = "Restore it from a copy.") -> tuple[dict[str, np.ndarray], Any]:
+    """The arrays and the header of :func:`write_archive`. ``fix`` ends the error for a damaged file."""
+    try:
+        with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
+            if archive.zip.testzip():
+                raise ValueError("a checksum is wrong")
+            arrays = dict(archive)
+        version, header = int(arrays.pop("format_version")), json.loads(arrays.pop("header").tobytes())
+    except FileNotFoundError:
+        raise StorageError(f"{path} does not exist. Check the path and the trial's number.") from None
+    except Exception as error:  # Damage surfaces as any of a dozen zipfile, zlib and NumPy errors.
+        raise StorageError(f"{path} is damaged ({type(error).__name__}). Nothing was changed. {fix}") from error
+    check_version(version, path)
+    return arrays, header
