@@ -1,0 +1,72 @@
+"""A data set as it is read from disk, and as it is handed to a run."""
+
+import hashlib
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+Target = Literal["class", "value", "none"]
+"""What a model needs from the labels: classes, numbers to regress on, or nothing."""
+
+
+@dataclass(frozen=True, eq=False)
+class Dataset:
+    """Raw features of shape (n, *sample_shape), with their targets.
+
+    ``y_train`` and ``y_test`` are int64 indices into ``classes``. Where ``classes`` is None they are
+    float64 values (regression) or all zero (no labels). ``owners`` numbers each training row's owner
+    from 0. ``checksum`` covers the content before any class or test sample was left out.
+    """
+
+    x_train: np.ndarray
+    y_train: np.ndarray
+    x_test: np.ndarray
+    y_test: np.ndarray
+    classes: list[Any] | None = None
+    owners: np.ndarray | None = None
+    feature_names: list[str] | None = None
+    source: str = ""
+    checksum: str = ""
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """Samples as stored: features, and the original labels and owners where there are any."""
+
+    x: np.ndarray
+    labels: np.ndarray | None = None
+    owners: np.ndarray | None = None
+
+    def __len__(self) -> int:
+        return len(self.x)
+
+    def take(self, mask: np.ndarray) -> "Rows":
+        """The rows where ``mask`` is true, in their order."""
+        if mask.all():
+            return self
+        labels, owners = (None if column is None else column[mask] for column in (self.labels, self.owners))
+        return Rows(self.x[mask], labels, owners)
+
+
+@dataclass(frozen=True, eq=False)
+class Contents:
+    """All that a source holds. Without ``test``, a share ``test_fraction`` of ``train`` is held out."""
+
+    source: str
+    train: Rows
+    test: Rows | None = None
+    test_fraction: float = 0.2
+    feature_names: list[str] | None = None
+    notes: tuple[str, ...] = ()
+
+    def checksum(self) -> str:
+        """SHA-256 of the arrays, so that compression and text encoding do not change it."""
+        digest = hashlib.sha256()
+        for rows in filter(None, (self.train, self.test)):
+            for array in (rows.x, rows.labels, rows.owners):
+                if array is not None:
+                    digest.update(f"{array.dtype.str}{array.shape}".encode())
+                    digest.update(np.ascontiguousarray(array).view(np.uint8).data)
+        return f"sha256:{digest.hexdigest()}"

@@ -1,0 +1,58 @@
+"""From the labels that a file holds to class indices."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from fedwireless.errors import ConfigError, DataError
+
+_REGRESS = "For a continuous target use model=linreg; otherwise check data.label."
+
+
+def listing(values: Sequence[Any], limit: int = 12) -> str:
+    """The first few ``values``, for a message."""
+    shown = ", ".join(repr(value) for value in values[:limit])
+    return shown + (f", ... ({len(values):,} in all)" if len(values) > limit else "")
+
+
+def tidy(labels: np.ndarray) -> np.ndarray:
+    """Labels as int64 where they are all whole numbers, so that 1.0 and 1 name one class."""
+    if labels.dtype.kind not in "biuf":
+        return labels
+    whole = (labels == np.round(labels.astype(float))).all() and np.abs(labels.astype(float)).max() < 2**63
+    return labels.astype(np.int64 if whole else np.float64)
+
+
+def looks_continuous(labels: np.ndarray) -> bool:
+    """Whether labels are measurements or identifiers: most samples then have a label of their own."""
+    distinct = len(np.unique(labels))
+    return labels.dtype.kind == "f" or (distinct > 20 and distinct > len(labels) / 2)
+
+
+def check_classes(labels: np.ndarray, source: str) -> None:
+    """Refuse labels that a classifier cannot learn."""
+    classes = np.unique(labels).tolist()
+    if len(classes) < 2:
+        raise DataError(
+            f"The training data of {source} has one class only ({listing(classes)}), and a classifier "
+            "needs two. Check data.classes and data.label."
+        )
+    if looks_continuous(labels):
+        raise DataError(
+            f"The labels of {source} look continuous, not like classes: {listing(classes, 4)} among "
+            f"{len(labels):,} samples. {_REGRESS} If they are classes, list them in data.classes."
+        )
+
+
+def resolve(wanted: Sequence[int | float | str], labels: np.ndarray, source: str) -> list[Any]:
+    """The labels that ``data.classes`` names. The number 8 and the text '8' are the same name."""
+    present = np.unique(labels).tolist()
+    by_name = {str(label): label for label in present}
+    missing = [name for name in wanted if str(name) not in by_name]
+    if missing:
+        raise ConfigError(
+            f"data.classes names {listing(missing)}, which {source} does not have. "
+            f"Its classes are {listing(present)}."
+        )
+    return [by_name[str(name)] for name in wanted]

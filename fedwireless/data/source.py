@@ -1,0 +1,139 @@
+"""What every data source shares: class selection, the hold-out, the test subset and scaling."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fedwireless.data.dataset import Contents, Dataset, Rows, Target
+from fedwireless.data.labels import check_classes, listing, looks_continuous, resolve
+from fedwireless.data.sampling import quantile_bins, representative
+from fedwireless.data.scaling import Scale, Scaler, fit_scaler
+from fedwireless.errors import ConfigError, DataError
+from fedwireless.options import option
+
+
+@dataclass(frozen=True)
+class Source(ABC):
+    """A data set. A subclass implements :meth:`read`."""
+
+    samples_per_ue: int | None = option(
+        None,
+        "Training samples per UE (their mean, for an uneven partition). null shares out the whole set.",
+        at_least=1,
+    )
+    classes: list[int | str] | None = option(None, "Labels to keep, such as [0,8]. null keeps all.")
+    test_samples: int | None = option(
+        1000, "Most test samples to evaluate on: a fixed, stratified subset. null uses all.", at_least=1
+    )
+    scale: Scale = option(
+        "auto",
+        "Feature scaling: auto, none, pixels (divide by 255), standard (mean 0 and deviation 1 per "
+        "feature), global (the same over all features) or max_abs (into [-1, 1] per feature).",
+    )
+
+    def __post_init__(self) -> None:
+        names = [str(name) for name in self.classes or ()]
+        if self.classes is not None and (not names or len(set(names)) < len(names)):
+            raise ConfigError(
+                f"data.classes={self.classes} is not allowed: list distinct labels, or use null for all."
+            )
+
+    @abstractmethod
+    def read(self, target: Target) -> Contents:
+        """Everything that the source holds."""
+
+    def regresses(self, target: Target) -> bool:
+        """Whether the labels are values rather than classes."""
+        return target == "value"
+
+    def load(self, target: Target = "class") -> Dataset:
+        """The training and test data for a model that needs ``target``."""
+        contents = self.read(target)
+        name, notes, regress = contents.source, contents.notes, self.regresses(target)
+        train, test = self._select_classes(contents, regress)
+        if train.labels is None:
+            if target != "none":
+                raise DataError(f"{name} has no labels, which this model needs.")
+        elif target == "class" and (self.classes is None or len(self.classes) == 1):
+            check_classes(train.labels, name)
+        elif target == "none" and self.classes is None and looks_continuous(train.labels):
+            train, test = replace(train, labels=None), test and replace(test, labels=None)
+            notes += (f"The labels of {name} look continuous, so clustering ignores them.",)
+
+        if test is None:
+            train, test = _hold_out(train, contents.test_fraction, regress, name)
+        if not len(test):
+            raise DataError(f"The test data of {name} has no sample of data.classes={self.classes}.")
+        classes = None
+        if train.labels is not None and test.labels is not None and not regress:
+            classes = np.union1d(train.labels, test.labels)
+            if unseen := np.setdiff1d(classes, train.labels).tolist():
+                notes += (f"The test data has classes that the training data lacks: {listing(unseen)}.",)
+        if self.test_samples is not None and self.test_samples < len(test):
+            test = test.take(representative(_strata(test, regress), self.test_samples))
+
+        return Dataset(
+            x_train=train.x,
+            y_train=_targets(train, classes),
+            x_test=test.x,
+            y_test=_targets(test, classes),
+            classes=None if classes is None else classes.tolist(),
+            owners=None if train.owners is None else np.unique(train.owners, return_inverse=True)[1],
+            feature_names=contents.feature_names,
+            source=name,
+            checksum=contents.checksum(),
+            notes=notes,
+        )
+
+    def scaler(self, dataset: Dataset, standardise_pixels: bool = False) -> Scaler:
+        """The scaling of ``data.scale``, fitted on the training data."""
+        mode = self.auto_scale(dataset, standardise_pixels) if self.scale == "auto" else self.scale
+        return fit_scaler(dataset.x_train, mode)
+
+    def auto_scale(self, dataset: Dataset, standardise_pixels: bool) -> Scale:
+        """The mode that ``auto`` stands for. Bytes are taken as pixels."""
+        if dataset.x_train.dtype == np.uint8:
+            return "global" if standardise_pixels else "pixels"
+        return "standard" if dataset.x_train.ndim == 2 else "global"
+
+    def _select_classes(self, contents: Contents, regress: bool) -> tuple[Rows, Rows | None]:
+        train, test = contents.train, contents.test
+        if self.classes is None:
+            return train, test
+        if regress or train.labels is None:
+            raise ConfigError(
+                f"data.classes has no meaning for {'regression' if regress else 'data without labels'}. "
+                "Set data.classes=null."
+            )
+        kept = resolve(self.classes, train.labels, contents.source)
+        if test is not None and test.labels is not None:
+            test = test.take(np.isin(test.labels, kept))
+        return train.take(np.isin(train.labels, kept)), test
+
+
+def _strata(rows: Rows, regress: bool) -> np.ndarray:
+    if rows.labels is None:
+        return np.zeros(len(rows), np.int64)
+    return quantile_bins(rows.labels) if regress else rows.labels
+
+
+def _hold_out(rows: Rows, fraction: float, regress: bool, name: str) -> tuple[Rows, Rows]:
+    """Training and test rows. Every class and every owner keeps a training row."""
+    strata = _strata(rows, regress)
+    spare = [np.zeros(len(rows)) if regress else strata, *([] if rows.owners is None else [rows.owners])]
+    held = representative(strata, max(1, round(fraction * len(rows))), tuple(spare))
+    if not held.any():
+        raise DataError(
+            f"{name} has too few samples ({len(rows)}) to hold out a test part and leave one to every "
+            "class and owner. Add samples, or give a test file in data.test_path."
+        )
+    return rows.take(~held), rows.take(held)
+
+
+def _targets(rows: Rows, classes: np.ndarray | None) -> np.ndarray:
+    if rows.labels is None:
+        return np.zeros(len(rows), np.int64)
+    if classes is None:
+        return rows.labels.astype(np.float64)
+    return np.searchsorted(classes, rows.labels).astype(np.int64)
