@@ -6,6 +6,8 @@ from typing import Any, Literal
 
 import numpy as np
 
+from fedwireless.data.scaling import Scale
+
 Target = Literal["class", "value", "none"]
 """What a model needs from the labels: classes, numbers to regress on, or nothing."""
 
@@ -17,6 +19,7 @@ class Dataset:
     ``y_train`` and ``y_test`` are int64 indices into ``classes``. Where ``classes`` is None they are
     float64 values (regression) or all zero (no labels). ``owners`` numbers each training row's owner
     from 0. ``checksum`` covers the content before any class or test sample was left out.
+    ``auto_scale`` is the scaling that suits this kind of data.
     """
 
     x_train: np.ndarray
@@ -29,6 +32,7 @@ class Dataset:
     source: str = ""
     checksum: str = ""
     notes: tuple[str, ...] = ()
+    auto_scale: Scale = "standard"
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +64,7 @@ class Contents:
     test_fraction: float = 0.2
     feature_names: list[str] | None = None
     notes: tuple[str, ...] = ()
+    auto_scale: Scale = "standard"
 
     def checksum(self) -> str:
         """SHA-256 of the arrays, so that compression and text encoding do not change it."""

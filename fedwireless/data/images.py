@@ -54,7 +54,7 @@ class _ImageSet(Source):
         train, test = idx.read_rows(*paths[:2]), idx.read_rows(*paths[2:])
         if train.x.shape[1:] != test.x.shape[1:]:
             raise DataError(f"The training and test images in {self.folder} differ in size.")
-        return Contents(self.name, train, test)
+        return Contents(self.name, train, test, auto_scale="pixels")
 
     def _files(self) -> dict[str, Path]:
         try:
@@ -84,7 +84,7 @@ class Mnist(_ImageSet):
             f"Using a sample of {len(rows):,} MNIST digits, as the full set is not in {self.folder}; "
             "data.download=true fetches it."
         )
-        return Contents("mnist-sample", rows.take(~held), rows.take(held), notes=(note,))
+        return Contents("mnist-sample", rows.take(~held), rows.take(held), notes=(note,), auto_scale="pixels")
 
 
 @dataclass(frozen=True)

@@ -22,7 +22,7 @@ class Source(ABC):
         "Training samples per UE (their mean, for an uneven partition). null shares out the whole set.",
         at_least=1,
     )
-    classes: list[int | str] | None = option(None, "Labels to keep, such as [0,8]. null keeps all.")
+    classes: list[int | float | str] | None = option(None, "Labels to keep, such as [0,8]. null keeps all.")
     test_samples: int | None = option(
         1000, "Most test samples to evaluate on: a fixed, stratified subset. null uses all.", at_least=1
     )
@@ -84,18 +84,15 @@ class Source(ABC):
             source=name,
             checksum=contents.checksum(),
             notes=notes,
+            auto_scale=contents.auto_scale,
         )
 
     def scaler(self, dataset: Dataset, standardise_pixels: bool = False) -> Scaler:
         """The scaling of ``data.scale``, fitted on the training data."""
-        mode = self.auto_scale(dataset, standardise_pixels) if self.scale == "auto" else self.scale
-        return fit_scaler(dataset.x_train, mode)
-
-    def auto_scale(self, dataset: Dataset, standardise_pixels: bool) -> Scale:
-        """The mode that ``auto`` stands for. Bytes are taken as pixels."""
-        if dataset.x_train.dtype == np.uint8:
-            return "global" if standardise_pixels else "pixels"
-        return "standard" if dataset.x_train.ndim == 2 else "global"
+        if self.scale != "auto":
+            return fit_scaler(dataset.x_train, self.scale)
+        standardise = standardise_pixels and dataset.auto_scale == "pixels"
+        return fit_scaler(dataset.x_train, "global" if standardise else dataset.auto_scale)
 
     def _select_classes(self, contents: Contents, regress: bool) -> tuple[Rows, Rows | None]:
         train, test = contents.train, contents.test

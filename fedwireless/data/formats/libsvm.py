@@ -1,0 +1,86 @@
+"""LIBSVM's sparse text format, ``label index:value ...``, read by scikit-learn and made dense."""
+
+import io
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fedwireless.data.dataset import Contents, Rows
+from fedwireless.data.labels import tidy
+from fedwireless.errors import DataError
+
+MAX_DENSE_VALUES = 2**28
+"""Most samples × features: 2 GiB as float64."""
+
+
+def looks_like_libsvm(text: str) -> bool:
+    """Whether an early line is a label followed by ``index:value`` pairs."""
+    pairs = r"^[ \t]*[^\s,;#]+([ \t]+(qid|\d+):[^\s:,;]+)+[ \t]*(#.*)?$"
+    return re.search(pairs, text[:100_000], re.MULTILINE) is not None
+
+
+def read_libsvm(texts: list[tuple[Path, str]]) -> Contents:
+    """The samples of a training file and, if there is a second, a test file."""
+    parts = [_read(path, text) for path, text in texts]
+    used = np.concatenate([x.indices for x, _ in parts])
+    if not len(used):
+        raise DataError(f"{texts[0][0]} has no features.")
+    first, end = min(1, int(used.min())), int(used.max()) + 1  # Indices start at 1 unless a 0 occurs.
+    samples = sum(len(y) for _, y in parts)
+    if samples * (end - first) > MAX_DENSE_VALUES:
+        raise DataError(
+            f"{texts[0][0]} has {samples:,} samples of {end - first:,} features. Training is dense, and the "
+            f"limit is {MAX_DENSE_VALUES:,} values (2 GiB). Keep fewer samples or features."
+        )
+    for x, y in parts:
+        x.resize(len(y), end)
+    rows = [Rows(x[:, first:].toarray(), tidy(y)) for x, y in parts]
+    return Contents("", rows[0], rows[1] if len(rows) > 1 else None, auto_scale="max_abs")
+
+
+def _read(path: Path, text: str) -> tuple[Any, np.ndarray]:
+    try:
+        x, y = _parse(text)
+    except ValueError:
+        raise _locate(path, text.split("\n")) from None
+    if not len(y):
+        raise DataError(f"{path} is empty.")
+    return x, y
+
+
+def _parse(text: str) -> tuple[Any, np.ndarray]:
+    from sklearn.datasets import load_svmlight_file
+
+    try:
+        x, y = load_svmlight_file(io.BytesIO(text.encode()), zero_based=True)
+    except (OverflowError, IndexError) as error:
+        raise ValueError(error) from error
+    if not (np.isfinite(x.data).all() and np.isfinite(y).all()):
+        raise ValueError("not a finite number")
+    return x, y
+
+
+def _locate(path: Path, lines: list[str]) -> DataError:
+    """The error for the first entry that does not parse. scikit-learn does not say where it is."""
+    row = _first_bad(lines, "\n")
+    entries = lines[row].split()
+    column = _first_bad(entries, " ")
+    return DataError(
+        f"{path}, row {row + 1}, column {column + 1}: cannot read {entries[column][:40]!r}. A LIBSVM row is a "
+        "numeric label, then index:value pairs with rising indices and finite values."
+    )
+
+
+def _first_bad(pieces: list[str], separator: str) -> int:
+    """Bisect for the shortest beginning of ``pieces`` that fails."""
+    good, bad = 0, len(pieces)
+    while bad - good > 1:
+        middle = (good + bad) // 2
+        try:
+            _parse(separator.join(pieces[:middle]))
+            good = middle
+        except ValueError:
+            bad = middle
+    return good
