@@ -1,0 +1,101 @@
+"""``python -m fedwireless.theory K=100 N=10 theta=15``: the predictions for one setting, as a table."""
+
+import sys
+from collections.abc import Sequence
+from typing import Any
+
+from fedwireless import options, theory
+from fedwireless.errors import ConfigError, FedWirelessError
+from fedwireless.theory.settings import Setting
+
+_COLUMNS = {
+    "decoding": (theory.decoding_rate, "P(decoded | scheduled)."),
+    "success": (theory.success_probability, "P(decoded and scheduled), for one UE and one aggregation."),
+    "rounds": (theory.required_rounds, "Rounds to the gap epsilon. A scaling law, not a guarantee."),
+    "normalised": (theory.normalised_rounds, "Rounds over log(n/epsilon)."),
+    "low limit": (theory.low_threshold_rounds, "Normalised rounds if every scheduled update is decoded."),
+    "high limit": (theory.high_threshold_rounds, "Normalised rounds by the asymptote for large theta."),
+    "best N": (theory.best_N, "The N with the fewest rounds on the same total spectrum."),
+}
+_MEANINGS = {"paper": "the corollaries as printed", "refined": "close to simulation"}
+
+
+def main(arguments: Sequence[str]) -> int:
+    """Print the tables or the help, and return the exit status."""
+    try:
+        print(_help() if {"-h", "--help"} & set(arguments) else _report(_parse(arguments)))
+    except FedWirelessError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        return 2
+    return 0
+
+
+def _parse(arguments: Sequence[str]) -> dict[str, Any]:
+    values = {}
+    for argument in arguments:
+        key, equals, text = argument.partition("=")
+        if not (key and equals):
+            raise ConfigError(f"Cannot read '{argument}': write key=value, as in theta=15. See --help.")
+        values[key] = _value(text)
+    return values
+
+
+def _value(text: str) -> int | float | str | None:
+    for kind in (int, float):
+        try:
+            return kind(text)
+        except ValueError:
+            continue
+    return None if text == "null" else text
+
+
+def _report(given: dict[str, Any]) -> str:
+    settings = options.checked(Setting, given)
+    settings["N_ref"] = settings["N_ref"] or settings["N"]
+    lines = [
+        " ".join(f"{key}={value:.10g}" for key, value in settings.items() if key != "family"),
+        f"V = {theory.V(**settings):.6g}, Z = {theory.Z(**settings):.6g}",
+    ]
+    for family in [settings["family"]] if "family" in given else theory.FAMILIES:
+        lines += ["", f"{family}: {_MEANINGS[family]}", *_table(settings | {"family": family})]
+    return "\n".join(lines)
+
+
+def _table(settings: dict[str, Any]) -> list[str]:
+    rows = [["policy", *_COLUMNS]]
+    rows += [[name, *(_cell(column, name, settings) for column in _COLUMNS)] for name in theory.POLICIES]
+    lines = [row[0].ljust(12) + "".join(cell.rjust(12) for cell in row[1:]) for row in rows]
+    classic = theory.fastest_policy(among=("rs", "rr", "pf"), **settings)
+    lines.append(f"Fastest: {theory.fastest_policy(**settings)}. Of rs, rr and pf: {classic}.")
+    if settings["family"] == "paper":
+        lines.append("The high limit of pf is the printed remark, which Corollary 3 does not support.")
+        if settings["noise"]:
+            lines.append("The printed noise terms are far too small. Use the refined table.")
+    return lines
+
+
+def _cell(column: str, policy: str, settings: dict[str, Any]) -> str:
+    if column == "best N":
+        return "-" if policy == "one_shot" else str(theory.best_N(policy, **settings))
+    value = _COLUMNS[column][0](policy, **settings)
+    return f"{value:,.0f}" if 1e3 <= value < 1e8 else f"{value:#.4g}"
+
+
+def _help() -> str:
+    lines = [
+        "Predict decoding rates and rounds to convergence for each policy, without simulating.",
+        "",
+        "Usage:   python -m fedwireless.theory [key=value ...]",
+        "Example: python -m fedwireless.theory K=100 N=10 theta=15",
+        "",
+        "Keys, with their defaults. Both families are shown unless family is given.",
+        *(options.help_entry(name, field) for name, field in options.options_of(Setting).items()),
+        "",
+        "Columns:",
+        *(f"  {name:<32}{meaning}" for name, (_, meaning) in _COLUMNS.items()),
+    ]
+    return "\n".join(lines)
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))

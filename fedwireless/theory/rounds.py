@@ -1,0 +1,78 @@
+"""Rounds to a given duality gap, by Theorem 1 and its corollaries.
+
+The theorem leaves out the conditioning of the learning problem. Use these figures to compare policies and
+settings, not to choose the length of a run.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from fedwireless.theory.probabilities import rate_at, scheduled_share
+from fedwireless.theory.settings import Setting, check_policy, evaluate
+
+
+def normalised_rounds(policy: str, **settings: Any) -> float | np.ndarray:
+    """Rounds for each factor e off the duality gap, in the settings' broadcast shape.
+
+    T/log(n/ε) = −L/log(1 − (1 − β)·s·p), where p is the decoding rate and a fraction s of the UEs transmits
+    in a cycle of L rounds. (L, s) is (1, N/K) for ``rs`` and ``pf``, (K/N, 1) for ``rr``, (1, 1) for ``ns``,
+    (K, 1) for ``one_shot`` and (C, min(C·N, K)/K) for ``multi_round``. It is inf where p underflows to 0.
+    """
+    check_policy(policy)
+    return evaluate(lambda at: rounds_at(policy, at), settings)
+
+
+def required_rounds(policy: str, **settings: Any) -> float | np.ndarray:
+    """T = log(n/ε) × :func:`normalised_rounds`: rounds to the gap ε with n samples, unrounded."""
+    check_policy(policy)
+    return evaluate(lambda at: (math.log(at.n) - math.log(at.epsilon)) * rounds_at(policy, at), settings)
+
+
+def low_threshold_rounds(policy: str, **settings: Any) -> float | np.ndarray:
+    """The limit of :func:`normalised_rounds` as θ → 0: −L/log(1 − (1 − β)·s), the same in both families.
+
+    For ``ns`` it is −1/log β; the paper prints the opposite sign.
+    """
+    check_policy(policy)
+    return evaluate(lambda at: _rounds(policy, at, rate=1.0), settings)
+
+
+def high_threshold_rounds(policy: str, **settings: Any) -> float | np.ndarray:
+    """The asymptote of :func:`normalised_rounds` for large θ, evaluated at ``theta``: L/((1 − β)·s·p).
+
+    The exception is ``pf`` with ``family="paper"``. It gives the printed remark, the value of ``rs`` over
+    K − N + 1, which is far below the asymptote of the paper's own Corollary 3.
+    """
+    check_policy(policy)
+    return evaluate(lambda at: _asymptote(policy, at), settings)
+
+
+def rounds_at(policy: str, at: Setting) -> float:
+    """The normalised rounds at one point."""
+    return _rounds(policy, at, rate_at(policy, at))
+
+
+def _rounds(policy: str, at: Setting, rate: float) -> float:
+    length, share = _cycle(policy, at)
+    success = share * rate
+    # 1 − β rounds to 1 for a tiny β, so certain success needs its own form.
+    decay = -math.log(at.beta) if success == 1 else -math.log1p(-(1 - at.beta) * success)
+    return length / decay if decay else math.inf
+
+
+def _asymptote(policy: str, at: Setting) -> float:
+    if policy == "pf" and at.family == "paper":
+        return _asymptote("rs", at) / (at.K - at.N + 1)
+    length, share = _cycle(policy, at)
+    decay = (1 - at.beta) * share * rate_at(policy, at)
+    return length / decay if decay else math.inf
+
+
+def _cycle(policy: str, at: Setting) -> tuple[float, float]:
+    """(L, s): the rounds in a cycle, and the chance that a given UE transmits in it."""
+    share = scheduled_share(policy, at)
+    if policy in ("rr", "one_shot"):
+        return 1 / share, 1.0
+    return (at.C if policy == "multi_round" else 1), share

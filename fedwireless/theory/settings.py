@@ -1,0 +1,98 @@
+"""The keys that the theory takes: their defaults, their checks and their broadcasting."""
+
+import dataclasses
+import math
+from collections.abc import Callable, Mapping
+from typing import Any, Literal
+
+import numpy as np
+
+from fedwireless import options, spectrum
+from fedwireless.errors import ConfigError
+from fedwireless.options import option
+
+FAMILIES = ("paper", "refined")
+POLICIES = ("rs", "rr", "pf", "ns", "one_shot", "multi_round")
+
+# The PF kernel subtracts log-gamma values of size K·log K, which leaves seven digits at this K.
+MAX_UES = 10_000_000
+
+
+@dataclasses.dataclass(frozen=True)
+class Setting:
+    """One operating point. The fields are named as the config keys."""
+
+    theta: float = option(0.0, "SINR threshold in dB, for a full update on one of N_ref subchannels.")
+    K: int = option(100, "UEs in a cell.", at_least=1, at_most=MAX_UES)
+    N: int = option(10, "Subchannels, at most K.", at_least=1)
+    alpha: float = option(3.8, "Path loss exponent, no unit.", above=2, at_most=100)
+    density: float = option(1e-4, "APs per square metre.", above=0)
+    noise: float = option(
+        0.0, "Noise on one of N_ref subchannels over transmit power; linear, distances in metres.", at_least=0
+    )
+    N_ref: int | None = option(None, "Subchannels at which theta and noise hold; null means N.", at_least=1)
+    payload: float = option(1.0, "Size of an upload, as a fraction of a full-precision update.", above=0)
+    C: int = option(2, "Rounds for each aggregation under multi_round.", at_least=1)
+    beta: float = option(
+        0.05, "Local error level: the fraction of a subproblem left unsolved.", above=0, below=1
+    )
+    n: int = option(500, "Training samples in the cell.", at_least=1)
+    epsilon: float = option(1e-3, "Duality gap to reach, in the objective's unit; less than n.", above=0)
+    family: Literal["paper", "refined"] = option(
+        "refined", "Formulas: paper (as printed) or refined (close to simulation)."
+    )
+
+    def __post_init__(self) -> None:
+        if self.N > self.K:
+            raise ConfigError(f"N={self.N} is not allowed: N must be at most K={self.K}. Lower N or raise K.")
+        if self.epsilon >= self.n:
+            raise ConfigError(f"epsilon={self.epsilon} is not allowed: epsilon must be below n={self.n}.")
+
+    def link(self, subchannels: int) -> tuple[float, float]:
+        """Natural logs of the linear threshold and the noise, with the band cut into ``subchannels``.
+
+        The log of no noise is −inf. The log of the threshold is kept within ±10⁴, and so finite.
+        """
+        share = subchannels / (self.N_ref or self.N)
+        with np.errstate(divide="ignore"):
+            log_threshold = float(np.log(spectrum.threshold(self.theta, share, self.payload)))
+        log_noise = math.log(self.noise) - math.log(share) if self.noise else -math.inf
+        return min(max(log_threshold, -1e4), 1e4), log_noise
+
+
+def check_policy(policy: str) -> None:
+    """Refuse a policy that has no formula."""
+    if not isinstance(policy, str) or policy not in POLICIES:
+        raise options.unknown("policy", str(policy), POLICIES)
+
+
+def evaluate(formula: Callable[[Setting], Any], settings: Mapping[str, Any]) -> Any:
+    """``formula`` at every point of the broadcast ``settings``: an array of their shape, or a scalar."""
+    arrays = {key: array for key, value in settings.items() if (array := _as_array(key, value)) is not None}
+    scalars = options.checked(Setting, {key: settings[key] for key in settings if key not in arrays})
+    try:
+        points = np.broadcast(*arrays.values(), 0, 0)
+    except ValueError:
+        shapes = ", ".join(f"{key} has shape {array.shape}" for key, array in arrays.items() if array.ndim)
+        raise ConfigError(f"The arrays must broadcast to one shape, but {shapes}.") from None
+    results = [
+        formula(Setting(**scalars | {key: value.item() for key, value in zip(arrays, point, strict=False)}))
+        for point in points
+    ]
+    return np.reshape(results, points.shape) if points.shape else results[0]
+
+
+def _as_array(key: str, value: Any) -> np.ndarray | None:
+    """``value`` as a checked array of the key's type, or None if it is not made of numbers."""
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        return None
+    if array.dtype.kind not in "iuf":
+        return None
+    if not array.size:
+        return array
+    # An array is valid if its extremes and one of its fractions are.
+    for sample in (array.min(), array.max(), *array[array != np.floor(array)][:1]):
+        converted = options.checked(Setting, {key: sample.item()})[key]
+    return array.astype(type(converted))
