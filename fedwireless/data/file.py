@@ -28,7 +28,7 @@ class File(Source):
     test_fraction: float = option(
         0.2, "Share of the samples to hold out where there is no test part.", above=0, below=1
     )
-    format: Literal["auto", "csv", "npz", "libsvm"] = option(
+    format: Literal["auto", "csv", "npz", "libsvm"] = option(  # noqa: RUF009
         "auto", "csv, npz or libsvm. auto goes by the file's name and content."
     )
     label: int | str | None = option(

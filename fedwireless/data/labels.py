@@ -27,7 +27,7 @@ def tidy(labels: np.ndarray) -> np.ndarray:
 def looks_continuous(labels: np.ndarray) -> bool:
     """Whether labels are measurements or identifiers: most samples then have a label of their own."""
     distinct = len(np.unique(labels))
-    return labels.dtype.kind == "f" or (distinct > 20 and distinct > len(labels) / 2)
+    return labels.dtype.kind == "f" or distinct > max(20, len(labels) / 2) or distinct == len(labels) > 10
 
 
 def check_classes(labels: np.ndarray, source: str) -> None:

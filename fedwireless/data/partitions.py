@@ -107,7 +107,7 @@ class Column(Partition):
     ) -> Shares:
         if dataset.owners is None:
             raise ConfigError(
-                "partition=column needs the owner of each row. Use data=file and name the column in data.owner."
+                "partition=column needs each row's owner. Use data=file and name the column in data.owner."
             )
         names, owners = np.unique(dataset.owners, return_inverse=True)
         if len(names) != num_ues:
@@ -119,7 +119,7 @@ class Column(Partition):
         if total > len(owners):
             raise ConfigError(
                 f"Owners cannot share rows, and {len(owners):,} training rows are too few for "
-                f"data.samples_per_ue={samples_per_ue}. Set it to null, or to at most {len(owners) // num_ues}."
+                f"data.samples_per_ue={samples_per_ue}. Use null, or at most {len(owners) // num_ues}."
             )
         shuffled = rng.permutation(len(owners))
         one_each_first = np.argsort(ranks_within(owners[shuffled]) > 0, kind="stable")
@@ -145,7 +145,7 @@ def _even(total: int, parts: int) -> np.ndarray:
 
 
 def _skewed(total: int, parts: int, concentration: float, cap: int, rng: np.random.Generator) -> np.ndarray:
-    """Dirichlet-multinomial counts. What exceeds ``cap`` would be duplicates, and goes to the next largest."""
+    """Dirichlet-multinomial counts. Any past ``cap`` would be duplicates, and go to the next largest."""
     cap = max(cap, -(-total // parts))
     # Outside these limits the law no longer changes, and its sampler under- or overflows.
     weights = rng.dirichlet(np.full(parts, np.clip(concentration, 1e-12, 1e12)))

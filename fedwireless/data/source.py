@@ -26,7 +26,7 @@ class Source(ABC):
     test_samples: int | None = option(
         1000, "Most test samples to evaluate on: a fixed, stratified subset. null uses all.", at_least=1
     )
-    scale: Scale = option(
+    scale: Scale = option(  # noqa: RUF009
         "auto",
         "Feature scaling: auto, none, pixels (divide by 255), standard (mean 0 and deviation 1 per "
         "feature), global (the same over all features) or max_abs (into [-1, 1] per feature).",
@@ -68,8 +68,9 @@ class Source(ABC):
         classes = None
         if train.labels is not None and test.labels is not None and not regress:
             classes = np.union1d(train.labels, test.labels)
-            if unseen := np.setdiff1d(classes, train.labels).tolist():
-                notes += (f"The test data has classes that the training data lacks: {listing(unseen)}.",)
+            counts = np.bincount(_targets(train, classes), minlength=len(classes))
+            if rare := classes[counts < 2].tolist():
+                notes += (f"Check the labels: one training sample or none has class {listing(rare)}.",)
         if self.test_samples is not None and self.test_samples < len(test):
             test = test.take(representative(_strata(test, regress), self.test_samples))
 

@@ -2,6 +2,7 @@
 
 import os
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -53,33 +54,38 @@ def _from_archive(archive: Archive) -> np.ndarray:
 
 
 def _from_table(table: Table) -> np.ndarray:
-    clocks = [column for column, name in enumerate(table.names or ()) if _CLOCK.fullmatch(fold(name))]
-    leading = sum(column == position for position, column in enumerate(clocks))
-    if leading == table.width:
+    names = [fold(name) for name in table.names or ()]
+    clocks = [column for column, name in enumerate(names) if _CLOCK.fullmatch(name) and (name or not column)]
+    ues = [column for column in range(table.width) if column not in clocks]
+    if not ues:
         raise DataError(f"{table.path} has no column of SINR. {_LAYOUT}")
-    for column in clocks[leading:]:
-        if table.names and table.names[column]:
-            raise DataError(f"{table.path}: the column '{table.name(column)}' must come first. {_LAYOUT}")
-    if leading:
-        _check_order(table)
+    # No SINR reaches a thousand dB, so the mark in 12.345 is a decimal one, whatever the delimiter.
+    marks = (mark for cell in table.cells[:, ues].flat for mark in ".," if mark in cell)
+    table = replace(table, likely_decimal=next(marks, "."))
+    if clocks:
+        _check_order(table, clocks)
     gaps = np.flatnonzero(np.diff(table.lines) > 1)
     if table.width == 1 and len(gaps):
         raise DataError(
-            f"{table.path}, row {table.lines[gaps[0]] + 1}, column 1: a blank row in a trace of one UE may be "
-            "a missing value. Fill it in or remove the row."
+            f"{table.path}, row {table.lines[gaps[0]] + 1}, column 1: a blank row in a trace of one UE "
+            "may be a missing value. Fill it in or remove the row."
         )
-    sinr_db = table.numbers(range(leading, table.width), infinite=True, hint=_LAYOUT)
-    counts_up = (
-        len(sinr_db) >= 5 and sinr_db[0, 0] in (0, 1) and (np.diff(sinr_db[:, 0].clip(-1, 1e18)) == 1).all()
-    )
-    if not leading and counts_up and (sinr_db != sinr_db.round()).any():
+    sinr_db = table.numbers(ues, infinite=True, hint=_LAYOUT)
+    if not clocks and _counts_rows(sinr_db):
         raise DataError(f"{table.path}: column 1 counts the rows. Remove it, or name it 'round' in a header.")
     return sinr_db
 
 
-def _check_order(table: Table) -> None:
-    """Refuse a table whose first column shows that its rows are not successive rounds."""
-    if all(map(is_number, table.cells[:, 0])):
-        stalls = np.flatnonzero(np.diff(table.numbers([0])[:, 0]) <= 0)
-        if len(stalls):
-            raise table.error(int(stalls[0]) + 1, 0, f"the value does not rise. {_LAYOUT}")
+def _counts_rows(values: np.ndarray) -> bool:
+    """Whether the first column is 0, 1, 2, ... or 1, 2, 3, ... beside values that are not whole."""
+    counts = any(np.array_equal(values[:, 0], origin + np.arange(len(values))) for origin in (0, 1))
+    return counts and len(values) >= 5 and bool((values != values.round()).any())
+
+
+def _check_order(table: Table, clocks: list[int]) -> None:
+    """Refuse a table whose rounds or times show that its rows are not successive rounds."""
+    if all(map(is_number, table.cells[:, clocks].flat)):
+        times = table.numbers(clocks).tolist()
+        for row in range(1, len(times)):
+            if times[row] <= times[row - 1]:
+                raise table.error(row, clocks[0], f"the value does not rise. {_LAYOUT}")

@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Collection
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -94,7 +95,7 @@ def _detect_delimiter(lines: list[str], decimal: str | None) -> str:
 def _split(lines: list[str], delimiter: str, path: Path) -> list[_Row]:
     """The rows that are not blank, each with its line number."""
     after_quote = re.compile(rf'" +(?={re.escape(delimiter)}|$)')
-    trimmed = (after_quote.sub('"', line.strip(" ")) + "\n" for line in lines)
+    trimmed = (after_quote.sub('"', re.sub("^# +", "#", line.strip(" "))) + "\n" for line in lines)
     reader = csv.reader(trimmed, delimiter=delimiter, skipinitialspace=True, strict=True)
     rows, line = [], 1
     try:
@@ -117,17 +118,18 @@ def _title_length(rows: list[_Row]) -> int:
     """How many rows precede the table. A row that could be damaged data is never among them."""
     width = Counter(_extent(cells) for _, cells in reversed(rows[-_SAMPLE:])).most_common(1)[0][0]
     start = 0
-    for index, (_, cells) in enumerate(rows[: min(_SAMPLE, len(rows) - 1)]):
-        following = rows[index + 1][1]
-        words = [is_word(cell) for cell in cells if cell]
-        before_header = _extent(following) >= width and not any(map(is_number, following))
-        if not words or not words[0]:
+    for index, ((line, cells), (next_line, following)) in enumerate(pairwise(rows[:_SAMPLE])):
+        filled = [cell for cell in cells if cell]
+        if not is_word(filled[0]):
             break
-        if _extent(cells) >= width and len(words) >= width - 1 + (width <= 2):
-            if not (before_header and (width <= 2 or cells[0].startswith("#"))):
+        comment = cells[0].startswith("#")
+        names = following[not following[0] : _extent(following)]
+        before_header = _extent(following) >= width and all(map(is_word, names))
+        if len(filled) >= width - (width > 2) and _extent(cells) == width:  # It could be the header itself.
+            if not (before_header and (comment or next_line > line + 1 or any(map(is_number, filled)))):
                 break
             start = index + 1
-        elif before_header or cells[0].startswith("#") or (len(words) == 1 and start == index):
+        elif before_header or comment or (len(filled) == 1 and start == index):
             start = index + 1
     return start
 
@@ -137,14 +139,13 @@ def _rectangle(rows: list[_Row], path: Path, prefix: str) -> np.ndarray:
     first_line, first = rows[0]
     width = max(_extent(cells) for _, cells in rows)
     for line, cells in rows:
-        if len(cells) != len(first) and (min(len(cells), len(first)) < width):
-            longer = len(cells) > len(first)
-            if not longer or _extent(cells) > len(first):
-                raise DataError(
-                    f"{path}, row {line}, column {min(len(cells), len(first)) + 1}: "
-                    f"{'a value too many' if longer else 'the value is missing'}. The row has {len(cells)} "
-                    f"cells and row {first_line} has {len(first)}. Mend the row, or check {prefix}delimiter."
-                )
+        if len(cells) < min(width, len(first)) or _extent(cells) > len(first):
+            raise DataError(
+                f"{path}, row {line}, column {min(len(cells), len(first)) + 1}: "
+                f"{'a value too many' if len(cells) > len(first) else 'the value is missing'}. The row has "
+                f"{len(cells)} cell(s) and row {first_line} has {len(first)}. "
+                f"Mend it, or check {prefix}delimiter."
+            )
     return np.array([cells[:width] for _, cells in rows], object)
 
 

@@ -68,8 +68,8 @@ def _locate(path: Path, lines: list[str]) -> DataError:
     entries = lines[row].split()
     column = _first_bad(entries, " ")
     return DataError(
-        f"{path}, row {row + 1}, column {column + 1}: cannot read {entries[column][:40]!r}. A LIBSVM row is a "
-        "numeric label, then index:value pairs with rising indices and finite values."
+        f"{path}, row {row + 1}, column {column + 1}: cannot read {entries[column][:40]!r}. A LIBSVM row "
+        "is a numeric label, then index:value pairs with rising indices and finite values."
     )
 
 

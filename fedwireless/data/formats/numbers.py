@@ -9,12 +9,13 @@ MISSING = frozenset({"", "na", "n/a", "#n/a", "<na>", "nan", "-nan", "null", "?"
 _GAPS = " '’\u00a0\u2009\u202f"
 _PLAIN = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf|infinity)", re.IGNORECASE)
 _EITHER_WAY = re.compile(r"[+−-]?[1-9]\d{0,2}[.,]\d{3}")
+_TO_ASCII = {ord("−"): "-", ord("∞"): "inf"} | {0xFEE0 + code: chr(code) for code in b"+,-.0123456789"}
 _OTHER_MARK = {".": ",", ",": "."}
 
 
 def parse(cell: str, decimal: str, grouped: bool = False) -> float | None:
     """The value of ``cell``, or None. With ``grouped``, the other mark may separate thousands."""
-    cell = cell.replace("−", "-").replace("∞", "inf")
+    cell = cell.translate(_TO_ASCII)
     other = _OTHER_MARK[decimal]
     separators = _GAPS + (other if grouped else "")
     if re.fullmatch(rf"[+-]?[1-9]\d{{0,2}}([{separators}]\d{{3}})+([{decimal}]\d*)?", cell):

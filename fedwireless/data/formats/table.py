@@ -15,7 +15,11 @@ from fedwireless.errors import ConfigError, DataError
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """Trimmed text ``cells`` of shape (rows, columns). ``lines`` holds each row's line in the file."""
+    """Trimmed text ``cells`` of shape (rows, columns). ``lines`` holds each row's line in the file.
+
+    ``decimal`` is the mark that the user gave. ``likely_decimal`` stands in for detection only: the other
+    mark in a cell such as 1,234 is still an error.
+    """
 
     path: Path
     names: list[str] | None
@@ -24,6 +28,7 @@ class Table:
     delimiter: str
     decimal: str | None
     prefix: str
+    likely_decimal: str | None = None
 
     @property
     def width(self) -> int:
@@ -89,7 +94,7 @@ class Table:
     @cached_property
     def _mark(self) -> str | None:
         """The decimal mark, if the option or the file settles it."""
-        mark = self.decimal or numbers.evident_mark(self.cells.flat)
+        mark = self.decimal or self.likely_decimal or numbers.evident_mark(self.cells.flat)
         # Semicolons come from the countries that write a thousand as 1.000.
         return mark or (None if self.delimiter == ";" else ".")
 
