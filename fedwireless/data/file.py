@@ -28,7 +28,7 @@ class File(Source):
     test_fraction: float = option(
         0.2, "Share of the samples to hold out where there is no test part.", above=0, below=1
     )
-    format: Literal["auto", "csv", "npz", "libsvm"] = option(  # noqa: RUF009
+    format: Literal["auto", "csv", "npz", "libsvm"] = option(
         "auto", "csv, npz or libsvm. auto goes by the file's name and content."
     )
     label: int | str | None = option(
@@ -39,7 +39,7 @@ class File(Source):
     owner: int | str | None = option(
         None, "CSV column or NPZ array that names each row's owner, for partition=column. Never a feature."
     )
-    drop: list[int | str] | int | str | None = option(None, "CSV columns to leave out, such as [id,date].")
+    drop: list[int | str] | int | str | None = option(None, "CSV columns to leave out, such as [id,date].")  # noqa: RUF009
     header: bool | None = option(None, "Whether the CSV table starts with column names. null detects it.")
     encoding: str | None = option(None, "Text encoding, such as cp1252. null reads UTF-8, UTF-16 and UTF-32.")
     delimiter: str | None = option(

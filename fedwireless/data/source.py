@@ -22,7 +22,7 @@ class Source(ABC):
         "Training samples per UE (their mean, for an uneven partition). null shares out the whole set.",
         at_least=1,
     )
-    classes: list[int | float | str] | None = option(None, "Labels to keep, such as [0,8]. null keeps all.")
+    classes: list[int | float | str] | None = option(None, "Labels to keep, such as [0,8]. null keeps all.")  # noqa: RUF009
     test_samples: int | None = option(
         1000, "Most test samples to evaluate on: a fixed, stratified subset. null uses all.", at_least=1
     )
