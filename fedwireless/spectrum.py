@@ -13,4 +13,5 @@ def threshold(threshold_db: ArrayLike, share: ArrayLike = 1.0, payload: ArrayLik
         payload: ρ, the upload's size as a fraction of a full-precision update.
     """
     with np.errstate(over="ignore"):
-        return np.expm1(np.multiply(share, payload) * np.log1p(10 ** (np.asarray(threshold_db, float) / 10)))
+        reference, exponent = 10 ** (np.asarray(threshold_db, float) / 10), np.multiply(share, payload)
+        return np.where(exponent == 1, reference, np.expm1(exponent * np.log1p(reference)))

@@ -1,0 +1,138 @@
+"""Turns a choice such as ``policy=rr`` or ``policy._target_=mine.Mine`` into a class and its options."""
+
+import functools
+import inspect
+import json
+import pkgutil
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from fedwireless.errors import ConfigError
+from fedwireless.options import checked, options_of, unknown
+
+GROUPS = ("policy", "channel", "algorithm", "compression", "model", "regulariser", "data", "partition")
+
+_PACKAGE = Path(__file__).parent
+CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
+"""The Hydra groups: inside the package in a wheel, beside it in a checkout."""
+
+
+@dataclass(frozen=True)
+class Component:
+    """A class with checked options. Each trial gets an instance of its own from :meth:`create`."""
+
+    name: str
+    factory: Callable[..., Any]
+    options: dict[str, Any]
+    target: str | None = None
+    """The import path of a plug-in; None for a built-in choice."""
+
+    def create(self) -> Any:
+        return self.factory(**json.loads(json.dumps(self.options)))
+
+    def as_dict(self) -> dict[str, Any]:
+        """The form that ``summary.json`` stores and :func:`resolve` reads."""
+        return {"name": self.name, **({"_target_": self.target} if self.target else {}), **self.options}
+
+
+@functools.cache
+def choices(group: str) -> dict[str, str]:
+    """The built-in names of ``group``, each with the import path of its class."""
+    return {path.stem: yaml.safe_load(path.read_text())["_target_"] for path in sorted((CONF / group).glob("*.yaml"))}
+
+
+def nested(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """``settings`` with dotted keys folded into their group, and each group's choice as a dict."""
+    result: dict[str, Any] = {}
+    for key, value in settings.items():
+        group, _, name = key.partition(".")
+        if group not in GROUPS:
+            result[key] = value
+        elif name:
+            result.setdefault(group, {})[name] = value
+        elif isinstance(value, Mapping):
+            result.setdefault(group, {}).update(value)
+        elif value is not None:
+            is_name = isinstance(value, str) and "." not in value
+            result.setdefault(group, {})["name" if is_name else "_target_"] = value
+    return result
+
+
+def flat(config: Mapping[str, Any]) -> dict[str, Any]:
+    """A stored config with dotted keys, and each group's name under the group's own key."""
+    result = {}
+    for key, value in config.items():
+        if key in GROUPS:
+            result.update({key if name == "name" else f"{key}.{name}": item for name, item in value.items()})
+        else:
+            result[key] = value
+    return result
+
+
+def resolve(group: str, values: Mapping[str, Any], default: str, base: type | None = None) -> Component:
+    """Find and check one group's choice.
+
+    Args:
+        values: ``name`` or ``_target_`` (an import path, or the class itself), and options.
+        default: The choice where ``values`` makes none.
+        base: The class that a plug-in must derive from.
+    """
+    options = dict(values)
+    name, target = options.pop("name", None), options.pop("_target_", None)
+    builtins = choices(group)
+    if target is None:
+        name = default if name is None else str(name)
+        if name not in builtins:
+            raise unknown(group, name, builtins)
+        target = builtins[name]
+    factory = _imported(group, target) if isinstance(target, str) else target
+    if not isinstance(factory, type) and not inspect.isroutine(factory):
+        raise ConfigError(f"{group} must be a name, a class or an import path, not a {type(factory).__name__} object.")
+    path = target if isinstance(target, str) else f"{factory.__module__}.{factory.__qualname__}"
+    if base and not (isinstance(factory, type) and issubclass(factory, base)):
+        raise ConfigError(f"{group}._target_={path} must be a subclass of fedwireless.{base.__name__}.")
+    builtin = next((known for known in builtins if builtins[known] == path), None)
+    if builtin:
+        return Component(builtin, factory, _options(group, builtin, factory, options))
+    name = factory.__name__ if name is None or name in builtins else str(name)
+    return Component(name, factory, _options(group, name, factory, options), path)
+
+
+def _imported(group: str, target: str) -> Any:
+    try:
+        return pkgutil.resolve_name(target)
+    except (ImportError, AttributeError, ValueError) as error:
+        raise ConfigError(
+            f"Cannot import {group}._target_={target}: {error}. Write it as module.Class, with the module "
+            "in the current folder or on PYTHONPATH."
+        ) from error
+
+
+def _options(group: str, name: str, factory: Any, given: dict[str, Any]) -> dict[str, Any]:
+    """Declared options are checked in full; a plain constructor's arguments, by name."""
+    parameters = inspect.signature(factory).parameters
+    takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
+    for key in given:
+        if key not in parameters and not takes_any:
+            takers = [other for other in choices(group) if key in builtin_options(group, other)]
+            if takers:
+                raise ConfigError(
+                    f"{group}.{key} has no meaning with {group}={name}: it is an option of {group}="
+                    f"{' or '.join(takers)}. Remove it, or choose that {group}."
+                )
+            raise unknown("key", f"{group}.{key}", [f"{group}.{known}" for known in parameters])
+    if set(parameters) == set(options_of(factory)):
+        return checked(factory, given, f"{group}.")
+    try:
+        return json.loads(json.dumps(given, allow_nan=False))
+    except (TypeError, ValueError) as error:
+        raise ConfigError(f"The options of {group}={name} must be finite numbers, text, lists or dicts.") from error
+
+
+def builtin_options(group: str, name: str) -> dict[str, Any]:
+    """The option fields of a built-in choice; none for any other name."""
+    return options_of(pkgutil.resolve_name(choices(group)[name])) if name in choices(group) else {}

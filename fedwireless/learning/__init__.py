@@ -1,0 +1,1 @@
+"""Algorithms, models, losses and local solvers. They see who was decoded, and never a SINR."""

@@ -1,0 +1,39 @@
+"""Algorithm 2 of Yang, Liu, Quek and Poor, changed so that v = Xa/(ξn) survives lost uploads.
+
+docs/algorithms.md says what differs from the printed form, and why.
+"""
+
+import numpy as np
+
+from fedwireless.learning.compression import Compression
+from fedwireless.learning.dual import DualAlgorithm
+from fedwireless.learning.kernels.ascent import consistent_rounds
+
+
+class Cocoa(DualAlgorithm):
+    """Algorithm 2, kept consistent: a UE moves its dual variables only as far as the AP moved the model."""
+
+    def step(self, decoded: np.ndarray) -> None:
+        if not len(decoded):
+            return
+        expected = max(1.0, self.eta * self.protocol.slots)  # κζ: the updates that the AP expects to add.
+        damping = min(1.0, expected / len(decoded))  # γ
+        moves = self.solve(decoded, kappa=expected / self.zeta)
+        self.upload(decoded, moves, damping)
+        offsets = self.linear.samples.offsets
+        for ue in decoded:
+            own = slice(offsets[ue], offsets[ue + 1])
+            self.duals[own] += damping * moves[own]
+
+    def learn(self, ues: np.ndarray, decoded: np.ndarray) -> None:
+        if type(self) is not Cocoa or type(self.compression) is not Compression or self.measures:
+            return super().learn(ues, decoded)
+        heard, done = decoded.sum(axis=1), self.aggregation + np.arange(len(ues))
+        mean_heard = (self.total_decoded + heard.cumsum() - heard) / np.maximum(done, 1)
+        expected = np.where(done > 0, np.maximum(mean_heard, 1), self.protocol.slots)
+        consistent_rounds(
+            self.linear.samples, ues, decoded, self.task.key, self.aggregation, expected, self.xi, self.zeta,
+            self.passes, self.shared, self.duals,
+        )
+        self.weights = self.primal(self.shared)
+        self.count(decoded)

@@ -1,0 +1,96 @@
+"""What both forms of Algorithm 2 share: dual variables, the local solver and the duality gap."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fedwireless.learning.fedavg import SgdOptions
+from fedwireless.learning.kernels import ascent, losses
+from fedwireless.learning.linear import LinearTask
+from fedwireless.options import option
+
+
+@dataclass
+class DualAlgorithm(SgdOptions):
+    """Base class. The keys of local SGD serve the warm-up of a neural model.
+
+    Attributes:
+        duals: a, shape (n, outputs). Each UE keeps its own rows.
+        shared: v, the AP's vector, shape (outputs, features). The model is w = ∇r*(v).
+    """
+
+    passes: int = option(10, "Passes of coordinate ascent over a UE's samples.", at_least=1, at_most=10**6)
+    beta: float | None = option(
+        None, "Local error level to aim for, instead of a number of passes.", at_least=1e-6, below=1
+    )
+    measure_beta: bool = option(False, "Record the local error level that the passes reach. It costs time.")
+    warmup: int = option(20, "Rounds of FedAvg before a neural model's features are frozen.", at_least=0)
+
+    compresses = True
+
+    @property
+    def linear(self) -> LinearTask:
+        assert isinstance(self.task, LinearTask)
+        return self.task
+
+    @property
+    def xi(self) -> float:
+        return self.task.penalty.l2 + self.task.penalty.l1
+
+    @property
+    def zeta(self) -> float:
+        """ζ, the strong convexity of r."""
+        return self.task.penalty.l2 / self.xi
+
+    @property
+    def measures(self) -> bool:
+        return self.measure_beta or self.beta is not None
+
+    def start(self) -> None:
+        self.duals, self.shared = np.zeros(self.linear.samples.y.shape), np.zeros(self.linear.shape)
+        self.error_total, self.error_count = 0.0, 0
+
+    def solve(self, ues: np.ndarray, kappa: float) -> np.ndarray:
+        """Δa, in the shape of ``duals``. Only the rows of ``ues`` are filled."""
+        task, moves = self.linear, np.empty_like(self.duals)
+        weights, stiffness = self.weights.reshape(task.shape), kappa / (self.xi * len(moves))
+        levels = ascent.solve_each(
+            task.samples, ues, task.key, self.aggregation, weights, self.duals, stiffness, self.passes,
+            self.beta or 0.0, self.measures, moves,
+        )
+        self.error_total += float(np.nansum(levels))
+        self.error_count += int(np.isfinite(levels).sum())
+        return moves
+
+    def upload(self, ues: np.ndarray, moves: np.ndarray, damping: float = 1.0) -> None:
+        """Add ``damping`` times each Δv_k = X_[k]·Δa_[k]/(ξn) to v."""
+        for group in self.task.groups(ues):
+            updates = ascent.lift_each(self.linear.samples, group, moves).reshape(len(group), -1)
+            received = self.compression.send(group, updates / (self.xi * len(moves)), damping)
+            self.shared += damping * received.sum(axis=0).reshape(self.shared.shape)
+        self.weights = self.primal(self.shared)
+
+    def primal(self, shared: np.ndarray) -> np.ndarray:
+        """∇r*(v), flat."""
+        weights = np.empty_like(shared)
+        ascent.to_primal(shared, self.zeta, weights)
+        return weights.ravel()
+
+    def implied(self, duals: np.ndarray) -> np.ndarray:
+        """Xa/(ξn)."""
+        x, rows = self.linear.samples[:2]
+        return np.array([np.bincount(rows, column, len(x)) for column in duals.T]) @ x / (self.xi * len(duals))
+
+    def dual_objective(self) -> float:
+        """D(a), from a itself: the AP's v may have drifted from it."""
+        samples = self.linear.samples
+        conjugates = losses.total_conjugate(samples.loss, self.duals.ravel(), samples.y.ravel())
+        weights = self.primal(self.implied(self.duals))
+        return -conjugates / len(self.duals) - self.task.penalty.l2 * float(weights @ weights) / 2
+
+    def metrics(self) -> dict[str, float]:
+        metrics = super().metrics()
+        metrics["duality_gap"] = metrics["objective"] - self.dual_objective()
+        if self.measures:
+            metrics["beta"] = self.error_total / self.error_count if self.error_count else np.nan
+        return metrics

@@ -1,0 +1,118 @@
+"""Algorithm 1 of Yang, Liu, Quek and Poor: FedAvg over the decoded updates.
+
+The options follow FedProx (Li et al.) and the server optimisers of Reddi et al.
+"""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from fedwireless.errors import ConfigError
+from fedwireless.learning.algorithm import Algorithm
+from fedwireless.learning.compression import Compression
+from fedwireless.learning.kernels.sgd import average_rounds
+from fedwireless.learning.linear import CompiledTask
+from fedwireless.learning.task import LocalSgd
+from fedwireless.options import option
+
+_ADAM_DECAY, _ADAM_FLOOR = 0.99, 1e-3
+
+
+@dataclass
+class SgdOptions(Algorithm):
+    """The keys of local SGD. The config fills in the model's defaults."""
+
+    lr: float | None = option(None, "Step size of local SGD: 0.01, or 0.1 for kmeans.", above=0)
+    batch_size: int | None = option(None, "Samples in a step: 1, or 10 for neural models.", at_least=1, at_most=10**9)
+    steps: int | None = option(
+        None, "Steps in a round, on random batches: 5 for models that are not neural.", at_least=1, at_most=10**6
+    )
+    epochs: int | None = option(
+        None, "Shuffled passes in a round, instead of steps: 1 for neural models.", at_least=1, at_most=10**4
+    )
+
+    def __post_init__(self) -> None:
+        if self.steps and self.epochs:
+            raise ConfigError("algorithm.steps and algorithm.epochs both set the local work. Give only one.")
+
+
+@dataclass
+class FedAvg(SgdOptions):
+    """Algorithm 1: local SGD, then the mean of the decoded models, weighted by their samples."""
+
+    prox: float = option(0.0, "FedProx's mu: the pull of a local model toward the broadcast one.", at_least=0)
+    regularise_at: Literal["broadcast", "local"] = option(
+        "broadcast", "Where the penalty's gradient is taken: at the broadcast model, as printed, or the local one."
+    )
+    server: Literal["average", "momentum", "adam"] = option("average", "The AP's optimiser: average, momentum or adam.")
+    server_lr: float | None = option(None, "The AP's step size: 1, or 0.01 for adam.", above=0)
+    momentum: float = option(0.9, "Decay of the first moment, for momentum and adam.", at_least=0, below=1)
+    weighting: Literal["size", "inverse_probability"] = option(
+        "size", "size, or inverse_probability to divide by each UE's estimated chance of delivery too."
+    )
+    max_weight: float = option(5.0, "Cap on one update's weight under inverse_probability.", above=0)
+
+    compresses = True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.server == "average" and self.momentum != FedAvg.momentum:
+            raise ConfigError("algorithm.momentum has no effect on a plain average. Add algorithm.server=momentum.")
+
+    @property
+    def sgd(self) -> LocalSgd:
+        assert self.lr and self.batch_size
+        locally = self.regularise_at == "local"
+        return LocalSgd(self.lr, self.batch_size, self.steps or 0, self.epochs or 0, self.prox, locally)
+
+    def start(self) -> None:
+        if self.weighting == "inverse_probability":
+            self.deliveries = np.zeros(len(self.task.sizes))
+        if self.server != "average":
+            self.first_moment, self.second_moment = np.zeros((2, self.task.num_trainable))
+
+    def step(self, decoded: np.ndarray) -> None:
+        if not len(decoded):
+            return
+        trainable, sizes = self.task.num_trainable, self.task.sizes
+        shares, samples = self._shares(decoded), sizes[decoded].sum()
+        update, statistics = np.zeros(trainable), np.zeros(self.weights.size - trainable)
+        for slots in self.task.groups(np.arange(len(decoded))):
+            ues = decoded[slots]
+            models = self.task.train(self.weights, ues, self.aggregation, self.sgd)
+            update += shares[slots] @ self.compression.send(ues, models[:, :trainable] - self.weights[:trainable])
+            statistics += sizes[ues] / samples @ models[:, trainable:]
+        self.weights[:trainable] += self._server_step(update)
+        self.weights[trainable:] = statistics
+
+    def learn(self, ues: np.ndarray, decoded: np.ndarray) -> None:
+        task = self.task
+        is_plain = (self.server, self.server_lr or 1, self.weighting) == ("average", 1, "size")
+        if is_plain and type(self) is FedAvg and type(self.compression) is Compression and isinstance(task, CompiledTask):
+            weights = self.weights.reshape(task.shape)
+            average_rounds(task.samples, ues, decoded, task.key, self.aggregation, self.sgd, task.penalty, weights)
+            self.count(decoded)
+        else:
+            super().learn(ues, decoded)
+
+    def _shares(self, decoded: np.ndarray) -> np.ndarray:
+        """The weight of each decoded update."""
+        sizes = self.task.sizes
+        if self.weighting == "size":
+            return sizes[decoded] / sizes[decoded].sum()
+        # n_k/(n·p_k) is unbiased only as it stands: scaled to sum to 1, a lone update would get no correction.
+        # The estimate of p_k starts from one delivery at the cell's mean rate.
+        mean_rate = (self.total_decoded + len(decoded)) / (len(sizes) * (self.aggregation + 1))
+        probability = (self.deliveries[decoded] + 1) / (self.aggregation + 1 / mean_rate)
+        self.deliveries[decoded] += 1
+        return np.minimum(sizes[decoded] / (sizes.sum() * probability), self.max_weight)
+
+    def _server_step(self, update: np.ndarray) -> np.ndarray:
+        if self.server == "momentum":
+            update = self.first_moment = self.momentum * self.first_moment + update
+        elif self.server == "adam":
+            self.first_moment = self.momentum * self.first_moment + (1 - self.momentum) * update
+            self.second_moment = _ADAM_DECAY * self.second_moment + (1 - _ADAM_DECAY) * update**2
+            update = self.first_moment / (np.sqrt(self.second_moment) + _ADAM_FLOOR)
+        return (self.server_lr or (0.01 if self.server == "adam" else 1.0)) * update

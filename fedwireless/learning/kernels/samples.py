@@ -1,0 +1,49 @@
+"""The training data as the kernels see it, and their vector arithmetic."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fedwireless.learning.kernels.jit import compiled
+
+
+class Samples(NamedTuple):
+    """n samples with d features and C outputs. UE k holds samples ``offsets[k]`` to ``offsets[k + 1]``.
+
+    Attributes:
+        x: The distinct feature vectors, shape (distinct, d). UEs that share a sample do not copy it.
+        rows: Each sample's row of ``x``, shape (n,).
+        y: Targets, shape (n, C).
+        loss: A constant of :mod:`losses`.
+    """
+
+    x: np.ndarray
+    rows: np.ndarray
+    y: np.ndarray
+    offsets: np.ndarray
+    loss: int
+
+
+@compiled
+def dot(a: np.ndarray, i: int, b: np.ndarray, k: int) -> float:
+    """a[i]·b[k]. Rows go by index, since making a view costs as much as the sum."""
+    total = 0.0
+    for j in range(a.shape[1]):
+        total += a[i, j] * b[k, j]
+    return total
+
+
+@compiled
+def add(a: np.ndarray, i: int, factor: float, b: np.ndarray, k: int) -> None:
+    """a[i] += factor·b[k]."""
+    if factor != 0:
+        for j in range(a.shape[1]):
+            a[i, j] += factor * b[k, j]
+
+
+@compiled
+def copy(a: np.ndarray, b: np.ndarray) -> None:
+    """a[:] = b, without the checks for overlap that make Numba's own assignment slow."""
+    for i in range(a.shape[0]):
+        for j in range(a.shape[1]):
+            a[i, j] = b[i, j]

@@ -1,0 +1,98 @@
+"""Local SGD and averaging for linear models and k-means: Algorithm 1. Weights have shape (C, d)."""
+
+import math
+
+import numpy as np
+
+from fedwireless.learning.kernels import draws, losses
+from fedwireless.learning.kernels.jit import compiled
+from fedwireless.learning.kernels.samples import Samples, add, copy, dot
+from fedwireless.learning.task import LocalSgd, Penalty
+
+
+@compiled
+def _penalty_gradient(penalty: Penalty, weights: np.ndarray, out: np.ndarray) -> None:
+    for c in range(weights.shape[0]):
+        for j in range(weights.shape[1]):
+            w = weights[c, j]
+            sparse = max(penalty.l1 - penalty.concavity * abs(w), 0.0)
+            out[c, j] = penalty.l2 * w + (math.copysign(sparse, w) if w != 0 else 0.0)
+
+
+@compiled
+def _nearest(x: np.ndarray, row: int, centres: np.ndarray) -> int:
+    best, least = 0, math.inf
+    for c in range(len(centres)):
+        distance = dot(centres, c, centres, c) - 2 * dot(x, row, centres, c)
+        if distance < least:
+            best, least = c, distance
+    return best
+
+
+@compiled
+def _train(
+    data: Samples, ue: int, key: int, sgd: LocalSgd, penalty: Penalty, start: np.ndarray, pull: np.ndarray,
+    local: np.ndarray,
+) -> None:
+    """Train ``local`` from ``start``. ``pull`` holds the penalty's gradient at ``start``."""
+    x, rows, y, offsets, loss = data
+    first, outputs = offsets[ue], len(start)
+    batches = draws.batches(key, offsets[ue + 1] - first, sgd.batch_size, sgd.steps, sgd.epochs)
+    slopes = np.empty((outputs, batches.shape[1]))
+    copy(local, start)
+    for step in range(len(batches)):
+        count = 0
+        while count < batches.shape[1] and batches[step, count] >= 0:
+            i = first + batches[step, count]
+            if loss == losses.NEAREST_CENTRE:
+                slopes[:, count] = 0.0
+                slopes[_nearest(x, rows[i], local), count] = -1.0
+            else:
+                for c in range(outputs):
+                    slopes[c, count] = losses.slope(loss, dot(x, rows[i], local, c), y[i, c])
+            count += 1
+        if sgd.regularise_locally:
+            _penalty_gradient(penalty, local, pull)
+        for c in range(outputs):
+            # A centre's gradient is w − x for each sample nearest to it; `own` is the share that carries w.
+            own = -slopes[c, :count].sum() / count if loss == losses.NEAREST_CENTRE else 0.0
+            if own or sgd.prox:
+                for j in range(start.shape[1]):
+                    local[c, j] -= sgd.lr * (own * local[c, j] + sgd.prox * (local[c, j] - start[c, j]))
+            add(local, c, -sgd.lr, pull, c)
+            for b in range(count):
+                add(local, c, -sgd.lr * slopes[c, b] / count, x, rows[first + batches[step, b]])
+
+
+@compiled
+def train_each(
+    data: Samples, ues: np.ndarray, key: int, aggregation: int, sgd: LocalSgd, penalty: Penalty, start: np.ndarray
+) -> np.ndarray:
+    """The local models of ``ues``, shape (len(ues), C, d)."""
+    models, pull = np.empty((len(ues), *start.shape)), np.empty_like(start)
+    _penalty_gradient(penalty, start, pull)
+    for slot, ue in enumerate(ues):
+        _train(data, ue, draws.ue_key(key, aggregation, ue), sgd, penalty, start, pull, models[slot])
+    return models
+
+
+@compiled
+def average_rounds(
+    data: Samples, ues: np.ndarray, decoded: np.ndarray, key: int, aggregation: int, sgd: LocalSgd,
+    penalty: Penalty, weights: np.ndarray,
+) -> None:
+    """Plain FedAvg on ``weights``, in place: an aggregation for each row of ``ues`` and ``decoded``."""
+    local, pull, total = np.empty_like(weights), np.empty_like(weights), np.empty_like(weights)
+    for row in range(len(ues)):
+        heard = ues[row][decoded[row]]
+        if len(heard) == 0:
+            continue
+        sizes = data.offsets[heard + 1] - data.offsets[heard]
+        _penalty_gradient(penalty, weights, pull)
+        total.fill(0.0)
+        samples = sizes.sum()
+        for slot, ue in enumerate(heard):
+            _train(data, ue, draws.ue_key(key, aggregation + row, ue), sgd, penalty, weights, pull, local)
+            for c in range(len(weights)):
+                add(total, c, sizes[slot] / samples, local, c)
+        copy(weights, total)

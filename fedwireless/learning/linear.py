@@ -1,0 +1,101 @@
+"""Tasks that run compiled: linear models and k-means."""
+
+from typing import Any
+
+import numpy as np
+
+from fedwireless.errors import ConfigError
+from fedwireless.learning import scores
+from fedwireless.learning.kernels import losses
+from fedwireless.learning.kernels.sgd import train_each
+from fedwireless.learning.kernels.samples import Samples
+from fedwireless.learning.task import LocalSgd, Problem, Task
+
+
+def design_matrix(features: np.ndarray, bias: bool) -> np.ndarray:
+    """Flat float64 samples, with a last feature of 1 for the bias."""
+    flat = features.reshape(len(features), -1)
+    return np.hstack([flat, np.ones((len(flat), 1))]) if bias else np.ascontiguousarray(flat, float)
+
+
+def held_samples(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct raw samples that the UEs hold, and the row of each UE's each sample among them."""
+    distinct, rows = np.unique(problem.shares.indices, return_inverse=True)
+    return problem.dataset.x_train[distinct], rows
+
+
+class CompiledTask(Task):
+    """A task whose weights form a matrix of ``shape`` (outputs, features)."""
+
+    def __init__(self, problem: Problem, samples: Samples, x_test: np.ndarray, initial: np.ndarray) -> None:
+        super().__init__(problem)
+        self.samples, self.x_test = samples, x_test
+        self.shape, self.initial, self.num_trainable = initial.shape, initial.ravel(), initial.size
+
+    def train(self, weights: np.ndarray, ues: np.ndarray, aggregation: int, sgd: LocalSgd) -> np.ndarray:
+        start = np.ascontiguousarray(weights, float).reshape(self.shape)
+        models = train_each(self.samples, ues, self.key, aggregation, sgd, self.penalty, start)
+        return models.reshape(len(ues), self.initial.size)
+
+
+class LinearTask(CompiledTask):
+    """A loss of the scores xᵀw. More than two classes are one-versus-rest.
+
+    Args:
+        x, rows: As in :class:`Samples`.
+        x_test: The test samples, in the form of ``x``.
+    """
+
+    def __init__(self, problem: Problem, loss: int, x: np.ndarray, rows: np.ndarray, x_test: np.ndarray) -> None:
+        data = problem.dataset
+        labels = data.y_train[problem.shares.indices]
+        self.offset = float(labels.mean()) if data.classes is None and problem.centre_targets else 0.0
+        y, self.y_test = (
+            values[:, None] - self.offset if data.classes is None else scores.one_versus_rest(values, len(data.classes))
+            for values in (labels, data.y_test)
+        )
+        samples = Samples(x, rows, y, problem.shares.offsets, loss)
+        super().__init__(problem, samples, x_test, np.zeros((y.shape[1], x.shape[1])))
+
+    def evaluate(self, weights: np.ndarray) -> dict[str, float]:
+        x, rows, y, _, loss = self.samples
+        matrix = weights.reshape(self.shape).T
+        mean_loss = losses.total_value(loss, (x @ matrix)[rows].ravel(), y.ravel()) / len(y)
+        metrics, outputs = {"objective": mean_loss + self.penalty.value(weights)}, self.x_test @ matrix
+        if self.problem.dataset.classes is not None:
+            metrics["accuracy"] = scores.accuracy(outputs, self.problem.dataset.y_test)
+        if loss == losses.SQUARED:
+            metrics |= scores.regression_metrics(outputs, self.y_test)
+        return metrics
+
+    def export(self, weights: np.ndarray) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
+        return {"weights": weights.reshape(self.shape)}, {"kind": "linear", "offset": self.offset}
+
+
+class KMeansTask(CompiledTask):
+    """Half the squared distance to the nearest centre. The centres start from k-means++ seeding."""
+
+    def __init__(self, problem: Problem, clusters: int) -> None:
+        from sklearn.cluster import kmeans_plusplus
+
+        raw, rows = held_samples(problem)
+        x, x_test = (design_matrix(problem.scaler(part), False) for part in (raw, problem.dataset.x_test))
+        if clusters > len(x):
+            raise ConfigError(f"model.clusters={clusters} is more than the {len(x)} samples that the UEs hold.")
+        centres, _ = kmeans_plusplus(x, clusters, random_state=int(problem.streams("model").integers(2**31)))
+        samples = Samples(x, rows, np.zeros((len(rows), 1)), problem.shares.offsets, losses.NEAREST_CENTRE)
+        super().__init__(problem, samples, x_test, centres)
+
+    def evaluate(self, weights: np.ndarray) -> dict[str, float]:
+        centres, data = weights.reshape(self.shape), self.problem.dataset
+        held = scores.squared_distances(self.samples.x, centres).min(axis=1)[self.samples.rows]
+        test = scores.squared_distances(self.x_test, centres)
+        metrics = {"objective": held.mean() / 2 + self.penalty.value(weights), "inertia": test.min(axis=1).mean()}
+        if data.classes is not None:
+            counts = np.zeros((len(centres), len(data.classes)))
+            np.add.at(counts, (test.argmin(axis=1), data.y_test), 1)
+            metrics["purity"] = counts.max(axis=1).sum() / len(test)
+        return metrics
+
+    def export(self, weights: np.ndarray) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
+        return {"weights": weights.reshape(self.shape)}, {"kind": "kmeans"}

@@ -1,0 +1,1 @@
+"""Neural models. This is the only package that imports torch."""

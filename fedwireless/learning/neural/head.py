@@ -1,0 +1,82 @@
+"""Algorithm 2 for a neural model: FedAvg first, then a one-versus-rest SVM on the frozen features."""
+
+import copy
+from typing import Any
+
+import numpy as np
+
+from fedwireless.errors import ConfigError
+from fedwireless.learning.algorithm import Algorithm, Protocol
+from fedwireless.learning.compression import Compression
+from fedwireless.learning.dual import DualAlgorithm
+from fedwireless.learning.fedavg import FedAvg
+from fedwireless.learning.kernels import losses
+from fedwireless.learning.linear import LinearTask, design_matrix
+from fedwireless.learning.neural.task import NeuralTask
+from fedwireless.learning.task import Penalty, Task
+from fedwireless.streams import Streams
+
+
+class DualHead(Algorithm):
+    """Wraps a dual algorithm. The penalty applies to the head alone.
+
+    The features freeze at the first aggregation after the warm-up in which an upload is decoded, so the
+    network is never given up for a head that has learned nothing.
+    """
+
+    def __init__(self, head: DualAlgorithm) -> None:
+        self.body = FedAvg(lr=head.lr, batch_size=head.batch_size, steps=head.steps, epochs=head.epochs)
+        self.head, self.is_frozen = head, False
+
+    def attach(self, task: Task, protocol: Protocol, compression: Compression, streams: Streams) -> None:
+        assert isinstance(task, NeuralTask)
+        if not callable(getattr(task.network.module, "features", None)):
+            raise ConfigError(
+                f"A dual algorithm trains a head on module.features(x), which {type(task.network.module).__name__} "
+                "lacks. Give it a submodule or a method named features, or use algorithm=fedavg."
+            )
+        self.task = self.network_task = task
+        task.penalty = Penalty()
+        self.body.attach(task, protocol, compression, streams)
+        self.head.attach(self._head_task(), protocol, copy.copy(compression), streams)
+
+    def _head_task(self) -> LinearTask:
+        """The features of the present network, scaled to unit mean square norm, with a bias."""
+        task = self.network_task
+        held, test = (features.astype(float) for features in task.apply(self.body.weights, "features"))
+        self.feature_scale = float(np.sqrt(np.square(held).sum(axis=1)[task.rows].mean())) or 1.0
+        x, x_test = (design_matrix(features / self.feature_scale, bias=True) for features in (held, test))
+        return LinearTask(task.problem, losses.SMOOTH_HINGE, x, task.rows, x_test)
+
+    @property
+    def active(self) -> Algorithm:
+        return self.head if self.is_frozen else self.body
+
+    @property
+    def payload(self) -> float:
+        """One threshold serves the whole run, so the larger of the two phases' fractions counts."""
+        return max(self.body.payload, self.head.payload)
+
+    def learn(self, ues: np.ndarray, decoded: np.ndarray) -> None:
+        for row in range(len(ues)):
+            body = self.body
+            if not self.is_frozen and body.aggregation * body.protocol.rounds >= self.head.warmup and decoded[row].any():
+                self.head.task, self.is_frozen = self._head_task(), True
+                self.head.start()
+                self.head.aggregation, self.head.total_decoded = body.aggregation, body.total_decoded
+            self.active.learn(ues[row, None], decoded[row, None])
+
+    def load_state_dict(self, state: dict[str, Any]) -> None:
+        super().load_state_dict(state)
+        if self.is_frozen:
+            self.head.task = self._head_task()
+
+    def metrics(self) -> dict[str, float]:
+        return self.active.metrics()
+
+    def export(self) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
+        arrays, header = self.body.export()
+        if self.is_frozen:
+            arrays["weights"] = self.head.export()[0]["weights"]
+            header["feature_scale"] = self.feature_scale
+        return arrays, header

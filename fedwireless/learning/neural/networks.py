@@ -1,0 +1,48 @@
+"""The modules. ``features`` is the part that a dual algorithm freezes."""
+
+import inspect
+import math
+from collections import OrderedDict
+from collections.abc import Callable
+from typing import Any
+
+from torch import nn
+
+from fedwireless.errors import ConfigError, PluginError
+
+
+def cnn(input_shape: tuple[int, ...], num_classes: int) -> nn.Module:
+    if len(input_shape) != 3 or min(input_shape[1:]) < 16:
+        raise ConfigError(
+            "model=cnn needs images of shape (height, width) or (channels, height, width), at least 16×16, "
+            f"but a sample has shape {input_shape}. Use model=mlp."
+        )
+    channels, *sides = input_shape
+    width = 20 * math.prod(((side - 4) // 2 - 4) // 2 for side in sides)
+    features = nn.Sequential(
+        *(nn.Conv2d(channels, 10, 5), nn.MaxPool2d(2), nn.ReLU()),
+        *(nn.Conv2d(10, 20, 5), nn.MaxPool2d(2), nn.ReLU()),
+        nn.Flatten(),
+    )
+    classifier = nn.Sequential(nn.Linear(width, 50), nn.ReLU(), nn.Linear(50, num_classes))
+    return nn.Sequential(OrderedDict(features=features, classifier=classifier))
+
+
+def mlp(input_shape: tuple[int, ...], hidden: int, num_classes: int) -> nn.Module:
+    features = nn.Sequential(nn.Flatten(), nn.Linear(math.prod(input_shape), hidden), nn.ReLU())
+    return nn.Sequential(OrderedDict(features=features, classifier=nn.Linear(hidden, num_classes)))
+
+
+def own(factory: Callable[..., Any], arguments: dict[str, Any], input_shape: tuple[int, ...], num_classes: int) -> nn.Module:
+    """A user's module. It is told ``input_shape``, ``num_features`` and ``num_classes`` if it asks for them."""
+    known = {"input_shape": input_shape, "num_features": math.prod(input_shape), "num_classes": num_classes}
+    signature = inspect.signature(factory)
+    arguments = {name: value for name, value in known.items() if name in signature.parameters} | arguments
+    try:
+        signature.bind(**arguments)
+    except TypeError as error:
+        raise ConfigError(f"Cannot build the model {factory.__name__}: {error}. Give it as model.NAME=VALUE.") from None
+    module = factory(**arguments)
+    if not isinstance(module, nn.Module):
+        raise PluginError(f"model._target_ must give a torch.nn.Module, but {factory.__name__} gave {type(module)}.")
+    return module

@@ -1,0 +1,50 @@
+"""The penalties r(w) of the paper's Section II-B."""
+
+from dataclasses import dataclass
+
+from fedwireless.learning.task import Penalty
+from fedwireless.options import option
+
+
+class Regulariser:
+    """Base class. A dual exists where the penalty is strongly convex: ``penalty(1).l2`` is its ζ."""
+
+    def penalty(self, xi: float) -> Penalty:
+        """ξ·r."""
+        raise NotImplementedError
+
+
+@dataclass
+class L2(Regulariser):
+    """r = |w|²/2."""
+
+    def penalty(self, xi: float) -> Penalty:
+        return Penalty(l2=xi)
+
+
+@dataclass
+class ElasticNet(Regulariser):
+    """A mix of the L1 and L2 penalties."""
+
+    l1_ratio: float = option(0.5, "Weight of the L1 penalty; the L2 penalty has the rest.", at_least=0, below=1)
+
+    def penalty(self, xi: float) -> Penalty:
+        return Penalty(l2=xi * (1 - self.l1_ratio), l1=xi * self.l1_ratio)
+
+
+@dataclass
+class L1(Regulariser):
+    """The sum of absolute weights. It has no dual here."""
+
+    def penalty(self, xi: float) -> Penalty:
+        return Penalty(l1=xi)
+
+
+@dataclass
+class Mcp(Regulariser):
+    """The minimax concave penalty: L1 near 0, and flat for weights beyond gamma·xi. It has no dual."""
+
+    gamma: float = option(3.0, "Concavity; the penalty tends to L1 as it grows.", above=1)
+
+    def penalty(self, xi: float) -> Penalty:
+        return Penalty(l1=xi, concavity=1 / self.gamma)

@@ -1,0 +1,116 @@
+"""Saved models, and predictions from raw features."""
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fedwireless.components import Component, resolve
+from fedwireless.data import Scaler
+from fedwireless.errors import DataError, StorageError
+from fedwireless.learning import scores
+from fedwireless.learning.algorithm import Algorithm
+from fedwireless.learning.linear import design_matrix
+from fedwireless.learning.models import NeuralModel, model_of
+from fedwireless.storage import read_archive, write_archive
+
+
+def save_model(path: Path, algorithm: Algorithm, model: Component) -> None:
+    """Write the algorithm's present model, with all that is needed to use it on raw features."""
+    (arrays, header), problem = algorithm.export(), algorithm.task.problem
+    data, scaler = problem.dataset, problem.scaler
+    header |= {
+        "model": model.as_dict(),
+        "classes": data.classes,
+        "feature_names": data.feature_names,
+        "sample_shape": data.x_train.shape[1:],
+    }
+    write_archive(path, {**arrays, "shift": scaler.shift, "scale": scaler.scale}, header)
+
+
+class TrainedModel:
+    """A saved model. :func:`load_model` opens one.
+
+    Attributes:
+        classes: The labels, or None for regression.
+        feature_names: The columns that it expects, in order, if the data had a header.
+        weights: Shape (outputs, features), with any bias last. For a neural model, its dual head or None.
+        module: The ``torch.nn.Module`` of a neural model, else None.
+    """
+
+    def __init__(self, path: Path, factory: Callable[..., Any] | None) -> None:
+        arrays, self._header = read_archive(path)
+        self.classes: list[Any] | None = self._header["classes"]
+        self.feature_names: list[str] | None = self._header["feature_names"]
+        self.weights = arrays.get("weights")
+        self._scaler, self._shape = Scaler(arrays["shift"], arrays["scale"]), tuple(self._header["sample_shape"])
+        self.module = self._rebuild(arrays, factory) if self._header["kind"] == "neural" else None
+
+    def predict(self, x: ArrayLike) -> np.ndarray:
+        """The label, the value (regression) or the cluster (k-means) of each raw sample."""
+        outputs = self.scores(x)
+        if self._header["kind"] == "kmeans":
+            return outputs.argmax(axis=1)
+        return outputs[:, 0] if self.classes is None else np.array(self.classes)[scores.predicted_classes(outputs)]
+
+    def scores(self, x: ArrayLike) -> np.ndarray:
+        """The outputs for raw samples, shape (n, outputs). For k-means, minus the squared distances."""
+        raw = self._checked(x)
+        if self.module is None:
+            features = self._scaler(raw).reshape(len(raw), -1)
+        else:
+            import torch
+
+            from fedwireless.learning.neural.network import as_input
+            from fedwireless.learning.neural.task import outputs
+
+            inputs = torch.from_numpy(as_input(self._scaler(raw, np.float32)))
+            if self.weights is None:
+                return outputs(self.module, inputs)
+            features = outputs(self.module.features, inputs).astype(float) / self._header["feature_scale"]
+        assert self.weights is not None
+        if self._header["kind"] == "kmeans":
+            return -scores.squared_distances(features, self.weights)
+        has_bias = self.weights.shape[1] > features.shape[1]
+        return design_matrix(features, has_bias) @ self.weights.T + self._header.get("offset", 0.0)
+
+    def _checked(self, x: Any) -> np.ndarray:
+        if self.feature_names and hasattr(x, "columns"):
+            if missing := [name for name in self.feature_names if name not in x.columns]:
+                raise DataError(f"The frame lacks the model's columns {missing}.")
+            x = x[self.feature_names]
+        raw = np.asarray(x, float)
+        if raw.shape[1:] not in (self._shape, (np.prod(self._shape),)) or not np.isfinite(raw).all():
+            raise DataError(f"The model takes finite samples of shape (n, *{self._shape}), but got {raw.shape}.")
+        return raw.reshape(len(raw), *self._shape)
+
+    def _rebuild(self, arrays: dict[str, np.ndarray], factory: Callable[..., Any] | None) -> Any:
+        import torch
+
+        from fedwireless.learning.neural.network import Network, as_input
+
+        stored = self._header["model"]
+        component = resolve("model", stored | ({"_target_": factory} if factory else {}), "cnn")
+        is_module = isinstance(component.factory, type) and issubclass(component.factory, torch.nn.Module)
+        if component.target and not (factory or is_module):  # A file must not choose what gets called.
+            raise StorageError(f"This model was built by {component.target}. Pass that function as module=.")
+        model = model_of(component)
+        assert isinstance(model, NeuralModel) and self.classes
+        example = torch.from_numpy(as_input(np.zeros((2, *self._shape), np.float32)))
+        module = Network(model.module, example, len(self.classes), seed=0).module
+        names = (name for name in arrays if name.startswith("module."))
+        module.load_state_dict({name.removeprefix("module."): torch.from_numpy(arrays[name]) for name in names})
+        return module
+
+
+def load_model(path: str | os.PathLike[str], trial: int = 0, module: Callable[..., Any] | None = None) -> TrainedModel:
+    """Open the model of one ``trial`` of the run folder ``path``, or a ``model.npz`` itself.
+
+    Args:
+        module: The class or function that builds your own network, where the run's config cannot name it.
+    """
+    path = Path(path)
+    return TrainedModel(path if path.is_file() else path / "trials" / str(trial) / "model.npz", module)

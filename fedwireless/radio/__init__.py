@@ -1,0 +1,1 @@
+"""Geometry, fading, interference and scheduling. Nothing here knows of learning."""

@@ -1,0 +1,62 @@
+"""The radio's settings, and the cell that follows from them."""
+
+import sys
+from dataclasses import dataclass
+
+from fedwireless import spectrum
+from fedwireless.errors import ConfigError
+from fedwireless.options import option
+from fedwireless.state import Fixed
+
+MAX_UES = 1_000_000
+
+
+@dataclass(frozen=True)
+class Cell(Fixed):
+    """What policies and channels know of the cell, with the spectrum rule already applied.
+
+    Attributes:
+        num_ues: K.
+        num_subchannels: N; 1 under one-shot communication.
+        threshold: The SINR that an upload must exceed, as a linear ratio.
+        noise: Noise on one subchannel over the transmit power, σ²/P_ut.
+        path_loss_exponent: α.
+        density: λ, APs per m².
+        everyone_transmits: Whether all K UEs of every cell share the subchannels.
+    """
+
+    num_ues: int
+    num_subchannels: int
+    threshold: float
+    noise: float
+    path_loss_exponent: float
+    density: float
+    everyone_transmits: bool = False
+
+
+@dataclass(frozen=True)
+class RadioSettings:
+    """The top-level keys that the radio reads."""
+
+    K: int = option(100, "UEs in each cell.", at_least=1, at_most=MAX_UES)
+    N: int = option(10, "Subchannels, at most K.", at_least=1, at_most=MAX_UES)
+    theta: float = option(0.0, "SINR threshold for decoding, in dB.", at_least=-300, at_most=300)
+    alpha: float = option(3.8, "Path loss exponent; interference is infinite at 2.", above=2, at_most=10)
+    density: float = option(1e-4, "APs per square metre.", at_least=1e-12, at_most=1)
+    noise: float = option(0.0, "Noise power over transmit power, linear; path gain is 1 at 1 m.", at_least=0)
+    N_ref: int | None = option(
+        None, "Subchannels for which theta and noise are given; null means N.", at_least=1, at_most=MAX_UES
+    )
+    seed: int = option(0, "Seed of every random stream.", at_least=0)
+
+    def __post_init__(self) -> None:
+        if self.N > self.K:
+            raise ConfigError(f"N={self.N} is more than K={self.K}: N must be from 1 to K. Lower N or raise K.")
+
+    def cell(self, num_subchannels: int, payload: float, everyone_transmits: bool) -> Cell:
+        """The cell in which ``num_subchannels`` carry uploads of a fraction ``payload`` of the bits."""
+        share = num_subchannels / (self.N_ref or self.N)
+        threshold = min(float(spectrum.threshold(self.theta, share, payload)), sys.float_info.max)
+        return Cell(
+            self.K, num_subchannels, threshold, self.noise / share, self.alpha, self.density, everyone_transmits
+        )

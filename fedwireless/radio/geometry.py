@@ -1,0 +1,52 @@
+"""Poisson APs and their Voronoi cells. Lengths are in metres; cell 0 is the one under study."""
+
+import numpy as np
+from scipy.spatial import Voronoi
+
+from fedwireless.state import Fixed
+
+NUM_NEIGHBOURS = 64
+"""The interfering cells that are simulated one by one."""
+
+_NUM_DRAWN = 256  # Twice the neighbours' radius, so that APs further out do not shape their cells.
+
+
+class Tessellation(Fixed):
+    """An AP at the origin, and the nearest APs of a Poisson process of ``density`` per m².
+
+    Attributes:
+        aps: Positions in order of distance, shape (1 + NUM_NEIGHBOURS, 2).
+        borders: The edges of those APs' cells, shape (edges, 2 ends, 2).
+        owners: The cell of each edge, ascending. An edge and its AP span one triangle of the cell.
+    """
+
+    def __init__(self, density: float, rng: np.random.Generator) -> None:
+        radii = np.sqrt(np.cumsum(rng.standard_exponential(_NUM_DRAWN)) / np.pi)
+        angles = rng.uniform(0, 2 * np.pi, _NUM_DRAWN)
+        drawn = radii[:, None] * np.column_stack([np.cos(angles), np.sin(angles)])
+        fence = 2 * radii[-1] * np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]])  # Keeps every cell bounded.
+        voronoi = Voronoi(np.vstack([[0, 0], drawn, fence]))
+        owners = voronoi.ridge_points.ravel()
+        kept = np.argsort(owners, kind="stable")[: np.count_nonzero(owners <= NUM_NEIGHBOURS)]
+        self.owners = owners[kept]
+        self.aps = voronoi.points[: NUM_NEIGHBOURS + 1] / np.sqrt(density)
+        self.borders = voronoi.vertices[np.array(voronoi.ridge_vertices)[kept // 2]] / np.sqrt(density)
+
+        self._sides = self.borders - self.aps[self.owners, None]
+        areas = np.abs(np.linalg.det(self._sides))
+        self._area_before = np.concatenate([[0], np.cumsum(areas)])
+        self._first_edge = np.searchsorted(self.owners, np.arange(NUM_NEIGHBOURS + 2))
+
+    def sample(self, cells: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """A uniform point in each of ``cells``, relative to that cell's AP. Shape (*cells.shape, 2)."""
+        pick, reach, along = np.moveaxis(rng.random((*cells.shape, 3)), -1, 0)
+        first, end = self._first_edge[cells], self._first_edge[cells + 1]
+        area = (1 - pick) * self._area_before[first] + pick * self._area_before[end]
+        edge = np.clip(np.searchsorted(self._area_before, area, "right") - 1, first, end - 1)
+        left, right = self._sides[edge, 0], self._sides[edge, 1]
+        return np.sqrt(1 - reach)[..., None] * (left + along[..., None] * (right - left))
+
+
+def far_field(radius: float, density: float, exponent: float) -> float:
+    """Mean power from one unit transmitter in every cell beyond ``radius``: 2πλ·R^(2−α)/(α−2)."""
+    return 2 * np.pi * density * radius ** (2 - exponent) / (exponent - 2)

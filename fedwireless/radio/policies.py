@@ -1,0 +1,121 @@
+"""The built-in policies. RS, RR, PF and the special cases are Sections II-C and IV-C of the paper."""
+
+from collections import deque
+from dataclasses import dataclass
+
+import numpy as np
+
+from fedwireless.errors import ConfigError
+from fedwireless.options import option
+from fedwireless.radio.policy import BlockPolicy, Policy, View
+
+
+def _largest(scores: np.ndarray, count: int) -> np.ndarray:
+    """Indices of the ``count`` largest scores of each row, ascending."""
+    return np.sort(np.argpartition(scores, -count, axis=-1)[:, -count:], axis=-1)
+
+
+@dataclass
+class RandomScheduling(BlockPolicy):
+    """Random scheduling: N of the K UEs, uniformly and without replacement."""
+
+    def select_block(self, first_round: int, signal: np.ndarray, path_gain: np.ndarray) -> np.ndarray:
+        return _largest(self.rng.random(signal.shape), self.cell.num_subchannels)
+
+
+@dataclass
+class RoundRobin(BlockPolicy):
+    """Round robin: the next N UEs in cyclic order."""
+
+    def select_block(self, first_round: int, signal: np.ndarray, path_gain: np.ndarray) -> np.ndarray:
+        count = self.cell.num_subchannels
+        turns = np.arange(first_round * count, (first_round + len(signal)) * count)
+        return turns.reshape(-1, count) % self.cell.num_ues
+
+
+@dataclass
+class ProportionalFair(BlockPolicy):
+    """Proportional fair: the N largest ratios of received power to its own running mean."""
+
+    def select_block(self, first_round: int, signal: np.ndarray, path_gain: np.ndarray) -> np.ndarray:
+        if first_round == 0:
+            self.total = path_gain[0]  # The path gain counts as one sample.
+        totals = np.cumsum(np.vstack([self.total, signal]), axis=0)
+        self.total = totals[-1]
+        # Every UE has as many samples as any other, so totals rank as means do.
+        return _largest(signal / np.maximum(totals[:-1], 1e-200), self.cell.num_subchannels)
+
+
+@dataclass
+class BestChannel(BlockPolicy):
+    """The N largest received powers."""
+
+    def select_block(self, first_round: int, signal: np.ndarray, path_gain: np.ndarray) -> np.ndarray:
+        return _largest(signal, self.cell.num_subchannels)
+
+
+@dataclass
+class NoScheduling(BlockPolicy):
+    """No scheduling: all K UEs of every cell transmit, about K/N on each subchannel."""
+
+    everyone_transmits = True
+
+    def select_block(self, first_round: int, signal: np.ndarray, path_gain: np.ndarray) -> np.ndarray:
+        return np.argsort(self.rng.random(signal.shape), axis=-1)
+
+
+@dataclass
+class OneShot(RoundRobin):
+    """One UE a round, in cyclic order, on the whole band."""
+
+    uses_whole_band = True
+
+
+@dataclass
+class MultiRound(Policy):
+    """C rounds of random scheduling over distinct UEs, then one aggregation."""
+
+    C: int = option(2, "Rounds of uploads for each aggregation; C·N is at most K.", at_least=1)
+
+    @property
+    def rounds_per_aggregation(self) -> int:
+        return self.C
+
+    def start(self) -> None:
+        most = self.cell.num_ues // self.cell.num_subchannels
+        if most < self.C:
+            raise ConfigError(f"policy.C={self.C} rounds need C·N distinct UEs: policy.C must be at most K/N = {most}.")
+
+    def select(self, view: View) -> np.ndarray:
+        if view.round % self.C == 0:
+            self.plan = self.rng.choice(self.cell.num_ues, (self.C, self.cell.num_subchannels), replace=False)
+        return self.plan[view.round % self.C]
+
+
+@dataclass
+class Age(Policy):
+    """The N largest values of p·age², where p is the estimated chance of being decoded now.
+
+    Age counts the rounds since the UE was last decoded, from 1. p is the share of recently measured
+    interference-plus-noise values that the UE's present signal would beat. Ties go to the stronger signal.
+    """
+
+    window: int = option(20, "Rounds of interference measurements to keep.", at_least=1)
+    exponent: float = option(2.0, "Power to which the age is raised.", at_least=0, at_most=16)
+
+    def start(self) -> None:
+        self.age = np.ones(self.cell.num_ues)
+        self.measured: deque[np.ndarray] = deque(maxlen=self.window)
+
+    def select(self, view: View) -> np.ndarray:
+        score = self.age**self.exponent
+        if self.measured:
+            with np.errstate(over="ignore"):
+                needed = self.cell.threshold * np.sort(np.concatenate(self.measured))
+            score *= np.searchsorted(needed, view.signal)  # A count; dividing would not change the order.
+        return np.lexsort((view.signal, score))[-self.cell.num_subchannels :]
+
+    def observe(self, scheduled: np.ndarray, decoded: np.ndarray, interference: np.ndarray) -> None:
+        self.age += 1
+        self.age[decoded] = 1
+        self.measured.append(interference.copy())

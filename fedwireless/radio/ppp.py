@@ -1,0 +1,108 @@
+"""The multi-cell uplink of Yang, Liu, Quek and Poor, Section II-A, and options that go beyond it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fedwireless.options import option
+from fedwireless.radio import fading
+from fedwireless.radio.channel import BlockChannel, Conditions
+from fedwireless.radio.geometry import NUM_NEIGHBOURS, Tessellation, far_field
+from fedwireless.state import Fixed
+
+_POINTS_AT_ONCE = 200_000
+
+
+@dataclass(frozen=True)
+class Layout(Fixed):
+    """What one trial draws once. Gains are mean powers at the origin, over the nominal transmit power.
+
+    Attributes:
+        ues: Positions of the cell's own UEs in metres, shape (K, 2).
+        gains: Gains of the UEs of every cell, own cell first, shape (1 + NUM_NEIGHBOURS, K).
+        far_field: Mean power from one UE in each of the remaining cells.
+    """
+
+    cells: Tessellation
+    ues: np.ndarray
+    gains: np.ndarray
+    far_field: float
+
+
+@dataclass
+class PoissonNetwork(BlockChannel):
+    """Poisson APs, UEs uniform in their Voronoi cells, path loss, fading and inter-cell interference."""
+
+    mobile: bool = option(False, "Give the cell's own UEs new positions every round.")
+    power_control: float = option(0.0, "Fraction of its path loss that a UE makes up for.", at_least=0, at_most=1)
+    reference_distance: float = option(50.0, "Distance in m at which power control changes nothing.", above=0)
+    max_power_db: float = option(
+        10.0, "Cap of power control, in dB over the nominal transmit power.", at_least=0, at_most=300
+    )
+    shadowing_db: float = option(0.0, "Standard deviation of log-normal shadowing, in dB.", at_least=0, at_most=20)
+    nakagami_m: float = option(1.0, "Nakagami fading parameter; 1 is Rayleigh fading.", at_least=0.5)
+    correlation: float = option(0.0, "Correlation of a UE's fading from round to round.", at_least=0, at_most=1)
+
+    def start(self) -> None:
+        self.position_rng, self.shadow_rng = self.streams("layout"), self.streams("shadowing")
+        self.interferer_rng, self.interference_rng = self.streams("interferers"), self.streams("interference")
+        self.fading = fading.Fading(self.cell.num_ues, self.nakagami_m, self.correlation, self.rng)
+        self.layout = self._draw_layout()
+
+    def draw(self, rounds: int) -> Conditions:
+        gain = self.layout.gains[0]
+        if self.mobile:
+            _, gain, _ = self._place(self.layout.cells, np.zeros((rounds, self.cell.num_ues), int))
+        interference = self._all_interfere(rounds) if self.cell.everyone_transmits else self._one_interferes(rounds)
+        return Conditions(gain * self.fading.draw(rounds), interference + self.cell.noise, gain)
+
+    def _draw_layout(self) -> Layout:
+        cell = self.cell
+        cells = Tessellation(cell.density, self.position_rng)
+        gains = np.empty((NUM_NEIGHBOURS + 1, cell.num_ues))
+        ues, gains[0], _ = self._place(cells, np.zeros(cell.num_ues, int))
+        mean_power = 0.0
+        batches = min(NUM_NEIGHBOURS, 1 + gains.size // _POINTS_AT_ONCE)
+        for batch in np.array_split(np.arange(1, NUM_NEIGHBOURS + 1), batches):
+            _, gains[batch], power = self._place(cells, np.repeat(batch[:, None], cell.num_ues, axis=1))
+            mean_power += np.mean(power) * len(batch) / NUM_NEIGHBOURS
+        mean_shadowing = np.exp((self.shadowing_db * np.log(10) / 10) ** 2 / 2)
+        rest = far_field(np.hypot(*cells.aps[-1]), cell.density, cell.path_loss_exponent)
+        return Layout(cells, ues, gains, mean_power * mean_shadowing * rest)
+
+    def _place(self, cells: Tessellation, owners: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """A new UE in each of ``owners``: its position, its gain at the origin, and its transmit power."""
+        exponent = self.cell.path_loss_exponent
+        offsets = cells.sample(owners, self.position_rng)
+        positions = cells.aps[owners] + offsets
+        to_origin = np.hypot(positions[..., 0], positions[..., 1]) ** -exponent
+        own_shadow = np.ones(1)
+        if self.shadowing_db:
+            shadows = 10 ** (self.shadowing_db / 10 * self.shadow_rng.standard_normal((*owners.shape, 2)))
+            own_shadow = shadows[..., 0]
+            to_origin *= np.where(owners == 0, own_shadow, shadows[..., 1])
+        power = np.ones(1)
+        if self.power_control:
+            loss = (np.hypot(offsets[..., 0], offsets[..., 1]) / self.reference_distance) ** exponent / own_shadow
+            power = np.minimum(loss**self.power_control, 10 ** (self.max_power_db / 10))
+        return positions, power * to_origin, power
+
+    def _one_interferes(self, rounds: int) -> np.ndarray:
+        """On each subchannel, one UE of every other cell, chosen afresh."""
+        ues = self.cell.num_ues
+        chosen = self.interferer_rng.integers(ues, size=(rounds, self.cell.num_subchannels, NUM_NEIGHBOURS))
+        chosen += ues * np.arange(1, NUM_NEIGHBOURS + 1)
+        powers = fading.independent(chosen.shape, self.nakagami_m, self.interference_rng)
+        powers *= self.layout.gains.take(chosen)
+        return powers.sum(axis=-1) + self.layout.far_field
+
+    def _all_interfere(self, rounds: int) -> np.ndarray:
+        """Every UE of every other cell, dealt evenly and afresh over the subchannels."""
+        ues, subchannels = self.cell.num_ues, self.cell.num_subchannels
+        interference = np.empty((rounds, subchannels))
+        for row in interference:
+            gains = self.interferer_rng.permuted(self.layout.gains[1:], axis=1)
+            first = self.interferer_rng.integers(subchannels, size=(NUM_NEIGHBOURS, 1))
+            gains *= fading.independent(gains.shape, self.nakagami_m, self.interference_rng)
+            row[:] = np.bincount(((first + np.arange(ues)) % subchannels).ravel(), gains.ravel(), subchannels)
+        return interference + self.layout.far_field * ues / subchannels
