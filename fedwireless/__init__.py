@@ -1,3 +1,73 @@
-"""Federated learning over simulated multi-cell wireless networks."""
+"""Federated learning over simulated multi-cell wireless networks.
+
+The names in ``__all__``, with :mod:`fedwireless.theory`, are the public API. Each is imported on first use,
+so a program that needs only the radio loads neither torch nor Numba.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
 
 __version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from fedwireless.callbacks import Callback
+    from fedwireless.errors import FedWirelessError
+    from fedwireless.learning.algorithm import Algorithm
+    from fedwireless.learning.task import LocalSgd
+    from fedwireless.learning.trained import load_model
+    from fedwireless.radio.channel import Channel, Conditions
+    from fedwireless.radio.policy import Policy, View
+    from fedwireless.radio.radio import make_radio
+    from fedwireless.results.comparison import compare
+    from fedwireless.results.result import Result, load_run
+    from fedwireless.results.runs import load_sweep
+    from fedwireless.runner import run
+    from fedwireless.sweeps import sweep
+
+__all__ = [
+    "Algorithm",
+    "Callback",
+    "Channel",
+    "Conditions",
+    "FedWirelessError",
+    "LocalSgd",
+    "Policy",
+    "Result",
+    "View",
+    "compare",
+    "load_model",
+    "load_run",
+    "load_sweep",
+    "make_radio",
+    "run",
+    "sweep",
+]
+
+_HOMES = {
+    "callbacks": ("Callback",),
+    "errors": ("FedWirelessError",),
+    "learning.algorithm": ("Algorithm",),
+    "learning.task": ("LocalSgd",),
+    "learning.trained": ("load_model",),
+    "radio.channel": ("Channel", "Conditions"),
+    "radio.policy": ("Policy", "View"),
+    "radio.radio": ("make_radio",),
+    "results.comparison": ("compare",),
+    "results.result": ("Result", "load_run"),
+    "results.runs": ("load_sweep",),
+    "runner": ("run",),
+    "sweeps": ("sweep",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "theory":
+        return importlib.import_module("fedwireless.theory")
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"fedwireless.{module}"), name)
+    raise AttributeError(f"module 'fedwireless' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "theory", "__version__"]

@@ -11,7 +11,7 @@ from typing import Any
 
 import yaml
 
-from fedwireless.errors import ConfigError
+from fedwireless.errors import ConfigError, UnusedOption
 from fedwireless.options import checked, options_of, unknown
 
 GROUPS = ("policy", "channel", "algorithm", "compression", "model", "regulariser", "data", "partition")
@@ -32,7 +32,14 @@ class Component:
     """The import path of a plug-in; None for a built-in choice."""
 
     def create(self) -> Any:
+        try:
+            inspect.signature(self.factory).bind(**self.options)
+        except TypeError as error:
+            raise ConfigError(f"Cannot build {self.name}: {error}. Give it as GROUP.NAME=VALUE.") from None
         return self.factory(**json.loads(json.dumps(self.options)))
+
+    def derives_from(self, base: type) -> bool:
+        return isinstance(self.factory, type) and issubclass(self.factory, base)
 
     def as_dict(self) -> dict[str, Any]:
         """The form that ``summary.json`` stores and :func:`resolve` reads."""
@@ -42,7 +49,10 @@ class Component:
 @functools.cache
 def choices(group: str) -> dict[str, str]:
     """The built-in names of ``group``, each with the import path of its class."""
-    return {path.stem: yaml.safe_load(path.read_text())["_target_"] for path in sorted((CONF / group).glob("*.yaml"))}
+    return {
+        path.stem: yaml.safe_load(path.read_text())["_target_"]
+        for path in sorted((CONF / group).glob("*.yaml"))
+    }
 
 
 def nested(settings: Mapping[str, Any]) -> dict[str, Any]:
@@ -91,7 +101,9 @@ def resolve(group: str, values: Mapping[str, Any], default: str, base: type | No
         target = builtins[name]
     factory = _imported(group, target) if isinstance(target, str) else target
     if not isinstance(factory, type) and not inspect.isroutine(factory):
-        raise ConfigError(f"{group} must be a name, a class or an import path, not a {type(factory).__name__} object.")
+        raise ConfigError(
+            f"{group} must be a name, a class or an import path, not a {type(factory).__name__} object."
+        )
     path = target if isinstance(target, str) else f"{factory.__module__}.{factory.__qualname__}"
     if base and not (isinstance(factory, type) and issubclass(factory, base)):
         raise ConfigError(f"{group}._target_={path} must be a subclass of fedwireless.{base.__name__}.")
@@ -120,17 +132,21 @@ def _options(group: str, name: str, factory: Any, given: dict[str, Any]) -> dict
         if key not in parameters and not takes_any:
             takers = [other for other in choices(group) if key in builtin_options(group, other)]
             if takers:
-                raise ConfigError(
+                raise UnusedOption(
+                    f"{group}.{key}",
                     f"{group}.{key} has no meaning with {group}={name}: it is an option of {group}="
-                    f"{' or '.join(takers)}. Remove it, or choose that {group}."
+                    f"{' or '.join(takers)}. Remove it, or choose that {group}.",
                 )
-            raise unknown("key", f"{group}.{key}", [f"{group}.{known}" for known in parameters])
+            error = unknown("key", f"{group}.{key}", [f"{group}.{known}" for known in parameters])
+            raise UnusedOption(f"{group}.{key}", str(error))
     if set(parameters) == set(options_of(factory)):
         return checked(factory, given, f"{group}.")
     try:
         return json.loads(json.dumps(given, allow_nan=False))
     except (TypeError, ValueError) as error:
-        raise ConfigError(f"The options of {group}={name} must be finite numbers, text, lists or dicts.") from error
+        raise ConfigError(
+            f"The options of {group}={name} must be finite numbers, text, lists or dicts."
+        ) from error
 
 
 def builtin_options(group: str, name: str) -> dict[str, Any]:

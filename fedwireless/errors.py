@@ -19,3 +19,19 @@ class PluginError(FedWirelessError):
 
 class StorageError(FedWirelessError):
     """A run folder or one of its files cannot be read or written."""
+
+
+class UnusedOption(ConfigError):
+    """An option that the chosen component does not take. A sweep may give it to another choice."""
+
+    def __init__(self, key: str, message: str = "") -> None:
+        super().__init__(message or key)
+        self.key = key
+
+
+class Interrupted(KeyboardInterrupt):
+    """A run was told to stop, and has saved its work."""
+
+    def __init__(self, message: str, signal_number: int = 2) -> None:
+        super().__init__(message)
+        self.signal_number = signal_number

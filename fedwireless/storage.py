@@ -1,7 +1,9 @@
 """Atomic writes, and versioned archives of arrays that need no pickle."""
 
+import itertools
 import json
 import os
+import time
 import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -43,6 +45,35 @@ def write_text(path: Path, text: str) -> None:
         file.write(text.encode())
 
 
+def new_folder(parent: Path = Path("outputs")) -> Path:
+    """Create a folder that is named after the present time, and that no other process gets."""
+    stamp = time.strftime("%Y-%m-%d_%H-%M-%S")
+    with writing_to(parent):
+        parent.mkdir(parents=True, exist_ok=True)
+        for count in itertools.count(1):
+            folder = parent / (stamp if count == 1 else f"{stamp}_{count}")
+            with suppress(FileExistsError):
+                folder.mkdir()
+                break
+    return folder
+
+
+@contextmanager
+def writing_to(folder: Path) -> Iterator[None]:
+    """Turn the system's errors into one that names ``folder``."""
+    try:
+        yield
+    except OSError as error:
+        raise StorageError(
+            f"Cannot write to {folder}: {error.strerror}. Free some space, or choose another folder."
+        ) from error
+
+
+def trial_file(folder: Path, trial: int, name: str) -> Path:
+    """Where the run in ``folder`` keeps the archive ``name`` of one trial."""
+    return folder / "trials" / str(trial) / f"{name}.npz"
+
+
 def check_version(version: Any, path: Path) -> None:
     """Refuse a file that this release cannot read."""
     if version != FORMAT_VERSION:
@@ -71,6 +102,8 @@ def read_archive(path: Path, fix: str = "Restore it from a copy.") -> tuple[dict
     except FileNotFoundError:
         raise StorageError(f"{path} does not exist. Check the path and the trial's number.") from None
     except Exception as error:  # Damage surfaces as any of a dozen zipfile, zlib and NumPy errors.
-        raise StorageError(f"{path} is damaged ({type(error).__name__}). Nothing was changed. {fix}") from error
+        raise StorageError(
+            f"{path} is damaged ({type(error).__name__}). Nothing was changed. {fix}"
+        ) from error
     check_version(version, path)
     return arrays, header

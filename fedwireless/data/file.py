@@ -39,7 +39,7 @@ class File(Source):
     owner: int | str | None = option(
         None, "CSV column or NPZ array that names each row's owner, for partition=column. Never a feature."
     )
-    drop: list[int | str] | int | str | None = option(None, "CSV columns to leave out, such as [id,date].")  # noqa: RUF009
+    drop: list[int | str] | int | str | None = option(None, "CSV columns to leave out, such as [id,date].")
     header: bool | None = option(None, "Whether the CSV table starts with column names. null detects it.")
     encoding: str | None = option(None, "Text encoding, such as cp1252. null reads UTF-8, UTF-16 and UTF-32.")
     delimiter: str | None = option(

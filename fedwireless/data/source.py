@@ -22,11 +22,11 @@ class Source(ABC):
         "Training samples per UE (their mean, for an uneven partition). null shares out the whole set.",
         at_least=1,
     )
-    classes: list[int | float | str] | None = option(None, "Labels to keep, such as [0,8]. null keeps all.")  # noqa: RUF009
+    classes: list[int | float | str] | None = option(None, "Labels to keep, such as [0,8]. null keeps all.")
     test_samples: int | None = option(
         1000, "Most test samples to evaluate on: a fixed, stratified subset. null uses all.", at_least=1
     )
-    scale: Scale = option(  # noqa: RUF009
+    scale: Scale = option(
         "auto",
         "Feature scaling: auto, none, pixels (divide by 255), standard (mean 0 and deviation 1 per "
         "feature), global (the same over all features) or max_abs (into [-1, 1] per feature).",

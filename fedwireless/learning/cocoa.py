@@ -32,8 +32,17 @@ class Cocoa(DualAlgorithm):
         mean_heard = (self.total_decoded + heard.cumsum() - heard) / np.maximum(done, 1)
         expected = np.where(done > 0, np.maximum(mean_heard, 1), self.protocol.slots)
         consistent_rounds(
-            self.linear.samples, ues, decoded, self.task.key, self.aggregation, expected, self.xi, self.zeta,
-            self.passes, self.shared, self.duals,
+            self.linear.samples,
+            ues,
+            decoded,
+            self.task.key,
+            self.aggregation,
+            expected,
+            self.xi,
+            self.zeta,
+            self.passes,
+            self.shared,
+            self.duals,
         )
         self.weights = self.primal(self.shared)
         self.count(decoded)

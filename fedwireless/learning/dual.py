@@ -55,8 +55,17 @@ class DualAlgorithm(SgdOptions):
         task, moves = self.linear, np.empty_like(self.duals)
         weights, stiffness = self.weights.reshape(task.shape), kappa / (self.xi * len(moves))
         levels = ascent.solve_each(
-            task.samples, ues, task.key, self.aggregation, weights, self.duals, stiffness, self.passes,
-            self.beta or 0.0, self.measures, moves,
+            task.samples,
+            ues,
+            task.key,
+            self.aggregation,
+            weights,
+            self.duals,
+            stiffness,
+            self.passes,
+            self.beta or 0.0,
+            self.measures,
+            moves,
         )
         self.error_total += float(np.nansum(levels))
         self.error_count += int(np.isfinite(levels).sum())
@@ -79,7 +88,9 @@ class DualAlgorithm(SgdOptions):
     def implied(self, duals: np.ndarray) -> np.ndarray:
         """Xa/(ξn)."""
         x, rows = self.linear.samples[:2]
-        return np.array([np.bincount(rows, column, len(x)) for column in duals.T]) @ x / (self.xi * len(duals))
+        return (
+            np.array([np.bincount(rows, column, len(x)) for column in duals.T]) @ x / (self.xi * len(duals))
+        )
 
     def dual_objective(self) -> float:
         """D(a), from a itself: the AP's v may have drifted from it."""

@@ -14,7 +14,7 @@ from fedwireless.learning.compression import Compression
 from fedwireless.learning.kernels.sgd import average_rounds
 from fedwireless.learning.linear import CompiledTask
 from fedwireless.learning.task import LocalSgd
-from fedwireless.options import option
+from fedwireless.options import option, options_of
 
 _ADAM_DECAY, _ADAM_FLOOR = 0.99, 1e-3
 
@@ -24,9 +24,14 @@ class SgdOptions(Algorithm):
     """The keys of local SGD. The config fills in the model's defaults."""
 
     lr: float | None = option(None, "Step size of local SGD: 0.01, or 0.1 for kmeans.", above=0)
-    batch_size: int | None = option(None, "Samples in a step: 1, or 10 for neural models.", at_least=1, at_most=10**9)
+    batch_size: int | None = option(
+        None, "Samples in a step: 1, or 10 for neural models.", at_least=1, at_most=10**9
+    )
     steps: int | None = option(
-        None, "Steps in a round, on random batches: 5 for models that are not neural.", at_least=1, at_most=10**6
+        None,
+        "Steps in a round, on random batches: 5 for models that are not neural.",
+        at_least=1,
+        at_most=10**6,
     )
     epochs: int | None = option(
         None, "Shuffled passes in a round, instead of steps: 1 for neural models.", at_least=1, at_most=10**4
@@ -43,9 +48,12 @@ class FedAvg(SgdOptions):
 
     prox: float = option(0.0, "FedProx's mu: the pull of a local model toward the broadcast one.", at_least=0)
     regularise_at: Literal["broadcast", "local"] = option(
-        "broadcast", "Where the penalty's gradient is taken: at the broadcast model, as printed, or the local one."
+        "broadcast",
+        "Where the penalty's gradient is taken: at the broadcast model, as printed, or the local one.",
     )
-    server: Literal["average", "momentum", "adam"] = option("average", "The AP's optimiser: average, momentum or adam.")
+    server: Literal["average", "momentum", "adam"] = option(
+        "average", "The AP's optimiser: average, momentum or adam."
+    )
     server_lr: float | None = option(None, "The AP's step size: 1, or 0.01 for adam.", above=0)
     momentum: float = option(0.9, "Decay of the first moment, for momentum and adam.", at_least=0, below=1)
     weighting: Literal["size", "inverse_probability"] = option(
@@ -58,13 +66,14 @@ class FedAvg(SgdOptions):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.server == "average" and self.momentum != FedAvg.momentum:
-            raise ConfigError("algorithm.momentum has no effect on a plain average. Add algorithm.server=momentum.")
+            raise ConfigError(
+                "algorithm.momentum has no effect on a plain average. Add algorithm.server=momentum."
+            )
 
     @property
     def sgd(self) -> LocalSgd:
-        assert self.lr and self.batch_size
-        locally = self.regularise_at == "local"
-        return LocalSgd(self.lr, self.batch_size, self.steps or 0, self.epochs or 0, self.prox, locally)
+        given = {name: getattr(self, name) for name in options_of(SgdOptions) if getattr(self, name)}
+        return LocalSgd(**given, prox=self.prox, regularise_locally=self.regularise_at == "local")
 
     def start(self) -> None:
         if self.weighting == "inverse_probability":
@@ -81,7 +90,9 @@ class FedAvg(SgdOptions):
         for slots in self.task.groups(np.arange(len(decoded))):
             ues = decoded[slots]
             models = self.task.train(self.weights, ues, self.aggregation, self.sgd)
-            update += shares[slots] @ self.compression.send(ues, models[:, :trainable] - self.weights[:trainable])
+            update += shares[slots] @ self.compression.send(
+                ues, models[:, :trainable] - self.weights[:trainable]
+            )
             statistics += sizes[ues] / samples @ models[:, trainable:]
         self.weights[:trainable] += self._server_step(update)
         self.weights[trainable:] = statistics
@@ -89,9 +100,16 @@ class FedAvg(SgdOptions):
     def learn(self, ues: np.ndarray, decoded: np.ndarray) -> None:
         task = self.task
         is_plain = (self.server, self.server_lr or 1, self.weighting) == ("average", 1, "size")
-        if is_plain and type(self) is FedAvg and type(self.compression) is Compression and isinstance(task, CompiledTask):
+        if (
+            is_plain
+            and type(self) is FedAvg
+            and type(self.compression) is Compression
+            and isinstance(task, CompiledTask)
+        ):
             weights = self.weights.reshape(task.shape)
-            average_rounds(task.samples, ues, decoded, task.key, self.aggregation, self.sgd, task.penalty, weights)
+            average_rounds(
+                task.samples, ues, decoded, task.key, self.aggregation, self.sgd, task.penalty, weights
+            )
             self.count(decoded)
         else:
             super().learn(ues, decoded)

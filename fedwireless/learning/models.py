@@ -136,6 +136,6 @@ class OwnModule(NeuralModel):
 
 def model_of(component: Component) -> Model:
     """The model that a config names."""
-    if isinstance(component.factory, type) and issubclass(component.factory, Model):
+    if component.derives_from(Model):
         return component.create()
     return OwnModule(component.factory, component.options)

@@ -15,7 +15,7 @@ from fedwireless.learning import scores
 from fedwireless.learning.algorithm import Algorithm
 from fedwireless.learning.linear import design_matrix
 from fedwireless.learning.models import NeuralModel, model_of
-from fedwireless.storage import read_archive, write_archive
+from fedwireless.storage import read_archive, trial_file, write_archive
 
 
 def save_model(path: Path, algorithm: Algorithm, model: Component) -> None:
@@ -46,7 +46,10 @@ class TrainedModel:
         self.classes: list[Any] | None = self._header["classes"]
         self.feature_names: list[str] | None = self._header["feature_names"]
         self.weights = arrays.get("weights")
-        self._scaler, self._shape = Scaler(arrays["shift"], arrays["scale"]), tuple(self._header["sample_shape"])
+        self._scaler, self._shape = (
+            Scaler(arrays["shift"], arrays["scale"]),
+            tuple(self._header["sample_shape"]),
+        )
         self.module = self._rebuild(arrays, factory) if self._header["kind"] == "neural" else None
 
     def predict(self, x: ArrayLike) -> np.ndarray:
@@ -54,7 +57,11 @@ class TrainedModel:
         outputs = self.scores(x)
         if self._header["kind"] == "kmeans":
             return outputs.argmax(axis=1)
-        return outputs[:, 0] if self.classes is None else np.array(self.classes)[scores.predicted_classes(outputs)]
+        return (
+            outputs[:, 0]
+            if self.classes is None
+            else np.array(self.classes)[scores.predicted_classes(outputs)]
+        )
 
     def scores(self, x: ArrayLike) -> np.ndarray:
         """The outputs for raw samples, shape (n, outputs). For k-means, minus the squared distances."""
@@ -84,7 +91,9 @@ class TrainedModel:
             x = x[self.feature_names]
         raw = np.asarray(x, float)
         if raw.shape[1:] not in (self._shape, (np.prod(self._shape),)) or not np.isfinite(raw).all():
-            raise DataError(f"The model takes finite samples of shape (n, *{self._shape}), but got {raw.shape}.")
+            raise DataError(
+                f"The model takes finite samples of shape (n, *{self._shape}), but got {raw.shape}."
+            )
         return raw.reshape(len(raw), *self._shape)
 
     def _rebuild(self, arrays: dict[str, np.ndarray], factory: Callable[..., Any] | None) -> Any:
@@ -94,7 +103,7 @@ class TrainedModel:
 
         stored = self._header["model"]
         component = resolve("model", stored | ({"_target_": factory} if factory else {}), "cnn")
-        is_module = isinstance(component.factory, type) and issubclass(component.factory, torch.nn.Module)
+        is_module = component.derives_from(torch.nn.Module)
         if component.target and not (factory or is_module):  # A file must not choose what gets called.
             raise StorageError(f"This model was built by {component.target}. Pass that function as module=.")
         model = model_of(component)
@@ -102,15 +111,19 @@ class TrainedModel:
         example = torch.from_numpy(as_input(np.zeros((2, *self._shape), np.float32)))
         module = Network(model.module, example, len(self.classes), seed=0).module
         names = (name for name in arrays if name.startswith("module."))
-        module.load_state_dict({name.removeprefix("module."): torch.from_numpy(arrays[name]) for name in names})
+        module.load_state_dict(
+            {name.removeprefix("module."): torch.from_numpy(arrays[name]) for name in names}
+        )
         return module
 
 
-def load_model(path: str | os.PathLike[str], trial: int = 0, module: Callable[..., Any] | None = None) -> TrainedModel:
+def load_model(
+    path: str | os.PathLike[str], trial: int = 0, module: Callable[..., Any] | None = None
+) -> TrainedModel:
     """Open the model of one ``trial`` of the run folder ``path``, or a ``model.npz`` itself.
 
     Args:
         module: The class or function that builds your own network, where the run's config cannot name it.
     """
     path = Path(path)
-    return TrainedModel(path if path.is_file() else path / "trials" / str(trial) / "model.npz", module)
+    return TrainedModel(path if path.is_file() else trial_file(path, trial, "model"), module)

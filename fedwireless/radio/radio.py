@@ -69,11 +69,6 @@ class Radio(Stateful):
         self.times_scheduled, self.times_decoded = np.zeros((2, settings.K), np.int64)
 
     @property
-    def slots(self) -> int:
-        """The most UEs that transmit in one round."""
-        return self.cell.num_ues if self.cell.everyone_transmits else self.cell.num_subchannels
-
-    @property
     def largest_block(self) -> int:
         """The most rounds to ask of :meth:`transmit` at once. Results do not depend on the blocks."""
         return max(1, _DRAWS_AT_ONCE // (self.cell.num_ues + NUM_NEIGHBOURS * self.cell.num_subchannels))
@@ -115,10 +110,10 @@ class Radio(Stateful):
             ues = self.policy.select_block(self.round, signal, path_gain)
             sinr = self._sinr(ues, signal, interference)
         else:
-            ues, sinr = np.full((rounds, self.slots), -1), np.zeros((rounds, self.slots))
+            ues, sinr = np.full((rounds, self.cell.slots), -1), np.zeros((rounds, self.cell.slots))
             for row in range(rounds):
                 view = View(self.round + row, signal[row].copy(), path_gain[row])
-                chosen = checked_selection(self.policy, view, self.slots)
+                chosen = checked_selection(self.policy, view, self.cell.slots)
                 ratios = self._sinr(chosen[None], signal[row, None], interference[row, None])[0]
                 ues[row, : len(chosen)], sinr[row, : len(chosen)] = chosen, ratios
                 self.policy.observe(chosen, chosen[ratios > self.cell.threshold], interference[row])
@@ -146,7 +141,9 @@ class Radio(Stateful):
         unwanted = interference[:, np.arange(slots) % subchannels]
         if slots > subchannels and not self.channel.sinr_is_final:
             sharing = np.pad(wanted, ((0, 0), (0, -slots % subchannels))).reshape(rounds, -1, subchannels)
-            unwanted = unwanted + (sharing.sum(axis=1, keepdims=True) - sharing).reshape(rounds, -1)[:, :slots]
+            unwanted = (
+                unwanted + (sharing.sum(axis=1, keepdims=True) - sharing).reshape(rounds, -1)[:, :slots]
+            )
         return _ratio(wanted, unwanted)
 
 

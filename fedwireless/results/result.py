@@ -18,7 +18,17 @@ from fedwireless.storage import check_version, write_text
 if TYPE_CHECKING:
     import pandas as pd
 
-COLUMNS = ("trial", "round", "accuracy", "objective", "duality_gap", "eta", "scheduled", "decoded", "fairness")
+COLUMNS = (
+    "trial",
+    "round",
+    "accuracy",
+    "objective",
+    "duality_gap",
+    "eta",
+    "scheduled",
+    "decoded",
+    "fairness",
+)
 """The columns that every metrics.csv begins with. Models and algorithms may add their own."""
 
 COUNTS = ("trial", "round", "scheduled", "decoded")
@@ -112,7 +122,9 @@ def load_run(folder: str | os.PathLike[str]) -> Result:
     try:
         with path.open(encoding="utf-8", newline="") as file:
             reader = csv.DictReader(file)
-            rows = [{name: float("nan" if cell == "" else cell) for name, cell in row.items()} for row in reader]
+            rows = [
+                {name: float("nan" if cell == "" else cell) for name, cell in row.items()} for row in reader
+            ]
         return Result(summary, as_columns(rows), folder)
     except (OSError, ValueError, TypeError, csv.Error) as error:
         raise StorageError(f"Cannot read {path} ({error}). resume={folder} writes it again.") from error

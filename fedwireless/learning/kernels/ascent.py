@@ -22,8 +22,15 @@ _ROUNDING = 1e-13  # Gains for each dual variable that are too small to tell fro
 
 @compiled
 def _ascend(
-    data: Samples, ue: int, key: int, weights: np.ndarray, duals: np.ndarray, stiffness: float, passes: int,
-    enough: float, tolerance: float,
+    data: Samples,
+    ue: int,
+    key: int,
+    weights: np.ndarray,
+    duals: np.ndarray,
+    stiffness: float,
+    passes: int,
+    enough: float,
+    tolerance: float,
 ) -> tuple[np.ndarray, float]:
     """The UE's new duals, and their gain if ``enough`` is finite or ``tolerance`` is positive.
 
@@ -80,8 +87,17 @@ def _ascend(
 
 @compiled
 def solve_each(
-    data: Samples, ues: np.ndarray, key: int, aggregation: int, weights: np.ndarray, duals: np.ndarray,
-    stiffness: float, passes: int, error_level: float, measure: bool, moves: np.ndarray,
+    data: Samples,
+    ues: np.ndarray,
+    key: int,
+    aggregation: int,
+    weights: np.ndarray,
+    duals: np.ndarray,
+    stiffness: float,
+    passes: int,
+    error_level: float,
+    measure: bool,
+    moves: np.ndarray,
 ) -> np.ndarray:
     """Write Δa of ``ues`` into their rows of ``moves``, and return the error level β of each.
 
@@ -130,8 +146,17 @@ def to_primal(shared: np.ndarray, zeta: float, weights: np.ndarray) -> None:
 
 @compiled
 def consistent_rounds(
-    data: Samples, ues: np.ndarray, decoded: np.ndarray, key: int, aggregation: int, expected: np.ndarray,
-    xi: float, zeta: float, passes: int, shared: np.ndarray, duals: np.ndarray,
+    data: Samples,
+    ues: np.ndarray,
+    decoded: np.ndarray,
+    key: int,
+    aggregation: int,
+    expected: np.ndarray,
+    xi: float,
+    zeta: float,
+    passes: int,
+    shared: np.ndarray,
+    duals: np.ndarray,
 ) -> None:
     """``cocoa`` on ``shared`` (v) and ``duals``, in place. ``expected`` holds κζ for each row of ``ues``."""
     weights, scale = np.empty_like(shared), 1 / (xi * len(duals))

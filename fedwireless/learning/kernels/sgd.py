@@ -31,7 +31,13 @@ def _nearest(x: np.ndarray, row: int, centres: np.ndarray) -> int:
 
 @compiled
 def _train(
-    data: Samples, ue: int, key: int, sgd: LocalSgd, penalty: Penalty, start: np.ndarray, pull: np.ndarray,
+    data: Samples,
+    ue: int,
+    key: int,
+    sgd: LocalSgd,
+    penalty: Penalty,
+    start: np.ndarray,
+    pull: np.ndarray,
     local: np.ndarray,
 ) -> None:
     """Train ``local`` from ``start``. ``pull`` holds the penalty's gradient at ``start``."""
@@ -66,7 +72,13 @@ def _train(
 
 @compiled
 def train_each(
-    data: Samples, ues: np.ndarray, key: int, aggregation: int, sgd: LocalSgd, penalty: Penalty, start: np.ndarray
+    data: Samples,
+    ues: np.ndarray,
+    key: int,
+    aggregation: int,
+    sgd: LocalSgd,
+    penalty: Penalty,
+    start: np.ndarray,
 ) -> np.ndarray:
     """The local models of ``ues``, shape (len(ues), C, d)."""
     models, pull = np.empty((len(ues), *start.shape)), np.empty_like(start)
@@ -78,8 +90,14 @@ def train_each(
 
 @compiled
 def average_rounds(
-    data: Samples, ues: np.ndarray, decoded: np.ndarray, key: int, aggregation: int, sgd: LocalSgd,
-    penalty: Penalty, weights: np.ndarray,
+    data: Samples,
+    ues: np.ndarray,
+    decoded: np.ndarray,
+    key: int,
+    aggregation: int,
+    sgd: LocalSgd,
+    penalty: Penalty,
+    weights: np.ndarray,
 ) -> None:
     """Plain FedAvg on ``weights``, in place: an aggregation for each row of ``ues`` and ``decoded``."""
     local, pull, total = np.empty_like(weights), np.empty_like(weights), np.empty_like(weights)

@@ -60,7 +60,11 @@ class DualHead(Algorithm):
     def learn(self, ues: np.ndarray, decoded: np.ndarray) -> None:
         for row in range(len(ues)):
             body = self.body
-            if not self.is_frozen and body.aggregation * body.protocol.rounds >= self.head.warmup and decoded[row].any():
+            if (
+                not self.is_frozen
+                and body.aggregation * body.protocol.rounds >= self.head.warmup
+                and decoded[row].any()
+            ):
                 self.head.task, self.is_frozen = self._head_task(), True
                 self.head.start()
                 self.head.aggregation, self.head.total_decoded = body.aggregation, body.total_decoded

@@ -33,7 +33,9 @@ def mlp(input_shape: tuple[int, ...], hidden: int, num_classes: int) -> nn.Modul
     return nn.Sequential(OrderedDict(features=features, classifier=nn.Linear(hidden, num_classes)))
 
 
-def own(factory: Callable[..., Any], arguments: dict[str, Any], input_shape: tuple[int, ...], num_classes: int) -> nn.Module:
+def own(
+    factory: Callable[..., Any], arguments: dict[str, Any], input_shape: tuple[int, ...], num_classes: int
+) -> nn.Module:
     """A user's module. It is told ``input_shape``, ``num_features`` and ``num_classes`` if it asks for them."""
     known = {"input_shape": input_shape, "num_features": math.prod(input_shape), "num_classes": num_classes}
     signature = inspect.signature(factory)
@@ -41,8 +43,12 @@ def own(factory: Callable[..., Any], arguments: dict[str, Any], input_shape: tup
     try:
         signature.bind(**arguments)
     except TypeError as error:
-        raise ConfigError(f"Cannot build the model {factory.__name__}: {error}. Give it as model.NAME=VALUE.") from None
+        raise ConfigError(
+            f"Cannot build the model {factory.__name__}: {error}. Give it as model.NAME=VALUE."
+        ) from None
     module = factory(**arguments)
     if not isinstance(module, nn.Module):
-        raise PluginError(f"model._target_ must give a torch.nn.Module, but {factory.__name__} gave {type(module)}.")
+        raise PluginError(
+            f"model._target_ must give a torch.nn.Module, but {factory.__name__} gave {type(module)}."
+        )
     return module

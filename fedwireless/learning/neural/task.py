@@ -19,7 +19,9 @@ _CLIENTS_IN_A_STACK = 5  # On a CPU. Fixed, so that results do not depend on the
 _SAMPLES_AT_ONCE = 250
 
 
-def outputs(function: Callable[[torch.Tensor], torch.Tensor], x: torch.Tensor, threads: int = 1) -> np.ndarray:
+def outputs(
+    function: Callable[[torch.Tensor], torch.Tensor], x: torch.Tensor, threads: int = 1
+) -> np.ndarray:
     """``function`` of every sample, flat."""
 
     def piece(batch: torch.Tensor) -> np.ndarray:
@@ -38,10 +40,13 @@ class NeuralTask(Task):
         assert data.classes is not None
         raw, self.rows = held_samples(problem)
         self.x, self.x_test = (
-            torch.from_numpy(as_input(problem.scaler(part, np.float32))).to(device) for part in (raw, data.x_test)
+            torch.from_numpy(as_input(problem.scaler(part, np.float32))).to(device)
+            for part in (raw, data.x_test)
         )
         self.y = torch.from_numpy(data.y_train[np.unique(problem.shares.indices)]).to(device)
-        self.network = Network(build, self.x[:2], len(data.classes), int(problem.streams("model").integers(2**62)))
+        self.network = Network(
+            build, self.x[:2], len(data.classes), int(problem.streams("model").integers(2**62))
+        )
         self.layers = stackable_layers(self.network.module, self.x.ndim)
         self.squared_loss = squared_loss
         self.initial, self.num_trainable = self.network.read(), self.network.num_trainable
@@ -88,4 +93,6 @@ class NeuralTask(Task):
     def export(self, weights: np.ndarray) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
         self.network.write(weights)
         state = self.network.module.state_dict()
-        return {f"module.{name}": tensor.cpu().numpy().copy() for name, tensor in state.items()}, {"kind": "neural"}
+        return {f"module.{name}": tensor.cpu().numpy().copy() for name, tensor in state.items()}, {
+            "kind": "neural"
+        }

@@ -1,0 +1,77 @@
+"""Hands the command line to Hydra, and turns what can go wrong into a message and an exit status."""
+
+import functools
+import os
+import sys
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import hydra
+from hydra.errors import HydraException
+from omegaconf import DictConfig, OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+
+from fedwireless.cli import job, launchers, sweep
+from fedwireless.cli.arguments import Arguments, parse
+from fedwireless.cli.help import help_text
+from fedwireless.components import CONF
+from fedwireless.errors import FedWirelessError, Interrupted
+from fedwireless.storage import new_folder
+
+
+def main(words: Sequence[str]) -> int:
+    """The exit status is 1 if a run diverged or a job failed, 2 for bad input, and 128 + n after signal n."""
+    try:
+        if {"-h", "--help"} & set(words):
+            print(help_text())
+            return 0
+        return _dispatch(parse(words))
+    except KeyboardInterrupt as stop:
+        print(stop if isinstance(stop, Interrupted) else "Interrupted.", file=sys.stderr)
+        return 128 + getattr(stop, "signal_number", 2)
+    except FedWirelessError as error:
+        print(f"Error: {error}", file=sys.stderr)
+    except (HydraException, OmegaConfBaseException) as error:
+        print(f"Error: {str(error).partition('Config search path')[0].strip()}", file=sys.stderr)
+    except OSError as error:
+        if not error.filename or error.filename2 or "hydra" not in _raised_in(error):
+            raise
+        print(
+            f"Error: Cannot write to {error.filename}: {error.strerror}. Choose another folder.",
+            file=sys.stderr,
+        )
+    return 2
+
+
+def _raised_in(error: BaseException) -> str:
+    """The innermost package, other than the standard library, that ``error`` came through."""
+    packages, trace = [], error.__traceback__
+    while trace:
+        packages.append(trace.tb_frame.f_globals.get("__name__", "").partition(".")[0])
+        trace = trace.tb_next
+    return [package for package in packages if package not in sys.stdlib_module_names][-1]
+
+
+def _dispatch(arguments: Arguments) -> int:
+    if arguments.is_sweep:
+        launchers.prepare(arguments)
+        grid = arguments.grid
+
+        def one_job(composed: DictConfig) -> None:
+            job.of_sweep(composed, grid)
+
+        if not {"--cfg", "-c", "--info", "-i"} & set(arguments.flags):
+            return sweep.conduct(functools.partial(_call_hydra, one_job, arguments))
+    shows = arguments.flags[-2:] in (["--cfg", "job"], ["-c", "job"]) and not arguments.is_sweep
+    if shows:
+        del arguments.flags[-2:]
+    statuses = []
+    _call_hydra(lambda composed: statuses.append((job.show if shows else job.single)(composed)), arguments)
+    return sum(statuses)
+
+
+def _call_hydra(task: Callable[[DictConfig], Any], arguments: Arguments) -> None:
+    os.environ["HYDRA_FULL_ERROR"] = "1"  # Hydra then passes errors on, and prints nothing itself.
+    OmegaConf.register_new_resolver("new_folder", lambda: str(new_folder()), replace=True, use_cache=True)
+    sys.argv[1:] = arguments.for_hydra()
+    hydra.main(str(CONF), "config", version_base="1.3")(task)()

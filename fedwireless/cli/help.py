@@ -1,0 +1,54 @@
+"""``--help``, built from the options that the classes declare."""
+
+import inspect
+import pkgutil
+import textwrap
+
+from fedwireless.components import GROUPS, builtin_options, choices
+from fedwireless.options import help_entry, options_of
+from fedwireless.settings import Settings
+
+_HEAD = """\
+Train a model by federated learning over a simulated wireless network.
+
+Usage:     python -m fedwireless.train [-m] [key=value ...]
+A run:     python -m fedwireless.train policy=rr theta=-25
+A sweep:   python -m fedwireless.train -m policy=rs,rr,pf theta='range(-25,21,15)'
+A plug-in: python -m fedwireless.train policy=my_module.MyPolicy    (or policy._target_=...)
+
+  -m                              Sweep over lists of values, then draw the comparison.
+  --cfg job                       Print the resolved config, and run nothing.
+  resume=DIR                      Continue a run, or extend it with more rounds or trials.
+  hydra.run.dir=DIR               The run's folder; by default a new one in outputs/.
+  hydra.sweep.dir=DIR             A sweep's folder. Running into it again does only what is unfinished.
+  hydra/launcher=joblib           Run a sweep in parallel. Also submitit_local, submitit_slurm and ray.
+
+Keys, with their defaults. Where null stands for a value that depends on the model, the text gives it."""
+
+_DEFAULTS = {
+    "policy": "rs",
+    "channel": "ppp",
+    "algorithm": "cocoa where the model has a dual, else fedavg",
+    "compression": "none",
+    "model": "svm",
+    "regulariser": "l2",
+    "data": "mnist, with 5 samples a UE (neural models: 100; data=file: all) and digits [0,8] for svm",
+    "partition": "iid",
+}
+
+
+def help_text() -> str:
+    lines = [_HEAD, *(help_entry(name, field) for name, field in options_of(Settings).items())]
+    for group in GROUPS:
+        lines += ["", f"{group} (default: {_DEFAULTS[group]})"]
+        entries: dict[str, list[str]] = {}
+        for name, target in choices(group).items():
+            meaning = (inspect.getdoc(pkgutil.resolve_name(target)) or "").split("\n\n")[0]
+            head = f"  {group}={name} ".ljust(34)
+            lines.append(textwrap.fill(meaning, 110, initial_indent=head, subsequent_indent=" " * 34))
+            for key, field in builtin_options(group, name).items():
+                entries.setdefault(help_entry(f"  {group}.{key}", field), []).append(name)
+        for takers in dict.fromkeys(map(tuple, entries.values())):
+            lines.append(f"  Options of {', '.join(takers)}:")
+            lines += [entry for entry, names in entries.items() if tuple(names) == takers]
+    return "\n".join(lines)

@@ -1,0 +1,140 @@
+"""From a user's settings to a checked config, with the defaults that suit the model."""
+
+import dataclasses
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from fedwireless.components import GROUPS, Component, nested, resolve
+from fedwireless.data import File, Mnist, Partition, Source
+from fedwireless.errors import ConfigError, UnusedOption
+from fedwireless.learning.algorithm import Algorithm
+from fedwireless.learning.compression import Compression
+from fedwireless.learning.dual import DualAlgorithm
+from fedwireless.learning.fedavg import SgdOptions
+from fedwireless.learning.models import LinearModel, Model, NeuralModel, Svm, model_of
+from fedwireless.learning.regularisers import Regulariser
+from fedwireless.options import build, options_of, unknown
+from fedwireless.radio.channel import Channel
+from fedwireless.radio.policy import Policy
+from fedwireless.settings import Settings
+
+MAX_SAMPLES = 20_000_000
+
+
+@dataclass(frozen=True)
+class Config:
+    """Everything that decides a run."""
+
+    settings: Settings
+    policy: Component
+    channel: Component
+    algorithm: Component
+    compression: Component
+    model: Component
+    regulariser: Component
+    data: Component
+    partition: Component
+
+    def as_dict(self) -> dict[str, Any]:
+        """The form that ``summary.json`` stores and :func:`configure` reads."""
+        return dataclasses.asdict(self.settings) | {group: getattr(self, group).as_dict() for group in GROUPS}
+
+
+def configure(settings: Mapping[str, Any]) -> Config:
+    """Check ``settings``, whose keys are those of the command line. It reads no data."""
+    values = nested(settings)
+    groups = {group: values.pop(group, {}) for group in GROUPS}
+    for key in values:
+        if key not in options_of(Settings):
+            raise unknown("key", key, [*options_of(Settings), *GROUPS, "resume"])
+
+    model_choice = resolve("model", groups["model"], "svm")
+    model = model_of(model_choice)
+    algorithm = _algorithm(groups["algorithm"], model, model_choice.name)
+    is_dual = algorithm.derives_from(DualAlgorithm)
+    defaults = {
+        "xi": model.head_xi if is_dual and isinstance(model, NeuralModel) else model.xi,
+        "trials": model.trials,
+    }
+    config = Config(
+        build(Settings, values | {key: value for key, value in defaults.items() if values.get(key) is None}),
+        policy=resolve("policy", groups["policy"], "rs", Policy),
+        channel=resolve("channel", groups["channel"], "ppp", Channel),
+        algorithm=algorithm,
+        compression=resolve("compression", groups["compression"], "none", Compression),
+        model=model_choice,
+        regulariser=resolve("regulariser", groups["regulariser"], "l2", Regulariser),
+        data=_data(groups["data"], model),
+        partition=resolve("partition", groups["partition"], "iid", Partition),
+    )
+    for group in GROUPS:
+        if group != "model":
+            getattr(config, group).create()  # A class checks how its own options fit together.
+    _check_combination(config, model, is_dual)
+    return config
+
+
+def _algorithm(given: dict[str, Any], model: Model, model_name: str) -> Component:
+    algorithm = resolve("algorithm", given, model.algorithm, Algorithm)
+    options = dict(algorithm.options)
+    if algorithm.derives_from(DualAlgorithm) and not isinstance(model, NeuralModel):
+        if not isinstance(model, LinearModel):
+            raise ConfigError(
+                f"algorithm={algorithm.name} works in the dual, and model={model_name} has none: its loss is "
+                "not convex. Use algorithm=fedavg."
+            )
+        for key in (*options_of(SgdOptions), "warmup"):
+            if given.get(key) is not None:
+                raise UnusedOption(
+                    f"algorithm.{key}",
+                    f"algorithm.{key} has no meaning here: algorithm={algorithm.name} takes no SGD steps with "
+                    f"model={model_name}. Remove it, or use algorithm=fedavg.",
+                )
+            options.pop(key, None)
+    elif algorithm.derives_from(SgdOptions) and "lr" in options:
+        has_work = options["steps"] or options["epochs"]
+        for key in ("lr", "batch_size") if has_work else options_of(SgdOptions):
+            options[key] = options[key] or getattr(model.sgd, key) or None
+    return replace(algorithm, options=options)
+
+
+def _data(given: dict[str, Any], model: Model) -> Component:
+    data = resolve("data", given, "mnist", Source)
+    defaults: dict[str, Any] = {} if data.derives_from(File) else {"samples_per_ue": model.samples_per_ue}
+    if isinstance(model, Svm) and data.derives_from(Mnist):
+        defaults["classes"] = [0, 8]
+    return resolve("data", defaults | given, "mnist", Source)
+
+
+def _check_combination(config: Config, model: Model, is_dual: bool) -> None:
+    settings, algorithm, regulariser = config.settings, config.algorithm.name, config.regulariser.name
+    samples = config.data.options.get("samples_per_ue") or 1
+    if settings.K * samples > MAX_SAMPLES:
+        raise ConfigError(
+            f"K={settings.K} UEs with data.samples_per_ue={samples} hold {settings.K * samples:,} samples, and "
+            f"the limit is {MAX_SAMPLES:,}. Lower one of them."
+        )
+    penalty = config.regulariser.create().penalty(1.0)
+    if is_dual and (not penalty.l2 or penalty.concavity):
+        raise ConfigError(
+            f"algorithm={algorithm} works in the dual, which needs a strongly convex penalty, and "
+            f"regulariser={regulariser} is not one. Use algorithm=fedavg, or regulariser=l2 or elastic_net."
+        )
+    if is_dual and not settings.xi:
+        raise ConfigError(
+            f"algorithm={algorithm} works in the dual, which needs xi above 0. Or use algorithm=fedavg."
+        )
+    if regulariser != "l2" and not settings.xi:
+        raise ConfigError(
+            f"regulariser={regulariser} has no effect at xi=0. Set xi above 0, such as xi=1e-4."
+        )
+    if config.compression.name != "none" and not getattr(config.algorithm.factory, "compresses", False):
+        raise ConfigError(
+            f"algorithm={algorithm} does not compress its updates, so compression={config.compression.name} would "
+            "lower the threshold for nothing. Pass them through self.compression.send, and set compresses = True."
+        )
+    if settings.device != "cpu" and not isinstance(model, NeuralModel):
+        raise ConfigError(
+            f"device={settings.device} is for neural models; model={config.model.name} runs on the cpu."
+        )

@@ -1,0 +1,244 @@
+"""Runs side by side: which are lines, which are panels, and their tables and figures."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fedwireless.errors import ConfigError, StorageError
+from fedwireless.options import unknown
+from fedwireless.results import figures, tables
+from fedwireless.results.groups import Group, identity, in_order, is_loss, pool, varying_keys
+from fedwireless.results.runs import Runs, collect
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_PROBLEM = ("source", "model", "data.classes")  # Metrics are comparable within one of these.
+
+
+def compare(
+    *sources: Runs, metric: str | None = None, target: float | None = None, line: str | None = None
+) -> "Comparison":
+    """Compare run folders, sweep folders or results. Runs that differ only in seed are pooled.
+
+    Args:
+        metric: A column of ``metrics.csv``, or ``decoding_rate``. By default, the one that suits each model.
+        target: The value for "rounds to target". By default, 95% of the way from the start to the best final mean.
+        line: The key that gets a line for each value. By default ``policy``, else ``algorithm``, else any that varies.
+    """
+    notes: list[str] = []
+    groups = pool(collect(sources, notes), notes)
+    if not groups:
+        raise StorageError(" ".join(["There is no run to compare.", *notes]))
+    return Comparison(groups, notes, metric, target, line)
+
+
+class Comparison:
+    """What :func:`compare` returns.
+
+    Attributes:
+        keys: The config keys that vary.
+        notes: The runs that were left out or cut short, and why.
+    """
+
+    def __init__(
+        self,
+        groups: list[Group],
+        notes: list[str],
+        metric: str | None,
+        target: float | None,
+        line: str | None,
+    ) -> None:
+        self.notes, self._metric, self._target, self._line = notes, metric, target, line
+        if metric:
+            having = [group for group in groups if np.isfinite(group.values.get(metric, np.nan)).any()]
+            if not having:
+                known = (
+                    name
+                    for group in groups
+                    for name, values in group.values.items()
+                    if np.isfinite(values).any()
+                )
+                raise unknown(
+                    "metric of these runs", metric, [name for name in known if name not in ("trial", "round")]
+                )
+            notes += [f"Left out: {len(groups) - len(having)} settings have no {metric}."] * (
+                len(having) < len(groups)
+            )
+        self.keys = varying_keys(groups)
+        self._groups = sorted(
+            having if metric else groups,
+            key=lambda group: [in_order(group.settings.get(key)) for key in self.keys],
+        )
+        if line and line not in groups[0].settings and line not in self.keys:
+            raise unknown("key for the lines", line, self.keys)
+
+    def table(self) -> "pd.DataFrame":
+        """A row for each setting: the final metric, rounds to target, decoding rate and fairness."""
+        import pandas as pd
+
+        return pd.DataFrame(self._summary_rows())
+
+    def differences(self) -> "pd.DataFrame":
+        """The same figures as paired differences, for each two lines of a panel."""
+        import pandas as pd
+
+        return pd.DataFrame(self._difference_rows()[0])
+
+    def __str__(self) -> str:
+        parts = [tables.as_text(self._summary_rows(), self.keys)]
+        differences, keys = self._difference_rows()
+        if differences:
+            parts += ["", "Paired differences:", tables.as_text(differences, keys)]
+        legend = "± is a 95% interval over trials. Trials that never meet the target count with their last round (>)."
+        return "\n".join([*parts, "", legend, *self.notes])
+
+    def draw_curves(self, stem: str | os.PathLike[str]) -> list[Path]:
+        """The metric against the round, as ``stem``.png and .pdf. Returns the PNG files."""
+        panels = [
+            figures.Panel(
+                title,
+                self._metric_of(lines[0][1]),
+                [
+                    figures.Line(
+                        text, self._look_of(group), group.rounds, group.values[self._metric_of(group)].T
+                    )
+                    for text, group in lines
+                ],
+            )
+            for title, lines in self._panels()
+        ]
+        return figures.draw(Path(stem), panels, "round", self._title())
+
+    def draw_against(
+        self, stem: str | os.PathLike[str], key: str, rounds_to_target: bool = False
+    ) -> list[Path]:
+        """The final metric, or the rounds to the target, against the swept ``key``."""
+        if key not in self.keys:
+            raise ConfigError(
+                f"'{key}' does not vary in these runs. These keys do: {', '.join(self.keys) or 'none'}."
+            )
+        panels = []
+        for title, lines in self._panels(across=key):
+            metric, target, drawn = self._metric_of(lines[0][1]), self._target_of(lines[0][1]), []
+            for text in dict.fromkeys(text for text, _ in lines):
+                groups = [group for other, group in lines if other == text]
+                samples = [
+                    tables.outcomes(group, metric, target)[
+                        "rounds_to_target" if rounds_to_target else "final"
+                    ]
+                    for group in groups
+                ]
+                bounds = [
+                    rounds_to_target and np.isinf(group.rounds_to(target, metric)).any() for group in groups
+                ]
+                xs = [group.settings.get(key) for group in groups]
+                drawn.append(figures.Line(text, self._look_of(groups[0], key), xs, samples, bounds))
+            panels.append(figures.Panel(title, metric, drawn, target if rounds_to_target else None))
+        return figures.draw(Path(stem), panels, key, self._title())
+
+    def write(self, folder: str | os.PathLike[str], against: Sequence[str] | None = None) -> list[Path]:
+        """Write the tables and figures. ``against`` defaults to the numeric keys that take three or more values."""
+        folder, suffix = Path(folder), f"_{figures.file_name(self._metric)}" if self._metric else ""
+        if against is None:
+            values = {key: [group.settings.get(key) for group in self._groups] for key in self.keys}
+            against = [
+                key for key in self.keys if figures.is_numeric(values[key]) and len(set(values[key])) > 2
+            ]
+        written = []
+        for key in against:
+            written += self.draw_against(folder / f"final{suffix}_vs_{figures.file_name(key)}", key)
+            written += self.draw_against(folder / f"rounds{suffix}_vs_{figures.file_name(key)}", key, True)
+        written = self.draw_curves(folder / f"curves{suffix}") + written
+        for name, rows in (("summary", self._summary_rows()), ("differences", self._difference_rows()[0])):
+            if rows:
+                tables.write_csv(path := folder / f"{name}{suffix}.csv", rows)
+                written.append(path)
+        return written
+
+    def _metric_of(self, group: Group) -> str:
+        return self._metric or group.metric
+
+    def _target_of(self, group: Group) -> float:
+        if self._target is not None:
+            return self._target
+        metric, problem = self._metric_of(group), identity(group.settings, _PROBLEM)
+        peers = (peer for peer in self._groups if identity(peer.settings, _PROBLEM) == problem)
+        curves = [
+            curve[np.isfinite(curve)]
+            for peer in peers
+            if np.isfinite(curve := peer.values[metric].mean(axis=0)).any()
+        ]
+        if not curves:
+            return float("nan")
+        start, best = (
+            np.mean([curve[0] for curve in curves]),
+            (min if is_loss(metric) else max)(curve[-1] for curve in curves),
+        )
+        return float(f"{start + 0.95 * (best - start):.3g}")
+
+    def _line_keys(self, across: str | None) -> list[str]:
+        keys = [key for key in self.keys if key not in (across, "name")]
+        owners = [key.partition(".")[0] for key in keys]
+        chosen = self._line or next((key for key in ("policy", "algorithm") if key in owners), None)
+        if chosen is None and "name" not in self.keys:
+            chosen = next((key for key in keys if key not in _PROBLEM), None)
+        named = ["name"] if "name" in self.keys and across != "name" else []
+        return named + [key for key, owner in zip(keys, owners, strict=True) if chosen in (key, owner)]
+
+    def _panel_keys(self, across: str | None) -> list[str]:
+        return [key for key in self.keys if key not in (across, *self._line_keys(across))]
+
+    def _panels(self, across: str | None = None) -> list[tuple[str, list[tuple[str, Group]]]]:
+        """Each panel's title, and its groups with their labels."""
+        line_keys, panel_keys = self._line_keys(across), self._panel_keys(across)
+        panels: dict[str, list[tuple[str, Group]]] = {}
+        for group in sorted(
+            self._groups, key=lambda group: [in_order(group.settings.get(key)) for key in panel_keys]
+        ):
+            lines = panels.setdefault(identity(group.settings, panel_keys) + self._metric_of(group), [])
+            lines.append((_caption(group, line_keys or ["policy"] * (across != "policy"), bare=True), group))
+        return [(_caption(lines[0][1], panel_keys), lines) for lines in panels.values()]
+
+    def _look_of(self, group: Group, across: str | None = None) -> str:
+        """The name that picks a line's colour: its policy or algorithm where lines differ in those."""
+        keys = self._line_keys(across) or ["policy"] * (across != "policy")
+        return next(
+            (group.settings[key] for key in keys if key in ("policy", "algorithm")), _caption(group, keys)
+        )
+
+    def _title(self) -> str:
+        return "" if "name" in self.keys else self._groups[0].settings["name"] or ""
+
+    def _summary_rows(self) -> list[tables.Row]:
+        return [
+            _values(group, self.keys)
+            | tables.summary_row(group, self._metric_of(group), self._target_of(group))
+            for _, lines in self._panels()
+            for _, group in lines
+        ]
+
+    def _difference_rows(self) -> tuple[list[tables.Row], list[str]]:
+        keys, rows = self._panel_keys(None), []
+        for _, lines in self._panels():
+            group = lines[0][1]
+            pairs = tables.difference_rows(lines, self._metric_of(group), self._target_of(group))
+            rows += [_values(group, keys) | row for row in pairs]
+        return rows, keys
+
+
+def _values(group: Group, keys: Sequence[str]) -> dict[str, Any]:
+    return {key: group.settings.get(key) for key in keys}
+
+
+def _caption(group: Group, keys: Sequence[str], bare: bool = False) -> str:
+    parts = []
+    for key in keys:
+        if key in group.settings and not (key == "name" and group.settings[key] is None):
+            value = tables.shown(group.settings[key])
+            is_plain = key in ("name", "source") or (bare and key in ("policy", "algorithm"))
+            parts.append(value if is_plain else f"θ = {value} dB" if key == "theta" else f"{key} = {value}")
+    return ", ".join(parts)

@@ -1,0 +1,127 @@
+"""Panels of lines, each a mean over trials with its 95% interval."""
+
+import re
+import textwrap
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from fedwireless import style
+from fedwireless.results.groups import in_order
+from fedwireless.results.statistics import mean_interval
+from fedwireless.results.tables import shown
+
+_PANELS_ON_A_PAGE = 8
+_LOGARITHMIC = ("duality_gap", "objective", "mse", "beta")
+
+
+class Line(NamedTuple):
+    """``samples`` holds the trials' values at each ``x``. ``look`` picks the colour and the marker."""
+
+    label: str
+    look: str
+    x: Sequence[Any] | np.ndarray
+    samples: Iterable[np.ndarray]
+    is_lower_bound: Sequence[Any] = ()
+
+
+class Panel(NamedTuple):
+    """With a ``target``, the lines give the rounds until ``metric`` meets it."""
+
+    title: str
+    metric: str
+    lines: list[Line]
+    target: float | None = None
+
+
+def is_numeric(values: Iterable[Any]) -> bool:
+    return all(isinstance(value, int | float | np.number) and not isinstance(value, bool) for value in values)
+
+
+def file_name(text: str) -> str:
+    return re.sub(r"[^\w.=+-]", "_", text)
+
+
+def draw(stem: Path, panels: Sequence[Panel], x_key: str, title: str = "") -> list[Path]:
+    """Draw ``panels`` on as many pages as they need, and return the PNG files."""
+    names = {line.label: line.look for panel in panels for line in panel.lines}
+    looks, written = dict(zip(names, style.looks(list(names.values())), strict=True)), []
+    for page, first in enumerate(range(0, len(panels), _PANELS_ON_A_PAGE)):
+        path, some = f"{stem}_{page + 1}" if page else stem, panels[first : first + _PANELS_ON_A_PAGE]
+        with style.figure(path, len(some)) as axes:
+            for number, (panel_axes, panel) in enumerate(zip(axes, some, strict=True)):
+                draw_panel(panel_axes, panel, x_key, looks, 56 if len(some) <= 2 else 24)
+                if len(some) > 2 and number % 2 and panel_axes.get_ylabel() == axes[number - 1].get_ylabel():
+                    panel_axes.set_ylabel("")
+            axes[0].figure.suptitle(wrapped(title, 56))
+        written.append(Path(f"{path}.png"))
+    return written
+
+
+def wrapped(text: str, width: int) -> str:
+    """``text`` on lines of ``width``, broken at its commas where that is enough."""
+    glued = ", ".join(part.replace(" ", "\0") if len(part) < width else part for part in text.split(", "))
+    return style.literal(textwrap.fill(glued, width, break_on_hyphens=False).replace("\0", " "))
+
+
+def draw_panel(
+    axes: Axes, panel: Panel, x_key: str, looks: dict[str, dict[str, Any]], width: int = 56
+) -> None:
+    xs = [x for line in panel.lines for x in line.x]
+    ticks = [] if is_numeric(xs) else list(dict.fromkeys(shown(x) for x in sorted(xs, key=in_order)))
+    means = []
+    for number, line in enumerate(panel.lines):
+        x = np.array([ticks.index(shown(value)) for value in line.x] if ticks else line.x, float)
+        mean, low, high = np.array([mean_interval(sample) for sample in line.samples], float).T
+        text = wrapped(line.label, 50)
+        look = looks[line.label] | {
+            "label": f" {text}" if text.startswith("_") else text
+        }  # "_" would hide it.
+        if x_key == "round":
+            every = max(1, len(x) // 6)
+            axes.plot(x, mean, markevery=(number * every // len(panel.lines), every), **look)
+            axes.fill_between(x, low, high, color=look["color"], alpha=0.2, linewidth=0)
+        else:
+            x += (number - (len(panel.lines) - 1) / 2) * 0.3 / len(panel.lines) if ticks else 0
+            axes.plot(x, mean, **look | ({"linestyle": ""} if ticks else {}))
+            axes.vlines(x, low, high, color=look["color"], linewidth=0.7)
+            hollow = np.array(line.is_lower_bound, bool)
+            axes.plot(
+                x[hollow],
+                mean[hollow],
+                look["marker"],
+                color=look["color"],
+                markerfacecolor="white",
+                zorder=3,
+            )
+        means.append(mean[np.isfinite(mean)])
+    if any(any(line.is_lower_bound) for line in panel.lines):
+        axes.plot([], [], "o", color="grey", markerfacecolor="white", label="lower bound")
+
+    if ticks:
+        axes.set_xticks(
+            range(len(ticks)), map(style.literal, ticks), rotation=30 * (len("".join(ticks)) > width // 2)
+        )
+        axes.set_xlim(-0.5, len(ticks) - 0.5)
+    elif x_key not in ("round", "theta") and 0 < 30 * min(xs) <= max(xs):
+        axes.set_xscale("log")
+    _scale_y(axes, panel, np.concatenate(means))
+    rounds_label = f"Rounds to {style.literal(panel.metric.replace('_', ' '))} {panel.target or 0:g}"
+    axes.set(
+        xlabel=style.label(x_key), ylabel=style.label(panel.metric) if panel.target is None else rounds_label
+    )
+    axes.set_title(wrapped(panel.title, width))
+
+
+def _scale_y(axes: Axes, panel: Panel, means: np.ndarray) -> None:
+    positive = means[means > 0]
+    is_wide = positive.size and positive.max() > 10 * positive.min()
+    if is_wide and (panel.target is not None or panel.metric in _LOGARITHMIC):
+        axes.set_yscale("log")
+        axes.set_ylim(positive.min() / 1.6, positive.max() * 1.6)
+    elif panel.target is None and panel.metric in ("accuracy", "decoding_rate", "fairness", "purity"):
+        low, high = axes.get_ylim()
+        axes.set_ylim(max(low, -0.02), min(high, 1 + 0.03 * (1 - max(low, 0))))

@@ -1,0 +1,95 @@
+"""A run folder while it is written: who owns it, and each trial's files."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fedwireless.errors import PluginError, StorageError
+from fedwireless.learning.trained import save_model
+from fedwireless.radio.ppp import PoissonNetwork
+from fedwireless.radio.radio import Radio
+from fedwireless.state import decode, encode
+from fedwireless.storage import read_archive, trial_file, write_archive, writing_to
+
+if TYPE_CHECKING:
+    from fedwireless.simulation import Trial
+
+
+@contextmanager
+def owned(folder: Path) -> Iterator[None]:
+    """Hold ``folder`` against other processes. The system drops the lock if this one is killed."""
+    from filelock import FileLock, Timeout
+
+    lock = FileLock(folder / ".lock", blocking=False)
+    with writing_to(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+        try:
+            lock.acquire()
+        except Timeout:
+            raise StorageError(
+                f"Another run is writing to {folder}. Wait for it, or choose another folder."
+            ) from None
+    try:
+        for partial in folder.glob("**/.*.partial"):  # Left by a killed run.
+            partial.unlink(missing_ok=True)
+        yield
+    finally:
+        lock.release()
+
+
+def holds_results(folder: Path) -> bool:
+    """Whether a new run in ``folder`` would overwrite something."""
+    return any((folder / name).exists() for name in ("summary.json", "metrics.csv", "curves.png", "trials"))
+
+
+def write_checkpoint(folder: Path, trial: "Trial") -> None:
+    arrays: dict[str, np.ndarray] = {}
+    state = encode(trial, arrays)
+    header = {"round": trial.radio.round, "rows": trial.rows, "state": state}
+    write_archive(trial_file(folder, trial.index, "checkpoint"), arrays, header)
+
+
+def read_checkpoint(folder: Path, index: int) -> tuple[dict[str, np.ndarray], dict[str, Any]] | None:
+    """The arrays and the header of a trial's checkpoint, or None if it has none yet."""
+    path = trial_file(folder, index, "checkpoint")
+    if not path.exists():
+        return None
+    return read_archive(path, "Restore it from a copy, or delete it to run that trial again from round 0.")
+
+
+def restore(folder: Path, trial: "Trial") -> None:
+    """Bring a new ``trial`` to its checkpoint, if it has one."""
+    if checkpoint := read_checkpoint(folder, trial.index):
+        arrays, header = checkpoint
+        decode(header["state"], arrays, trial)
+        trial.rows = header["rows"]
+
+
+def write_outputs(folder: Path, trial: "Trial") -> None:
+    """The model, the layout and, on request, the masks of a trial that has ended."""
+    config, radio = trial.config, trial.radio
+    save_model(trial_file(folder, trial.index, "model"), trial.algorithm, config.model)
+    if isinstance(radio.channel, PoissonNetwork) and not radio.channel.mobile:
+        layout = radio.channel.layout
+        arrays = {"aps": layout.cells.aps, "borders": layout.cells.borders, "ues": layout.ues}
+        counts = {"times_scheduled": radio.times_scheduled, "times_decoded": radio.times_decoded}
+        write_archive(trial_file(folder, trial.index, "network"), arrays | counts, {"rounds": radio.round})
+    if config.settings.save_masks:
+        # The radio is replayed, so that neither the round loop nor a checkpoint grows with the rounds.
+        twin = Radio(
+            config.settings,
+            config.policy.create(),
+            config.channel.create(),
+            trial.index,
+            trial.algorithm.payload,
+        )
+        masks = twin.run(radio.round)
+        if not np.array_equal(twin.times_decoded, radio.times_decoded):
+            raise PluginError(
+                f"save_masks replays the radio, and policy={config.policy.name} with channel={config.channel.name} "
+                "did not repeat itself. Draw random numbers from self.rng only."
+            )
+        write_archive(trial_file(folder, trial.index, "masks"), masks._asdict())

@@ -1,0 +1,129 @@
+"""Pooling runs that differ only in seed, and finding the keys that tell the pools apart."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fedwireless.components import GROUPS, flat
+from fedwireless.results.result import Result
+from fedwireless.settings import EXECUTION
+
+_POOLED = ("seed", "trials", *EXECUTION)
+_FOLLOWS = {  # A key whose default follows from others says nothing of its own while it does follow them.
+    "algorithm": ("model",),
+    "xi": ("model", "algorithm"),
+    "data": ("source",),
+    "trace": ("channel",),
+}
+_LOWER_IS_BETTER = ("objective", "duality_gap", "mse", "inertia", "beta")
+_ORDER = ("rs", "rr", "pf", "ns", "one_shot", "multi_round", "best_channel", "age")
+
+
+@dataclass(frozen=True)
+class Group:
+    """The trials of one setting.
+
+    Attributes:
+        settings: The dotted config, with ``source`` for the data.
+        metric: The metric that suits the model.
+        trials: The seed and number of each trial.
+        rounds: The evaluated rounds.
+        values: Each metric, with shape (trials, rounds).
+    """
+
+    settings: dict[str, Any]
+    metric: str
+    trials: list[tuple[int, int]]
+    rounds: np.ndarray
+    values: dict[str, np.ndarray]
+
+    def rounds_to(self, target: float, metric: str) -> np.ndarray:
+        """The first evaluated round in which each trial meets ``target``; infinity if it never does."""
+        values = self.values[metric]
+        met = values <= target if is_loss(metric) else values >= target
+        return np.where(met.any(axis=1), self.rounds[met.argmax(axis=1)], np.inf)
+
+
+def is_loss(metric: str) -> bool:
+    return metric in _LOWER_IS_BETTER
+
+
+def identity(settings: dict[str, Any], keys: Sequence[str]) -> str:
+    """Equal for settings that agree in ``keys``."""
+    return json.dumps([settings.get(key) for key in keys], sort_keys=True)
+
+
+def in_order(value: Any) -> tuple[int, float, str]:
+    """A sort key for the values of any setting."""
+    if isinstance(value, int | float):
+        return (1, value, "")
+    return (0, _ORDER.index(value), "") if value in _ORDER else (2, 0, str(value))
+
+
+def pool(results: Sequence[Result], notes: list[str]) -> list[Group]:
+    """The groups of ``results``. What is left out is said in ``notes``."""
+    usable = []
+    for result in results:
+        if result.status == "diverged" or not result.metrics["round"].any():
+            notes.append(
+                f"Left out: {result.folder or 'a run'} {'diverged' if result.status == 'diverged' else 'has no metrics yet'}."
+            )
+        else:
+            usable.append(result)
+    sources = {(result.summary["data"]["source"], result.summary["data"]["checksum"]) for result in usable}
+    pools: dict[str, list[tuple[dict[str, Any], Result]]] = {}
+    for result in usable:
+        settings = {key: value for key, value in flat(result.config).items() if key not in _POOLED}
+        name, checksum = result.summary["data"]["source"], result.summary["data"]["checksum"]
+        is_ambiguous = sum(other == name for other, _ in sources) > 1
+        settings["source"] = f"{name} #{checksum[-8:]}" if is_ambiguous else name
+        if trace := result.summary["channel_checksum"]:
+            settings["trace"] = f"#{trace[-8:]}"
+        pools.setdefault(json.dumps(settings, sort_keys=True), []).append((settings, result))
+    return [_group(members[0][0], [result for _, result in members], notes) for members in pools.values()]
+
+
+def _group(settings: dict[str, Any], results: list[Result], notes: list[str]) -> Group:
+    """Trials that got as far as the furthest one. A trial that two runs both hold counts once."""
+    last = max(result.metrics["round"].max() for result in results)
+    trials: dict[tuple[int, int], dict[str, np.ndarray]] = {}
+    for result in results:
+        metrics = result.metrics
+        ended = metrics["trial"][metrics["round"] == last].tolist()
+        for trial in ended:
+            rows = slice(*np.searchsorted(metrics["trial"], [trial, trial + 1]))
+            trials.setdefault(
+                (result.config["seed"], trial), {name: column[rows] for name, column in metrics.items()}
+            )
+        if result.status != "complete":
+            notes.append(f"Unfinished: {result.folder} gives {len(ended)} of its trials, up to round {last}.")
+    rows_of = list(trials.values())
+    values = {
+        name: np.array([trial[name] for trial in rows_of])
+        for name in rows_of[0]
+        if all(name in trial for trial in rows_of)
+    }
+    with np.errstate(invalid="ignore"):
+        values["decoding_rate"] = values["decoded"] / values["scheduled"]
+    return Group(settings, results[0].summary["metric"], list(trials), rows_of[0]["round"], values)
+
+
+def varying_keys(groups: Sequence[Group]) -> list[str]:
+    """The keys that tell ``groups`` apart."""
+
+    def count(keys: Sequence[str], among: Sequence[Group] = groups) -> int:
+        return len({identity(group.settings, keys) for group in among})
+
+    names = dict.fromkeys(["name", *GROUPS, *(key for group in groups for key in group.settings)])
+    keys = []
+    for key in names:
+        leaders = _FOLLOWS.get(key, ())
+        if "." in key:
+            owner = key.partition(".")[0]
+            leaders = (owner, "model") if owner in ("algorithm", "data") else (owner,)
+        if count([*leaders, key]) > count(leaders):
+            keys.append(key)
+    return keys

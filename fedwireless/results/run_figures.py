@@ -1,0 +1,69 @@
+"""The pictures of one run: its curves, and a trial's network."""
+
+from pathlib import Path
+
+import numpy as np
+from matplotlib.collections import LineCollection
+
+from fedwireless import style
+from fedwireless.errors import StorageError
+from fedwireless.results.figures import Line, Panel, draw_panel, wrapped
+from fedwireless.results.groups import pool
+from fedwireless.results.result import Result
+from fedwireless.results.summary import headline
+from fedwireless.storage import read_archive, trial_file
+
+
+def draw_run(result: Result, folder: Path) -> None:
+    """``curves.png``, and ``network.png`` for the first trial."""
+    for group in pool([result], []):
+        look = style.looks([group.settings["policy"]])[0]
+        has_gap = np.isfinite(group.values["duality_gap"]).any()
+        metrics = (group.metric, "duality_gap" if has_gap else "objective")
+        with style.figure(
+            folder / "curves", 2, columns=2, size=(style.PAGE_INCHES, 2.7), formats=["png"]
+        ) as axes:
+            for panel_axes, metric in zip(axes, metrics, strict=True):
+                lines = [Line("", "", group.rounds, group.values[metric].T)]
+                draw_panel(panel_axes, Panel("", metric, lines), "round", {"": look})
+            band = (
+                f"mean of {len(group.trials)} trials with its 95% band"
+                if len(group.trials) > 1
+                else "one trial"
+            )
+            axes[0].figure.suptitle(wrapped(f"{headline(result)}, {band}", 115))
+    if trial_file(folder, 0, "network").exists():
+        draw_network(folder, 0, folder / "network", ("png",))
+
+
+def draw_network(folder: Path, trial: int, stem: Path, formats: tuple[str, ...] = ("png", "pdf")) -> None:
+    """Voronoi cells, APs, and the UEs of the cell under study coloured by how often they were heard."""
+    path = trial_file(folder, trial, "network")
+    if not path.exists():
+        raise StorageError(
+            f"There is no layout in {path}. Give a run folder and one of its finished trials, counted from 0. "
+            "Only channel=ppp with static UEs has a layout."
+        )
+    arrays, header = read_archive(path)
+    ues, heard, aps = arrays["ues"], arrays["times_decoded"], arrays["aps"]
+    reach = max(1.25 * np.abs(ues).max(), 1.1 * np.hypot(*aps[5]))
+    with style.figure(stem, size=(style.COLUMN_INCHES, 3.2), formats=formats) as (axes,):
+        axes.add_collection(LineCollection(list(arrays["borders"]), colors="0.55", linewidths=0.6))
+        size = float(np.clip(700 / len(ues), 0.3, 14))
+        dots = axes.scatter(
+            *ues.T,
+            c=heard,
+            s=size,
+            vmin=0,
+            vmax=max(1, heard.max()),
+            linewidths=0,
+            label="UE",
+            rasterized=len(ues) > 5000,
+        )
+        axes.scatter(*aps.T, marker="^", s=16, color="black", linewidths=0, label="AP")
+        axes.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal", xlabel="x (m)", ylabel="y (m)")
+        axes.set_title(f"Trial {trial}")
+        axes.grid(False)
+        axes.figure.colorbar(
+            dots, ax=axes, shrink=0.85, label=f"Uploads decoded in {header['rounds']} rounds"
+        )

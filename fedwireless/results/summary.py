@@ -1,0 +1,166 @@
+"""The content of ``summary.json``, and the short report that a run prints."""
+
+import importlib.metadata
+import platform
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from fedwireless import __version__, theory
+from fedwireless.data import Dataset
+from fedwireless.results.result import COUNTS, Result
+from fedwireless.results.statistics import mean_interval
+from fedwireless.storage import FORMAT_VERSION
+
+_PLAIN_CHANNEL = {"power_control": 0, "shadowing_db": 0, "nakagami_m": 1}
+_PLAIN_FOR_PF = {"correlation": 0, "mobile": False}  # They move the running mean that PF divides by.
+
+
+def opening(config: dict[str, Any], metric: str) -> dict[str, Any]:
+    """The summary of a run that has not loaded its data yet."""
+    versions = {"fedwireless": __version__, "python": platform.python_version()}
+    for package in ("numpy", "scipy", "numba", "torch"):
+        with suppress(importlib.metadata.PackageNotFoundError):
+            versions[package] = importlib.metadata.version(package)
+    head = {
+        "format_version": FORMAT_VERSION,
+        "status": "running",
+        "metric": metric,
+        "final": {},
+        "warnings": [],
+    }
+    return head | {
+        "notes": [],
+        "config": config,
+        "data": None,
+        "channel_checksum": None,
+        "versions": versions,
+    }
+
+
+def of_data(dataset: Dataset) -> dict[str, Any]:
+    sizes = {"train_samples": len(dataset.y_train), "test_samples": len(dataset.y_test)}
+    return {"source": dataset.source, "checksum": dataset.checksum, "classes": dataset.classes, **sizes}
+
+
+def sharing_notes(summary: Mapping[str, Any]) -> list[str]:
+    data = summary["data"]
+    if not data["shared_fraction"]:
+        return []
+    return [
+        f"Warning: UEs share samples. {data['shared_fraction']:.1%} of what they hold repeats another sample, as "
+        f"there are only {data['train_samples']:,}. Lower K or data.samples_per_ue, or use more data."
+    ]
+
+
+def closing(result: Result) -> dict[str, Any]:
+    """The final figures, as means over trials with 95% intervals, and what went wrong."""
+    values = {name: result.final(name) for name in result.metrics if name not in COUNTS}
+    with np.errstate(invalid="ignore"):
+        values["decoding_rate"] = result.final("decoded") / result.final("scheduled")
+    final = {
+        name: mean_interval(column[np.isfinite(column)])._asdict()
+        for name, column in values.items()
+        if result.status == "complete" and np.isfinite(column).any()
+    }
+    return {
+        "final": final,
+        "warnings": _warnings(result),
+        "theory": _prediction(result.config, result.summary["payload"]),
+    }
+
+
+def _warnings(result: Result) -> list[str]:
+    config, objective, silent = result.config, result.final("objective"), result.final("decoded") == 0
+    advice = "Lower algorithm.lr or xi, or scale the features with data.scale."
+    if result.status == "diverged":
+        worst = np.argmax(objective)
+        where = f"trial {result.final('trial')[worst]} by round {result.final('round')[worst]}"
+        return [f"Training diverged in {where}: the objective reached {objective[worst]:.3g}. {advice}"]
+    if result.status != "complete":
+        return []
+    if not result.final("scheduled").any():
+        return [f"Nothing was learned: policy={config['policy']['name']} scheduled no UE."]
+    if silent.any():
+        which = "" if silent.all() else f" in {silent.sum()} of {len(silent)} trials"
+        return [
+            f"Nothing was learned{which}: no upload was decoded, as no SINR passed the threshold of "
+            f"theta={config['theta']:g} dB. Lower theta, or run more rounds."
+        ]
+    first = result.metrics["objective"][result.metrics["round"] == 0].mean()
+    if objective.mean() > 2 * first:
+        return [
+            f"The objective rose from {first:.3g} to {objective.mean():.3g}, so training is diverging. {advice}"
+        ]
+    return []
+
+
+def _prediction(config: Mapping[str, Any], payload: float) -> dict[str, Any] | None:
+    """Each family's decoding rate on the ``ppp`` channel, or why there is none."""
+    policy, channel = config["policy"], config["channel"]
+    if channel["name"] != "ppp":
+        return None
+    if policy["name"] not in theory.POLICIES:
+        return {"declined": f"there is no formula for policy={policy['name']}"}
+    for key, plain in (_PLAIN_CHANNEL | (_PLAIN_FOR_PF if policy["name"] == "pf" else {})).items():
+        if channel[key] != plain:
+            return {"declined": f"the formulas do not cover channel.{key}={channel[key]}"}
+    settings = {key: config[key] for key in ("theta", "K", "N", "alpha", "density", "noise", "N_ref")}
+    return {
+        family: float(theory.decoding_rate(policy["name"], family=family, payload=payload, **settings))
+        for family in theory.FAMILIES
+    }
+
+
+def headline(result: Result) -> str:
+    """The main settings, in one line."""
+    config = result.config
+    choices = ", ".join(config[group]["name"] for group in ("model", "algorithm", "policy"))
+    name = f"{config['name']}: " if config["name"] else ""
+    radio = f"K={config['K']}, N={config['N']}, theta={config['theta']:g} dB"
+    return f"{name}{choices} on {result.summary['data']['source']}, {radio}"
+
+
+def brief(result: Result) -> str:
+    """The outcome of a sweep's job, in one line."""
+    summary, final = result.summary, result.summary["final"]
+    figures = [
+        f"{name.replace('_', ' ')} {final[name]['mean']:.4g}"
+        for name in (summary["metric"], "decoding_rate")
+        if name in final
+    ]
+    if "refined" in (summary.get("theory") or {}) and figures:
+        figures[-1] += f" (predicted {summary['theory']['refined']:.4g})"
+    return ". ".join(filter(None, [", ".join(figures), *summary["warnings"]]))
+
+
+def report(result: Result) -> str:
+    """A few lines on how the run went."""
+    summary, config = result.summary, result.config
+    final, prediction = summary["final"], summary.get("theory")
+    trials = f"{config['trials']} trial{'s' * (config['trials'] > 1)}"
+    lines = [f"{headline(result)}, {trials} of {config['rounds']} rounds"]
+    entries = {
+        name: _figure(final[name]) for name in (summary["metric"], "duality_gap", "beta") if name in final
+    }
+    if "decoding_rate" in final:
+        entries["decoded"] = f"{_figure(final['decoding_rate'])} of the uploads"
+        if prediction:
+            entries["predicted"] = (
+                f"none: {prediction['declined']}"
+                if "declined" in prediction
+                else f"{prediction['refined']:.4f} over all layouts (the paper's formula: {prediction['paper']:.4f})"
+            )
+    if result.folder:
+        entries["files"] = str(result.folder)
+    lines += [f"  {name.replace('_', ' '):<13}{text}" for name, text in entries.items()]
+    return "\n".join(lines + summary["warnings"])
+
+
+def _figure(interval: Mapping[str, Any]) -> str:
+    style = ".4f" if 0.01 <= abs(interval["mean"]) < 100 or not interval["mean"] else ".3g"
+    if interval["low"] is None:
+        return f"{interval['mean']:{style}} (one trial, so no interval)"
+    return f"{interval['mean']:{style}} ± {interval['high'] - interval['mean']:{style}} (95% CI)"

@@ -1,0 +1,59 @@
+"""What may differ between a stored run and its continuation."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from fedwireless.components import GROUPS, flat, nested, resolve
+from fedwireless.config import Config, configure
+from fedwireless.errors import ConfigError
+from fedwireless.settings import EXECUTION
+
+
+def continued_config(stored: Mapping[str, Any], given: Mapping[str, Any]) -> Config:
+    """The ``stored`` config with the settings that are ``given`` now."""
+    merged = nested(stored)
+    for key, value in nested(given).items():
+        if key in GROUPS:
+            choice = {name: value[name] for name in ("name", "_target_") if name in value}
+            new = resolve(key, choice, "") if choice else None
+            if new and (new.target or new.name) != merged[key].get("_target_", merged[key]["name"]):
+                raise _changed([f"{key}={new.target or new.name} (it was {merged[key]['name']})"])
+            value = merged[key] | value
+        merged[key] = value
+    return configure(merged)
+
+
+def check_continues(stored: Mapping[str, Any], config: Config, rounds_done: int, folder: Path) -> None:
+    """Refuse a ``config`` under which the rounds in ``folder`` would have gone differently."""
+    before, now = flat(stored), flat(config.as_dict())
+    changed = [
+        f"{key}={now.get(key)} (it was {before.get(key)})"
+        for key in before | now
+        if key not in (*EXECUTION, "rounds", "trials") and now.get(key) != before.get(key)
+    ]
+    if changed:
+        raise _changed(changed)
+    for key, least in (("rounds", rounds_done), ("trials", before["trials"])):
+        if now[key] < least:
+            raise ConfigError(
+                f"Cannot resume with {key}={now[key]}: {folder} has {least}. Set {key} to at least that."
+            )
+
+
+def check_same_inputs(stored: Mapping[str, Any], now: Mapping[str, Any]) -> None:
+    """Refuse a summary ``now`` whose data or trace is not that of the ``stored`` one."""
+    if stored["data"] and stored["data"]["checksum"] != now["data"]["checksum"]:
+        raise ConfigError(
+            f"Cannot resume: the data has changed. The run used {stored['data']['source']}, and the content of "
+            f"{now['data']['source']} is different now. Point data.root or data.path at the same data."
+        )
+    if stored["data"] and stored["channel_checksum"] != now["channel_checksum"]:
+        raise ConfigError("Cannot resume: the trace has changed. Point channel.path at the same trace.")
+
+
+def _changed(changes: list[str]) -> ConfigError:
+    return ConfigError(
+        f"Cannot resume with a changed setting: {', '.join(changes)}. Only rounds and trials may grow. "
+        "Leave the setting out, or start a new run in another folder."
+    )

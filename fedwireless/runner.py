@@ -1,0 +1,234 @@
+"""A whole run: its trials, its checkpoints and its folder."""
+
+import os
+import time
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from fedwireless import resuming
+from fedwireless.callbacks import Callback, TensorBoard
+from fedwireless.config import Config, configure
+from fedwireless.errors import ConfigError, FedWirelessError, Interrupted, StorageError
+from fedwireless.interrupts import deferred_signals
+from fedwireless.learning.models import NeuralModel, model_of
+from fedwireless.radio.radio import cell_of
+from fedwireless.results import folder as files
+from fedwireless.results import summary as summaries
+from fedwireless.results.result import (
+    Result,
+    as_columns,
+    load_run,
+    read_summary,
+    write_metrics,
+    write_summary,
+)
+from fedwireless.simulation import Trial
+
+Folder = str | os.PathLike[str]
+
+
+def run(
+    *,
+    folder: Folder | None = None,
+    resume: Folder | None = None,
+    callbacks: Sequence[Callback] = (),
+    **settings: Any,
+) -> Result:
+    """Train as ``python -m fedwireless.train`` does, and return the results.
+
+    >>> run(policy="rr", theta=-25, data={"classes": [3, 5]}).final("accuracy").mean()  # doctest: +SKIP
+
+    Args:
+        folder: Where to write the run. By default nothing is written.
+        resume: A run folder to continue or to extend. Its settings need not be given again.
+        callbacks: Objects to tell of the progress.
+        settings: The keys of the command line. A group takes a name, a class, or a dict of ``name`` (or
+            ``_target_``) and options. Dotted keys work too, as in ``**{"data.classes": None}``.
+
+    Raises:
+        FedWirelessError: For anything that the user can mend. A run that diverges returns, with that status.
+        KeyboardInterrupt: After Ctrl-C or SIGTERM, once the work so far is saved.
+    """
+    path = None if folder is None else Path(folder)
+    if resume is None:
+        return Run(configure(settings), path, callbacks).execute()
+    return resumed(Path(resume), settings, path, callbacks).execute()
+
+
+def resumed(
+    source: Path, settings: Mapping[str, Any], folder: Path | None, callbacks: Sequence[Callback]
+) -> "Run":
+    """The continuation of the run in ``source``."""
+    if folder and folder.resolve() != source.resolve():
+        raise ConfigError(
+            f"resume={source} continues in that folder, and cannot write to {folder}. Copy it there first."
+        )
+    if not (source / "summary.json").exists() and any(source.glob("*/summary.json")):
+        raise ConfigError(
+            f"{source} holds a sweep. To finish it, run the sweep's command again with resume={source}."
+        )
+    config = resuming.continued_config(read_summary(source)["config"], settings)
+    return Run(config, source, callbacks, continues=True)
+
+
+def available_cores() -> int:
+    """The cores that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class Run:
+    """One execution of a config.
+
+    Args:
+        continues: Whether to take up a run that ``folder`` holds. Otherwise such a folder is refused.
+        cores: The threads to use, unless the config says.
+        should_stop: Asked between blocks of rounds, as a signal from another process.
+    """
+
+    def __init__(
+        self,
+        config: Config,
+        folder: Path | None,
+        callbacks: Sequence[Callback] = (),
+        continues: bool = False,
+        cores: int | None = None,
+        should_stop: Callable[[], bool] = lambda: False,
+    ) -> None:
+        self.config, self.folder, self.callbacks = config, folder, list(callbacks)
+        self.continues, self.should_stop = continues, should_stop
+        self.threads = config.settings.threads or cores or available_cores()
+        self.summary = summaries.opening(config.as_dict(), model_of(config.model).metric)
+        self.rows: dict[int, list[dict[str, float]]] = {}
+        if config.settings.tensorboard and folder:
+            self.callbacks.append(TensorBoard(folder / "tensorboard"))
+        elif config.settings.tensorboard or (config.settings.save_masks and not folder):
+            raise ConfigError("tensorboard and save_masks write files. Pass folder= too.")
+
+    def execute(self) -> Result:
+        with ExitStack() as stack:
+            if self.folder:
+                stack.enter_context(files.owned(self.folder))
+            stored = self._open_folder(self.folder) if self.folder else None
+            try:
+                self._load_data()
+                if stored:
+                    resuming.check_same_inputs(stored, self.summary)
+                    if finished := self._already_finished(stored):
+                        return finished
+                # BLAS gets one thread, because its sums would otherwise depend on the launcher.
+                stack.enter_context(threadpool_limits(1, "blas"))
+                first = self._trial(0)
+            except FedWirelessError:
+                if self.folder and not stored:
+                    (self.folder / "summary.json").unlink()  # A refused run leaves the folder free.
+                raise
+            self.summary["data"]["shared_fraction"] = first.algorithm.task.problem.shares.shared_fraction
+            self.summary["payload"] = first.algorithm.payload
+            self.summary["notes"] += summaries.sharing_notes(self.summary)
+            return self._train(first, stack.enter_context(deferred_signals()))
+
+    def _open_folder(self, folder: Path) -> dict[str, Any] | None:
+        """The summary of the run to continue. A new run gets its own at once, so that it can be resumed."""
+        if not files.holds_results(folder):
+            write_summary(folder, self.summary)
+            return None
+        if not self.continues:
+            raise StorageError(
+                f"{folder} already holds a run, which was left as it is. Continue it with resume={folder}, "
+                "or choose another folder."
+            )
+        stored, rounds_done = read_summary(folder), 0
+        for index in range(stored["config"]["trials"]):
+            if checkpoint := files.read_checkpoint(folder, index):
+                self.rows[index], rounds_done = (
+                    checkpoint[1]["rows"],
+                    max(rounds_done, checkpoint[1]["round"]),
+                )
+        if stored["status"] == "complete":
+            rounds_done = stored["config"]["rounds"]
+        resuming.check_continues(stored["config"], self.config, rounds_done, folder)
+        return stored
+
+    def _load_data(self) -> None:
+        config, source, model = self.config, self.config.data.create(), model_of(self.config.model)
+        cell = cell_of(config.settings, config.policy.create(), 1.0)
+        self.summary["channel_checksum"] = config.channel.create().check(cell, config.settings.rounds)
+        self.dataset = source.load(model.target)
+        self.scaler = source.scaler(self.dataset, standardise_pixels=isinstance(model, NeuralModel))
+        self.summary |= {"data": summaries.of_data(self.dataset), "notes": list(self.dataset.notes)}
+
+    def _already_finished(self, stored: Mapping[str, Any]) -> Result | None:
+        if (
+            self.folder
+            and stored["status"] in ("complete", "diverged")
+            and stored["config"] == self.summary["config"]
+        ):
+            with suppress(StorageError):
+                return load_run(self.folder)
+        return None
+
+    def _trial(self, index: int) -> Trial:
+        trial = Trial(self.config, self.dataset, self.scaler, index, self.threads)
+        if self.folder:
+            files.restore(self.folder, trial)
+        return trial
+
+    def _train(self, first: Trial, signals: list[int]) -> Result:
+        if self.folder:
+            write_summary(self.folder, self.summary)
+        status = "complete"
+        with ExitStack() as stack:
+            for callback in self.callbacks:
+                for note in self.summary["notes"]:
+                    callback.on_note(note)
+                callback.on_start(self.summary["config"])
+                stack.callback(callback.on_end)
+            for index in range(self.summary["config"]["trials"]):
+                status = self._train_one(
+                    self._trial(index) if index else first, lambda: bool(signals) or self.should_stop()
+                )
+                if status != "complete":
+                    break
+        result = self._close(status)
+        if status == "interrupted" or signals:
+            saved = f" The work so far is saved; continue with resume={self.folder}" if self.folder else ""
+            raise Interrupted(f"Interrupted.{saved}", *signals[:1])
+        return result
+
+    def _train_one(self, trial: Trial, is_stopped: Callable[[], bool]) -> str:
+        saved_at, status = time.monotonic(), "complete"
+        for row in trial.advance():
+            for callback in self.callbacks:
+                callback.on_evaluation(dict(row)) if row else callback.on_progress(
+                    trial.index, trial.radio.round
+                )
+            if is_stopped():
+                status = "interrupted"
+                break
+            if self.folder and time.monotonic() - saved_at >= self.config.settings.checkpoint_seconds:
+                files.write_checkpoint(self.folder, trial)
+                saved_at = time.monotonic()
+        self.rows[trial.index], status = trial.rows, "diverged" if trial.has_diverged else status
+        if self.folder:
+            files.write_checkpoint(self.folder, trial)
+            if status == "complete":
+                files.write_outputs(self.folder, trial)
+        return status
+
+    def _close(self, status: str) -> Result:
+        """The summary is written last, so a run that it calls complete has all its files."""
+        metrics = as_columns([row for index in sorted(self.rows) for row in self.rows[index]])
+        result = Result(self.summary | {"status": status}, metrics, self.folder)
+        result.summary.update(summaries.closing(result))
+        if self.folder:
+            write_metrics(self.folder, metrics)
+            if self.config.settings.plot and status != "diverged":
+                from fedwireless.results.run_figures import draw_run
+
+                draw_run(result, self.folder)
+            write_summary(self.folder, result.summary)
+        return result

@@ -1,0 +1,119 @@
+"""One trial, and the round loop: draw the channel, schedule, decode, learn, record."""
+
+import math
+import time
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from fedwireless.config import Config
+from fedwireless.data import Dataset, Scaler
+from fedwireless.learning.algorithm import Algorithm, Protocol
+from fedwireless.learning.dual import DualAlgorithm
+from fedwireless.learning.models import NeuralModel, model_of
+from fedwireless.learning.task import Problem
+from fedwireless.radio.radio import Radio, Uploads, cell_of
+from fedwireless.state import Stateful
+from fedwireless.streams import Streams
+
+_BLOCK_SECONDS = 0.2  # About the longest that the loop goes without yielding to progress and signals.
+_DIVERGED = 1e6  # Times the first objective.
+
+
+class Trial(Stateful):
+    """One layout, one split of the data and one model.
+
+    Attributes:
+        rows: The metrics so far.
+        waiting: Uploads that the AP holds until the policy's next aggregation.
+    """
+
+    def __init__(
+        self, config: Config, dataset: Dataset, scaler: Scaler, index: int, threads: int = 1
+    ) -> None:
+        settings, source, policy = config.settings, config.data.create(), config.policy.create()
+        streams, model = Streams(settings.seed, index), model_of(config.model)
+        shares = config.partition.create().split(dataset, settings.K, source.samples_per_ue, streams("data"))
+        penalty = config.regulariser.create().penalty(settings.xi)
+        problem = Problem(
+            dataset, scaler, shares, penalty, streams, source.scale != "none", settings.device, threads
+        )
+
+        self.algorithm: Algorithm = config.algorithm.create()
+        if isinstance(model, NeuralModel) and isinstance(self.algorithm, DualAlgorithm):
+            from fedwireless.learning.neural.head import DualHead
+
+            self.algorithm = DualHead(self.algorithm)
+        slots, period = cell_of(settings, policy, 1.0).slots, policy.rounds_per_aggregation
+        protocol = Protocol(slots * period, period)
+        self.algorithm.attach(model.task(problem), protocol, config.compression.create(), streams)
+        self.radio = Radio(settings, policy, config.channel.create(), index, self.algorithm.payload)
+        self.config, self.index = config, index
+        self.rows: list[dict[str, float]] = []
+        self.waiting = (np.empty((0, slots), np.int64), np.empty((0, slots), bool))
+
+    def state_dict(self) -> dict[str, Any]:
+        return {"algorithm": self.algorithm, "radio": self.radio, "waiting": self.waiting}
+
+    def advance(self) -> Iterator[dict[str, float] | None]:
+        """Run to the last round in blocks, whose lengths change no result.
+
+        It yields None after each block, and each new row of metrics. The state can be saved at any yield.
+        """
+        settings, radio, block = self.config.settings, self.radio, 1
+        if self.rows and radio.round % settings.eval_every and radio.round < settings.rounds:
+            self.rows = [
+                row for row in self.rows if row["round"] % settings.eval_every == 0
+            ]  # An earlier end.
+        while True:
+            is_due = radio.round % settings.eval_every == 0 or radio.round == settings.rounds
+            if is_due and not (self.rows and self.rows[-1]["round"] == radio.round):
+                yield self._record()
+            if radio.round == settings.rounds or self.has_diverged:
+                return
+            until_due = min(
+                settings.eval_every - radio.round % settings.eval_every, settings.rounds - radio.round
+            )
+            rounds, started = min(block, until_due, radio.largest_block), time.perf_counter()
+            self._learn(radio.transmit(rounds))
+            block = max(
+                1, min(8 * block, int(rounds * _BLOCK_SECONDS / (time.perf_counter() - started + 1e-9)))
+            )
+            yield None
+
+    def _learn(self, uploads: Uploads) -> None:
+        """Hand the algorithm a row of uploads for each aggregation that is now due."""
+        period = self.radio.policy.rounds_per_aggregation
+        ues, decoded = (np.concatenate(parts) for parts in zip(self.waiting, uploads, strict=True))
+        due, width = len(ues) - len(ues) % period, period * ues.shape[1]
+        self.waiting = (ues[due:], decoded[due:])
+        if due:
+            with np.errstate(over="ignore", invalid="ignore"):
+                self.algorithm.learn(ues[:due].reshape(-1, width), decoded[:due].reshape(-1, width))
+
+    def _record(self) -> dict[str, float]:
+        with np.errstate(over="ignore", invalid="ignore"):
+            metrics = {name: float(value) for name, value in self.algorithm.metrics().items()}
+        if not math.isfinite(metrics["objective"]):
+            metrics = {"objective": math.inf}  # The other metrics of such a model mean nothing.
+        heard = self.radio.times_decoded.astype(float)
+        row = {
+            "trial": self.index,
+            "round": self.radio.round,
+            **metrics,
+            "scheduled": int(self.radio.times_scheduled.sum()),
+            "decoded": int(heard.sum()),
+            "fairness": float(heard.sum() ** 2 / (len(heard) * heard @ heard))
+            if heard.any()
+            else math.nan,  # Jain
+        }
+        self.rows.append(row)
+        return row
+
+    @property
+    def has_diverged(self) -> bool:
+        if not self.rows:
+            return False
+        first, last = self.rows[0]["objective"], self.rows[-1]["objective"]
+        return last == math.inf or last > _DIVERGED * max(first, 1.0)

@@ -1,0 +1,94 @@
+"""A sweep as jobs that each own a folder, whichever launcher runs them."""
+
+import itertools
+import os
+import re
+import zlib
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from fedwireless.callbacks import Callback
+from fedwireless.components import nested
+from fedwireless.config import Config, configure
+from fedwireless.errors import ConfigError, UnusedOption
+from fedwireless.results.result import Result
+from fedwireless.results.tables import shown
+from fedwireless.runner import Run
+
+
+def sweep(
+    grid: Mapping[str, Iterable[Any]],
+    *,
+    folder: str | os.PathLike[str] | None = None,
+    callbacks: Sequence[Callback] = (),
+    **settings: Any,
+) -> list[Result]:
+    """Run every combination of ``grid``, one after another. Pass the results to :func:`fedwireless.compare`.
+
+    Args:
+        grid: The values of each swept key, such as ``{"policy": ["rs", "rr"], "theta": [-25, 20]}``.
+        folder: Where each job gets a folder. Jobs that it holds already are finished, not repeated.
+        settings: The keys that all jobs share, as for :func:`fedwireless.run`.
+
+    Raises:
+        ConfigError: Before any job runs, if one of them is invalid.
+    """
+    for key, values in grid.items():
+        if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
+            raise ConfigError(f"The grid must give a list of values for {key}, such as [{values!r}].")
+    lists = {key: list(values) for key, values in grid.items()}
+    points = [dict(zip(lists, values, strict=True)) for values in itertools.product(*lists.values())]
+    configs = [job_config(settings | point, lists) for point in points]
+    return [
+        Run(
+            config, None if folder is None else Path(folder, job_name(point)), callbacks, continues=True
+        ).execute()
+        for config, point in zip(configs, points, strict=True)
+    ]
+
+
+def job_name(point: Mapping[str, Any]) -> str:
+    """The folder of the job with these swept values. It does not depend on their order."""
+
+    def text(value: Any) -> str:
+        if isinstance(value, Mapping):
+            return ",".join(f"{key}={text(item)}" for key, item in value.items())
+        return f"{value.__module__}.{value.__qualname__}" if callable(value) else shown(value)
+
+    full = "_".join(f"{key}={text(point[key])}" for key in sorted(point)) or "run"
+    safe = re.sub(r"[^A-Za-z0-9._=+-]+", "-", full)[:120]
+    return safe if safe == full else f"{safe.rstrip('-')}_{zlib.crc32(full.encode()):08x}"
+
+
+def job_config(settings: Mapping[str, Any], grid: Mapping[str, Sequence[Any]]) -> Config:
+    """One job's config, without the options that are meant for another of the swept choices.
+
+    So ``policy=rs,multi_round policy.C=5`` works, while an option that no choice takes is still an error.
+    """
+    values = nested(settings)
+    while True:
+        try:
+            return configure(values)
+        except UnusedOption as error:
+            group, _, name = error.key.partition(".")
+            option = {error.key: values[group].pop(name)}
+            swept = {key: grid[key] for key in (group, "model") if key in grid}
+            own = {key: _choice(values[key]) for key in (group, "model") if key in values}
+            siblings = (
+                dict(zip(swept, choices, strict=True)) for choices in itertools.product(*swept.values())
+            )
+            if not any(_takes(own | sibling | option) for sibling in siblings):
+                raise
+
+
+def _choice(group: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in group.items() if key in ("name", "_target_")}
+
+
+def _takes(settings: Mapping[str, Any]) -> bool:
+    try:
+        configure(settings)
+    except ConfigError as error:
+        return not isinstance(error, UnusedOption)
+    return True
