@@ -49,10 +49,7 @@ class Component:
 @functools.cache
 def choices(group: str) -> dict[str, str]:
     """The built-in names of ``group``, each with the import path of its class."""
-    return {
-        path.stem: yaml.safe_load(path.read_text())["_target_"]
-        for path in sorted((CONF / group).glob("*.yaml"))
-    }
+    return {path.stem: yaml.safe_load(path.read_text())["_target_"] for path in sorted((CONF / group).glob("*.yaml"))}
 
 
 def nested(settings: Mapping[str, Any]) -> dict[str, Any]:
@@ -101,9 +98,7 @@ def resolve(group: str, values: Mapping[str, Any], default: str, base: type | No
         target = builtins[name]
     factory = _imported(group, target) if isinstance(target, str) else target
     if not isinstance(factory, type) and not inspect.isroutine(factory):
-        raise ConfigError(
-            f"{group} must be a name, a class or an import path, not a {type(factory).__name__} object."
-        )
+        raise ConfigError(f"{group} must be a name, a class or an import path, not a {type(factory).__name__} object.")
     path = target if isinstance(target, str) else f"{factory.__module__}.{factory.__qualname__}"
     if base and not (isinstance(factory, type) and issubclass(factory, base)):
         raise ConfigError(f"{group}._target_={path} must be a subclass of fedwireless.{base.__name__}.")
@@ -144,9 +139,7 @@ def _options(group: str, name: str, factory: Any, given: dict[str, Any]) -> dict
     try:
         return json.loads(json.dumps(given, allow_nan=False))
     except (TypeError, ValueError) as error:
-        raise ConfigError(
-            f"The options of {group}={name} must be finite numbers, text, lists or dicts."
-        ) from error
+        raise ConfigError(f"The options of {group}={name} must be finite numbers, text, lists or dicts.") from error
 
 
 def builtin_options(group: str, name: str) -> dict[str, Any]:

@@ -53,10 +53,7 @@ def configure(settings: Mapping[str, Any]) -> Config:
     model = model_of(model_choice)
     algorithm = _algorithm(groups["algorithm"], model, model_choice.name)
     is_dual = algorithm.derives_from(DualAlgorithm)
-    defaults = {
-        "xi": model.head_xi if is_dual and isinstance(model, NeuralModel) else model.xi,
-        "trials": model.trials,
-    }
+    defaults = {"xi": model.head_xi if is_dual and isinstance(model, NeuralModel) else model.xi, "trials": model.trials}
     config = Config(
         build(Settings, values | {key: value for key, value in defaults.items() if values.get(key) is None}),
         policy=resolve("policy", groups["policy"], "rs", Policy),
@@ -122,19 +119,13 @@ def _check_combination(config: Config, model: Model, is_dual: bool) -> None:
             f"regulariser={regulariser} is not one. Use algorithm=fedavg, or regulariser=l2 or elastic_net."
         )
     if is_dual and not settings.xi:
-        raise ConfigError(
-            f"algorithm={algorithm} works in the dual, which needs xi above 0. Or use algorithm=fedavg."
-        )
+        raise ConfigError(f"algorithm={algorithm} works in the dual, which needs xi above 0. Or use algorithm=fedavg.")
     if regulariser != "l2" and not settings.xi:
-        raise ConfigError(
-            f"regulariser={regulariser} has no effect at xi=0. Set xi above 0, such as xi=1e-4."
-        )
+        raise ConfigError(f"regulariser={regulariser} has no effect at xi=0. Set xi above 0, such as xi=1e-4.")
     if config.compression.name != "none" and not getattr(config.algorithm.factory, "compresses", False):
         raise ConfigError(
             f"algorithm={algorithm} does not compress its updates, so compression={config.compression.name} would "
             "lower the threshold for nothing. Pass them through self.compression.send, and set compresses = True."
         )
     if settings.device != "cpu" and not isinstance(model, NeuralModel):
-        raise ConfigError(
-            f"device={settings.device} is for neural models; model={config.model.name} runs on the cpu."
-        )
+        raise ConfigError(f"device={settings.device} is for neural models; model={config.model.name} runs on the cpu.")

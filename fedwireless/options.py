@@ -70,9 +70,7 @@ def unknown(kind: str, name: str, allowed: Iterable[str]) -> ConfigError:
     by_lower_case = {known.lower(): known for known in allowed}
     close = difflib.get_close_matches(name.lower(), by_lower_case, n=1)
     hint = f" Did you mean '{by_lower_case[close[0]]}'?" if close else ""
-    return ConfigError(
-        f"Unknown {kind} '{name}'.{hint} Allowed: {', '.join(by_lower_case.values()) or 'none'}."
-    )
+    return ConfigError(f"Unknown {kind} '{name}'.{hint} Allowed: {', '.join(by_lower_case.values()) or 'none'}.")
 
 
 def help_entry(name: str, field: dataclasses.Field[Any]) -> str:

@@ -14,12 +14,8 @@ def _parser() -> argparse.ArgumentParser:
         "python -m fedwireless.plot",
         description="Compare runs: curves with 95% bands as PNG and PDF, a summary table and paired differences.",
     )
-    parser.add_argument(
-        "folders", nargs="+", type=Path, metavar="DIR", help="a run, or a folder with runs below it"
-    )
-    parser.add_argument(
-        "--metric", help="a column of metrics.csv, or decoding_rate (default: the model's own)"
-    )
+    parser.add_argument("folders", nargs="+", type=Path, metavar="DIR", help="a run, or a folder with runs below it")
+    parser.add_argument("--metric", help="a column of metrics.csv, or decoding_rate (default: the model's own)")
     parser.add_argument("--target", type=float, help="for rounds to target (default: 95%% of the best gain)")
     parser.add_argument(
         "--x",
@@ -27,12 +23,8 @@ def _parser() -> argparse.ArgumentParser:
         metavar="KEY",
         help="draw the final metric and the rounds to target against KEY (default: numeric keys with 3 or more values)",
     )
-    parser.add_argument(
-        "--line", metavar="KEY", help="the key that gets a line for each value (default: policy)"
-    )
-    parser.add_argument(
-        "--network", type=int, metavar="TRIAL", help="draw only this trial's network, for one run"
-    )
+    parser.add_argument("--line", metavar="KEY", help="the key that gets a line for each value (default: policy)")
+    parser.add_argument("--network", type=int, metavar="TRIAL", help="draw only this trial's network, for one run")
     parser.add_argument("--out", type=Path, help="where to write (default: DIR, or a new folder for several)")
     return parser
 

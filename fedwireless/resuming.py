@@ -36,9 +36,7 @@ def check_continues(stored: Mapping[str, Any], config: Config, rounds_done: int,
         raise _changed(changed)
     for key, least in (("rounds", rounds_done), ("trials", before["trials"])):
         if now[key] < least:
-            raise ConfigError(
-                f"Cannot resume with {key}={now[key]}: {folder} has {least}. Set {key} to at least that."
-            )
+            raise ConfigError(f"Cannot resume with {key}={now[key]}: {folder} has {least}. Set {key} to at least that.")
 
 
 def check_same_inputs(stored: Mapping[str, Any], now: Mapping[str, Any]) -> None:

@@ -18,25 +18,14 @@ from fedwireless.learning.models import NeuralModel, model_of
 from fedwireless.radio.radio import cell_of
 from fedwireless.results import folder as files
 from fedwireless.results import summary as summaries
-from fedwireless.results.result import (
-    Result,
-    as_columns,
-    load_run,
-    read_summary,
-    write_metrics,
-    write_summary,
-)
+from fedwireless.results.result import Result, as_columns, load_run, read_summary, write_metrics, write_summary
 from fedwireless.simulation import Trial
 
 Folder = str | os.PathLike[str]
 
 
 def run(
-    *,
-    folder: Folder | None = None,
-    resume: Folder | None = None,
-    callbacks: Sequence[Callback] = (),
-    **settings: Any,
+    *, folder: Folder | None = None, resume: Folder | None = None, callbacks: Sequence[Callback] = (), **settings: Any
 ) -> Result:
     """Train as ``python -m fedwireless.train`` does, and return the results.
 
@@ -59,18 +48,14 @@ def run(
     return resumed(Path(resume), settings, path, callbacks).execute()
 
 
-def resumed(
-    source: Path, settings: Mapping[str, Any], folder: Path | None, callbacks: Sequence[Callback]
-) -> "Run":
+def resumed(source: Path, settings: Mapping[str, Any], folder: Path | None, callbacks: Sequence[Callback]) -> "Run":
     """The continuation of the run in ``source``."""
     if folder and folder.resolve() != source.resolve():
         raise ConfigError(
             f"resume={source} continues in that folder, and cannot write to {folder}. Copy it there first."
         )
     if not (source / "summary.json").exists() and any(source.glob("*/summary.json")):
-        raise ConfigError(
-            f"{source} holds a sweep. To finish it, run the sweep's command again with resume={source}."
-        )
+        raise ConfigError(f"{source} holds a sweep. To finish it, run the sweep's command again with resume={source}.")
     config = resuming.continued_config(read_summary(source)["config"], settings)
     return Run(config, source, callbacks, continues=True)
 
@@ -144,10 +129,7 @@ class Run:
         stored, rounds_done = read_summary(folder), 0
         for index in range(stored["config"]["trials"]):
             if checkpoint := files.read_checkpoint(folder, index):
-                self.rows[index], rounds_done = (
-                    checkpoint[1]["rows"],
-                    max(rounds_done, checkpoint[1]["round"]),
-                )
+                self.rows[index], rounds_done = (checkpoint[1]["rows"], max(rounds_done, checkpoint[1]["round"]))
         if stored["status"] == "complete":
             rounds_done = stored["config"]["rounds"]
         resuming.check_continues(stored["config"], self.config, rounds_done, folder)
@@ -162,11 +144,7 @@ class Run:
         self.summary |= {"data": summaries.of_data(self.dataset), "notes": list(self.dataset.notes)}
 
     def _already_finished(self, stored: Mapping[str, Any]) -> Result | None:
-        if (
-            self.folder
-            and stored["status"] in ("complete", "diverged")
-            and stored["config"] == self.summary["config"]
-        ):
+        if self.folder and stored["status"] in ("complete", "diverged") and stored["config"] == self.summary["config"]:
             with suppress(StorageError):
                 return load_run(self.folder)
         return None
@@ -203,9 +181,7 @@ class Run:
         saved_at, status = time.monotonic(), "complete"
         for row in trial.advance():
             for callback in self.callbacks:
-                callback.on_evaluation(dict(row)) if row else callback.on_progress(
-                    trial.index, trial.radio.round
-                )
+                callback.on_evaluation(dict(row)) if row else callback.on_progress(trial.index, trial.radio.round)
             if is_stopped():
                 status = "interrupted"
                 break

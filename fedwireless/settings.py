@@ -38,9 +38,7 @@ class Settings(RadioSettings):
     )
     checkpoint_seconds: float = option(30.0, "Seconds between checkpoints within a trial.", at_least=0)
     plot: bool = option(True, "Draw curves.png and network.png.")
-    save_masks: bool = option(
-        False, "Save each trial's SINR in dB, schedule and decode masks for every round."
-    )
+    save_masks: bool = option(False, "Save each trial's SINR in dB, schedule and decode masks for every round.")
     tensorboard: bool = option(False, "Log the metrics to the run folder's tensorboard/.")
 
     def __post_init__(self) -> None:

@@ -29,16 +29,12 @@ class Trial(Stateful):
         waiting: Uploads that the AP holds until the policy's next aggregation.
     """
 
-    def __init__(
-        self, config: Config, dataset: Dataset, scaler: Scaler, index: int, threads: int = 1
-    ) -> None:
+    def __init__(self, config: Config, dataset: Dataset, scaler: Scaler, index: int, threads: int = 1) -> None:
         settings, source, policy = config.settings, config.data.create(), config.policy.create()
         streams, model = Streams(settings.seed, index), model_of(config.model)
         shares = config.partition.create().split(dataset, settings.K, source.samples_per_ue, streams("data"))
         penalty = config.regulariser.create().penalty(settings.xi)
-        problem = Problem(
-            dataset, scaler, shares, penalty, streams, source.scale != "none", settings.device, threads
-        )
+        problem = Problem(dataset, scaler, shares, penalty, streams, source.scale != "none", settings.device, threads)
 
         self.algorithm: Algorithm = config.algorithm.create()
         if isinstance(model, NeuralModel) and isinstance(self.algorithm, DualAlgorithm):
@@ -63,23 +59,17 @@ class Trial(Stateful):
         """
         settings, radio, block = self.config.settings, self.radio, 1
         if self.rows and radio.round % settings.eval_every and radio.round < settings.rounds:
-            self.rows = [
-                row for row in self.rows if row["round"] % settings.eval_every == 0
-            ]  # An earlier end.
+            self.rows = [row for row in self.rows if row["round"] % settings.eval_every == 0]  # An earlier end.
         while True:
             is_due = radio.round % settings.eval_every == 0 or radio.round == settings.rounds
             if is_due and not (self.rows and self.rows[-1]["round"] == radio.round):
                 yield self._record()
             if radio.round == settings.rounds or self.has_diverged:
                 return
-            until_due = min(
-                settings.eval_every - radio.round % settings.eval_every, settings.rounds - radio.round
-            )
+            until_due = min(settings.eval_every - radio.round % settings.eval_every, settings.rounds - radio.round)
             rounds, started = min(block, until_due, radio.largest_block), time.perf_counter()
             self._learn(radio.transmit(rounds))
-            block = max(
-                1, min(8 * block, int(rounds * _BLOCK_SECONDS / (time.perf_counter() - started + 1e-9)))
-            )
+            block = max(1, min(8 * block, int(rounds * _BLOCK_SECONDS / (time.perf_counter() - started + 1e-9))))
             yield None
 
     def _learn(self, uploads: Uploads) -> None:
@@ -104,9 +94,7 @@ class Trial(Stateful):
             **metrics,
             "scheduled": int(self.radio.times_scheduled.sum()),
             "decoded": int(heard.sum()),
-            "fairness": float(heard.sum() ** 2 / (len(heard) * heard @ heard))
-            if heard.any()
-            else math.nan,  # Jain
+            "fairness": float(heard.sum() ** 2 / (len(heard) * heard @ heard)) if heard.any() else math.nan,  # Jain
         }
         self.rows.append(row)
         return row

@@ -57,11 +57,7 @@ def encode(value: Any, arrays: dict[str, np.ndarray], name: str = "") -> Any:
         return {"generator": encode(value.bit_generator.state, arrays, name)}
     if hasattr(value, "state_dict"):
         owner = type(value).__name__
-        return {
-            "object": {
-                key: encode(item, arrays, f"{owner}.{key}") for key, item in value.state_dict().items()
-            }
-        }
+        return {"object": {key: encode(item, arrays, f"{owner}.{key}") for key, item in value.state_dict().items()}}
     if isinstance(value, dict):
         return {"dict": [encode(pair, arrays, name) for pair in value.items()]}
     if isinstance(value, collections.deque):

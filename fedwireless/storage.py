@@ -102,8 +102,6 @@ def read_archive(path: Path, fix: str = "Restore it from a copy.") -> tuple[dict
     except FileNotFoundError:
         raise StorageError(f"{path} does not exist. Check the path and the trial's number.") from None
     except Exception as error:  # Damage surfaces as any of a dozen zipfile, zlib and NumPy errors.
-        raise StorageError(
-            f"{path} is damaged ({type(error).__name__}). Nothing was changed. {fix}"
-        ) from error
+        raise StorageError(f"{path} is damaged ({type(error).__name__}). Nothing was changed. {fix}") from error
     check_version(version, path)
     return arrays, header

@@ -29,9 +29,7 @@ _DASHES = ("-", "--", ":", "-.")
 _FIXED = {
     **{
         name: slot
-        for slot, name in enumerate(
-            ("rs", "rr", "pf", "ns", "one_shot", "multi_round", "best_channel", "age")
-        )
+        for slot, name in enumerate(("rs", "rr", "pf", "ns", "one_shot", "multi_round", "best_channel", "age"))
     },
     **{"cocoa": 6, "cocoa_paper": 5, "fedavg": 4},
 }
@@ -89,11 +87,7 @@ def looks(names: Sequence[Any]) -> list[dict[str, Any]]:
     others = dict(zip(dict.fromkeys(name for name in names if name not in _FIXED), spare, strict=False))
     slots = [(_FIXED | others)[name] for name in names]
     return [
-        {
-            "color": _COLOURS[slot],
-            "marker": _MARKERS[slot],
-            "linestyle": _DASHES[slots[:line].count(slot) % 4],
-        }
+        {"color": _COLOURS[slot], "marker": _MARKERS[slot], "linestyle": _DASHES[slots[:line].count(slot) % 4]}
         for line, slot in enumerate(slots)
     ]
 
@@ -114,20 +108,16 @@ def figure(
     columns = columns or (1 if panels <= 2 else 2)
     rows = math.ceil(panels / columns)
     with matplotlib.rc_context(_SETTINGS):
-        drawing = Figure(
-            size or (COLUMN_INCHES, 0.5 + rows * (2.0 if columns == 1 else 1.6)), layout="constrained"
-        )
+        drawing = Figure(size or (COLUMN_INCHES, 0.5 + rows * (2.0 if columns == 1 else 1.6)), layout="constrained")
         axes = [drawing.add_subplot(rows, columns, number + 1) for number in range(panels)]
         yield axes
         entries = {
-            text: handle
-            for panel in axes
-            for handle, text in zip(*panel.get_legend_handles_labels(), strict=True)
+            text: handle for panel in axes for handle, text in zip(*panel.get_legend_handles_labels(), strict=True)
         }
         if entries:
             fitting = int(drawing.get_figwidth() * 17 / (max(map(len, entries)) + 7))
             drawing.legend(entries.values(), entries, loc="outside lower center", ncols=max(1, fitting))
         for suffix in formats:
             with atomic_write(Path(f"{stem}.{suffix}")) as file:
-                details = {"metadata": {"CreationDate": None}} if suffix == "pdf" else {}
+                details: dict[str, Any] = {"metadata": {"CreationDate": None}} if suffix == "pdf" else {}
                 drawing.savefig(file, format=suffix, dpi=770 / min(drawing.get_figwidth(), 4.5), **details)

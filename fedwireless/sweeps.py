@@ -41,9 +41,7 @@ def sweep(
     points = [dict(zip(lists, values, strict=True)) for values in itertools.product(*lists.values())]
     configs = [job_config(settings | point, lists) for point in points]
     return [
-        Run(
-            config, None if folder is None else Path(folder, job_name(point)), callbacks, continues=True
-        ).execute()
+        Run(config, None if folder is None else Path(folder, job_name(point)), callbacks, continues=True).execute()
         for config, point in zip(configs, points, strict=True)
     ]
 
@@ -75,9 +73,7 @@ def job_config(settings: Mapping[str, Any], grid: Mapping[str, Sequence[Any]]) -
             option = {error.key: values[group].pop(name)}
             swept = {key: grid[key] for key in (group, "model") if key in grid}
             own = {key: _choice(values[key]) for key in (group, "model") if key in values}
-            siblings = (
-                dict(zip(swept, choices, strict=True)) for choices in itertools.product(*swept.values())
-            )
+            siblings = (dict(zip(swept, choices, strict=True)) for choices in itertools.product(*swept.values()))
             if not any(_takes(own | sibling | option) for sibling in siblings):
                 raise
 

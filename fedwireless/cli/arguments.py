@@ -60,9 +60,7 @@ def parse(words: Sequence[str]) -> Arguments:
         for alias in ("resume", "hydra.run.dir"):
             if alias in arguments.overrides:
                 if alias in arguments.grid or "hydra.sweep.dir" in arguments.overrides:
-                    raise ConfigError(
-                        f"A sweep has one folder. Give it once, as hydra.sweep.dir, without {alias}."
-                    )
+                    raise ConfigError(f"A sweep has one folder. Give it once, as hydra.sweep.dir, without {alias}.")
                 arguments.overrides["hydra.sweep.dir"] = f"hydra.sweep.dir={arguments.value(alias)}"
                 del arguments.overrides[alias]
     elif "hydra.sweep.dir" in arguments.overrides and "hydra.run.dir" not in arguments.overrides:
@@ -74,9 +72,7 @@ def parse(words: Sequence[str]) -> Arguments:
 def _add(arguments: Arguments, word: str) -> None:
     name, equals, text = word.partition("=")
     if not (equals and name):
-        raise ConfigError(
-            f"Cannot read '{word}': write key=value with no spaces, as in theta=-25. See --help."
-        )
+        raise ConfigError(f"Cannot read '{word}': write key=value with no spaces, as in theta=-25. See --help.")
     key, override = name.lstrip("+"), _parsed(word)
     is_folder = key in ("resume", "hydra.run.dir", "hydra.sweep.dir")
     if override is None or (is_folder and not text.startswith(("'", '"'))):
@@ -111,9 +107,7 @@ def _parsed(word: str) -> Override | None:
 def _offer(group: str, choice: Any) -> None:
     """Let Hydra compose any name: ``mine.Mine`` is a plug-in, and a wrong name fails later with our message."""
     if not isinstance(choice, str) or not choice or "/" in choice:
-        raise ConfigError(
-            f"{group} must be one of {', '.join(choices(group))}, or a plug-in as module.Class."
-        )
+        raise ConfigError(f"{group} must be one of {', '.join(choices(group))}, or a plug-in as module.Class.")
     if choice not in choices(group):
         ConfigStore.instance().store(choice, {"_target_" if "." in choice else "name": choice}, group)
 
@@ -124,6 +118,4 @@ def _check_launcher(name: str) -> None:
     if extra and not (
         importlib.util.find_spec("hydra_plugins") and importlib.util.find_spec(f"hydra_plugins.{package}")
     ):
-        raise ConfigError(
-            f"hydra/launcher={name} is not installed. Run: pip install {package.replace('_', '-')}"
-        )
+        raise ConfigError(f"hydra/launcher={name} is not installed. Run: pip install {package.replace('_', '-')}")

@@ -36,10 +36,7 @@ def main(words: Sequence[str]) -> int:
     except OSError as error:
         if not error.filename or error.filename2 or "hydra" not in _raised_in(error):
             raise
-        print(
-            f"Error: Cannot write to {error.filename}: {error.strerror}. Choose another folder.",
-            file=sys.stderr,
-        )
+        print(f"Error: Cannot write to {error.filename}: {error.strerror}. Choose another folder.", file=sys.stderr)
     return 2
 
 

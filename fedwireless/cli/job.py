@@ -79,9 +79,7 @@ def of_sweep(composed: DictConfig, grid: Mapping[str, Sequence[Any]]) -> None:
     if (root / STOP_FILE).exists():
         return
     grid = {
-        **parse(
-            ["-m", *(f"{key}={value}" for key, value in (hydra.sweeper.get("params") or {}).items())]
-        ).grid,
+        **parse(["-m", *(f"{key}={value}" for key, value in (hydra.sweeper.get("params") or {}).items())]).grid,
         **grid,
     }
     own = parse(hydra.overrides.task)

@@ -41,11 +41,7 @@ def conduct(launch: Callable[[], None]) -> int:
         try:
             launch()
         except (Exception, KeyboardInterrupt) as error:  # A worker died, or the launcher itself failed.
-            if (
-                not _folders
-                or not _folders[0].is_dir()
-                or not (signals or any(_folders[0].glob("*/summary.json")))
-            ):
+            if not _folders or not _folders[0].is_dir() or not (signals or any(_folders[0].glob("*/summary.json"))):
                 raise
             failures[f"{type(error).__name__}: {error}"] = ["the launcher"]
     folder = _folders[0]
@@ -54,9 +50,7 @@ def conduct(launch: Callable[[], None]) -> int:
         raise Interrupted(message, *signals[:1])
 
     remarks: dict[str, None] = {}
-    for job in sorted(
-        {path.parent for name in (ERROR_FILE, "summary.json") for path in folder.glob(f"*/{name}")}
-    ):
+    for job in sorted({path.parent for name in (ERROR_FILE, "summary.json") for path in folder.glob(f"*/{name}")}):
         if fault := _fault(job, remarks):
             failures.setdefault(fault, []).append(job.name)
     for remark in remarks:
@@ -67,12 +61,7 @@ def conduct(launch: Callable[[], None]) -> int:
         if not failures or any(folder.glob("*/curves.png")):
             failures[str(error)] = ["the comparison"]
     for fault, jobs in failures.items():
-        print(
-            "".join(f"\nFailed: {job}" for job in jobs),
-            textwrap.indent(fault, "  "),
-            sep="\n",
-            file=sys.stderr,
-        )
+        print("".join(f"\nFailed: {job}" for job in jobs), textwrap.indent(fault, "  "), sep="\n", file=sys.stderr)
     return int(bool(failures))
 
 
@@ -86,8 +75,7 @@ def _fault(job: Path, remarks: dict[str, None]) -> str | None:
         return str(error)
     if summary["status"] != "complete":
         return (
-            " ".join(summary["warnings"])
-            or f"It did not finish. Run the sweep again with hydra.sweep.dir={job.parent}"
+            " ".join(summary["warnings"]) or f"It did not finish. Run the sweep again with hydra.sweep.dir={job.parent}"
         )
     remarks.update(dict.fromkeys(summary["notes"]))
     return None
@@ -99,6 +87,5 @@ def _draw(folder: Path) -> None:
     comparison = compare(folder)
     written = comparison.write(folder)
     print(
-        f"\n{comparison}\nIn {folder}: {', '.join(path.name for path in written)}, and each figure as PDF",
-        flush=True,
+        f"\n{comparison}\nIn {folder}: {', '.join(path.name for path in written)}, and each figure as PDF", flush=True
     )

@@ -42,9 +42,7 @@ class File(Source):
     drop: list[int | str] | int | str | None = option(None, "CSV columns to leave out, such as [id,date].")
     header: bool | None = option(None, "Whether the CSV table starts with column names. null detects it.")
     encoding: str | None = option(None, "Text encoding, such as cp1252. null reads UTF-8, UTF-16 and UTF-32.")
-    delimiter: str | None = option(
-        None, "CSV delimiter: comma, semicolon, tab, space or pipe. null detects it."
-    )
+    delimiter: str | None = option(None, "CSV delimiter: comma, semicolon, tab, space or pipe. null detects it.")
     decimal: str | None = option(None, "CSV decimal mark: point or comma. null detects it.")
 
     def __post_init__(self) -> None:
@@ -57,15 +55,11 @@ class File(Source):
 
     def read(self, target: Target) -> Contents:
         paths = self._paths()
-        files = [
-            (path, read_bytes(path, key)) for path, key in zip(paths, ("data.", "data.test_"), strict=False)
-        ]
+        files = [(path, read_bytes(path, key)) for path, key in zip(paths, ("data.", "data.test_"), strict=False)]
         kind = self._format(*files[0])
         for key in _UNUSED[kind]:
             if getattr(self, key) is not None:
-                raise ConfigError(
-                    f"data.{key} has no meaning for the {kind.upper()} file {paths[0]}. Remove it."
-                )
+                raise ConfigError(f"data.{key} has no meaning for the {kind.upper()} file {paths[0]}. Remove it.")
         if kind == "npz":
             owner = None if self.owner is None else str(self.owner)
             contents = read_npz([Archive(content, path) for path, content in files], target, owner)

@@ -52,7 +52,6 @@ def resolve(wanted: Sequence[int | float | str], labels: np.ndarray, source: str
     missing = [name for name in wanted if str(name) not in by_name]
     if missing:
         raise ConfigError(
-            f"data.classes names {listing(missing)}, which {source} does not have. "
-            f"Its classes are {listing(present)}."
+            f"data.classes names {listing(missing)}, which {source} does not have. Its classes are {listing(present)}."
         )
     return [by_name[str(name)] for name in wanted]

@@ -17,9 +17,7 @@ class Partition(ABC):
     """A rule that gives every UE at least one training sample."""
 
     @abstractmethod
-    def split(
-        self, dataset: Dataset, num_ues: int, samples_per_ue: int | None, rng: np.random.Generator
-    ) -> Shares:
+    def split(self, dataset: Dataset, num_ues: int, samples_per_ue: int | None, rng: np.random.Generator) -> Shares:
         """Share out ``num_ues * samples_per_ue`` samples, or with None each training sample once."""
 
 
@@ -27,9 +25,7 @@ class Partition(ABC):
 class Iid(Partition):
     """Equal shares, drawn uniformly at random."""
 
-    def split(
-        self, dataset: Dataset, num_ues: int, samples_per_ue: int | None, rng: np.random.Generator
-    ) -> Shares:
+    def split(self, dataset: Dataset, num_ues: int, samples_per_ue: int | None, rng: np.random.Generator) -> Shares:
         sizes = _even(_total(dataset, num_ues, samples_per_ue), num_ues)
         return Shares.from_sizes(deal(len(dataset.y_train), sizes, rng), sizes)
 
@@ -45,9 +41,7 @@ class Dirichlet(Partition):
         0.5, "Dirichlet parameter, without unit. Small gives each class to few UEs; large is IID.", above=0
     )
 
-    def split(
-        self, dataset: Dataset, num_ues: int, samples_per_ue: int | None, rng: np.random.Generator
-    ) -> Shares:
+    def split(self, dataset: Dataset, num_ues: int, samples_per_ue: int | None, rng: np.random.Generator) -> Shares:
         classes = _rows_by_class(dataset, "dirichlet")
         totals = _class_totals(classes, _total(dataset, num_ues, samples_per_ue), rng)
         ues = np.concatenate(
@@ -67,9 +61,7 @@ class Shards(Partition):
 
     shards_per_ue: int = option(2, "Shards per UE, which is about its number of classes.", at_least=1)
 
-    def split(
-        self, dataset: Dataset, num_ues: int, samples_per_ue: int | None, rng: np.random.Generator
-    ) -> Shares:
+    def split(self, dataset: Dataset, num_ues: int, samples_per_ue: int | None, rng: np.random.Generator) -> Shares:
         classes, total = _rows_by_class(dataset, "shards"), _total(dataset, num_ues, samples_per_ue)
         num_shards = num_ues * self.shards_per_ue
         if num_shards > total:
@@ -90,9 +82,7 @@ class Quantity(Partition):
         0.5, "Dirichlet parameter, without unit. Small gives very uneven sizes; large, even ones.", above=0
     )
 
-    def split(
-        self, dataset: Dataset, num_ues: int, samples_per_ue: int | None, rng: np.random.Generator
-    ) -> Shares:
+    def split(self, dataset: Dataset, num_ues: int, samples_per_ue: int | None, rng: np.random.Generator) -> Shares:
         pool, total = len(dataset.y_train), _total(dataset, num_ues, samples_per_ue)
         sizes = 1 + _skewed(total - num_ues, num_ues, self.concentration, pool - 1, rng)
         return Shares.from_sizes(deal(pool, sizes, rng), sizes)
@@ -102,9 +92,7 @@ class Quantity(Partition):
 class Column(Partition):
     """One UE for each owner that the column data.owner names, holding that owner's rows."""
 
-    def split(
-        self, dataset: Dataset, num_ues: int, samples_per_ue: int | None, rng: np.random.Generator
-    ) -> Shares:
+    def split(self, dataset: Dataset, num_ues: int, samples_per_ue: int | None, rng: np.random.Generator) -> Shares:
         if dataset.owners is None:
             raise ConfigError(
                 "partition=column needs each row's owner. Use data=file and name the column in data.owner."
@@ -178,9 +166,7 @@ def _class_totals(classes: list[np.ndarray], total: int, rng: np.random.Generato
     return passes * sizes + rng.multivariate_hypergeometric(sizes, rest)
 
 
-def _deal_by_class(
-    classes: list[np.ndarray], totals: np.ndarray, ues: np.ndarray, rng: np.random.Generator
-) -> Shares:
+def _deal_by_class(classes: list[np.ndarray], totals: np.ndarray, ues: np.ndarray, rng: np.random.Generator) -> Shares:
     """Shares in which the first ``totals[0]`` entries of ``ues`` each get a row of class 0, and so on."""
     rows, holders = [], []
     for pool, takers in zip(classes, np.split(ues, np.cumsum(totals)[:-1]), strict=True):

@@ -35,9 +35,7 @@ class Source(ABC):
     def __post_init__(self) -> None:
         names = [str(name) for name in self.classes or ()]
         if self.classes is not None and (not names or len(set(names)) < len(names)):
-            raise ConfigError(
-                f"data.classes={self.classes} is not allowed: list distinct labels, or use null for all."
-            )
+            raise ConfigError(f"data.classes={self.classes} is not allowed: list distinct labels, or use null for all.")
 
     @abstractmethod
     def read(self, target: Target) -> Contents:

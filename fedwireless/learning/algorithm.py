@@ -38,12 +38,7 @@ class Algorithm(Stateful):
     """Set it if :meth:`step` passes the updates through ``self.compression.send``."""
 
     def attach(self, task: Task, protocol: Protocol, compression: Compression, streams: Streams) -> None:
-        self.task, self.protocol, self.compression, self.rng = (
-            task,
-            protocol,
-            compression,
-            streams("algorithm"),
-        )
+        self.task, self.protocol, self.compression, self.rng = (task, protocol, compression, streams("algorithm"))
         self.weights, self.aggregation, self.total_decoded = task.initial.copy(), 0, 0
         compression.attach(len(task.sizes), task.num_trainable, streams("compression"))
         self.start()

@@ -88,9 +88,7 @@ class DualAlgorithm(SgdOptions):
     def implied(self, duals: np.ndarray) -> np.ndarray:
         """Xa/(ξn)."""
         x, rows = self.linear.samples[:2]
-        return (
-            np.array([np.bincount(rows, column, len(x)) for column in duals.T]) @ x / (self.xi * len(duals))
-        )
+        return np.array([np.bincount(rows, column, len(x)) for column in duals.T]) @ x / (self.xi * len(duals))
 
     def dual_objective(self) -> float:
         """D(a), from a itself: the AP's v may have drifted from it."""

@@ -24,14 +24,9 @@ class SgdOptions(Algorithm):
     """The keys of local SGD. The config fills in the model's defaults."""
 
     lr: float | None = option(None, "Step size of local SGD: 0.01, or 0.1 for kmeans.", above=0)
-    batch_size: int | None = option(
-        None, "Samples in a step: 1, or 10 for neural models.", at_least=1, at_most=10**9
-    )
+    batch_size: int | None = option(None, "Samples in a step: 1, or 10 for neural models.", at_least=1, at_most=10**9)
     steps: int | None = option(
-        None,
-        "Steps in a round, on random batches: 5 for models that are not neural.",
-        at_least=1,
-        at_most=10**6,
+        None, "Steps in a round, on random batches: 5 for models that are not neural.", at_least=1, at_most=10**6
     )
     epochs: int | None = option(
         None, "Shuffled passes in a round, instead of steps: 1 for neural models.", at_least=1, at_most=10**4
@@ -48,12 +43,9 @@ class FedAvg(SgdOptions):
 
     prox: float = option(0.0, "FedProx's mu: the pull of a local model toward the broadcast one.", at_least=0)
     regularise_at: Literal["broadcast", "local"] = option(
-        "broadcast",
-        "Where the penalty's gradient is taken: at the broadcast model, as printed, or the local one.",
+        "broadcast", "Where the penalty's gradient is taken: at the broadcast model, as printed, or the local one."
     )
-    server: Literal["average", "momentum", "adam"] = option(
-        "average", "The AP's optimiser: average, momentum or adam."
-    )
+    server: Literal["average", "momentum", "adam"] = option("average", "The AP's optimiser: average, momentum or adam.")
     server_lr: float | None = option(None, "The AP's step size: 1, or 0.01 for adam.", above=0)
     momentum: float = option(0.9, "Decay of the first moment, for momentum and adam.", at_least=0, below=1)
     weighting: Literal["size", "inverse_probability"] = option(
@@ -66,9 +58,7 @@ class FedAvg(SgdOptions):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.server == "average" and self.momentum != FedAvg.momentum:
-            raise ConfigError(
-                "algorithm.momentum has no effect on a plain average. Add algorithm.server=momentum."
-            )
+            raise ConfigError("algorithm.momentum has no effect on a plain average. Add algorithm.server=momentum.")
 
     @property
     def sgd(self) -> LocalSgd:
@@ -90,9 +80,7 @@ class FedAvg(SgdOptions):
         for slots in self.task.groups(np.arange(len(decoded))):
             ues = decoded[slots]
             models = self.task.train(self.weights, ues, self.aggregation, self.sgd)
-            update += shares[slots] @ self.compression.send(
-                ues, models[:, :trainable] - self.weights[:trainable]
-            )
+            update += shares[slots] @ self.compression.send(ues, models[:, :trainable] - self.weights[:trainable])
             statistics += sizes[ues] / samples @ models[:, trainable:]
         self.weights[:trainable] += self._server_step(update)
         self.weights[trainable:] = statistics
@@ -107,9 +95,7 @@ class FedAvg(SgdOptions):
             and isinstance(task, CompiledTask)
         ):
             weights = self.weights.reshape(task.shape)
-            average_rounds(
-                task.samples, ues, decoded, task.key, self.aggregation, self.sgd, task.penalty, weights
-            )
+            average_rounds(task.samples, ues, decoded, task.key, self.aggregation, self.sgd, task.penalty, weights)
             self.count(decoded)
         else:
             super().learn(ues, decoded)

@@ -46,16 +46,12 @@ class LinearTask(CompiledTask):
         x_test: The test samples, in the form of ``x``.
     """
 
-    def __init__(
-        self, problem: Problem, loss: int, x: np.ndarray, rows: np.ndarray, x_test: np.ndarray
-    ) -> None:
+    def __init__(self, problem: Problem, loss: int, x: np.ndarray, rows: np.ndarray, x_test: np.ndarray) -> None:
         data = problem.dataset
         labels = data.y_train[problem.shares.indices]
         self.offset = float(labels.mean()) if data.classes is None and problem.centre_targets else 0.0
         y, self.y_test = (
-            values[:, None] - self.offset
-            if data.classes is None
-            else scores.one_versus_rest(values, len(data.classes))
+            values[:, None] - self.offset if data.classes is None else scores.one_versus_rest(values, len(data.classes))
             for values in (labels, data.y_test)
         )
         samples = Samples(x, rows, y, problem.shares.offsets, loss)
@@ -85,9 +81,7 @@ class KMeansTask(CompiledTask):
         raw, rows = held_samples(problem)
         x, x_test = (design_matrix(problem.scaler(part), False) for part in (raw, problem.dataset.x_test))
         if clusters > len(x):
-            raise ConfigError(
-                f"model.clusters={clusters} is more than the {len(x)} samples that the UEs hold."
-            )
+            raise ConfigError(f"model.clusters={clusters} is more than the {len(x)} samples that the UEs hold.")
         centres, _ = kmeans_plusplus(x, clusters, random_state=int(problem.streams("model").integers(2**31)))
         samples = Samples(x, rows, np.zeros((len(rows), 1)), problem.shares.offsets, losses.NEAREST_CENTRE)
         super().__init__(problem, samples, x_test, centres)
@@ -96,10 +90,7 @@ class KMeansTask(CompiledTask):
         centres, data = weights.reshape(self.shape), self.problem.dataset
         held = scores.squared_distances(self.samples.x, centres).min(axis=1)[self.samples.rows]
         test = scores.squared_distances(self.x_test, centres)
-        metrics = {
-            "objective": held.mean() / 2 + self.penalty.value(weights),
-            "inertia": test.min(axis=1).mean(),
-        }
+        metrics = {"objective": held.mean() / 2 + self.penalty.value(weights), "inertia": test.min(axis=1).mean()}
         if data.classes is not None:
             counts = np.zeros((len(centres), len(data.classes)))
             np.add.at(counts, (test.argmin(axis=1), data.y_test), 1)

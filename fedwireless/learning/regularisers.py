@@ -26,9 +26,7 @@ class L2(Regulariser):
 class ElasticNet(Regulariser):
     """A mix of the L1 and L2 penalties."""
 
-    l1_ratio: float = option(
-        0.5, "Weight of the L1 penalty; the L2 penalty has the rest.", at_least=0, below=1
-    )
+    l1_ratio: float = option(0.5, "Weight of the L1 penalty; the L2 penalty has the rest.", at_least=0, below=1)
 
     def penalty(self, xi: float) -> Penalty:
         return Penalty(l2=xi * (1 - self.l1_ratio), l1=xi * self.l1_ratio)

@@ -46,10 +46,7 @@ class TrainedModel:
         self.classes: list[Any] | None = self._header["classes"]
         self.feature_names: list[str] | None = self._header["feature_names"]
         self.weights = arrays.get("weights")
-        self._scaler, self._shape = (
-            Scaler(arrays["shift"], arrays["scale"]),
-            tuple(self._header["sample_shape"]),
-        )
+        self._scaler, self._shape = (Scaler(arrays["shift"], arrays["scale"]), tuple(self._header["sample_shape"]))
         self.module = self._rebuild(arrays, factory) if self._header["kind"] == "neural" else None
 
     def predict(self, x: ArrayLike) -> np.ndarray:
@@ -57,11 +54,7 @@ class TrainedModel:
         outputs = self.scores(x)
         if self._header["kind"] == "kmeans":
             return outputs.argmax(axis=1)
-        return (
-            outputs[:, 0]
-            if self.classes is None
-            else np.array(self.classes)[scores.predicted_classes(outputs)]
-        )
+        return outputs[:, 0] if self.classes is None else np.array(self.classes)[scores.predicted_classes(outputs)]
 
     def scores(self, x: ArrayLike) -> np.ndarray:
         """The outputs for raw samples, shape (n, outputs). For k-means, minus the squared distances."""
@@ -91,9 +84,7 @@ class TrainedModel:
             x = x[self.feature_names]
         raw = np.asarray(x, float)
         if raw.shape[1:] not in (self._shape, (np.prod(self._shape),)) or not np.isfinite(raw).all():
-            raise DataError(
-                f"The model takes finite samples of shape (n, *{self._shape}), but got {raw.shape}."
-            )
+            raise DataError(f"The model takes finite samples of shape (n, *{self._shape}), but got {raw.shape}.")
         return raw.reshape(len(raw), *self._shape)
 
     def _rebuild(self, arrays: dict[str, np.ndarray], factory: Callable[..., Any] | None) -> Any:
@@ -111,15 +102,11 @@ class TrainedModel:
         example = torch.from_numpy(as_input(np.zeros((2, *self._shape), np.float32)))
         module = Network(model.module, example, len(self.classes), seed=0).module
         names = (name for name in arrays if name.startswith("module."))
-        module.load_state_dict(
-            {name.removeprefix("module."): torch.from_numpy(arrays[name]) for name in names}
-        )
+        module.load_state_dict({name.removeprefix("module."): torch.from_numpy(arrays[name]) for name in names})
         return module
 
 
-def load_model(
-    path: str | os.PathLike[str], trial: int = 0, module: Callable[..., Any] | None = None
-) -> TrainedModel:
+def load_model(path: str | os.PathLike[str], trial: int = 0, module: Callable[..., Any] | None = None) -> TrainedModel:
     """Open the model of one ``trial`` of the run folder ``path``, or a ``model.npz`` itself.
 
     Args:

@@ -56,20 +56,12 @@ class RadioSettings:
 
     def __post_init__(self) -> None:
         if self.N > self.K:
-            raise ConfigError(
-                f"N={self.N} is more than K={self.K}: N must be from 1 to K. Lower N or raise K."
-            )
+            raise ConfigError(f"N={self.N} is more than K={self.K}: N must be from 1 to K. Lower N or raise K.")
 
     def cell(self, num_subchannels: int, payload: float, everyone_transmits: bool) -> Cell:
         """The cell in which ``num_subchannels`` carry uploads of a fraction ``payload`` of the bits."""
         share = num_subchannels / (self.N_ref or self.N)
         threshold = min(float(spectrum.threshold(self.theta, share, payload)), sys.float_info.max)
         return Cell(
-            self.K,
-            num_subchannels,
-            threshold,
-            self.noise / share,
-            self.alpha,
-            self.density,
-            everyone_transmits,
+            self.K, num_subchannels, threshold, self.noise / share, self.alpha, self.density, everyone_transmits
         )

@@ -48,8 +48,8 @@ class Channel(Stateful):
         """:meth:`draw` as the radio calls it. It asks for one round at a time, so any channel is repeatable."""
         singles = [self.draw(1) for _ in range(rounds)]
         gains = [single.signal if single.path_gain is None else single.path_gain for single in singles]
-        signal, interference = (np.vstack([single[part] for single in singles]) for part in (0, 1))
-        return Conditions(signal, interference, np.vstack(gains))
+        signal = np.vstack([single.signal for single in singles])
+        return Conditions(signal, np.vstack([single.interference for single in singles]), np.vstack(gains))
 
     def check(self, cell: Cell, rounds: int) -> str | None:
         """Refuse a run that this channel cannot serve. Returns a checksum of any file that it reads."""

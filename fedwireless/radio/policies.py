@@ -84,9 +84,7 @@ class MultiRound(Policy):
     def start(self) -> None:
         most = self.cell.num_ues // self.cell.num_subchannels
         if most < self.C:
-            raise ConfigError(
-                f"policy.C={self.C} rounds need C·N distinct UEs: policy.C must be at most K/N = {most}."
-            )
+            raise ConfigError(f"policy.C={self.C} rounds need C·N distinct UEs: policy.C must be at most K/N = {most}.")
 
     def select(self, view: View) -> np.ndarray:
         if view.round % self.C == 0:

@@ -34,20 +34,14 @@ class PoissonNetwork(BlockChannel):
     """Poisson APs, UEs uniform in their Voronoi cells, path loss, fading and inter-cell interference."""
 
     mobile: bool = option(False, "Give the cell's own UEs new positions every round.")
-    power_control: float = option(
-        0.0, "Fraction of its path loss that a UE makes up for.", at_least=0, at_most=1
-    )
+    power_control: float = option(0.0, "Fraction of its path loss that a UE makes up for.", at_least=0, at_most=1)
     reference_distance: float = option(50.0, "Distance in m at which power control changes nothing.", above=0)
     max_power_db: float = option(
         10.0, "Cap of power control, in dB over the nominal transmit power.", at_least=0, at_most=300
     )
-    shadowing_db: float = option(
-        0.0, "Standard deviation of log-normal shadowing, in dB.", at_least=0, at_most=20
-    )
+    shadowing_db: float = option(0.0, "Standard deviation of log-normal shadowing, in dB.", at_least=0, at_most=20)
     nakagami_m: float = option(1.0, "Nakagami fading parameter; 1 is Rayleigh fading.", at_least=0.5)
-    correlation: float = option(
-        0.0, "Correlation of a UE's fading from round to round.", at_least=0, at_most=1
-    )
+    correlation: float = option(0.0, "Correlation of a UE's fading from round to round.", at_least=0, at_most=1)
 
     def start(self) -> None:
         self.position_rng, self.shadow_rng = self.streams("layout"), self.streams("shadowing")
@@ -59,9 +53,7 @@ class PoissonNetwork(BlockChannel):
         gain = self.layout.gains[0]
         if self.mobile:
             _, gain, _ = self._place(self.layout.cells, np.zeros((rounds, self.cell.num_ues), int))
-        interference = (
-            self._all_interfere(rounds) if self.cell.everyone_transmits else self._one_interferes(rounds)
-        )
+        interference = self._all_interfere(rounds) if self.cell.everyone_transmits else self._one_interferes(rounds)
         return Conditions(gain * self.fading.draw(rounds), interference + self.cell.noise, gain)
 
     def _draw_layout(self) -> Layout:
@@ -91,9 +83,7 @@ class PoissonNetwork(BlockChannel):
             to_origin *= np.where(owners == 0, own_shadow, shadows[..., 1])
         power = np.ones(1)
         if self.power_control:
-            loss = (
-                np.hypot(offsets[..., 0], offsets[..., 1]) / self.reference_distance
-            ) ** exponent / own_shadow
+            loss = (np.hypot(offsets[..., 0], offsets[..., 1]) / self.reference_distance) ** exponent / own_shadow
             power = np.minimum(loss**self.power_control, 10 ** (self.max_power_db / 10))
         return positions, power * to_origin, power
 

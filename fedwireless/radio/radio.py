@@ -141,9 +141,7 @@ class Radio(Stateful):
         unwanted = interference[:, np.arange(slots) % subchannels]
         if slots > subchannels and not self.channel.sinr_is_final:
             sharing = np.pad(wanted, ((0, 0), (0, -slots % subchannels))).reshape(rounds, -1, subchannels)
-            unwanted = (
-                unwanted + (sharing.sum(axis=1, keepdims=True) - sharing).reshape(rounds, -1)[:, :slots]
-            )
+            unwanted = unwanted + (sharing.sum(axis=1, keepdims=True) - sharing).reshape(rounds, -1)[:, :slots]
         return _ratio(wanted, unwanted)
 
 

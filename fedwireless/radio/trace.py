@@ -22,9 +22,7 @@ class _Table(Fixed):
 
 
 @functools.lru_cache(maxsize=1)
-def _read(
-    path: str, version: object, encoding: str | None, delimiter: str | None, decimal: str | None
-) -> _Table:
+def _read(path: str, version: object, encoding: str | None, delimiter: str | None, decimal: str | None) -> _Table:
     from fedwireless.data import read_trace
 
     return _Table(10 ** (read_trace(path, encoding, delimiter, decimal).clip(-_WIDEST_DB, _WIDEST_DB) / 10))
@@ -48,9 +46,7 @@ class Trace(BlockChannel):
         if columns != cell.num_ues:
             raise ConfigError(f"{self.path} has {columns} UE columns, but K={cell.num_ues}. Set K={columns}.")
         if rounds > rows and not self.repeat:
-            raise ConfigError(
-                f"{self.path} holds only {rows} rounds. Set rounds={rows}, or channel.repeat=true."
-            )
+            raise ConfigError(f"{self.path} holds only {rows} rounds. Set rounds={rows}, or channel.repeat=true.")
         return hashlib.sha256(sinr.tobytes()).hexdigest()
 
     def start(self) -> None:

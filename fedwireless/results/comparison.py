@@ -45,33 +45,20 @@ class Comparison:
     """
 
     def __init__(
-        self,
-        groups: list[Group],
-        notes: list[str],
-        metric: str | None,
-        target: float | None,
-        line: str | None,
+        self, groups: list[Group], notes: list[str], metric: str | None, target: float | None, line: str | None
     ) -> None:
         self.notes, self._metric, self._target, self._line = notes, metric, target, line
         if metric:
             having = [group for group in groups if np.isfinite(group.values.get(metric, np.nan)).any()]
             if not having:
-                known = (
-                    name
-                    for group in groups
-                    for name, values in group.values.items()
-                    if np.isfinite(values).any()
-                )
+                known = (name for group in groups for name, values in group.values.items() if np.isfinite(values).any())
                 raise unknown(
                     "metric of these runs", metric, [name for name in known if name not in ("trial", "round")]
                 )
-            notes += [f"Left out: {len(groups) - len(having)} settings have no {metric}."] * (
-                len(having) < len(groups)
-            )
+            notes += [f"Left out: {len(groups) - len(having)} settings have no {metric}."] * (len(having) < len(groups))
         self.keys = varying_keys(groups)
         self._groups = sorted(
-            having if metric else groups,
-            key=lambda group: [in_order(group.settings.get(key)) for key in self.keys],
+            having if metric else groups, key=lambda group: [in_order(group.settings.get(key)) for key in self.keys]
         )
         if line and line not in groups[0].settings and line not in self.keys:
             raise unknown("key for the lines", line, self.keys)
@@ -103,9 +90,7 @@ class Comparison:
                 title,
                 self._metric_of(lines[0][1]),
                 [
-                    figures.Line(
-                        text, self._look_of(group), group.rounds, group.values[self._metric_of(group)].T
-                    )
+                    figures.Line(text, self._look_of(group), group.rounds, group.values[self._metric_of(group)].T)
                     for text, group in lines
                 ],
             )
@@ -113,28 +98,20 @@ class Comparison:
         ]
         return figures.draw(Path(stem), panels, "round", self._title())
 
-    def draw_against(
-        self, stem: str | os.PathLike[str], key: str, rounds_to_target: bool = False
-    ) -> list[Path]:
+    def draw_against(self, stem: str | os.PathLike[str], key: str, rounds_to_target: bool = False) -> list[Path]:
         """The final metric, or the rounds to the target, against the swept ``key``."""
         if key not in self.keys:
-            raise ConfigError(
-                f"'{key}' does not vary in these runs. These keys do: {', '.join(self.keys) or 'none'}."
-            )
+            raise ConfigError(f"'{key}' does not vary in these runs. These keys do: {', '.join(self.keys) or 'none'}.")
         panels = []
         for title, lines in self._panels(across=key):
             metric, target, drawn = self._metric_of(lines[0][1]), self._target_of(lines[0][1]), []
             for text in dict.fromkeys(text for text, _ in lines):
                 groups = [group for other, group in lines if other == text]
                 samples = [
-                    tables.outcomes(group, metric, target)[
-                        "rounds_to_target" if rounds_to_target else "final"
-                    ]
+                    tables.outcomes(group, metric, target)["rounds_to_target" if rounds_to_target else "final"]
                     for group in groups
                 ]
-                bounds = [
-                    rounds_to_target and np.isinf(group.rounds_to(target, metric)).any() for group in groups
-                ]
+                bounds = [rounds_to_target and np.isinf(group.rounds_to(target, metric)).any() for group in groups]
                 xs = [group.settings.get(key) for group in groups]
                 drawn.append(figures.Line(text, self._look_of(groups[0], key), xs, samples, bounds))
             panels.append(figures.Panel(title, metric, drawn, target if rounds_to_target else None))
@@ -145,9 +122,7 @@ class Comparison:
         folder, suffix = Path(folder), f"_{figures.file_name(self._metric)}" if self._metric else ""
         if against is None:
             values = {key: [group.settings.get(key) for group in self._groups] for key in self.keys}
-            against = [
-                key for key in self.keys if figures.is_numeric(values[key]) and len(set(values[key])) > 2
-            ]
+            against = [key for key in self.keys if figures.is_numeric(values[key]) and len(set(values[key])) > 2]
         written = []
         for key in against:
             written += self.draw_against(folder / f"final{suffix}_vs_{figures.file_name(key)}", key)
@@ -168,9 +143,7 @@ class Comparison:
         metric, problem = self._metric_of(group), identity(group.settings, _PROBLEM)
         peers = (peer for peer in self._groups if identity(peer.settings, _PROBLEM) == problem)
         curves = [
-            curve[np.isfinite(curve)]
-            for peer in peers
-            if np.isfinite(curve := peer.values[metric].mean(axis=0)).any()
+            curve[np.isfinite(curve)] for peer in peers if np.isfinite(curve := peer.values[metric].mean(axis=0)).any()
         ]
         if not curves:
             return float("nan")
@@ -196,9 +169,7 @@ class Comparison:
         """Each panel's title, and its groups with their labels."""
         line_keys, panel_keys = self._line_keys(across), self._panel_keys(across)
         panels: dict[str, list[tuple[str, Group]]] = {}
-        for group in sorted(
-            self._groups, key=lambda group: [in_order(group.settings.get(key)) for key in panel_keys]
-        ):
+        for group in sorted(self._groups, key=lambda group: [in_order(group.settings.get(key)) for key in panel_keys]):
             lines = panels.setdefault(identity(group.settings, panel_keys) + self._metric_of(group), [])
             lines.append((_caption(group, line_keys or ["policy"] * (across != "policy"), bare=True), group))
         return [(_caption(lines[0][1], panel_keys), lines) for lines in panels.values()]
@@ -206,17 +177,14 @@ class Comparison:
     def _look_of(self, group: Group, across: str | None = None) -> str:
         """The name that picks a line's colour: its policy or algorithm where lines differ in those."""
         keys = self._line_keys(across) or ["policy"] * (across != "policy")
-        return next(
-            (group.settings[key] for key in keys if key in ("policy", "algorithm")), _caption(group, keys)
-        )
+        return next((group.settings[key] for key in keys if key in ("policy", "algorithm")), _caption(group, keys))
 
     def _title(self) -> str:
         return "" if "name" in self.keys else self._groups[0].settings["name"] or ""
 
     def _summary_rows(self) -> list[tables.Row]:
         return [
-            _values(group, self.keys)
-            | tables.summary_row(group, self._metric_of(group), self._target_of(group))
+            _values(group, self.keys) | tables.summary_row(group, self._metric_of(group), self._target_of(group))
             for _, lines in self._panels()
             for _, group in lines
         ]

@@ -15,6 +15,7 @@ from fedwireless.results.statistics import mean_interval
 from fedwireless.results.tables import shown
 
 _PANELS_ON_A_PAGE = 8
+_FRACTIONS = ("accuracy", "decoding_rate", "fairness", "purity")
 _LOGARITHMIC = ("duality_gap", "objective", "mse", "beta")
 
 
@@ -67,9 +68,7 @@ def wrapped(text: str, width: int) -> str:
     return style.literal(textwrap.fill(glued, width, break_on_hyphens=False).replace("\0", " "))
 
 
-def draw_panel(
-    axes: Axes, panel: Panel, x_key: str, looks: dict[str, dict[str, Any]], width: int = 56
-) -> None:
+def draw_panel(axes: Axes, panel: Panel, x_key: str, looks: dict[str, dict[str, Any]], width: int = 56) -> None:
     xs = [x for line in panel.lines for x in line.x]
     ticks = [] if is_numeric(xs) else list(dict.fromkeys(shown(x) for x in sorted(xs, key=in_order)))
     means = []
@@ -77,7 +76,7 @@ def draw_panel(
         x = np.array([ticks.index(shown(value)) for value in line.x] if ticks else line.x, float)
         mean, low, high = np.array([mean_interval(sample) for sample in line.samples], float).T
         text = wrapped(line.label, 50)
-        look = looks[line.label] | {
+        look: dict[str, Any] = looks[line.label] | {
             "label": f" {text}" if text.startswith("_") else text
         }  # "_" would hide it.
         if x_key == "round":
@@ -86,33 +85,25 @@ def draw_panel(
             axes.fill_between(x, low, high, color=look["color"], alpha=0.2, linewidth=0)
         else:
             x += (number - (len(panel.lines) - 1) / 2) * 0.3 / len(panel.lines) if ticks else 0
-            axes.plot(x, mean, **look | ({"linestyle": ""} if ticks else {}))
+            look["linestyle"] = "" if ticks else look["linestyle"]
+            axes.plot(x, mean, **look)
             axes.vlines(x, low, high, color=look["color"], linewidth=0.7)
             hollow = np.array(line.is_lower_bound, bool)
-            axes.plot(
-                x[hollow],
-                mean[hollow],
-                look["marker"],
-                color=look["color"],
-                markerfacecolor="white",
-                zorder=3,
-            )
-        means.append(mean[np.isfinite(mean)])
+            axes.plot(x[hollow], mean[hollow], look["marker"], color=look["color"], markerfacecolor="white", zorder=3)
+        # The untrained model is far below the rest, and would squeeze what differs into a sliver.
+        is_start = (x == 0) & (x_key == "round" and len(x) > 3 and panel.metric in _FRACTIONS)
+        means.append(mean[np.isfinite(mean) & ~is_start])
     if any(any(line.is_lower_bound) for line in panel.lines):
         axes.plot([], [], "o", color="grey", markerfacecolor="white", label="lower bound")
 
     if ticks:
-        axes.set_xticks(
-            range(len(ticks)), map(style.literal, ticks), rotation=30 * (len("".join(ticks)) > width // 2)
-        )
+        axes.set_xticks(range(len(ticks)), map(style.literal, ticks), rotation=30 * (len("".join(ticks)) > width // 2))
         axes.set_xlim(-0.5, len(ticks) - 0.5)
     elif x_key not in ("round", "theta") and 0 < 30 * min(xs) <= max(xs):
         axes.set_xscale("log")
     _scale_y(axes, panel, np.concatenate(means))
     rounds_label = f"Rounds to {style.literal(panel.metric.replace('_', ' '))} {panel.target or 0:g}"
-    axes.set(
-        xlabel=style.label(x_key), ylabel=style.label(panel.metric) if panel.target is None else rounds_label
-    )
+    axes.set(xlabel=style.label(x_key), ylabel=style.label(panel.metric) if panel.target is None else rounds_label)
     axes.set_title(wrapped(panel.title, width))
 
 
@@ -122,6 +113,6 @@ def _scale_y(axes: Axes, panel: Panel, means: np.ndarray) -> None:
     if is_wide and (panel.target is not None or panel.metric in _LOGARITHMIC):
         axes.set_yscale("log")
         axes.set_ylim(positive.min() / 1.6, positive.max() * 1.6)
-    elif panel.target is None and panel.metric in ("accuracy", "decoding_rate", "fairness", "purity"):
-        low, high = axes.get_ylim()
-        axes.set_ylim(max(low, -0.02), min(high, 1 + 0.03 * (1 - max(low, 0))))
+    elif panel.target is None and panel.metric in _FRACTIONS and means.size:
+        (low, high), span = axes.get_ylim(), max(np.ptp(means), 0.02)
+        axes.set_ylim(max(low, means.min() - span / 4, -0.02), min(high, means.max() + span / 4, 1 + span / 20))

@@ -29,9 +29,7 @@ def owned(folder: Path) -> Iterator[None]:
         try:
             lock.acquire()
         except Timeout:
-            raise StorageError(
-                f"Another run is writing to {folder}. Wait for it, or choose another folder."
-            ) from None
+            raise StorageError(f"Another run is writing to {folder}. Wait for it, or choose another folder.") from None
     try:
         for partial in folder.glob("**/.*.partial"):  # Left by a killed run.
             partial.unlink(missing_ok=True)
@@ -80,11 +78,7 @@ def write_outputs(folder: Path, trial: "Trial") -> None:
     if config.settings.save_masks:
         # The radio is replayed, so that neither the round loop nor a checkpoint grows with the rounds.
         twin = Radio(
-            config.settings,
-            config.policy.create(),
-            config.channel.create(),
-            trial.index,
-            trial.algorithm.payload,
+            config.settings, config.policy.create(), config.channel.create(), trial.index, trial.algorithm.payload
         )
         masks = twin.run(radio.round)
         if not np.array_equal(twin.times_decoded, radio.times_decoded):

@@ -68,9 +68,8 @@ def pool(results: Sequence[Result], notes: list[str]) -> list[Group]:
     usable = []
     for result in results:
         if result.status == "diverged" or not result.metrics["round"].any():
-            notes.append(
-                f"Left out: {result.folder or 'a run'} {'diverged' if result.status == 'diverged' else 'has no metrics yet'}."
-            )
+            reason = "diverged" if result.status == "diverged" else "has no metrics yet"
+            notes.append(f"Left out: {result.folder or 'a run'} {reason}.")
         else:
             usable.append(result)
     sources = {(result.summary["data"]["source"], result.summary["data"]["checksum"]) for result in usable}
@@ -95,9 +94,7 @@ def _group(settings: dict[str, Any], results: list[Result], notes: list[str]) ->
         ended = metrics["trial"][metrics["round"] == last].tolist()
         for trial in ended:
             rows = slice(*np.searchsorted(metrics["trial"], [trial, trial + 1]))
-            trials.setdefault(
-                (result.config["seed"], trial), {name: column[rows] for name, column in metrics.items()}
-            )
+            trials.setdefault((result.config["seed"], trial), {name: column[rows] for name, column in metrics.items()})
         if result.status != "complete":
             notes.append(f"Unfinished: {result.folder} gives {len(ended)} of its trials, up to round {last}.")
     rows_of = list(trials.values())

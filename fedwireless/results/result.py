@@ -18,17 +18,7 @@ from fedwireless.storage import check_version, write_text
 if TYPE_CHECKING:
     import pandas as pd
 
-COLUMNS = (
-    "trial",
-    "round",
-    "accuracy",
-    "objective",
-    "duality_gap",
-    "eta",
-    "scheduled",
-    "decoded",
-    "fairness",
-)
+COLUMNS = ("trial", "round", "accuracy", "objective", "duality_gap", "eta", "scheduled", "decoded", "fairness")
 """The columns that every metrics.csv begins with. Models and algorithms may add their own."""
 
 COUNTS = ("trial", "round", "scheduled", "decoded")
@@ -74,8 +64,7 @@ def as_columns(rows: Sequence[Mapping[str, float]]) -> dict[str, np.ndarray]:
     """Rows of metrics as one array a column."""
     names = dict.fromkeys([*COLUMNS, *(name for row in rows for name in row)])
     return {
-        name: np.array([row.get(name, math.nan) for row in rows], int if name in COUNTS else float)
-        for name in names
+        name: np.array([row.get(name, math.nan) for row in rows], int if name in COUNTS else float) for name in names
     }
 
 
@@ -122,9 +111,7 @@ def load_run(folder: str | os.PathLike[str]) -> Result:
     try:
         with path.open(encoding="utf-8", newline="") as file:
             reader = csv.DictReader(file)
-            rows = [
-                {name: float("nan" if cell == "" else cell) for name, cell in row.items()} for row in reader
-            ]
+            rows = [{name: float("nan" if cell == "" else cell) for name, cell in row.items()} for row in reader]
         return Result(summary, as_columns(rows), folder)
     except (OSError, ValueError, TypeError, csv.Error) as error:
         raise StorageError(f"Cannot read {path} ({error}). resume={folder} writes it again.") from error

@@ -20,17 +20,11 @@ def draw_run(result: Result, folder: Path) -> None:
         look = style.looks([group.settings["policy"]])[0]
         has_gap = np.isfinite(group.values["duality_gap"]).any()
         metrics = (group.metric, "duality_gap" if has_gap else "objective")
-        with style.figure(
-            folder / "curves", 2, columns=2, size=(style.PAGE_INCHES, 2.7), formats=["png"]
-        ) as axes:
+        with style.figure(folder / "curves", 2, columns=2, size=(style.PAGE_INCHES, 2.7), formats=["png"]) as axes:
             for panel_axes, metric in zip(axes, metrics, strict=True):
                 lines = [Line("", "", group.rounds, group.values[metric].T)]
                 draw_panel(panel_axes, Panel("", metric, lines), "round", {"": look})
-            band = (
-                f"mean of {len(group.trials)} trials with its 95% band"
-                if len(group.trials) > 1
-                else "one trial"
-            )
+            band = f"mean of {len(group.trials)} trials with its 95% band" if len(group.trials) > 1 else "one trial"
             axes[0].figure.suptitle(wrapped(f"{headline(result)}, {band}", 115))
     if trial_file(folder, 0, "network").exists():
         draw_network(folder, 0, folder / "network", ("png",))
@@ -50,20 +44,10 @@ def draw_network(folder: Path, trial: int, stem: Path, formats: tuple[str, ...] 
     with style.figure(stem, size=(style.COLUMN_INCHES, 3.2), formats=formats) as (axes,):
         axes.add_collection(LineCollection(list(arrays["borders"]), colors="0.55", linewidths=0.6))
         size = float(np.clip(700 / len(ues), 0.3, 14))
-        dots = axes.scatter(
-            *ues.T,
-            c=heard,
-            s=size,
-            vmin=0,
-            vmax=max(1, heard.max()),
-            linewidths=0,
-            label="UE",
-            rasterized=len(ues) > 5000,
-        )
-        axes.scatter(*aps.T, marker="^", s=16, color="black", linewidths=0, label="AP")
+        dots = axes.scatter(ues[:, 0], ues[:, 1], size, heard, linewidths=0, label="UE", rasterized=len(ues) > 5000)
+        dots.set_clim(0, max(1, heard.max()))
+        axes.scatter(aps[:, 0], aps[:, 1], 16, "black", marker="^", linewidths=0, label="AP")
         axes.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal", xlabel="x (m)", ylabel="y (m)")
         axes.set_title(f"Trial {trial}")
         axes.grid(False)
-        axes.figure.colorbar(
-            dots, ax=axes, shrink=0.85, label=f"Uploads decoded in {header['rounds']} rounds"
-        )
+        axes.figure.colorbar(dots, ax=axes, shrink=0.85, label=f"Uploads decoded in {header['rounds']} rounds")

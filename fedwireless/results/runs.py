@@ -25,11 +25,7 @@ def collect(sources: Iterable[Runs], unreadable: list[str] | None = None) -> lis
             continue
         found = sorted(Path(source).glob("**/summary.json"))
         if not found:
-            fault = (
-                "holds no run (no summary.json is in or below it)"
-                if Path(source).is_dir()
-                else "is not a folder"
-            )
+            fault = "holds no run (no summary.json is in or below it)" if Path(source).is_dir() else "is not a folder"
             raise StorageError(f"{source} {fault}. Give the folder of a run or of a sweep.")
         for path in found:
             try:
@@ -56,8 +52,7 @@ def load_sweep(*sources: Runs) -> "pd.DataFrame":
             values = flat(result.config) | about | {"folder": result.folder and str(result.folder)}
             rows = len(result.metrics["round"])
             columns = {
-                key: [tuple(value) if isinstance(value, list) else value] * rows
-                for key, value in values.items()
+                key: [tuple(value) if isinstance(value, list) else value] * rows for key, value in values.items()
             }
             frames.append(pd.DataFrame(columns | result.metrics))
     return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()

@@ -24,20 +24,8 @@ def opening(config: dict[str, Any], metric: str) -> dict[str, Any]:
     for package in ("numpy", "scipy", "numba", "torch"):
         with suppress(importlib.metadata.PackageNotFoundError):
             versions[package] = importlib.metadata.version(package)
-    head = {
-        "format_version": FORMAT_VERSION,
-        "status": "running",
-        "metric": metric,
-        "final": {},
-        "warnings": [],
-    }
-    return head | {
-        "notes": [],
-        "config": config,
-        "data": None,
-        "channel_checksum": None,
-        "versions": versions,
-    }
+    head = {"format_version": FORMAT_VERSION, "status": "running", "metric": metric, "final": {}, "warnings": []}
+    return head | {"notes": [], "config": config, "data": None, "channel_checksum": None, "versions": versions}
 
 
 def of_data(dataset: Dataset) -> dict[str, Any]:
@@ -91,9 +79,7 @@ def _warnings(result: Result) -> list[str]:
         ]
     first = result.metrics["objective"][result.metrics["round"] == 0].mean()
     if objective.mean() > 2 * first:
-        return [
-            f"The objective rose from {first:.3g} to {objective.mean():.3g}, so training is diverging. {advice}"
-        ]
+        return [f"The objective rose from {first:.3g} to {objective.mean():.3g}, so training is diverging. {advice}"]
     return []
 
 
@@ -142,9 +128,7 @@ def report(result: Result) -> str:
     final, prediction = summary["final"], summary.get("theory")
     trials = f"{config['trials']} trial{'s' * (config['trials'] > 1)}"
     lines = [f"{headline(result)}, {trials} of {config['rounds']} rounds"]
-    entries = {
-        name: _figure(final[name]) for name in (summary["metric"], "duality_gap", "beta") if name in final
-    }
+    entries = {name: _figure(final[name]) for name in (summary["metric"], "duality_gap", "beta") if name in final}
     if "decoding_rate" in final:
         entries["decoded"] = f"{_figure(final['decoding_rate'])} of the uploads"
         if prediction:

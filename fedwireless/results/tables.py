@@ -30,22 +30,13 @@ def outcomes(group: Group, metric: str, target: float) -> dict[str, np.ndarray]:
 
 def _interval(values: np.ndarray) -> tuple[float, ...]:
     known = values[np.isfinite(values)]
-    return (
-        tuple(math.nan if part is None else part for part in mean_interval(known))
-        if known.size
-        else (math.nan,) * 3
-    )
+    return tuple(math.nan if part is None else part for part in mean_interval(known)) if known.size else (math.nan,) * 3
 
 
 def summary_row(group: Group, metric: str, target: float) -> Row:
     """Means over the trials, each with the ends of its 95% interval."""
     needed = group.rounds_to(target, metric)
-    row = {
-        "trials": len(group.trials),
-        "last_round": int(group.rounds[-1]),
-        "metric": metric,
-        "target": target,
-    }
+    row = {"trials": len(group.trials), "last_round": int(group.rounds[-1]), "metric": metric, "target": target}
     row |= {"never_reached": int(np.isinf(needed).sum()), "median_rounds_to_target": float(np.median(needed))}
     for name, values in outcomes(group, metric, target).items():
         row |= dict(zip((name, f"{name}_low", f"{name}_high"), _interval(values), strict=True))
@@ -57,19 +48,11 @@ def difference_rows(lines: Sequence[tuple[str, Group]], metric: str, target: flo
     rows = []
     for (second_name, second), (first_name, first) in itertools.combinations(lines, 2):
         positions = {trial: position for position, trial in enumerate(second.trials)}
-        pairs = [
-            (position, positions[trial]) for position, trial in enumerate(first.trials) if trial in positions
-        ]
+        pairs = [(position, positions[trial]) for position, trial in enumerate(first.trials) if trial in positions]
         if not pairs:
             continue
         ours, theirs = np.transpose(pairs)
-        row: Row = {
-            "first": first_name,
-            "second": second_name,
-            "pairs": len(pairs),
-            "metric": metric,
-            "target": target,
-        }
+        row: Row = {"first": first_name, "second": second_name, "pairs": len(pairs), "metric": metric, "target": target}
         subtracted = outcomes(second, metric, target)
         for name, values in outcomes(first, metric, target).items():
             interval = _interval(values[ours] - subtracted[name][theirs])
@@ -100,30 +83,21 @@ def as_text(rows: Sequence[Row], keys: Sequence[str]) -> str:
 
     def interval(row: Row, column: str, style: str) -> str:
         mean, half = row[column], row[f"{column}_high"] - row[column]
-        return (
-            "-"
-            if math.isnan(mean)
-            else f"{mean:{sign}{style}}" + ("" if math.isnan(half) else f" ± {half:{style}}")
-        )
+        return "-" if math.isnan(mean) else f"{mean:{sign}{style}}" + ("" if math.isnan(half) else f" ± {half:{style}}")
 
     table = []
     for row in rows:
         cells = {key: shown(row[key]) for key in keys}
         cells |= (
-            {"difference": f"{row['first']} - {row['second']}"}
-            if is_difference
-            else {"trials": str(row["trials"])}
+            {"difference": f"{row['first']} - {row['second']}"} if is_difference else {"trials": str(row["trials"])}
         )
         cells |= {"metric": row["metric"]} if len(metrics) > 1 else {}
         cells[f"final {name}"] = interval(row, "final", ".4f" if row["metric"] == "accuracy" else ".4g")
         cells["target"] = f"{row['target']:g}"
-        cells["rounds to it"] = ">" * bool(row.get("never_reached")) + interval(
-            row, "rounds_to_target", ".1f"
-        )
+        cells["rounds to it"] = ">" * bool(row.get("never_reached")) + interval(row, "rounds_to_target", ".1f")
         cells |= {} if is_difference else {"never": str(row["never_reached"])}
         table.append(
-            cells
-            | {"decoded": interval(row, "decoding_rate", ".3f"), "fairness": interval(row, "fairness", ".3f")}
+            cells | {"decoded": interval(row, "decoding_rate", ".3f"), "fairness": interval(row, "fairness", ".3f")}
         )
     widths = {column: max(len(column), *(len(cells[column]) for cells in table)) for column in table[0]}
     lines = [{column: column for column in widths}, *table]

@@ -33,9 +33,7 @@ class Setting:
     N_ref: int | None = option(None, "Subchannels at which theta and noise hold; null means N.", at_least=1)
     payload: float = option(1.0, "Size of an upload, as a fraction of a full-precision update.", above=0)
     C: int = option(2, "Rounds for each aggregation under multi_round.", at_least=1)
-    beta: float = option(
-        0.05, "Local error level: the fraction of a subproblem left unsolved.", above=0, below=1
-    )
+    beta: float = option(0.05, "Local error level: the fraction of a subproblem left unsolved.", above=0, below=1)
     n: int = option(500, "Training samples in the cell.", at_least=1)
     epsilon: float = option(1e-3, "Duality gap to reach, in the objective's unit; less than n.", above=0)
     family: Literal["paper", "refined"] = option(

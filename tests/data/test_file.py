@@ -16,8 +16,7 @@ X, Y = np.arange(40.0).reshape(20, 2), np.arange(20) % 2
 def table(write):
     """100 rows sorted by label. Row n has x = n, and the owner 'solo' has one row."""
     lines = [
-        f"{n + 7},{'solo' if n == 3 else 'ab'[n % 2]},{'cat' if n < 80 else 'dog'},{n},{n / 8}\n"
-        for n in range(100)
+        f"{n + 7},{'solo' if n == 3 else 'ab'[n % 2]},{'cat' if n < 80 else 'dog'},{n},{n / 8}\n" for n in range(100)
     ]
     return write("id,Site,Species,x,weight\n" + "".join(lines))
 

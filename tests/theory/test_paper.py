@@ -23,9 +23,7 @@ def test_v_matches_reference_values():
     ],
 )
 def test_decoding_rates_match_reference_values(policy, expected, tolerance):
-    assert theory.decoding_rate(policy, theta=THETAS, family="paper") == pytest.approx(
-        expected, abs=tolerance
-    )
+    assert theory.decoding_rate(policy, theta=THETAS, family="paper") == pytest.approx(expected, abs=tolerance)
 
 
 @pytest.mark.parametrize("alpha", [2.5, 3, 8])
@@ -48,9 +46,7 @@ def test_noise_terms_are_as_printed():
 
 def exact_sum(count, v):
     with mpmath.workdps(25 + count // 3):
-        return float(
-            sum((-1) ** (i + 1) * mpmath.binomial(count, i) / (1 + v(i)) for i in range(1, count + 1))
-        )
+        return float(sum((-1) ** (i + 1) * mpmath.binomial(count, i) / (1 + v(i)) for i in range(1, count + 1)))
 
 
 @pytest.mark.parametrize(("K", "theta", "noise"), [(11, 0, 0), (100, -10, 0), (100, 30, 1e-4), (200, 10, 0)])

@@ -36,9 +36,7 @@ def by_quadrature(threshold, alpha, noise=0.0, load=1, others_in_cell=((0, 1.0),
     return quad(lambda s: 1.25 * np.exp(-1.25 * s) * conditional(s), 0, 25, epsabs=1e-7)[0]
 
 
-@pytest.mark.parametrize(
-    ("theta", "alpha", "noise"), [(-10, 3.8, 0), (10, 3.8, 1e-7), (0, 3, 1e-5), (0, 8, 0)]
-)
+@pytest.mark.parametrize(("theta", "alpha", "noise"), [(-10, 3.8, 0), (10, 3.8, 1e-7), (0, 3, 1e-5), (0, 8, 0)])
 def test_rs_is_the_integral_over_distance(theta, alpha, noise):
     rate = theory.decoding_rate("rs", theta=theta, alpha=alpha, noise=noise)
     assert rate == pytest.approx(by_quadrature(10 ** (theta / 10), alpha, noise), abs=1e-5)

@@ -14,9 +14,7 @@ from fedwireless.errors import ConfigError, DataError
 LABEL_NAMES = ("label", "class", "target")
 _ROW_INDEX = re.compile(r"(unnamed: 0)?")
 _IDENTIFIER = re.compile(r"(.*[ _])?(id|index)")
-_HINT = (
-    "Features must be numbers: mend it, name the column in data.label or data.owner, or list it in data.drop."
-)
+_HINT = "Features must be numbers: mend it, name the column in data.label or data.owner, or list it in data.drop."
 
 
 def read_csv(
@@ -32,9 +30,7 @@ def read_csv(
     dropped = {table.find(column, "data.drop") for column in drop}
     owner_column = None if owner is None else table.find(owner, "data.owner")
     free = [column for column in range(table.width) if column not in dropped and column != owner_column]
-    label_column = (
-        _guess_label(table, free, target, notes) if label is None else table.find(label, "data.label")
-    )
+    label_column = _guess_label(table, free, target, notes) if label is None else table.find(label, "data.label")
     if label_column in dropped:
         raise ConfigError(f"data.label={label} is also in data.drop. Remove it from one of them.")
     features = [column for column in free if column != label_column]

@@ -1,10 +1,12 @@
 """The training data as the kernels see it, and their vector arithmetic."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from fedwireless.learning.kernels.jit import compiled
+from fedwireless.learning.task import Penalty
 
 
 class Samples(NamedTuple):
@@ -47,3 +49,10 @@ def copy(a: np.ndarray, b: np.ndarray) -> None:
     for i in range(a.shape[0]):
         for j in range(a.shape[1]):
             a[i, j] = b[i, j]
+
+
+@compiled
+def penalty_slope(penalty: Penalty, w: float) -> float:
+    """The derivative of ξ·r in one weight. At 0 it takes the subgradient 0."""
+    sparse = max(penalty.l1 - penalty.concavity * abs(w), 0.0)
+    return penalty.l2 * w + (math.copysign(sparse, w) if w != 0 else 0.0)

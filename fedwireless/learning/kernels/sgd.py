@@ -6,7 +6,7 @@ import numpy as np
 
 from fedwireless.learning.kernels import draws, losses
 from fedwireless.learning.kernels.jit import compiled
-from fedwireless.learning.kernels.samples import Samples, add, copy, dot
+from fedwireless.learning.kernels.samples import Samples, add, copy, dot, penalty_slope
 from fedwireless.learning.task import LocalSgd, Penalty
 
 
@@ -14,9 +14,7 @@ from fedwireless.learning.task import LocalSgd, Penalty
 def _penalty_gradient(penalty: Penalty, weights: np.ndarray, out: np.ndarray) -> None:
     for c in range(weights.shape[0]):
         for j in range(weights.shape[1]):
-            w = weights[c, j]
-            sparse = max(penalty.l1 - penalty.concavity * abs(w), 0.0)
-            out[c, j] = penalty.l2 * w + (math.copysign(sparse, w) if w != 0 else 0.0)
+            out[c, j] = penalty_slope(penalty, weights[c, j])
 
 
 @compiled
@@ -72,13 +70,7 @@ def _train(
 
 @compiled
 def train_each(
-    data: Samples,
-    ues: np.ndarray,
-    key: int,
-    aggregation: int,
-    sgd: LocalSgd,
-    penalty: Penalty,
-    start: np.ndarray,
+    data: Samples, ues: np.ndarray, key: int, aggregation: int, sgd: LocalSgd, penalty: Penalty, start: np.ndarray
 ) -> np.ndarray:
     """The local models of ``ues``, shape (len(ues), C, d)."""
     models, pull = np.empty((len(ues), *start.shape)), np.empty_like(start)

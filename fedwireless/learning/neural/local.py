@@ -30,10 +30,7 @@ def sample_losses(scores: torch.Tensor, labels: torch.Tensor, squared: bool) -> 
 
 @torch.no_grad()
 def descend(
-    work: Work,
-    parameters: Sequence[torch.Tensor],
-    gradients: Sequence[torch.Tensor],
-    starts: Sequence[torch.Tensor],
+    work: Work, parameters: Sequence[torch.Tensor], gradients: Sequence[torch.Tensor], starts: Sequence[torch.Tensor]
 ) -> None:
     """One SGD step in place, with the penalty and the proximal term. ``starts`` is the broadcast model."""
     sgd, (l2, l1, concavity) = work.sgd, work.penalty
@@ -46,9 +43,7 @@ def descend(
         parameter.sub_(gradient, alpha=sgd.lr)
 
 
-def train_one(
-    network: Network, work: Work, weights: np.ndarray, batches: np.ndarray, seed: int
-) -> np.ndarray:
+def train_one(network: Network, work: Work, weights: np.ndarray, batches: np.ndarray, seed: int) -> np.ndarray:
     """One client's model after a step on each row of ``batches`` (rows of ``work.x``; −1 pads)."""
     network.write(weights)
     module, parameters = network.module.train(), network.parameters

@@ -43,12 +43,8 @@ def own(
     try:
         signature.bind(**arguments)
     except TypeError as error:
-        raise ConfigError(
-            f"Cannot build the model {factory.__name__}: {error}. Give it as model.NAME=VALUE."
-        ) from None
+        raise ConfigError(f"Cannot build the model {factory.__name__}: {error}. Give it as model.NAME=VALUE.") from None
     module = factory(**arguments)
     if not isinstance(module, nn.Module):
-        raise PluginError(
-            f"model._target_ must give a torch.nn.Module, but {factory.__name__} gave {type(module)}."
-        )
+        raise PluginError(f"model._target_ must give a torch.nn.Module, but {factory.__name__} gave {type(module)}.")
     return module

@@ -39,29 +39,20 @@ def stackable_layers(module: nn.Module, input_dimensions: int) -> list[nn.Module
             return None
     in_order = [id(tensor) for layer in layers for tensor in layer.parameters()]
     is_unshared = in_order == [id(tensor) for tensor in module.parameters() if tensor.requires_grad]
-    has_hooks = any(
-        part._forward_hooks or part._forward_pre_hooks or part._backward_hooks for part in module.modules()
-    )
+    has_hooks = any(part._forward_hooks or part._forward_pre_hooks or part._backward_hooks for part in module.modules())
     is_plain = input_dimensions in (2, 4) and is_unshared and not has_hooks and not list(module.buffers())
     return layers if is_plain else None
 
 
-def _forward(
-    layers: Sequence[nn.Module], parameters: Sequence[torch.Tensor], x: torch.Tensor
-) -> torch.Tensor:
+def _forward(layers: Sequence[nn.Module], parameters: Sequence[torch.Tensor], x: torch.Tensor) -> torch.Tensor:
     """Scores of shape (clients, batch, classes) for ``x`` of shape (clients, batch, ...)."""
     (clients, batch), remaining = x.shape[:2], iter(parameters)
     if x.ndim == 5:
         x = x.transpose(0, 1).flatten(1, 2).contiguous(memory_format=torch.channels_last)
     for layer in layers:
         if isinstance(layer, nn.Conv2d):
-            weight, bias = (
-                next(remaining).flatten(0, 1),
-                None if layer.bias is None else next(remaining).flatten(),
-            )
-            x = functional.conv2d(
-                x, weight, bias, layer.stride, layer.padding, layer.dilation, clients * layer.groups
-            )
+            weight, bias = (next(remaining).flatten(0, 1), None if layer.bias is None else next(remaining).flatten())
+            x = functional.conv2d(x, weight, bias, layer.stride, layer.padding, layer.dilation, clients * layer.groups)
         elif isinstance(layer, nn.Linear):
             weight = next(remaining)
             x = x @ weight.mT if layer.bias is None else torch.baddbmm(next(remaining)[:, None], x, weight.mT)
@@ -85,9 +76,7 @@ def train_stack(
     rows = torch.where(rows >= 0, rows, rows[..., :1])
 
     shapes = [tensor.shape for layer in layers for tensor in layer.parameters()]
-    pieces = torch.tensor(weights, dtype=torch.float32, device=device).split(
-        [shape.numel() for shape in shapes]
-    )
+    pieces = torch.tensor(weights, dtype=torch.float32, device=device).split([shape.numel() for shape in shapes])
     starts = [piece.view(shape) for piece, shape in zip(pieces, shapes, strict=True)]
     stacks = [start.expand(len(batches), *start.shape).clone() for start in starts]
     with torch.enable_grad():
@@ -96,9 +85,6 @@ def train_stack(
             parameters = [stack[:active].detach().requires_grad_() for stack in stacks]
             batch = rows[step, :active]
             scores = _forward(layers, parameters, work.x[batch]).flatten(0, 1)
-            loss = (
-                sample_losses(scores, work.y[batch].flatten(), work.squared_loss)
-                @ shares[step, :active].flatten()
-            )
+            loss = sample_losses(scores, work.y[batch].flatten(), work.squared_loss) @ shares[step, :active].flatten()
             descend(work, parameters, torch.autograd.grad(loss, parameters), starts)
     return torch.cat([stack.flatten(1) for stack in stacks], dim=1).cpu().numpy()

@@ -19,9 +19,7 @@ _CLIENTS_IN_A_STACK = 5  # On a CPU. Fixed, so that results do not depend on the
 _SAMPLES_AT_ONCE = 250
 
 
-def outputs(
-    function: Callable[[torch.Tensor], torch.Tensor], x: torch.Tensor, threads: int = 1
-) -> np.ndarray:
+def outputs(function: Callable[[torch.Tensor], torch.Tensor], x: torch.Tensor, threads: int = 1) -> np.ndarray:
     """``function`` of every sample, flat."""
 
     def piece(batch: torch.Tensor) -> np.ndarray:
@@ -40,26 +38,22 @@ class NeuralTask(Task):
         assert data.classes is not None
         raw, self.rows = held_samples(problem)
         self.x, self.x_test = (
-            torch.from_numpy(as_input(problem.scaler(part, np.float32))).to(device)
-            for part in (raw, data.x_test)
+            torch.from_numpy(as_input(problem.scaler(part, np.float32))).to(device) for part in (raw, data.x_test)
         )
         self.y = torch.from_numpy(data.y_train[np.unique(problem.shares.indices)]).to(device)
-        self.network = Network(
-            build, self.x[:2], len(data.classes), int(problem.streams("model").integers(2**62))
-        )
+        self.network = Network(build, self.x[:2], len(data.classes), int(problem.streams("model").integers(2**62)))
         self.layers = stackable_layers(self.network.module, self.x.ndim)
         self.squared_loss = squared_loss
         self.initial, self.num_trainable = self.network.read(), self.network.num_trainable
 
     def train(self, weights: np.ndarray, ues: np.ndarray, aggregation: int, sgd: LocalSgd) -> np.ndarray:
         work = Work(self.x, self.y, self.squared_loss, sgd, self.penalty)
-        keys = [draws.ue_key(self.key, aggregation, ue) for ue in ues]
-        batches = [self._batches(ue, key, sgd) for ue, key in zip(ues, keys, strict=True)]
+        batches = [self.batches(ue, aggregation, sgd) for ue in ues]
         models = np.empty((len(ues), self.initial.size), np.float32)
         if self.layers is None or not len(ues):
             with torch_threads(self.problem.threads):
-                for model, own, key in zip(models, batches, keys, strict=True):
-                    model[:] = train_one(self.network, work, weights, own, key)
+                for model, own, ue in zip(models, batches, ues, strict=True):
+                    model[:] = train_one(self.network, work, weights, own, draws.ue_key(self.key, aggregation, ue))
             return models
 
         def train_together(slots: np.ndarray, layers: list[torch.nn.Module] = self.layers) -> None:
@@ -70,8 +64,9 @@ class NeuralTask(Task):
         in_parallel(train_together, np.array_split(longest_first, stacks), self.problem.threads)
         return models
 
-    def _batches(self, ue: int, key: int, sgd: LocalSgd) -> np.ndarray:
+    def batches(self, ue: int, aggregation: int, sgd: LocalSgd) -> np.ndarray:
         """The UE's batches as rows of ``x``."""
+        key = draws.ue_key(self.key, aggregation, ue)
         positions = draws.batches(key, self.sizes[ue], sgd.batch_size, sgd.steps, sgd.epochs)
         return np.where(positions < 0, -1, self.rows[self.problem.shares.offsets[ue] + positions])
 
@@ -93,6 +88,4 @@ class NeuralTask(Task):
     def export(self, weights: np.ndarray) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
         self.network.write(weights)
         state = self.network.module.state_dict()
-        return {f"module.{name}": tensor.cpu().numpy().copy() for name, tensor in state.items()}, {
-            "kind": "neural"
-        }
+        return {f"module.{name}": tensor.cpu().numpy().copy() for name, tensor in state.items()}, {"kind": "neural"}
