@@ -5,11 +5,6 @@ import numpy as np
 import pytest
 
 
-@pytest.fixture(autouse=True)
-def empty_data_root(tmp_path, monkeypatch):
-    monkeypatch.setenv("FEDWIRELESS_DATA", str(tmp_path / "root"))
-
-
 @pytest.fixture
 def write(tmp_path):
     """Write text or bytes to a temporary file and return its path."""

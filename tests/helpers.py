@@ -1,0 +1,66 @@
+"""Shared by the tests."""
+
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+
+from fedwireless.config import configure
+from fedwireless.learning.models import NeuralModel, model_of
+from fedwireless.simulation import Trial
+
+ROOT = Path(__file__).parents[1]
+
+
+def make_trial(index=0, **settings):
+    config = configure(settings)
+    source, model = config.data.create(), model_of(config.model)
+    dataset = source.load(model.target)
+    return Trial(config, dataset, source.scaler(dataset, isinstance(model, NeuralModel)), index)
+
+
+def finish(trial):
+    for _ in trial.advance():
+        pass
+    return trial
+
+
+def held(trial):
+    """The features and targets of all the UEs' samples, in the UEs' order."""
+    samples = trial.algorithm.task.samples
+    return samples.x[samples.rows], samples.y
+
+
+def assert_mean(values, expected, slack=0.0):
+    """Within four standard errors, and ``slack`` for the error of ``expected`` itself."""
+    values = np.asarray(values, float)
+    error = np.hypot(values.std(axis=0, ddof=1) / np.sqrt(len(values)), slack)
+    assert np.all(np.abs(values.mean(axis=0) - expected) <= 4 * error), (values.mean(axis=0), expected, error)
+
+
+def start(*arguments, **variables):
+    """Python in a process of its own, which finds the package and the tests' plug-ins."""
+    environment = {**os.environ, "PYTHONPATH": os.pathsep.join([str(ROOT), str(ROOT / "tests")]), **variables}
+    command = [sys.executable, *map(str, arguments)]
+    return subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
+
+
+def python(*arguments, **variables):
+    """The output of a command that must succeed."""
+    process = start(*arguments, **variables)
+    output = process.communicate()[0]
+    assert process.returncode == 0, output
+    return output
+
+
+def wait_for(condition, process):
+    while not condition():
+        assert process.poll() is None, process.communicate()[0]
+        time.sleep(0.01)
+
+
+def contents(folder):
+    return {path: path.read_bytes() for path in Path(folder).rglob("*") if path.is_file() and path.name != ".lock"}
