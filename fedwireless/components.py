@@ -32,10 +32,6 @@ class Component:
     """The import path of a plug-in; None for a built-in choice."""
 
     def create(self) -> Any:
-        try:
-            inspect.signature(self.factory).bind(**self.options)
-        except TypeError as error:
-            raise ConfigError(f"Cannot build {self.name}: {error}. Give it as GROUP.NAME=VALUE.") from None
         return self.factory(**json.loads(json.dumps(self.options)))
 
     def derives_from(self, base: type) -> bool:

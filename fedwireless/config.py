@@ -1,6 +1,7 @@
 """From a user's settings to a checked config, with the defaults that suit the model."""
 
 import dataclasses
+import inspect
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -67,7 +68,7 @@ def configure(settings: Mapping[str, Any]) -> Config:
     )
     for group in GROUPS:
         if group != "model":
-            getattr(config, group).create()  # A class checks how its own options fit together.
+            _check_builds(group, getattr(config, group))
     _check_combination(config, model, is_dual)
     return config
 
@@ -102,6 +103,14 @@ def _data(given: dict[str, Any], model: Model) -> Component:
     if isinstance(model, Svm) and data.derives_from(Mnist):
         defaults["classes"] = [0, 8]
     return resolve("data", defaults | given, "mnist", Source)
+
+
+def _check_builds(group: str, component: Component) -> None:
+    try:
+        inspect.signature(component.factory).bind(**component.options)
+    except TypeError as error:
+        raise ConfigError(f"Cannot build {group}={component.name}: {error}. Give it as {group}.NAME=VALUE.") from None
+    component.create()  # A class checks how its own options fit together.
 
 
 def _check_combination(config: Config, model: Model, is_dual: bool) -> None:

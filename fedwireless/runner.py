@@ -20,6 +20,7 @@ from fedwireless.results import folder as files
 from fedwireless.results import summary as summaries
 from fedwireless.results.result import Result, as_columns, load_run, read_summary, write_metrics, write_summary
 from fedwireless.simulation import Trial
+from fedwireless.state import encode
 
 Folder = str | os.PathLike[str]
 
@@ -107,6 +108,8 @@ class Run:
                 # BLAS gets one thread, because its sums would otherwise depend on the launcher.
                 stack.enter_context(threadpool_limits(1, "blas"))
                 first = self._trial(0)
+                if self.folder:
+                    encode(first, {})  # A plug-in's state that cannot be saved fails now, not after training.
             except FedWirelessError:
                 if self.folder and not stored:
                     (self.folder / "summary.json").unlink()  # A refused run leaves the folder free.

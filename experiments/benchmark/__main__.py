@@ -44,7 +44,8 @@ def print_table(head: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
 def write_peer_data(model: str, path: Path) -> None:
     """The samples of 100 clients, scaled as fedwireless scales them."""
     source = Mnist(classes=[0, 8] if model == "svm" else None)
-    data, size, shape = source.load(), *((5, (784,)) if model == "svm" else (100, (1, 28, 28)))
+    data = source.load()
+    size, shape = (5, [784]) if model == "svm" else (100, [1, 28, 28])
     scaler = source.scaler(data, standardise_pixels=model == "cnn")
     held = np.resize(np.random.default_rng(0).permutation(len(data.y_train)), (100, size))
     y, y_test = (2 * labels - 1 if model == "svm" else labels for labels in (data.y_train[held], data.y_test))
@@ -87,7 +88,13 @@ def peers(repeats: int, quick: bool) -> None:
         print_table(
             [f"{model.upper()}, {rounds} rounds", "ms a round", "Speed over the fastest peer", "Peak MB", "Accuracy"],
             [
-                [name, f"{got['ms']:.3g}", f"{fastest / got['ms']:.3g}×", f"{got['megabytes']:.0f}", f"{got['accuracy']:.3f}"]
+                [
+                    name,
+                    f"{got['ms']:.3g}",
+                    f"{fastest / got['ms']:.3g}×",
+                    f"{got['megabytes']:.0f}",
+                    f"{got['accuracy']:.3f}",
+                ]
                 for name, got in results.items()
             ],
         )
@@ -98,7 +105,9 @@ def compare_commands(commands: Mapping[str, list[str]], repeats: int) -> None:
     turns = [{name: measure(command).seconds for name, command in commands.items()} for _ in range(repeats + 1)]
     seconds = {name: statistics.median(turn[name] for turn in turns[1:]) for name in commands}
     first = next(iter(seconds.values()))
-    print_table(["Command", "Seconds", "Ratio"], [[name, f"{s:.1f}", f"{s / first:.2f}"] for name, s in seconds.items()])
+    print_table(
+        ["Command", "Seconds", "Ratio"], [[name, f"{s:.1f}", f"{s / first:.2f}"] for name, s in seconds.items()]
+    )
 
 
 def startup(repeats: int, quick: bool) -> None:
@@ -107,7 +116,15 @@ def startup(repeats: int, quick: bool) -> None:
 
 
 def launchers(repeats: int, quick: bool) -> None:
-    sweep = ["-m", "fedwireless.train", "-m", "model=cnn", "policy=rs,rr,pf", "theta=-25,0", f"rounds={2 if quick else 100}"]
+    sweep = [
+        "-m",
+        "fedwireless.train",
+        "-m",
+        "model=cnn",
+        "policy=rs,rr,pf",
+        "theta=-25,0",
+        f"rounds={2 if quick else 100}",
+    ]
     compare_commands({"6 CNN jobs, serial": sweep, "6 CNN jobs, joblib": [*sweep, "hydra/launcher=joblib"]}, repeats)
 
 
@@ -124,7 +141,14 @@ def scale(repeats: int, quick: bool) -> None:
     print_table(
         ["SVM with cocoa, one trial", "Rounds", "Seconds", "ms a round", "Peak MB", "Accuracy"],
         [
-            [name, f"{1 if quick else cases[name]['rounds']:,}", f"{got['seconds']:.2f}", f"{got['ms']:.4g}", f"{got['megabytes']:.0f}", f"{got['accuracy']:.3f}"]
+            [
+                name,
+                f"{1 if quick else cases[name]['rounds']:,}",
+                f"{got['seconds']:.2f}",
+                f"{got['ms']:.4g}",
+                f"{got['megabytes']:.0f}",
+                f"{got['accuracy']:.3f}",
+            ]
             for name, got in medians(commands, repeats).items()
         ],
     )
@@ -140,7 +164,9 @@ def main() -> None:
     if set(options.parts) - set(parts) or options.repeats < 1:
         parser.error(f"a PART is one of {', '.join(parts)}, and --repeats is at least 1")
     found = [name for name in ("torch", "numba", "pfl", "flwr") if importlib.util.find_spec(name)]
-    print(hardware(), *(f"{name} {importlib.metadata.version(name)}" for name in found), Mnist().load().source, sep=", ")
+    print(
+        hardware(), *(f"{name} {importlib.metadata.version(name)}" for name in found), Mnist().load().source, sep=", "
+    )
     if len(found) < 4:
         print('A peer is missing, and is left out. Install them with: pip install ".[benchmark]"')
     for name in options.parts or parts:

@@ -13,7 +13,9 @@ from hydra.errors import HydraException
 from fedwireless.components import GROUPS, choices
 from fedwireless.errors import ConfigError
 
-_FLAGS_WITH_A_VALUE = ("--config-dir", "-cd", "--config-name", "-cn", "--cfg", "-c", "--package", "-p")
+_CONFIG_FLAGS = ("--config-dir", "-cd", "--config-name", "-cn", "--config-path", "-cp")
+_FLAGS_WITH_A_VALUE = (*_CONFIG_FLAGS, "--cfg", "-c", "--package", "-p")
+_FLAGS = (*_FLAGS_WITH_A_VALUE, "--hydra-help", "--resolve", "--run", "-r", "--info", "-i")
 _LAUNCHERS = {"joblib": "joblib", "submitit_local": "submitit", "submitit_slurm": "submitit", "ray": "ray"}
 
 
@@ -24,12 +26,14 @@ class Arguments:
     Attributes:
         overrides: The text of each key's override.
         grid: The values of each swept key.
+        chosen: The names given to each group.
     """
 
     is_sweep: bool = False
     flags: list[str] = field(default_factory=list)
     overrides: dict[str, str] = field(default_factory=dict)
     grid: dict[str, list[Any]] = field(default_factory=dict)
+    chosen: dict[str, list[Any]] = field(default_factory=dict)
 
     def value(self, key: str) -> str | None:
         """The text after ``key=``, if it was given."""
@@ -45,8 +49,10 @@ def parse(words: Sequence[str]) -> Arguments:
     for word in remaining:
         if word in ("-m", "--multirun"):
             arguments.is_sweep = True
-        elif word.startswith("-"):
-            arguments.flags += [word, next(remaining, "")] if word in _FLAGS_WITH_A_VALUE else [word]
+        elif word in _FLAGS_WITH_A_VALUE:
+            arguments.flags += [word, next(remaining, "")]
+        elif word.partition("=")[0] in _FLAGS:
+            arguments.flags += word.split("=", 1)
         else:
             _add(arguments, word)
     arguments.is_sweep |= arguments.value("hydra.mode") == "MULTIRUN"
@@ -71,8 +77,8 @@ def parse(words: Sequence[str]) -> Arguments:
 
 def _add(arguments: Arguments, word: str) -> None:
     name, equals, text = word.partition("=")
-    if not (equals and name):
-        raise ConfigError(f"Cannot read '{word}': write key=value with no spaces, as in theta=-25. See --help.")
+    if not (equals and name) or name.startswith("-"):
+        raise ConfigError(f"Cannot read '{word}': write key=value, with no dashes or spaces, as in K=50. See --help.")
     key, override = name.lstrip("+"), _parsed(word)
     is_folder = key in ("resume", "hydra.run.dir", "hydra.sweep.dir")
     if override is None or (is_folder and not text.startswith(("'", '"'))):
@@ -93,8 +99,7 @@ def _add(arguments: Arguments, word: str) -> None:
         if not arguments.grid[key]:
             raise ConfigError(f"{word} gives no value. Write range(start,stop,step), where stop is left out.")
     if key in GROUPS:
-        for choice in arguments.grid.get(key, [override.value()]):
-            _offer(key, getattr(choice, "text", choice))
+        arguments.chosen[key] = arguments.grid.get(key, [getattr(override.value(), "text", override.value())])
 
 
 def _parsed(word: str) -> Override | None:
@@ -104,12 +109,15 @@ def _parsed(word: str) -> Override | None:
         return None
 
 
-def _offer(group: str, choice: Any) -> None:
+def offer_choices(arguments: Arguments) -> None:
     """Let Hydra compose any name: ``mine.Mine`` is a plug-in, and a wrong name fails later with our message."""
-    if not isinstance(choice, str) or not choice or "/" in choice:
-        raise ConfigError(f"{group} must be one of {', '.join(choices(group))}, or a plug-in as module.Class.")
-    if choice not in choices(group):
-        ConfigStore.instance().store(choice, {"_target_" if "." in choice else "name": choice}, group)
+    has_own_files = bool(set(_CONFIG_FLAGS) & set(arguments.flags)) or "hydra.searchpath" in arguments.overrides
+    for group, names in arguments.chosen.items():
+        for name in names:
+            if not isinstance(name, str) or not name or "/" in name:
+                raise ConfigError(f"{group} must be one of {', '.join(choices(group))}, or a plug-in as module.Class.")
+            if "." in name or not (has_own_files or name in choices(group)):
+                ConfigStore.instance().store(name, {"_target_" if "." in name else "name": name}, group)
 
 
 def _check_launcher(name: str) -> None:

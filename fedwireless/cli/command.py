@@ -1,6 +1,5 @@
 """Hands the command line to Hydra, and turns what can go wrong into a message and an exit status."""
 
-import functools
 import os
 import sys
 from collections.abc import Callable, Sequence
@@ -12,7 +11,7 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from fedwireless.cli import job, launchers, sweep
-from fedwireless.cli.arguments import Arguments, parse
+from fedwireless.cli.arguments import Arguments, offer_choices, parse
 from fedwireless.cli.help import help_text
 from fedwireless.components import CONF
 from fedwireless.errors import FedWirelessError, Interrupted
@@ -50,21 +49,28 @@ def _raised_in(error: BaseException) -> str:
 
 
 def _dispatch(arguments: Arguments) -> int:
-    if arguments.is_sweep:
+    offer_choices(arguments)
+    flags, grid = arguments.flags, arguments.grid
+    if arguments.is_sweep and not {"--cfg", "-c", "--info", "-i", "--hydra-help"} & set(flags):
         launchers.prepare(arguments)
-        grid = arguments.grid
+        return sweep.conduct(lambda: _call_hydra(lambda composed: job.of_sweep(composed, grid), arguments))
+    task = job.single
+    if "job" in flags and flags[flags.index("job") - 1] in ("--cfg", "-c") and not arguments.is_sweep:
+        del flags[flags.index("job") - 1 : flags.index("job") + 1]
+        task, arguments.flags = job.show, [flag for flag in flags if flag != "--resolve"]
+    outcomes: list[int | BaseException] = []
 
-        def one_job(composed: DictConfig) -> None:
-            job.of_sweep(composed, grid)
+    def guarded(composed: DictConfig) -> None:
+        try:
+            outcomes.append(task(composed))
+        except FedWirelessError as error:  # Hydra would put a line of its own in front.
+            outcomes.append(error)
 
-        if not {"--cfg", "-c", "--info", "-i"} & set(arguments.flags):
-            return sweep.conduct(functools.partial(_call_hydra, one_job, arguments))
-    shows = arguments.flags[-2:] in (["--cfg", "job"], ["-c", "job"]) and not arguments.is_sweep
-    if shows:
-        del arguments.flags[-2:]
-    statuses = []
-    _call_hydra(lambda composed: statuses.append((job.show if shows else job.single)(composed)), arguments)
-    return sum(statuses)
+    _call_hydra(guarded, arguments)
+    outcome = outcomes[0] if outcomes else 0
+    if isinstance(outcome, BaseException):
+        raise outcome
+    return outcome
 
 
 def _call_hydra(task: Callable[[DictConfig], Any], arguments: Arguments) -> None:

@@ -3,6 +3,7 @@
 import sys
 import textwrap
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -24,7 +25,8 @@ class Opening(Callback):
         folder = Path(config.hydra.sweep.dir)
         _folders.append(folder)
         for stale in (folder / STOP_FILE, *folder.glob(f"*/{ERROR_FILE}")):
-            stale.unlink(missing_ok=True)
+            with suppress(OSError):  # A folder that cannot be written is reported when Hydra opens it.
+                stale.unlink()
 
 
 def _tell_jobs_to_stop() -> None:

@@ -40,7 +40,8 @@ def plain_client(task, ue, sgd, xi=0.0):
 
 @pytest.mark.parametrize("images", [(28, 28), (3, 19, 22)], indirect=True)
 @pytest.mark.parametrize(
-    ("xi", "sgd"), [(0, LocalSgd(0.05, 4, 0, 1)), (0.1, LocalSgd(0.05, 3, 2, 0, prox=1.0)), (0.1, LocalSgd(0.05, 3, 2, 0, 0.0, True))]
+    ("xi", "sgd"),
+    [(0, LocalSgd(0.05, 4, 0, 1)), (0.1, LocalSgd(0.05, 3, 2, 0, prox=1.0)), (0.1, LocalSgd(0.05, 3, 2, 0, 0.0, True))],
 )
 def test_compiled_and_stacked_cnn_clients_match_a_loop(images, xi, sgd):
     task = make_trial(model="cnn", data=images, partition="quantity", K=6, N=6, xi=xi).algorithm.task
@@ -49,7 +50,9 @@ def test_compiled_and_stacked_cnn_clients_match_a_loop(images, xi, sgd):
     np.testing.assert_allclose(task.train(task.initial, UES, 0, sgd), expected, atol=2e-5)
     np.testing.assert_allclose(NeuralTask.train(task, task.initial, UES, 0, sgd), expected, atol=2e-5)
     for part in ("", "features"):
-        np.testing.assert_allclose(task.apply(expected[0], part)[1], NeuralTask.apply(task, expected[0], part)[1], atol=1e-5)
+        np.testing.assert_allclose(
+            task.apply(expected[0], part)[1], NeuralTask.apply(task, expected[0], part)[1], atol=1e-5
+        )
 
 
 @pytest.mark.parametrize("loss", ["cross_entropy", "squared"])

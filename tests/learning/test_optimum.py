@@ -48,7 +48,9 @@ def test_cocoa_reaches_scikit_learns_weights(blobs, classes, settings, oracle):
 
 def test_fedavg_with_l1_comes_near_the_lasso(blobs):
     algorithm = {"name": "fedavg", "steps": 1, "batch_size": 10}
-    trial = finish(make_trial(data=blobs[None], model="linreg", regulariser="l1", algorithm=algorithm, **IDEAL | {"N": 6}))
+    trial = finish(
+        make_trial(data=blobs[None], model="linreg", regulariser="l1", algorithm=algorithm, **IDEAL | {"N": 6})
+    )
     x, y = held(trial)
     np.testing.assert_allclose(trial.algorithm.weights, Lasso(0.1, **EXACT).fit(x, y[:, 0]).coef_, atol=5e-3)
 
@@ -61,13 +63,20 @@ def test_kmeans_comes_near_scikit_learns_inertia():
 
 @pytest.mark.parametrize(
     "settings",
-    [{}, {"model": "logreg", "policy": "ns"}, {"regulariser": "elastic_net", "policy": "pf"}, {"data.samples_per_ue": 200}],
+    [
+        {},
+        {"model": "logreg", "policy": "ns"},
+        {"regulariser": "elastic_net", "policy": "pf"},
+        {"data.samples_per_ue": 200},
+    ],
 )
 def test_on_a_lossy_channel_v_is_xa_and_the_dual_never_falls(settings):
     trial = make_trial(K=20, N=5, theta=-5, rounds=60, eval_every=1, **settings)
     x, algorithm = held(trial)[0], trial.algorithm
     for _ in trial.advance():
-        np.testing.assert_allclose(algorithm.shared, algorithm.duals.T @ x / (algorithm.xi * len(x)), atol=1e-10, rtol=0)
+        np.testing.assert_allclose(
+            algorithm.shared, algorithm.duals.T @ x / (algorithm.xi * len(x)), atol=1e-10, rtol=0
+        )
     assert 0 < trial.rows[-1]["decoded"] < trial.rows[-1]["scheduled"]
     duals = [row["objective"] - row["duality_gap"] for row in trial.rows]
     assert np.diff(duals).min() > -1e-12 and duals[-1] > duals[0]

@@ -30,7 +30,9 @@ def test_a_fresh_process_reproduces_the_accuracy_from_raw_pixels():
 def test_words_and_column_names_come_back():
     rows = [f"{i},{1000 + i % 7},{'tall' if i > 29 else 'short'}" for i in range(60)]
     Path("people.csv").write_text("\n".join(["height,noise,kind", *rows]))
-    fedwireless.run(folder="run", data={"name": "file", "path": "people.csv", "label": "kind"}, K=4, N=4, plot=False, trials=1)
+    fedwireless.run(
+        folder="run", data={"name": "file", "path": "people.csv", "label": "kind"}, K=4, N=4, plot=False, trials=1
+    )
     model = fedwireless.load_model("run")
     assert model.predict(pd.DataFrame({"noise": [1003, 1003], "height": [2, 55]})).tolist() == ["short", "tall"]
     with pytest.raises(DataError, match="shape"):
@@ -44,7 +46,9 @@ def test_regression_and_clustering_reproduce_their_metrics(blobs, tiny):
     errors = fedwireless.load_model("values", trial=1).predict(test["x_test"]) - test["y_test"]
     assert np.mean(errors**2) == pytest.approx(result.final()[1])
     result = fedwireless.run(folder="clusters", model="kmeans", **settings)
-    assert -fedwireless.load_model("clusters").scores(test["x_test"]).max(axis=1).mean() == pytest.approx(result.final()[0])
+    assert -fedwireless.load_model("clusters").scores(test["x_test"]).max(axis=1).mean() == pytest.approx(
+        result.final()[0]
+    )
 
 
 def test_a_file_does_not_choose_a_function_to_call(blobs, tiny):

@@ -91,7 +91,9 @@ def subproblem(x, y, a, w, kappa, n):
 
 @pytest.mark.parametrize("eta_over", ["N", "K"])
 def test_cocoa_paper(blobs, eta_over):
-    trial = make_trial(data=blobs[2], K=K, N=N, xi=XI, algorithm={"name": "cocoa_paper", "passes": 500, "eta_over": eta_over})
+    trial = make_trial(
+        data=blobs[2], K=K, N=N, xi=XI, algorithm={"name": "cocoa_paper", "passes": 500, "eta_over": eta_over}
+    )
     (x, y), parts = held(trial), owners(trial)
     y, n = y[:, 0], len(y)
     a, v, eta = np.zeros(n), np.zeros(x.shape[1]), K / (2 * N)

@@ -73,7 +73,13 @@ def test_under_ns_ues_of_the_cell_interfere():
 
 @pytest.mark.parametrize(
     ("ues", "fault"),
-    [([1, 1], "duplicate"), (list(range(6)), "too many"), ([23], "out of range"), ([-1], "out of range"), ([0.5], "float")],
+    [
+        ([1, 1], "duplicate"),
+        (list(range(6)), "too many"),
+        ([23], "out of range"),
+        ([-1], "out of range"),
+        ([0.5], "float"),
+    ],
 )
 def test_a_bad_schedule_names_the_policy(ues, fault):
     with pytest.raises(PluginError, match=f"Policy Fixed returned .*{fault}"):

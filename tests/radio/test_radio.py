@@ -68,4 +68,6 @@ def test_a_trace_is_replayed():
 
 
 def test_the_radio_alone_imports_no_learning_library():
-    python("-c", "import sys, fedwireless as f; f.make_radio().step(); assert not {'torch', 'numba'} & set(sys.modules)")
+    python(
+        "-c", "import sys, fedwireless as f; f.make_radio().step(); assert not {'torch', 'numba'} & set(sys.modules)"
+    )

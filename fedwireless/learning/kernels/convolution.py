@@ -74,8 +74,15 @@ def forward(x: np.ndarray, shape: Shape, weights: np.ndarray, bias: np.ndarray) 
 
 @compiled
 def backward(
-    x: np.ndarray, shape: Shape, weights: np.ndarray, result: np.ndarray, winners: np.ndarray, upstream: np.ndarray,
-    weight_gradient: np.ndarray, bias_gradient: np.ndarray, input_gradient: np.ndarray,
+    x: np.ndarray,
+    shape: Shape,
+    weights: np.ndarray,
+    result: np.ndarray,
+    winners: np.ndarray,
+    upstream: np.ndarray,
+    weight_gradient: np.ndarray,
+    bias_gradient: np.ndarray,
+    input_gradient: np.ndarray,
 ) -> None:
     """Write the gradients of weights and bias, and add to ``input_gradient`` unless that is empty."""
     samples, height, width, channels = shape

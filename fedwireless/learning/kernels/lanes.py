@@ -9,9 +9,8 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, register_model
 
 WIDTH = 16
 
@@ -26,8 +25,8 @@ class _LanesType(types.Type):
 _LANES = _LanesType("fedwireless.lanes")
 
 
-@register_model(_LanesType)
-class _LanesModel(models.PrimitiveModel):
+@extending.register_model(_LanesType)
+class _LanesModel(extending.models.PrimitiveModel):
     def __init__(self, manager: Any, numba_type: Any) -> None:
         super().__init__(manager, numba_type, _VECTOR)
 
@@ -42,6 +41,7 @@ def _repeated(builder: Any, number: Any) -> Any:
 
 
 Typed = tuple[Any, Callable[..., Any]]
+intrinsic: Callable[[Callable[..., Typed]], Callable[..., Any]] = extending.intrinsic
 
 
 @intrinsic
