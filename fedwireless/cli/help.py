@@ -1,5 +1,6 @@
 """``--help``, built from the options that the classes declare."""
 
+import copy
 import inspect
 import pkgutil
 import textwrap
@@ -32,9 +33,10 @@ _DEFAULTS = {
     "compression": "none",
     "model": "svm",
     "regulariser": "l2",
-    "data": "mnist, with 5 samples a UE (neural models: 100; data=file: all) and digits [0,8] for svm",
+    "data": "mnist",
     "partition": "iid",
 }
+_FOR_THE_SVM = {"data.samples_per_ue": 5, "data.classes": "[0,8]"}
 
 
 def help_text() -> str:
@@ -47,6 +49,8 @@ def help_text() -> str:
             head = f"  {group}={name} ".ljust(34)
             lines.append(textwrap.fill(meaning, 110, initial_indent=head, subsequent_indent=" " * 34))
             for key, field in builtin_options(group, name).items():
+                field = copy.copy(field)
+                field.default = _FOR_THE_SVM.get(f"{group}.{key}", field.default)
                 entries.setdefault(help_entry(f"  {group}.{key}", field), []).append(name)
         for takers in dict.fromkeys(map(tuple, entries.values())):
             lines.append(f"  Options of {', '.join(takers)}:")

@@ -19,10 +19,13 @@ class Source(ABC):
 
     samples_per_ue: int | None = option(
         None,
-        "Training samples per UE (their mean, for an uneven partition). null shares out the whole set.",
+        "Training samples per UE (their mean, for an uneven partition). null shares out the whole set. "
+        "The default is 100 for neural models, and null for data=file.",
         at_least=1,
     )
-    classes: list[int | float | str] | None = option(None, "Labels to keep, such as [0,8]. null keeps all.")
+    classes: list[int | float | str] | None = option(
+        None, "Labels to keep. null keeps all, and is the default except for svm on mnist."
+    )
     test_samples: int | None = option(
         1000, "Most test samples to evaluate on: a fixed, stratified subset. null uses all.", at_least=1
     )
