@@ -171,7 +171,7 @@ class Comparison:
         panels: dict[str, list[tuple[str, Group]]] = {}
         for group in sorted(self._groups, key=lambda group: [in_order(group.settings.get(key)) for key in panel_keys]):
             lines = panels.setdefault(identity(group.settings, panel_keys) + self._metric_of(group), [])
-            lines.append((_caption(group, line_keys or ["policy"] * (across != "policy"), bare=True), group))
+            lines.append((_caption(group, line_keys or ["policy"] * (across != "policy")), group))
         return [(_caption(lines[0][1], panel_keys), lines) for lines in panels.values()]
 
     def _look_of(self, group: Group, across: str | None = None) -> str:
@@ -202,11 +202,11 @@ def _values(group: Group, keys: Sequence[str]) -> dict[str, Any]:
     return {key: group.settings.get(key) for key in keys}
 
 
-def _caption(group: Group, keys: Sequence[str], bare: bool = False) -> str:
+def _caption(group: Group, keys: Sequence[str]) -> str:
     parts = []
     for key in keys:
         if key in group.settings and not (key == "name" and group.settings[key] is None):
             value = tables.shown(group.settings[key])
-            is_plain = key in ("name", "source") or (bare and key in ("policy", "algorithm"))
+            is_plain = key in ("name", "source", "policy", "algorithm", "model", "partition")
             parts.append(value if is_plain else f"θ = {value} dB" if key == "theta" else f"{key} = {value}")
     return ", ".join(parts)

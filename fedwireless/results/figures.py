@@ -7,7 +7,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from matplotlib import ticker
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 
 from fedwireless import style
 from fedwireless.results.groups import in_order
@@ -54,7 +56,7 @@ def draw(stem: Path, panels: Sequence[Panel], x_key: str, title: str = "") -> li
         path, some = f"{stem}_{page + 1}" if page else stem, panels[first : first + _PANELS_ON_A_PAGE]
         with style.figure(path, len(some)) as axes:
             for number, (panel_axes, panel) in enumerate(zip(axes, some, strict=True)):
-                draw_panel(panel_axes, panel, x_key, looks, 56 if len(some) <= 2 else 24)
+                draw_panel(panel_axes, panel, x_key, looks, 56 if len(some) <= 2 else 21)
                 if len(some) > 2 and number % 2 and panel_axes.get_ylabel() == axes[number - 1].get_ylabel():
                     panel_axes.set_ylabel("")
             axes[0].figure.suptitle(wrapped(title, 56))
@@ -101,10 +103,18 @@ def draw_panel(axes: Axes, panel: Panel, x_key: str, looks: dict[str, dict[str, 
         axes.set_xlim(-0.5, len(ticks) - 0.5)
     elif x_key not in ("round", "theta") and 0 < 30 * min(xs) <= max(xs):
         axes.set_xscale("log")
+        _plain_log_ticks(axes.xaxis, max(xs) / min(xs))
     _scale_y(axes, panel, np.concatenate(means))
     rounds_label = f"Rounds to {style.literal(panel.metric.replace('_', ' '))} {panel.target or 0:g}"
     axes.set(xlabel=style.label(x_key), ylabel=style.label(panel.metric) if panel.target is None else rounds_label)
     axes.set_title(wrapped(panel.title, width))
+
+
+def _plain_log_ticks(axis: Axis, ratio: float) -> None:
+    if ratio < 200:
+        axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5), numticks=20))
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_formatter(ticker.NullFormatter())
 
 
 def _scale_y(axes: Axes, panel: Panel, means: np.ndarray) -> None:
@@ -113,6 +123,7 @@ def _scale_y(axes: Axes, panel: Panel, means: np.ndarray) -> None:
     if is_wide and (panel.target is not None or panel.metric in _LOGARITHMIC):
         axes.set_yscale("log")
         axes.set_ylim(positive.min() / 1.6, positive.max() * 1.6)
+        _plain_log_ticks(axes.yaxis, positive.max() / positive.min())
     elif panel.target is None and panel.metric in _FRACTIONS and means.size:
         (low, high), span = axes.get_ylim(), max(np.ptp(means), 0.02)
         axes.set_ylim(max(low, means.min() - span / 4, -0.02), min(high, means.max() + span / 4, 1 + span / 20))
