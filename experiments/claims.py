@@ -13,7 +13,7 @@ import pandas as pd
 from scipy import stats
 
 from experiments.study import Study, curves, final, first_round
-from fedwireless import compare, load_sweep, theory
+from fedwireless import compare, load_sweep
 
 NEGATIVE, POSITIVE = (-math.inf, 0.0), (0.0, math.inf)
 
@@ -78,7 +78,10 @@ def _policies(study: Study) -> Iterator[Finding]:
 def _algorithms(study: Study) -> Iterator[Finding]:
     frame = load_sweep(study.sweep("algorithms"))
     frame = frame[frame["algorithm.eta_over"] != "K"]
-    for name, claim in (("cocoa_paper", "Algorithm 2 as printed beats Algorithm 1"), ("cocoa", "So does `cocoa`")):
+    for name, claim in (
+        ("cocoa_paper", "Algorithm 2 as printed beats Algorithm 1"),
+        ("cocoa", "Algorithm 2 as `cocoa` beats Algorithm 1"),
+    ):
         for metric, claimed in (("objective", NEGATIVE), ("accuracy", POSITIVE)):
             difference = final(frame, metric, algorithm=name) - final(frame, metric, algorithm="fedavg")
             yield Finding(claim, f"{metric.capitalize()}, against `fedavg`", difference, claimed)
@@ -124,17 +127,13 @@ def _sizes(study: Study) -> Iterator[Finding]:
     frame = load_sweep(results)
     counts = sorted(set(frame["N"]))
     for policy in ("rs", "rr", "pf"):
-        predicted = theory.best_N(policy, theta=0, N_ref=10, family="paper")
-        best = min(counts, key=lambda count: abs(math.log(count / predicted)))
+        best = min(
+            counts[1:-1], key=lambda n: np.log(final(frame, "duality_gap", policy=policy, N=n, seed=1000)).mean()
+        )
         for end in (counts[0], counts[-1]):
-            ratio = _gap_ratio(frame, "N", best, end, policy=policy)
-            yield Finding(
-                "A middling N is best",
-                f"Gap, {policy.upper()}, N = {best} against {end}",
-                ratio,
-                NEGATIVE,
-                is_log_ratio=True,
-            )
+            ratio = _gap_ratio(frame, "N", best, end, policy=policy, seed=0)
+            measure = f"Gap, {policy.upper()}, N = {best} against {end}"
+            yield Finding("The best N is neither 1 nor K", measure, ratio, NEGATIVE, is_log_ratio=True)
 
 
 def claims(study: Study) -> None:

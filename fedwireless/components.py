@@ -1,14 +1,19 @@
 """Turns a choice such as ``policy=rr`` or ``policy._target_=mine.Mine`` into a class and its options."""
 
+import ast
 import functools
 import inspect
 import json
 import pkgutil
+import textwrap
+import zlib
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import yaml
 
 from fedwireless.errors import ConfigError, UnusedOption
@@ -34,6 +39,16 @@ class Component:
     def create(self) -> Any:
         return self.factory(**json.loads(json.dumps(self.options)))
 
+    def code_checksum(self) -> str:
+        """Tells a plug-in's code from an edited version. Comments, and what it calls, do not count."""
+        parts = self.factory.__mro__ if isinstance(self.factory, type) else [self.factory]
+        sources = []
+        for part in parts:
+            if part.__module__.partition(".")[0] not in ("fedwireless", "torch"):
+                with suppress(OSError, TypeError, SyntaxError):
+                    sources.append(ast.unparse(ast.parse(textwrap.dedent(inspect.getsource(part)))))
+        return f"{zlib.crc32(''.join(sources).encode()):08x}"
+
     def derives_from(self, base: type) -> bool:
         return isinstance(self.factory, type) and issubclass(self.factory, base)
 
@@ -53,6 +68,7 @@ def nested(settings: Mapping[str, Any]) -> dict[str, Any]:
     result: dict[str, Any] = {}
     for key, value in settings.items():
         group, _, name = key.partition(".")
+        value = _without_numpy(value)
         if group not in GROUPS:
             result[key] = value
         elif name:
@@ -63,6 +79,32 @@ def nested(settings: Mapping[str, Any]) -> dict[str, Any]:
             is_name = isinstance(value, str) and "." not in value
             result.setdefault(group, {})["name" if is_name else "_target_"] = value
     return result
+
+
+def _without_numpy(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _without_numpy(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_without_numpy(item) for item in value]
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+
+
+def merged(base: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:
+    """Both sets of settings, nested. A group keeps the options of ``base`` even if ``over`` makes its choice."""
+    result = nested(base)
+    for key, value in nested(over).items():
+        if key in GROUPS:
+            kept = result.get(key, {})
+            value = {
+                name: item for name, item in kept.items() if not (choice_in(value) and name in choice_in(kept))
+            } | value
+        result[key] = value
+    return result
+
+
+def choice_in(group: Mapping[str, Any]) -> dict[str, Any]:
+    """The entries of a group's dict that say which class it is."""
+    return {key: value for key, value in group.items() if key in ("name", "_target_")}
 
 
 def flat(config: Mapping[str, Any]) -> dict[str, Any]:

@@ -41,6 +41,10 @@ class Config:
         """The form that ``summary.json`` stores and :func:`configure` reads."""
         return dataclasses.asdict(self.settings) | {group: getattr(self, group).as_dict() for group in GROUPS}
 
+    def code_checksums(self) -> dict[str, str]:
+        """One for each group that has a plug-in."""
+        return {group: getattr(self, group).code_checksum() for group in GROUPS if getattr(self, group).target}
+
 
 def configure(settings: Mapping[str, Any]) -> Config:
     """Check ``settings``, whose keys are those of the command line. It reads no data."""

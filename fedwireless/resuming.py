@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from fedwireless.components import GROUPS, flat, nested, resolve
+from fedwireless.components import GROUPS, choice_in, flat, merged, nested, resolve
 from fedwireless.config import Config, configure
 from fedwireless.errors import ConfigError
 from fedwireless.settings import EXECUTION
@@ -12,16 +12,14 @@ from fedwireless.settings import EXECUTION
 
 def continued_config(stored: Mapping[str, Any], given: Mapping[str, Any]) -> Config:
     """The ``stored`` config with the settings that are ``given`` now."""
-    merged = nested(stored)
-    for key, value in nested(given).items():
-        if key in GROUPS:
-            choice = {name: value[name] for name in ("name", "_target_") if name in value}
-            new = resolve(key, choice, "") if choice else None
-            if new and (new.target or new.name) != merged[key].get("_target_", merged[key]["name"]):
-                raise _changed([f"{key}={new.target or new.name} (it was {merged[key]['name']})"])
-            value = merged[key] | value
-        merged[key] = value
-    return configure(merged)
+    values = nested(given)
+    for group in GROUPS:
+        if choice := choice_in(values.get(group, {})):
+            new, old = resolve(group, choice, ""), stored[group]
+            if (new.target or new.name) != old.get("_target_", old["name"]):
+                raise _changed([f"{group}={new.target or new.name} (it was {old['name']})"])
+            values[group] = choice_in(old) | values[group]
+    return configure(merged(stored, values))
 
 
 def check_continues(stored: Mapping[str, Any], config: Config, rounds_done: int, folder: Path) -> None:
@@ -39,6 +37,16 @@ def check_continues(stored: Mapping[str, Any], config: Config, rounds_done: int,
             raise ConfigError(f"Cannot resume with {key}={now[key]}: {folder} has {least}. Set {key} to at least that.")
 
 
+def check_same_code(stored: Mapping[str, Any], now: Mapping[str, Any], folder: Path) -> None:
+    """Refuse to pass off the results of a plug-in as those of its edited version."""
+    for group, checksum in now["code_checksums"].items():
+        if stored["code_checksums"].get(group) != checksum:
+            raise ConfigError(
+                f"Cannot resume: the code of {group}={now['config'][group]['name']} has changed since it wrote "
+                f"{folder}. Delete that folder to run the new code there, or choose another."
+            )
+
+
 def check_same_inputs(stored: Mapping[str, Any], now: Mapping[str, Any]) -> None:
     """Refuse a summary ``now`` whose data or trace is not that of the ``stored`` one."""
     if stored["data"] and stored["data"]["checksum"] != now["data"]["checksum"]:
@@ -53,5 +61,5 @@ def check_same_inputs(stored: Mapping[str, Any], now: Mapping[str, Any]) -> None
 def _changed(changes: list[str]) -> ConfigError:
     return ConfigError(
         f"Cannot resume with a changed setting: {', '.join(changes)}. Only rounds and trials may grow. "
-        "Leave the setting out, or start a new run in another folder."
+        "Leave the setting out, delete the folder, or start in another."
     )

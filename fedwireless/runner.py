@@ -18,9 +18,17 @@ from fedwireless.learning.models import NeuralModel, model_of
 from fedwireless.radio.radio import cell_of
 from fedwireless.results import folder as files
 from fedwireless.results import summary as summaries
-from fedwireless.results.result import Result, as_columns, load_run, read_summary, write_metrics, write_summary
+from fedwireless.results.result import (
+    Result,
+    as_columns,
+    load_run,
+    read_checkpoint,
+    read_summary,
+    write_metrics,
+    write_summary,
+)
 from fedwireless.simulation import Trial
-from fedwireless.state import encode
+from fedwireless.state import snapshot
 
 Folder = str | os.PathLike[str]
 
@@ -71,6 +79,7 @@ class Run:
 
     Args:
         continues: Whether to take up a run that ``folder`` holds. Otherwise such a folder is refused.
+        waits: Whether to wait for another process that is writing to ``folder``.
         cores: The threads to use, unless the config says.
         should_stop: Asked between blocks of rounds, as a signal from another process.
     """
@@ -81,13 +90,14 @@ class Run:
         folder: Path | None,
         callbacks: Sequence[Callback] = (),
         continues: bool = False,
+        waits: bool = False,
         cores: int | None = None,
         should_stop: Callable[[], bool] = lambda: False,
     ) -> None:
         self.config, self.folder, self.callbacks = config, folder, list(callbacks)
-        self.continues, self.should_stop = continues, should_stop
+        self.continues, self.waits, self.should_stop = continues, waits, should_stop
         self.threads = config.settings.threads or cores or available_cores()
-        self.summary = summaries.opening(config.as_dict(), model_of(config.model).metric)
+        self.summary = summaries.opening(config.as_dict(), model_of(config.model).metric, config.code_checksums())
         self.rows: dict[int, list[dict[str, float]]] = {}
         if config.settings.tensorboard and folder:
             self.callbacks.append(TensorBoard(folder / "tensorboard"))
@@ -97,7 +107,7 @@ class Run:
     def execute(self) -> Result:
         with ExitStack() as stack:
             if self.folder:
-                stack.enter_context(files.owned(self.folder))
+                stack.enter_context(files.owned(self.folder, self.waits))
             stored = self._open_folder(self.folder) if self.folder else None
             try:
                 self._load_data()
@@ -109,7 +119,7 @@ class Run:
                 stack.enter_context(threadpool_limits(1, "blas"))
                 first = self._trial(0)
                 if self.folder:
-                    encode(first, {})  # A plug-in's state that cannot be saved fails now, not after training.
+                    snapshot(first)  # A plug-in's state that cannot be saved fails now, not after training.
             except FedWirelessError:
                 if self.folder and not stored:
                     (self.folder / "summary.json").unlink()  # A refused run leaves the folder free.
@@ -121,7 +131,7 @@ class Run:
 
     def _open_folder(self, folder: Path) -> dict[str, Any] | None:
         """The summary of the run to continue. A new run gets its own at once, so that it can be resumed."""
-        if not files.holds_results(folder):
+        if not (files.holds_results(folder) or (self.continues and (folder / "summary.json").exists())):
             write_summary(folder, self.summary)
             return None
         if not self.continues:
@@ -131,11 +141,13 @@ class Run:
             )
         stored, rounds_done = read_summary(folder), 0
         for index in range(stored["config"]["trials"]):
-            if checkpoint := files.read_checkpoint(folder, index):
+            if checkpoint := read_checkpoint(folder, index):
                 self.rows[index], rounds_done = (checkpoint[1]["rows"], max(rounds_done, checkpoint[1]["round"]))
         if stored["status"] == "complete":
             rounds_done = stored["config"]["rounds"]
         resuming.check_continues(stored["config"], self.config, rounds_done, folder)
+        if self.rows or rounds_done:
+            resuming.check_same_code(stored, self.summary, folder)
         return stored
 
     def _load_data(self) -> None:

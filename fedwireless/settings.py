@@ -9,10 +9,8 @@ from fedwireless.radio.radio import check_mask_size
 
 MAX_ROWS = 2_000_000
 
-EXECUTION = (
-    *("threads", "checkpoint_seconds", "plot", "save_masks", "tensorboard"),
-    *("data.root", "data.download", "data.path", "data.test_path", "channel.path"),
-)
+HOW_TO_RUN = ("threads", "checkpoint_seconds", "plot", "save_masks", "tensorboard", "data.root", "data.download")
+EXECUTION = (*HOW_TO_RUN, "data.path", "data.test_path", "channel.path")
 """Keys that change no result. Files are told apart by their checksums, not by where they lie."""
 
 

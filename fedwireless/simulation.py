@@ -84,7 +84,10 @@ class Trial(Stateful):
 
     def _record(self) -> dict[str, float]:
         with np.errstate(over="ignore", invalid="ignore"):
-            metrics = {name: float(value) for name, value in self.algorithm.metrics().items()}
+            metrics = self.algorithm.metrics()
+            if "objective" not in metrics:  # A plug-in gave only its own columns.
+                metrics = Algorithm.metrics(self.algorithm) | metrics
+        metrics = {name: float(value) for name, value in metrics.items()}
         if not math.isfinite(metrics["objective"]):
             metrics = {"objective": math.inf}  # The other metrics of such a model mean nothing.
         heard = self.radio.times_decoded.astype(float)

@@ -1,13 +1,21 @@
 """What a checkpoint holds: the attributes of stateful objects, as JSON and arrays."""
 
 import collections
+import functools
+import inspect
 import sys
+from pathlib import Path, PurePath
 from typing import Any
 
 import numpy as np
 
 from fedwireless.errors import PluginError
 from fedwireless.options import options_of
+
+Arrays = dict[str, np.ndarray]
+
+_SEQUENCES = {kind.__name__: kind for kind in (list, tuple, set, frozenset)}
+_MAPPINGS = {kind.__name__: kind for kind in (dict, collections.OrderedDict, collections.Counter)}
 
 
 class Fixed:
@@ -17,92 +25,147 @@ class Fixed:
 class Stateful:
     """An object whose attributes are saved in checkpoints.
 
-    Numbers, text, arrays, tensors, NumPy generators, and lists, tuples, sets, deques and dicts of them
-    are saved without further code. For anything else, override both methods.
+    Numbers, text, arrays, tensors, NumPy generators, and containers and plain objects that hold them are saved
+    without further code. Functions are left as they are. For anything else, override both methods.
     """
 
     def state_dict(self) -> dict[str, Any]:
         """Everything that changes from round to round."""
-        options = options_of(type(self))
-        return {
-            name: value
-            for name, value in vars(self).items()
-            if not (name in options or isinstance(value, Fixed) or _is_function(value))
-        }
+        return _attributes(self)
 
     def load_state_dict(self, state: dict[str, Any]) -> None:
         """Take back what :meth:`state_dict` gave. It is called after ``start``."""
         vars(self).update(state)
 
 
-def _is_function(value: Any) -> bool:
-    return callable(value) and not hasattr(value, "state_dict")
+def _attributes(owner: Any) -> dict[str, Any]:
+    options = options_of(type(owner))
+    return {
+        name: value
+        for name, value in vars(owner).items()
+        if not (
+            name in options
+            or isinstance(value, Fixed | type | functools.partial | np.ufunc)
+            or inspect.isroutine(value)
+        )
+    }
 
 
-_SEQUENCES = {"list": list, "tuple": tuple, "set": set}
+def snapshot(value: Any) -> tuple[Any, Arrays]:
+    """``value`` as JSON, and the arrays that the JSON names. ``aliased`` lists those that share memory."""
+    arrays: Arrays = {}
+    tree = _encode(value, arrays, "", ())
+    owners = {name: id(array if array.base is None else array.base) for name, array in arrays.items()}
+    counts = collections.Counter(owners.values())
+    return tree, arrays | {"aliased": np.array([name for name in owners if counts[owners[name]] > 1], str)}
 
 
-def encode(value: Any, arrays: dict[str, np.ndarray], name: str = "") -> Any:
-    """``value`` as JSON. Its arrays go into ``arrays``; ``name`` says where it is, for errors."""
+def _encode(value: Any, arrays: Arrays, name: str, parents: tuple[int, ...]) -> Any:
+    """``name`` says where ``value`` is, for errors. ``parents`` holds the objects that it is inside of."""
+    kind = type(value)
 
     def store(array: Any) -> str:
         arrays[key := f"array_{len(arrays)}"] = np.asarray(array)
         return key
 
+    def inner(item: Any, where: str = name) -> Any:
+        return _encode(item, arrays, where, (*parents, id(value)))
+
     if isinstance(value, np.ndarray | np.generic) and not value.dtype.hasobject:
         return {"array" if isinstance(value, np.ndarray) else "scalar": store(value)}
     if value is None or isinstance(value, bool | int | float | str):
         return value
+    if id(value) in parents:
+        return {"parent": None}
     if isinstance(value, np.random.Generator):
-        return {"generator": encode(value.bit_generator.state, arrays, name)}
-    if hasattr(value, "state_dict"):
-        owner = type(value).__name__
-        return {"object": {key: encode(item, arrays, f"{owner}.{key}") for key, item in value.state_dict().items()}}
-    if isinstance(value, dict):
-        return {"dict": [encode(pair, arrays, name) for pair in value.items()]}
-    if isinstance(value, collections.deque):
-        return {"deque": encode((list(value), value.maxlen), arrays, name)}
-    if type(value) in _SEQUENCES.values():
-        return {type(value).__name__: [encode(item, arrays, name) for item in value]}
+        return {"generator": inner(value.bit_generator.state)}
     if "torch" in sys.modules and isinstance(value, sys.modules["torch"].Tensor):
-        return {"tensor": store(value.detach().cpu())}
+        return {"tensor": [store(value.detach().cpu()), value.requires_grad and value.is_leaf]}
+    if hasattr(value, "state_dict"):
+        return {"object": {key: inner(item, f"{kind.__name__}.{key}") for key, item in value.state_dict().items()}}
+    if isinstance(value, dict):
+        return {
+            kind.__name__ if kind in _MAPPINGS.values() else "dict": [list(map(inner, pair)) for pair in value.items()]
+        }
+    if kind in _SEQUENCES.values():
+        return {kind.__name__: [inner(item) for item in value]}
+    if isinstance(value, collections.deque):
+        return {"deque": inner((list(value), value.maxlen))}
+    if isinstance(value, range):
+        return {"range": [value.start, value.stop, value.step]}
+    if isinstance(value, PurePath):
+        return {"path": str(value)}
+    if isinstance(value, tuple) and hasattr(value, "_make"):
+        return {"record": [kind.__module__, kind.__qualname__, inner(tuple(value))]}
+    if hasattr(value, "__dict__") and kind.__new__ is object.__new__ and not hasattr(kind, "__slots__"):
+        fields = {key: inner(item, f"{name}.{key}") for key, item in _attributes(value).items()}
+        return {"instance": [kind.__module__, kind.__qualname__, fields]}
     raise PluginError(
-        f"{name} is a {type(value).__name__}, which a checkpoint cannot hold. Keep state in numbers, arrays, "
+        f"{name} is a {kind.__name__}, which a checkpoint cannot hold. Keep state in numbers, arrays, "
         "lists and dicts, or override state_dict and load_state_dict."
     )
 
 
-def decode(tree: Any, arrays: dict[str, np.ndarray], fresh: Any = None) -> Any:
-    """The inverse of :func:`encode`. Objects are restored into ``fresh``, their newly started twin."""
+def restore(tree: Any, arrays: Arrays, fresh: Any = None) -> Any:
+    """The inverse of :func:`snapshot`. Objects are restored into ``fresh``, their newly started twin."""
     if not isinstance(tree, dict):
         return tree
     ((kind, content),) = tree.items()
-    if kind == "array":
-        return arrays[content]
-    if kind == "scalar":
-        return arrays[content][()]
-    if kind == "tensor":
-        import torch
+    if kind in ("array", "scalar", "tensor", "generator"):
+        return _restore_numbers(kind, content, arrays, fresh)
+    if kind in ("parent", "object") and fresh is None:
+        raise PluginError(
+            "Cannot resume: a plug-in made an object after start() that only it can build. Make it in start()."
+        )
+    if kind == "object":
+        twins = fresh.state_dict()
+        fresh.load_state_dict({key: restore(item, arrays, twins.get(key)) for key, item in content.items()})
+        return fresh
+    if kind in ("instance", "record"):
+        module, name, fields = content
+        cls: Any = type(fresh)
+        if cls.__qualname__ != name:
+            cls = functools.reduce(getattr, name.split("."), sys.modules[module])
+        if kind == "record":
+            return cls._make(restore(fields, arrays, fresh))
+        fresh = fresh if type(fresh) is cls else object.__new__(cls)
+        vars(fresh).update({key: restore(item, arrays, vars(fresh).get(key)) for key, item in fields.items()})
+        return fresh
+    if kind in _MAPPINGS:
+        twins = dict(fresh) if isinstance(fresh, dict) else {}
+        result: Any = fresh if isinstance(fresh, collections.defaultdict) else _MAPPINGS[kind]()
+        result.clear()
+        for stored_key, item in content:
+            key = restore(stored_key, arrays)
+            result[key] = restore(item, arrays, twins.get(key))
+        return result
+    if kind in _SEQUENCES:
+        twins = fresh if isinstance(fresh, list | tuple) and len(fresh) == len(content) else [None] * len(content)
+        return _SEQUENCES[kind](restore(item, arrays, twin) for item, twin in zip(content, twins, strict=True))
+    if kind == "deque":
+        return collections.deque(*restore(content, arrays))
+    return range(*content) if kind == "range" else Path(content) if kind == "path" else fresh
 
-        return torch.from_numpy(arrays[content]).to(getattr(fresh, "device", "cpu"))
+
+def _restore_numbers(kind: str, content: Any, arrays: Arrays, fresh: Any) -> Any:
+    """What others point to is filled in place: a generator, an array with views, a tensor in an optimiser."""
     if kind == "generator":
-        state = decode(content, arrays)
+        state = restore(content, arrays)
         if not isinstance(fresh, np.random.Generator):
             fresh = np.random.Generator(getattr(np.random, state["bit_generator"])())
         fresh.bit_generator.state = state
         return fresh
-    if kind == "object":
-        twins = fresh.state_dict()
-        fresh.load_state_dict({key: decode(item, arrays, twins.get(key)) for key, item in content.items()})
+    if kind == "tensor":
+        import torch
+
+        tensor = torch.from_numpy(arrays[content[0]]).to(getattr(fresh, "device", "cpu"))
+        if not getattr(fresh, "requires_grad", False):
+            return tensor.requires_grad_(content[1])
+        fresh.data = tensor
         return fresh
-    if kind == "deque":
-        return collections.deque(*decode(content, arrays))
-    if kind == "dict":
-        pairs = dict(decode(pair, arrays) for pair in content)
-        if not isinstance(fresh, collections.Counter | collections.defaultdict):
-            return pairs
-        fresh.clear()
-        dict.update(fresh, pairs)
+    array = arrays[content]
+    fits = isinstance(fresh, np.ndarray) and (fresh.shape, fresh.dtype) == (array.shape, array.dtype)
+    if fits and content in arrays["aliased"] and fresh.flags.writeable:
+        fresh[...] = array
         return fresh
-    twins = fresh if isinstance(fresh, list | tuple) and len(fresh) == len(content) else [None] * len(content)
-    return _SEQUENCES[kind](decode(item, arrays, twin) for item, twin in zip(content, twins, strict=True))
+    return array[()] if kind == "scalar" else array

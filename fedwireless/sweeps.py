@@ -5,16 +5,18 @@ import os
 import re
 import zlib
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from fedwireless.callbacks import Callback
-from fedwireless.components import nested
+from fedwireless.components import choice_in, flat, merged, nested
 from fedwireless.config import Config, configure
-from fedwireless.errors import ConfigError, UnusedOption
-from fedwireless.results.result import Result
+from fedwireless.errors import ConfigError, StorageError, UnusedOption
+from fedwireless.results.result import Result, read_summary
 from fedwireless.results.tables import shown
 from fedwireless.runner import Run
+from fedwireless.settings import HOW_TO_RUN
 
 
 def sweep(
@@ -39,11 +41,34 @@ def sweep(
             raise ConfigError(f"The grid must give a list of values for {key}, such as [{values!r}].")
     lists = {key: list(values) for key, values in grid.items()}
     points = [dict(zip(lists, values, strict=True)) for values in itertools.product(*lists.values())]
-    configs = [job_config(settings | point, lists) for point in points]
+    names = [job_name(point) for point in points]
+    for key, values in lists.items():
+        classes = {value for value in values if callable(value)}
+        if len({job_name({key: value}) for value in classes}) < len(classes):
+            raise ConfigError(
+                f"Two values of {key} are different code with the same name, so their runs could not be told apart. "
+                f"Sweep an option instead, such as {key}.width, or give each as {{'_target_': ..., 'name': ...}}."
+            )
+    configs = [job_config(merged(settings, point), lists) for point in points]
     return [
-        Run(config, None if folder is None else Path(folder, job_name(point)), callbacks, continues=True).execute()
-        for config, point in zip(configs, points, strict=True)
+        Run(
+            config, None if folder is None else job_folder(Path(folder), name, config, lists), callbacks, True
+        ).execute()
+        for config, name in zip(configs, names, strict=True)
     ]
+
+
+def job_folder(root: Path, name: str, config: Config, swept: Iterable[str]) -> Path:
+    """``root / name``, unless an earlier sweep over other keys has begun the same run under another name."""
+    if not (root / name / "summary.json").exists():
+        now, free = flat(config.as_dict()), {"rounds", "trials", *HOW_TO_RUN} - set(swept)
+        for path in sorted(root.glob("*/summary.json")):
+            with suppress(StorageError):
+                before = flat(read_summary(path.parent)["config"])
+                is_same = all(before.get(key) == now.get(key) for key in (before | now).keys() - free)
+                if is_same and before["rounds"] <= now["rounds"] and before["trials"] <= now["trials"]:
+                    return path.parent
+    return root / name
 
 
 def job_name(point: Mapping[str, Any]) -> str:
@@ -72,14 +97,10 @@ def job_config(settings: Mapping[str, Any], grid: Mapping[str, Sequence[Any]]) -
             group, _, name = error.key.partition(".")
             option = {error.key: values[group].pop(name)}
             swept = {key: grid[key] for key in (group, "model") if key in grid}
-            own = {key: _choice(values[key]) for key in (group, "model") if key in values}
+            own = {key: choice_in(values[key]) for key in (group, "model") if key in values}
             siblings = (dict(zip(swept, choices, strict=True)) for choices in itertools.product(*swept.values()))
             if not any(_takes(own | sibling | option) for sibling in siblings):
                 raise
-
-
-def _choice(group: Mapping[str, Any]) -> dict[str, Any]:
-    return {key: value for key, value in group.items() if key in ("name", "_target_")}
 
 
 def _takes(settings: Mapping[str, Any]) -> bool:

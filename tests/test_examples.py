@@ -16,4 +16,4 @@ def test_the_example_learns(name, least, capsys):
 
 
 def test_the_policy_example_prints_a_comparison(capsys):
-    assert "LeastHeard - pf" in output_of("own_policy", capsys)
+    assert "LeastHeard vs pf" in output_of("own_policy", capsys)

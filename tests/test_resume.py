@@ -36,6 +36,8 @@ def metrics(folder):
         {"policy": "ns", "compression": "quantise", "algorithm": {"beta": 0.1}},
         {"algorithm": {"name": "fedavg", "server": "adam", "weighting": "inverse_probability"}, "compression": "topk"},
         {"policy": {"_target_": plugins.Lottery, "boost": 3}, "channel": plugins.Rayleigh, "algorithm": plugins.Median},
+        {"policy": plugins.Hoarder, "channel": plugins.InPlace},
+        {"policy": "networks.Learned"},
         {"model": "networks.Normalised"},
         CNN,
         CNN | {"algorithm": {"name": "cocoa", "warmup": 3}},
@@ -58,7 +60,8 @@ def test_sigkill_loses_nothing(train, words):
     wait_for(Path("killed/trials/0/checkpoint.npz").exists, process)
     process.kill()
     process.communicate()
-    assert fedwireless.load_run("killed").status == "running"
+    killed = fedwireless.load_run("killed")
+    assert killed.status == "running" and len(killed.metrics["round"])
     assert (
         train("resume=killed", "checkpoint_seconds=30")[0]
         == train(*words, "plot=false", "hydra.run.dir=straight")[0]
@@ -145,7 +148,7 @@ def test_state_that_cannot_be_saved_is_named_before_training(tiny):
     class Odd(plugins.Lottery):
         def start(self):
             super().start()
-            self.thing = object()
+            self.thing = iter([])
 
         def select(self, view):
             raise AssertionError

@@ -100,6 +100,23 @@ def test_theory_declines_outside_its_assumptions(tiny, settings, reason):
     assert reason in report(fedwireless.run(**tiny, **settings))
 
 
+@pytest.mark.parametrize(
+    ("settings", "warning"),
+    [
+        ({"policy": {"name": "multi_round", "C": 3}}, "before the first aggregation"),
+        ({"model": "mlp", "algorithm": "cocoa"}, "Only the FedAvg warm-up ran"),
+    ],
+)
+def test_a_run_too_short_for_its_method_says_so(tiny, settings, warning):
+    assert warning in report(fedwireless.run(**tiny | settings | {"rounds": 2, "theta": -25}))
+
+
+def test_a_crash_before_any_output_leaves_the_folder_free(tiny):
+    with pytest.raises(ZeroDivisionError):
+        fedwireless.run(folder="run", policy=plugins.Crashing, **tiny)
+    assert fedwireless.run(folder="run", **tiny).status == "complete"
+
+
 def test_shared_samples_are_reported(tiny, blobs):
     summary = fedwireless.run(**tiny | {"data": blobs[2] | {"samples_per_ue": 20}}).summary
     assert summary["data"]["shared_fraction"] == 0.75 and "UEs share samples" in summary["notes"][0]

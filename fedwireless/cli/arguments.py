@@ -62,6 +62,13 @@ def parse(words: Sequence[str]) -> Arguments:
             f"{key}={arguments.value(key)} gives several values. Add -m to sweep over them, or write a list as "
             f"{key}=[a,b], or text as \"{key}='a,b'\"."
         )
+    for group in GROUPS:
+        if group in arguments.grid and f"{group}._target_" in arguments.overrides:
+            raise ConfigError(
+                f"{group}._target_ would replace every swept {group}. List it among them: {group}=a,b,module.Class"
+            )
+    if arguments.is_sweep and list(arguments.overrides) == ["resume"]:
+        raise ConfigError("To finish a sweep, give its whole command again, with resume=DIR or hydra.sweep.dir=DIR.")
     if arguments.is_sweep:
         for alias in ("resume", "hydra.run.dir"):
             if alias in arguments.overrides:
@@ -86,6 +93,8 @@ def _add(arguments: Arguments, word: str) -> None:
         text = QuotedString(text, Quote.single).with_quotes()
         if (override := _parsed(f"{name}={text}")) is None:
             raise ConfigError(f"Cannot read '{word}': '{name}' is not a key. See --help.")
+    elif key == "name" and text != "null" and not set(text) & set("'\"\\()[]{}"):  # So that 1.10 is not a number.
+        text = ",".join(f"'{part}'" for part in text.split(","))
     if key.startswith(("hydra.", "hydra/")) or (name.startswith("+") and key not in GROUPS):
         prefix = name.removesuffix(key)  # Hydra's own keys, and additions such as +experiment=mine.
     else:

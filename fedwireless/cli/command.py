@@ -53,7 +53,7 @@ def _dispatch(arguments: Arguments) -> int:
     flags, grid = arguments.flags, arguments.grid
     if arguments.is_sweep and not {"--cfg", "-c", "--info", "-i", "--hydra-help"} & set(flags):
         launchers.prepare(arguments)
-        return sweep.conduct(lambda: _call_hydra(lambda composed: job.of_sweep(composed, grid), arguments))
+        return sweep.conduct(lambda: _call_hydra(lambda composed: job.of_sweep(composed, grid), arguments), grid)
     task = job.single
     if "job" in flags and flags[flags.index("job") - 1] in ("--cfg", "-c") and not arguments.is_sweep:
         del flags[flags.index("job") - 1 : flags.index("job") + 1]

@@ -1,9 +1,9 @@
 """What Hydra calls: a single run, or one job of a sweep."""
 
+import shutil
 import sys
 import traceback
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -19,10 +19,12 @@ from fedwireless.cli.sweep import ERROR_FILE, STOP_FILE
 from fedwireless.components import GROUPS
 from fedwireless.config import configure
 from fedwireless.errors import ConfigError, FedWirelessError, Interrupted
+from fedwireless.results.folder import holds_results
 from fedwireless.results.summary import brief, report
 from fedwireless.runner import Run, resumed
+from fedwireless.settings import HOW_TO_RUN
 from fedwireless.storage import new_folder, write_text
-from fedwireless.sweeps import job_config, job_name
+from fedwireless.sweeps import job_config, job_folder, job_name
 
 
 class _Notes(Callback):
@@ -62,11 +64,9 @@ def single(composed: DictConfig) -> int:
         folder = folder or new_folder()
         try:
             result = Run(config, folder, callbacks).execute()
-        except FedWirelessError:
-            with suppress(OSError):
-                if not is_chosen:
-                    (folder / ".lock").unlink(missing_ok=True)
-                folder.rmdir()  # Only if it is empty.
+        except Exception:
+            if not is_chosen and not holds_results(folder):
+                shutil.rmtree(folder, ignore_errors=True)
             raise
     print(report(result))
     return int(result.status != "complete")
@@ -83,12 +83,16 @@ def of_sweep(composed: DictConfig, grid: Mapping[str, Sequence[Any]]) -> None:
         **grid,
     }
     own = parse(hydra.overrides.task)
-    name = job_name({key: own.value(key) for key in grid if key in own.overrides})
+    named = grid or [key for key in own.overrides if key not in ("rounds", "trials", *HOW_TO_RUN)]
+    name = job_name({key: own.value(key) for key in named if key in own.overrides})
     folder = root / (name if hydra.sweep.subdir == "." else str(hydra.sweep.subdir))
     try:
         config, cores = job_config(_settings(composed), grid), launchers.cores_of_a_job(hydra)
+        if hydra.sweep.subdir == ".":
+            folder = job_folder(root, name, config, grid)
         callbacks = [Progress()] if launchers.is_serial(hydra) and sys.stderr.isatty() else []
-        result = Run(config, folder, callbacks, True, cores, (root / STOP_FILE).exists).execute()
+        stop = (root / STOP_FILE).exists
+        result = Run(config, folder, callbacks, continues=True, waits=True, cores=cores, should_stop=stop).execute()
         print(f"{name}: {brief(result)}", flush=True)
     except Interrupted:
         (root / STOP_FILE).touch()

@@ -2,7 +2,7 @@
 
 import sys
 import textwrap
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -35,7 +35,7 @@ def _tell_jobs_to_stop() -> None:
         (folder / STOP_FILE).touch()
 
 
-def conduct(launch: Callable[[], None]) -> int:
+def conduct(launch: Callable[[], None], swept: Iterable[str]) -> int:
     """Call ``launch``, draw what has finished, list every failure and return the exit status."""
     _folders.clear()
     failures: dict[str, list[str]] = {}
@@ -58,7 +58,7 @@ def conduct(launch: Callable[[], None]) -> int:
     for remark in remarks:
         print(remark, file=sys.stderr)
     try:
-        _draw(folder)
+        _draw(folder, swept)
     except StorageError as error:
         if not failures or any(folder.glob("*/curves.png")):
             failures[str(error)] = ["the comparison"]
@@ -83,10 +83,10 @@ def _fault(job: Path, remarks: dict[str, None]) -> str | None:
     return None
 
 
-def _draw(folder: Path) -> None:
+def _draw(folder: Path, swept: Iterable[str]) -> None:
     from fedwireless.results.comparison import compare
 
-    comparison = compare(folder)
+    comparison = compare(folder, show=swept)
     written = comparison.write(folder)
     print(
         f"\n{comparison}\nIn {folder}: {', '.join(path.name for path in written)}, and each figure as PDF", flush=True

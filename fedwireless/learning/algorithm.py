@@ -5,6 +5,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from fedwireless.errors import PluginError
 from fedwireless.learning.compression import FULL_PRECISION, Compression
 from fedwireless.learning.task import Task
 from fedwireless.state import Fixed, Stateful
@@ -48,21 +49,21 @@ class Algorithm(Stateful):
 
     def step(self, decoded: np.ndarray) -> None:
         """One aggregation. ``decoded`` holds the indices of the UEs that were heard, and may be empty."""
-        raise NotImplementedError
+        raise PluginError(f"Algorithm {type(self).__name__} needs a method step(self, decoded).")
 
     def learn(self, ues: np.ndarray, decoded: np.ndarray) -> None:
         """An aggregation for each row of scheduled ``ues`` and of the mask ``decoded``."""
         for scheduled, mask in zip(ues, decoded, strict=True):
             self.step(scheduled[mask])
-            self.count(mask[None])
+            self._count(mask[None])
 
-    def count(self, decoded: np.ndarray) -> None:
+    def _count(self, decoded: np.ndarray) -> None:
         """Record the aggregations of the mask ``decoded`` as done."""
         self.aggregation += len(decoded)
         self.total_decoded += int(np.count_nonzero(decoded))
 
     @property
-    def eta(self) -> float:
+    def tracked_eta(self) -> float:
         """η^t. The recursion η^(t+1) = (t·η^t + S_t/N)/(t+1) makes it the share of uploads decoded so far."""
         return self.total_decoded / (self.protocol.slots * self.aggregation) if self.aggregation else 1.0
 
@@ -74,7 +75,7 @@ class Algorithm(Stateful):
 
     def metrics(self) -> dict[str, float]:
         """One row of ``metrics.csv``. A subclass may add columns."""
-        return {**self.task.evaluate(self.weights), "eta": self.eta}
+        return {**self.task.evaluate(self.weights), "eta": self.tracked_eta}
 
     def export(self) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
         """The arrays and the header of the saved model."""

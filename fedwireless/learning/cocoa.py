@@ -16,7 +16,7 @@ class Cocoa(DualAlgorithm):
     def step(self, decoded: np.ndarray) -> None:
         if not len(decoded):
             return
-        expected = max(1.0, self.eta * self.protocol.slots)  # κζ: the updates that the AP expects to add.
+        expected = max(1.0, self.tracked_eta * self.protocol.slots)  # κζ: the updates that the AP expects to add.
         damping = min(1.0, expected / len(decoded))  # γ
         moves = self.solve(decoded, kappa=expected / self.zeta)
         self.upload(decoded, moves, damping)
@@ -45,4 +45,4 @@ class Cocoa(DualAlgorithm):
             self.duals,
         )
         self.weights = self.primal(self.shared)
-        self.count(decoded)
+        self._count(decoded)

@@ -18,11 +18,11 @@ class CocoaPaper(DualAlgorithm):
     init: Literal["zero", "random"] = option("zero", "The first dual variables: zero, or random as printed.")
 
     @property
-    def eta(self) -> float:
+    def tracked_eta(self) -> float:
         num_ues, slots = len(self.task.sizes), self.protocol.slots
         if self.aggregation == 0:
             return num_ues / (2 * slots)
-        return super().eta * (slots / num_ues if self.eta_over == "K" else 1)
+        return super().tracked_eta * (slots / num_ues if self.eta_over == "K" else 1)
 
     def start(self) -> None:
         super().start()
@@ -36,6 +36,6 @@ class CocoaPaper(DualAlgorithm):
     def step(self, decoded: np.ndarray) -> None:
         num_ues, samples = len(self.task.sizes), self.linear.samples
         moves = self.solve(np.arange(num_ues), kappa=num_ues / self.zeta)
-        self.duals += self.eta * moves
+        self.duals += self.tracked_eta * moves
         losses.project_all(samples.loss, self.duals.ravel(), samples.y.ravel())  # η^0 may exceed 1.
         self.upload(decoded, moves)

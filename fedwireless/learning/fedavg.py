@@ -96,7 +96,7 @@ class FedAvg(SgdOptions):
         ):
             weights = self.weights.reshape(task.shape)
             average_rounds(task.samples, ues, decoded, task.key, self.aggregation, self.sgd, task.penalty, weights)
-            self.count(decoded)
+            self._count(decoded)
         else:
             super().learn(ues, decoded)
 

@@ -5,6 +5,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from fedwireless.errors import PluginError
 from fedwireless.radio.cell import Cell
 from fedwireless.state import Stateful
 from fedwireless.streams import Streams
@@ -42,14 +43,22 @@ class Channel(Stateful):
 
     def draw(self, rounds: int) -> Conditions:
         """The next ``rounds`` rounds."""
-        raise NotImplementedError
+        raise PluginError(f"Channel {type(self).__name__} needs a method draw(self, rounds).")
 
     def draw_block(self, rounds: int) -> Conditions:
         """:meth:`draw` as the radio calls it. It asks for one round at a time, so any channel is repeatable."""
-        singles = [self.draw(1) for _ in range(rounds)]
-        gains = [single.signal if single.path_gain is None else single.path_gain for single in singles]
-        signal = np.vstack([single.signal for single in singles])
-        return Conditions(signal, np.vstack([single.interference for single in singles]), np.vstack(gains))
+        singles = [self._draw_one() for _ in range(rounds)]
+        return Conditions(*(np.vstack(part) for part in zip(*singles, strict=True)))
+
+    def _draw_one(self) -> tuple[np.ndarray, ...]:
+        """Copies, as a channel may write the next round into the same arrays."""
+        drawn = self.draw(1)
+        if not (isinstance(drawn, tuple) and len(drawn) in (2, 3)):
+            raise PluginError(f"Channel {type(self).__name__} must return Conditions(signal, interference) from draw.")
+        signal, interference, path_gain = Conditions(*drawn)
+        return tuple(
+            np.array(part, float) for part in (signal, interference, signal if path_gain is None else path_gain)
+        )
 
     def check(self, cell: Cell, rounds: int) -> str | None:
         """Refuse a run that this channel cannot serve. Returns a checksum of any file that it reads."""

@@ -50,7 +50,7 @@ class Policy(Stateful):
 
     def select(self, view: View) -> ArrayLike:
         """The UEs that transmit: at most N distinct indices from 0 to K − 1."""
-        raise NotImplementedError
+        raise PluginError(f"Policy {type(self).__name__} needs a method select(self, view).")
 
     def observe(self, scheduled: np.ndarray, decoded: np.ndarray, interference: np.ndarray) -> None:
         """Learn from a round: indices of the scheduled and of the decoded UEs, and the interference

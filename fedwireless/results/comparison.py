@@ -1,7 +1,7 @@
 """Runs side by side: which are lines, which are panels, and their tables and figures."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -20,7 +20,11 @@ _PROBLEM = ("source", "model", "data.classes")  # Metrics are comparable within 
 
 
 def compare(
-    *sources: Runs, metric: str | None = None, target: float | None = None, line: str | None = None
+    *sources: Runs,
+    metric: str | None = None,
+    target: float | None = None,
+    line: str | None = None,
+    show: Iterable[str] = (),
 ) -> "Comparison":
     """Compare run folders, sweep folders or results. Runs that differ only in seed are pooled.
 
@@ -28,12 +32,13 @@ def compare(
         metric: A column of ``metrics.csv``, or ``decoding_rate``. By default, the one that suits each model.
         target: The value for "rounds to target". By default, 95% of the way from the start to the best final mean.
         line: The key that gets a line for each value. By default ``policy``, else ``algorithm``, else any that varies.
+        show: Keys to name in tables and figures even if they do not vary.
     """
     notes: list[str] = []
     groups = pool(collect(sources, notes), notes)
     if not groups:
         raise StorageError(" ".join(["There is no run to compare.", *notes]))
-    return Comparison(groups, notes, metric, target, line)
+    return Comparison(groups, notes, varying_keys(groups, list(show)), metric, target, line)
 
 
 class Comparison:
@@ -45,7 +50,13 @@ class Comparison:
     """
 
     def __init__(
-        self, groups: list[Group], notes: list[str], metric: str | None, target: float | None, line: str | None
+        self,
+        groups: list[Group],
+        notes: list[str],
+        keys: list[str],
+        metric: str | None,
+        target: float | None,
+        line: str | None,
     ) -> None:
         self.notes, self._metric, self._target, self._line = notes, metric, target, line
         if metric:
@@ -56,7 +67,7 @@ class Comparison:
                     "metric of these runs", metric, [name for name in known if name not in ("trial", "round")]
                 )
             notes += [f"Left out: {len(groups) - len(having)} settings have no {metric}."] * (len(having) < len(groups))
-        self.keys = varying_keys(groups)
+        self.keys = keys
         self._groups = sorted(
             having if metric else groups, key=lambda group: [in_order(group.settings.get(key)) for key in self.keys]
         )
@@ -79,7 +90,7 @@ class Comparison:
         parts = [tables.as_text(self._summary_rows(), self.keys)]
         differences, keys = self._difference_rows()
         if differences:
-            parts += ["", "Paired differences:", tables.as_text(differences, keys)]
+            parts += ["", "Paired differences, the first minus the second:", tables.as_text(differences, keys)]
         legend = "± is a 95% interval over trials. Trials that never meet the target count with their last round (>)."
         return "\n".join([*parts, "", legend, *self.notes])
 
@@ -147,10 +158,8 @@ class Comparison:
         ]
         if not curves:
             return float("nan")
-        start, best = (
-            np.mean([curve[0] for curve in curves]),
-            (min if is_loss(metric) else max)(curve[-1] for curve in curves),
-        )
+        start, ends = float(np.mean([curve[0] for curve in curves])), [curve[-1] for curve in curves]
+        best = min(ends) if is_loss(metric, start, float(np.mean(ends))) else max(ends)
         return float(f"{start + 0.95 * (best - start):.3g}")
 
     def _line_keys(self, across: str | None) -> list[str]:
@@ -207,6 +216,6 @@ def _caption(group: Group, keys: Sequence[str]) -> str:
     for key in keys:
         if key in group.settings and not (key == "name" and group.settings[key] is None):
             value = tables.shown(group.settings[key])
-            is_plain = key in ("name", "source", "policy", "algorithm", "model", "partition")
+            is_plain = key in ("name", "source", "trace", "policy", "algorithm", "model", "partition")
             parts.append(value if is_plain else f"θ = {value} dB" if key == "theta" else f"{key} = {value}")
     return ", ".join(parts)

@@ -1,5 +1,6 @@
 """Panels of lines, each a mean over trials with its 95% interval."""
 
+import itertools
 import re
 import textwrap
 from collections.abc import Iterable, Sequence
@@ -53,7 +54,7 @@ def draw(stem: Path, panels: Sequence[Panel], x_key: str, title: str = "") -> li
     names = {line.label: line.look for panel in panels for line in panel.lines}
     looks, written = dict(zip(names, style.looks(list(names.values())), strict=True)), []
     for page, first in enumerate(range(0, len(panels), _PANELS_ON_A_PAGE)):
-        path, some = f"{stem}_{page + 1}" if page else stem, panels[first : first + _PANELS_ON_A_PAGE]
+        path, some = f"{stem}_page{page + 1}" if page else stem, panels[first : first + _PANELS_ON_A_PAGE]
         with style.figure(path, len(some)) as axes:
             for number, (panel_axes, panel) in enumerate(zip(axes, some, strict=True)):
                 draw_panel(panel_axes, panel, x_key, looks, 56 if len(some) <= 2 else 21)
@@ -61,6 +62,11 @@ def draw(stem: Path, panels: Sequence[Panel], x_key: str, title: str = "") -> li
                     panel_axes.set_ylabel("")
             axes[0].figure.suptitle(wrapped(title, 56))
         written.append(Path(f"{path}.png"))
+    for page in itertools.count(len(written) + 1):  # Pages left by a larger comparison.
+        if not Path(f"{stem}_page{page}.pdf").exists():
+            break
+        for suffix in ("png", "pdf"):
+            Path(f"{stem}_page{page}.{suffix}").unlink(missing_ok=True)
     return written
 
 
@@ -104,6 +110,8 @@ def draw_panel(axes: Axes, panel: Panel, x_key: str, looks: dict[str, dict[str, 
     elif x_key not in ("round", "theta") and 0 < 30 * min(xs) <= max(xs):
         axes.set_xscale("log")
         _plain_log_ticks(axes.xaxis, max(xs) / min(xs))
+    elif x_key != "round" and min(xs) == 0 < 30 * (least := min((x for x in xs if x), default=0)) <= max(xs):
+        axes.set_xscale("symlog", linthresh=least)
     _scale_y(axes, panel, np.concatenate(means))
     rounds_label = f"Rounds to {style.literal(panel.metric.replace('_', ' '))} {panel.target or 0:g}"
     axes.set(xlabel=style.label(x_key), ylabel=style.label(panel.metric) if panel.target is None else rounds_label)

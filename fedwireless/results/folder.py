@@ -3,27 +3,28 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from fedwireless import state
 from fedwireless.errors import PluginError, StorageError
 from fedwireless.learning.trained import save_model
 from fedwireless.radio.ppp import PoissonNetwork
 from fedwireless.radio.radio import Radio
-from fedwireless.state import decode, encode
-from fedwireless.storage import read_archive, trial_file, write_archive, writing_to
+from fedwireless.results.result import read_checkpoint, read_summary
+from fedwireless.storage import trial_file, write_archive, writing_to
 
 if TYPE_CHECKING:
     from fedwireless.simulation import Trial
 
 
 @contextmanager
-def owned(folder: Path) -> Iterator[None]:
+def owned(folder: Path, waits: bool) -> Iterator[None]:
     """Hold ``folder`` against other processes. The system drops the lock if this one is killed."""
     from filelock import FileLock, Timeout
 
-    lock = FileLock(folder / ".lock", blocking=False)
+    lock = FileLock(folder / ".lock", timeout=-1 if waits else 0)
     with writing_to(folder):
         folder.mkdir(parents=True, exist_ok=True)
         try:
@@ -39,30 +40,23 @@ def owned(folder: Path) -> Iterator[None]:
 
 
 def holds_results(folder: Path) -> bool:
-    """Whether a new run in ``folder`` would overwrite something."""
-    return any((folder / name).exists() for name in ("summary.json", "metrics.csv", "curves.png", "trials"))
+    """Whether a new run in ``folder`` would overwrite something. A run that died before any output is nothing."""
+    if any((folder / name).exists() for name in ("metrics.csv", "curves.png", "trials")):
+        return True
+    return (folder / "summary.json").exists() and read_summary(folder)["status"] != "running"
 
 
 def write_checkpoint(folder: Path, trial: "Trial") -> None:
-    arrays: dict[str, np.ndarray] = {}
-    state = encode(trial, arrays)
-    header = {"round": trial.radio.round, "rows": trial.rows, "state": state}
+    tree, arrays = state.snapshot(trial)
+    header = {"round": trial.radio.round, "rows": trial.rows, "state": tree}
     write_archive(trial_file(folder, trial.index, "checkpoint"), arrays, header)
-
-
-def read_checkpoint(folder: Path, index: int) -> tuple[dict[str, np.ndarray], dict[str, Any]] | None:
-    """The arrays and the header of a trial's checkpoint, or None if it has none yet."""
-    path = trial_file(folder, index, "checkpoint")
-    if not path.exists():
-        return None
-    return read_archive(path, "Restore it from a copy, or delete it to run that trial again from round 0.")
 
 
 def restore(folder: Path, trial: "Trial") -> None:
     """Bring a new ``trial`` to its checkpoint, if it has one."""
     if checkpoint := read_checkpoint(folder, trial.index):
         arrays, header = checkpoint
-        decode(header["state"], arrays, trial)
+        state.restore(header["state"], arrays, trial)
         trial.rows = header["rows"]
 
 

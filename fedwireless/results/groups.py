@@ -1,8 +1,9 @@
 """Pooling runs that differ only in seed, and finding the keys that tell the pools apart."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ _FOLLOWS = {  # A key whose default follows from others says nothing of its own 
     "trace": ("channel",),
 }
 _LOWER_IS_BETTER = ("objective", "duality_gap", "mse", "inertia", "beta")
+_HIGHER_IS_BETTER = ("accuracy", "r2", "purity", "fairness", "decoding_rate", "eta")
 _ORDER = ("rs", "rr", "pf", "ns", "one_shot", "multi_round", "best_channel", "age")
 
 
@@ -43,12 +45,13 @@ class Group:
     def rounds_to(self, target: float, metric: str) -> np.ndarray:
         """The first evaluated round in which each trial meets ``target``; infinity if it never does."""
         values = self.values[metric]
-        met = values <= target if is_loss(metric) else values >= target
+        met = values <= target if is_loss(metric, values[:, 0].mean(), target) else values >= target
         return np.where(met.any(axis=1), self.rounds[met.argmax(axis=1)], np.inf)
 
 
-def is_loss(metric: str) -> bool:
-    return metric in _LOWER_IS_BETTER
+def is_loss(metric: str, start: float, goal: float) -> bool:
+    """Whether lower is better. For a plug-in's own metric, that is so if the ``goal`` is below the ``start``."""
+    return metric in _LOWER_IS_BETTER or (metric not in _HIGHER_IS_BETTER and goal < start)
 
 
 def identity(settings: dict[str, Any], keys: Sequence[str]) -> str:
@@ -72,17 +75,23 @@ def pool(results: Sequence[Result], notes: list[str]) -> list[Group]:
             notes.append(f"Left out: {result.folder or 'a run'} {reason}.")
         else:
             usable.append(result)
-    sources = {(result.summary["data"]["source"], result.summary["data"]["checksum"]) for result in usable}
+    inputs = {(key, *file) for result in usable for key, file in _inputs(result).items()}
     pools: dict[str, list[tuple[dict[str, Any], Result]]] = {}
     for result in usable:
         settings = {key: value for key, value in flat(result.config).items() if key not in _POOLED}
-        name, checksum = result.summary["data"]["source"], result.summary["data"]["checksum"]
-        is_ambiguous = sum(other == name for other, _ in sources) > 1
-        settings["source"] = f"{name} #{checksum[-8:]}" if is_ambiguous else name
-        if trace := result.summary["channel_checksum"]:
-            settings["trace"] = f"#{trace[-8:]}"
+        for key, (name, checksum) in _inputs(result).items():
+            is_ambiguous = sum(other[:2] == (key, name) for other in inputs) > 1
+            settings[key] = f"{name} #{checksum[-8:]}" if is_ambiguous else name
+        settings |= {f"{group}.code": f"#{checksum}" for group, checksum in result.summary["code_checksums"].items()}
         pools.setdefault(json.dumps(settings, sort_keys=True), []).append((settings, result))
     return [_group(members[0][0], [result for _, result in members], notes) for members in pools.values()]
+
+
+def _inputs(result: Result) -> dict[str, tuple[str, str]]:
+    """The name and the checksum of the data, and of any trace."""
+    data, trace = result.summary["data"], result.summary["channel_checksum"]
+    traces = {"trace": (Path(result.config["channel"].get("path", "")).name, trace)} if trace else {}
+    return {"source": (data["source"], data["checksum"]), **traces}
 
 
 def _group(settings: dict[str, Any], results: list[Result], notes: list[str]) -> Group:
@@ -94,7 +103,11 @@ def _group(settings: dict[str, Any], results: list[Result], notes: list[str]) ->
         ended = metrics["trial"][metrics["round"] == last].tolist()
         for trial in ended:
             rows = slice(*np.searchsorted(metrics["trial"], [trial, trial + 1]))
-            trials.setdefault((result.config["seed"], trial), {name: column[rows] for name, column in metrics.items()})
+            own = {name: column[rows] for name, column in metrics.items()}
+            kept = trials.setdefault((result.config["seed"], trial), own)
+            note = f"Left out: {result.folder or 'a run'} has the settings and seed of another run, but other results."
+            if not np.allclose(kept["objective"], own["objective"], rtol=1e-3) and note not in notes:
+                notes.append(note)
         if result.status != "complete":
             notes.append(f"Unfinished: {result.folder} gives {len(ended)} of its trials, up to round {last}.")
     rows_of = list(trials.values())
@@ -108,19 +121,19 @@ def _group(settings: dict[str, Any], results: list[Result], notes: list[str]) ->
     return Group(settings, results[0].summary["metric"], list(trials), rows_of[0]["round"], values)
 
 
-def varying_keys(groups: Sequence[Group]) -> list[str]:
-    """The keys that tell ``groups`` apart."""
+def varying_keys(groups: Sequence[Group], also: Iterable[str] = ()) -> list[str]:
+    """The keys that tell ``groups`` apart, and those of ``also`` that they have."""
 
-    def count(keys: Sequence[str], among: Sequence[Group] = groups) -> int:
-        return len({identity(group.settings, keys) for group in among})
+    def count(keys: Sequence[str]) -> int:
+        return len({identity(group.settings, keys) for group in groups})
 
     names = dict.fromkeys(["name", *GROUPS, *(key for group in groups for key in group.settings)])
     keys = []
     for key in names:
         leaders = _FOLLOWS.get(key, ())
-        if "." in key:
+        if "." in key and key != "data.classes":  # Other classes are another task, which must show.
             owner = key.partition(".")[0]
             leaders = (owner, "model") if owner in ("algorithm", "data") else (owner,)
-        if count([*leaders, key]) > count(leaders):
+        if count([*leaders, key]) > count(leaders) or key in also:
             keys.append(key)
     return keys

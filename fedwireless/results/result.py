@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fedwireless.errors import StorageError
-from fedwireless.storage import check_version, write_text
+from fedwireless.storage import check_version, read_archive, trial_file, write_text
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -49,7 +49,10 @@ class Result:
         return self.summary["status"]
 
     def final(self, metric: str | None = None) -> np.ndarray:
-        """Each trial's last value of ``metric``; by default, of the metric that suits the model."""
+        """Each trial's last value of a column or of ``decoding_rate``; by default, of the model's own metric."""
+        if metric == "decoding_rate":
+            with np.errstate(invalid="ignore"):
+                return self.final("decoded") / self.final("scheduled")
         last_rows = np.flatnonzero(np.diff(self.metrics["trial"], append=-1))
         return self.metrics[metric or self.summary["metric"]][last_rows]
 
@@ -102,12 +105,21 @@ def read_summary(folder: Path) -> dict[str, Any]:
     return summary
 
 
+def read_checkpoint(folder: Path, index: int) -> tuple[dict[str, np.ndarray], dict[str, Any]] | None:
+    """The arrays and the header of a trial's checkpoint, or None if it has none yet."""
+    path = trial_file(folder, index, "checkpoint")
+    if not path.exists():
+        return None
+    return read_archive(path, "Restore it from a copy, or delete it to run that trial again from round 0.")
+
+
 def load_run(folder: str | os.PathLike[str]) -> Result:
-    """Read a run folder. A run that was killed before it wrote its metrics has no rows."""
+    """Read a run folder. For a run that is still going, or was killed, the rows are those of its checkpoints."""
     folder = Path(folder)
     summary, path = read_summary(folder), folder / "metrics.csv"
-    if summary["status"] == "running" and not path.exists():
-        return Result(summary, as_columns([]), folder)
+    if summary["status"] == "running":
+        checkpoints = filter(None, (read_checkpoint(folder, trial) for trial in range(summary["config"]["trials"])))
+        return Result(summary, as_columns([row for _, header in checkpoints for row in header["rows"]]), folder)
     try:
         with path.open(encoding="utf-8", newline="") as file:
             reader = csv.DictReader(file)

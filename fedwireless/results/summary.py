@@ -18,14 +18,15 @@ _PLAIN_CHANNEL = {"power_control": 0, "shadowing_db": 0, "nakagami_m": 1}
 _PLAIN_FOR_PF = {"correlation": 0, "mobile": False}  # They move the running mean that PF divides by.
 
 
-def opening(config: dict[str, Any], metric: str) -> dict[str, Any]:
+def opening(config: dict[str, Any], metric: str, code: dict[str, str]) -> dict[str, Any]:
     """The summary of a run that has not loaded its data yet."""
     versions = {"fedwireless": __version__, "python": platform.python_version()}
     for package in ("numpy", "scipy", "numba", "torch"):
         with suppress(importlib.metadata.PackageNotFoundError):
             versions[package] = importlib.metadata.version(package)
     head = {"format_version": FORMAT_VERSION, "status": "running", "metric": metric, "final": {}, "warnings": []}
-    return head | {"notes": [], "config": config, "data": None, "channel_checksum": None, "versions": versions}
+    inputs = {"data": None, "channel_checksum": None, "code_checksums": code}
+    return head | {"notes": [], "config": config, **inputs, "versions": versions}
 
 
 def of_data(dataset: Dataset) -> dict[str, Any]:
@@ -45,9 +46,7 @@ def sharing_notes(summary: Mapping[str, Any]) -> list[str]:
 
 def closing(result: Result) -> dict[str, Any]:
     """The final figures, as means over trials with 95% intervals, and what went wrong."""
-    values = {name: result.final(name) for name in result.metrics if name not in COUNTS}
-    with np.errstate(invalid="ignore"):
-        values["decoding_rate"] = result.final("decoded") / result.final("scheduled")
+    values = {name: result.final(name) for name in (*result.metrics, "decoding_rate") if name not in COUNTS}
     final = {
         name: mean_interval(column[np.isfinite(column)])._asdict()
         for name, column in values.items()
@@ -78,6 +77,10 @@ def _warnings(result: Result) -> list[str]:
             f"theta={config['theta']:g} dB. Lower theta, or run more rounds."
         ]
     first = result.metrics["objective"][result.metrics["round"] == 0].mean()
+    if config["policy"]["name"] == "multi_round" and config["policy"]["C"] > config["rounds"]:
+        return ["Nothing was learned: the run ended before the first aggregation. Raise rounds to at least policy.C."]
+    if "warmup" in config["algorithm"] and np.isnan(result.final("duality_gap")).all():
+        return [f"Only the FedAvg warm-up ran, not {config['algorithm']['name']}. Raise rounds past algorithm.warmup."]
     if objective.mean() > 2 * first:
         return [f"The objective rose from {first:.3g} to {objective.mean():.3g}, so training is diverging. {advice}"]
     return []

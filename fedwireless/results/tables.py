@@ -49,10 +49,13 @@ def difference_rows(lines: Sequence[tuple[str, Group]], metric: str, target: flo
     for (second_name, second), (first_name, first) in itertools.combinations(lines, 2):
         positions = {trial: position for position, trial in enumerate(second.trials)}
         pairs = [(position, positions[trial]) for position, trial in enumerate(first.trials) if trial in positions]
-        if not pairs:
+        is_unfinished = first.rounds[-1] != second.rounds[-1] and first.settings["rounds"] == second.settings["rounds"]
+        if not pairs or is_unfinished:
             continue
         ours, theirs = np.transpose(pairs)
         row: Row = {"first": first_name, "second": second_name, "pairs": len(pairs), "metric": metric, "target": target}
+        for side, group, trials in (("first", first, ours), ("second", second, theirs)):
+            row[f"{side}_never_reached"] = int(np.isinf(group.rounds_to(target, metric)[trials]).sum())
         subtracted = outcomes(second, metric, target)
         for name, values in outcomes(first, metric, target).items():
             interval = _interval(values[ours] - subtracted[name][theirs])
@@ -89,13 +92,13 @@ def as_text(rows: Sequence[Row], keys: Sequence[str]) -> str:
     for row in rows:
         cells = {key: shown(row[key]) for key in keys}
         cells |= (
-            {"difference": f"{row['first']} - {row['second']}"} if is_difference else {"trials": str(row["trials"])}
+            {"difference": f"{row['first']} vs {row['second']}"} if is_difference else {"trials": str(row["trials"])}
         )
         cells |= {"metric": row["metric"]} if len(metrics) > 1 else {}
         cells[f"final {name}"] = interval(row, "final", ".4f" if row["metric"] == "accuracy" else ".4g")
         cells["target"] = f"{row['target']:g}"
         cells["rounds to it"] = ">" * bool(row.get("never_reached")) + interval(row, "rounds_to_target", ".1f")
-        cells |= {} if is_difference else {"never": str(row["never_reached"])}
+        cells["never"] = ", ".join(str(row[column]) for column in row if column.endswith("never_reached"))
         table.append(
             cells | {"decoded": interval(row, "decoding_rate", ".3f"), "fairness": interval(row, "fairness", ".3f")}
         )

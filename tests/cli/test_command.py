@@ -54,6 +54,9 @@ def test_the_command_prints_a_short_result_and_does_what_the_api_does(train):
         ("device=cuda", "is for neural models"),
         ("data=file", "data.path"),
         ("channel=trace", "channel.path"),
+        ("policy=fedwireless.Policy", "needs a method select"),
+        ("-m policy=rs,rr policy._target_=plugins.Lottery", "would replace every swept policy"),
+        ("-m resume=sweep", "whole command again"),
         ("resume=nowhere", "no summary.json"),
         ("hydra.run.dir=/dev/null/run", "Cannot write to /dev/null"),
         ("-m K=5,6 hydra.sweep.dir=/dev/null/sweep", "Cannot write to /dev/null"),
@@ -76,6 +79,11 @@ def test_a_refused_run_leaves_its_folder_free(train, tiny_words):
     assert train(*tiny_words, "data.path=missing.npz", "hydra.run.dir=my run (é)")[0] == 2
     assert train(*tiny_words, "name==SUM(A1)", "hydra.run.dir=my run (é)")[0] == 0
     assert fedwireless.load_run("my run (é)").config["name"] == "=SUM(A1)"
+
+
+@pytest.mark.parametrize(("typed", "name"), [("1.10", "1.10"), ("true", "true"), ("'a,b'", "a,b"), ("$5", "$5")])
+def test_a_name_stays_text(train, typed, name):
+    assert yaml.safe_load(train("--cfg", "job", f"name={typed}")[1])["name"] == name
 
 
 def test_help_explains_every_key(train):

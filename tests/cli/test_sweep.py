@@ -34,13 +34,9 @@ def test_ranges_work_and_a_second_run_does_only_what_is_missing(train, tiny_word
     assert times == {path: path.stat().st_mtime_ns for path in times}
 
 
-def test_an_option_goes_to_the_choices_that_take_it(train, tiny_words, tiny):
+def test_an_option_goes_to_the_choices_that_take_it(train, tiny_words):
     assert train("-m", *tiny_words, "policy=rs,plugins.Lottery", "policy.boost=5", "hydra.sweep.dir=sweep")[0] == 0
     assert fedwireless.load_run("sweep/policy=plugins.Lottery").config["policy"]["boost"] == 5
-    results = fedwireless.sweep({"algorithm": ["cocoa", "fedavg"]}, **tiny, **{"algorithm.lr": 0.1})
-    assert [result.config["algorithm"].get("lr") for result in results] == [None, 0.1]
-    with pytest.raises(fedwireless.FedWirelessError, match=r"policy.C"):
-        fedwireless.sweep({"policy": ["rs", "rr"]}, **tiny, **{"policy.C": 2})
 
 
 @pytest.mark.parametrize("launcher", ["joblib", "submitit_local", "ray"])

@@ -107,3 +107,8 @@ def test_a_module_that_breaks_the_contract_is_named(tiny):
         fedwireless.run(model="cnn", **tiny)
     with pytest.raises(ConfigError, match="device=abacus"):
         fedwireless.run(model="mlp", device="abacus", **tiny)
+
+
+def test_a_module_may_change_its_input(tiny):
+    results = fedwireless.sweep({"model.in_place": [True, False]}, model="networks.Shifted", **tiny)
+    np.testing.assert_equal(*(result.metrics for result in results))

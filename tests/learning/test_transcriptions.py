@@ -74,7 +74,7 @@ def test_fedavg(blobs, model, classes, regulariser, options):
             w = w + change
         eta = (t * eta + len(decoded) / N) / (t + 1)
         np.testing.assert_allclose(trial.algorithm.weights, w.ravel(), atol=1e-12)
-        assert trial.algorithm.eta == pytest.approx(eta)
+        assert trial.algorithm.tracked_eta == pytest.approx(eta)
 
 
 def subproblem(x, y, a, w, kappa, n):
@@ -104,7 +104,7 @@ def test_cocoa_paper(blobs, eta_over):
         eta = (t * eta + len(decoded) / {"N": N, "K": K}[eta_over]) / (t + 1)
         np.testing.assert_allclose(trial.algorithm.duals[:, 0], a, atol=1e-6)
         np.testing.assert_allclose(trial.algorithm.weights, v, atol=1e-6)
-        assert trial.algorithm.eta == pytest.approx(eta)
+        assert trial.algorithm.tracked_eta == pytest.approx(eta)
 
     primal = np.mean(np.maximum(0, 1 - y * (x @ v)) ** 2) / 2 + XI * v @ v / 2
     dual = np.mean(a * y - a**2 / 2) - XI / 2 * np.sum((a @ x / (XI * n)) ** 2)

@@ -10,7 +10,7 @@ from fedwireless.components import choices
 from fedwireless.errors import ConfigError, PluginError
 
 
-@pytest.mark.parametrize("channel", ["ppp", {"mobile": True, "correlation": 0.5, "shadowing_db": 4}, plugins.Rayleigh])
+@pytest.mark.parametrize("channel", ["ppp", {"mobile": True, "correlation": 0.5, "shadowing_db": 4}, plugins.InPlace])
 @pytest.mark.parametrize("policy", choices("policy"))
 def test_blocks_give_what_single_rounds_give(policy, channel):
     together, apart = (make_radio(policy=policy, channel=channel, K=13, N=3) for _ in range(2))

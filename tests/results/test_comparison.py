@@ -109,3 +109,18 @@ def test_the_plot_command(tiny, capsys, drawn):
         (["nowhere"], "not a folder"),
     ]:
         assert plot.main(words) == 2 and message in capsys.readouterr().err
+
+
+def test_other_classes_and_traces_are_named(tiny):
+    assert compare(sweep({"model": ["svm", "logreg"]}, rounds=1, trials=1)).keys == ["model", "data.classes"]
+    for name, level in (("indoor", -1), ("outdoor", 1)):
+        np.savez(name, sinr_db=np.full((20, 12), level))
+    table = compare(sweep({"channel.path": ["indoor.npz", "outdoor.npz"]}, channel="trace", **tiny)).table()
+    assert dict(zip(table["trace"], table["decoding_rate"], strict=True)) == {"indoor.npz": 0, "outdoor.npz": 1}
+
+
+def test_a_plug_ins_own_loss_is_met_from_above(tiny):
+    results = sweep({"theta": [-25, 200]}, algorithm="plugins.Median", **tiny)
+    comparison = compare(results, metric="error", target=0.3)
+    assert comparison.table()["never_reached"].tolist() == [0, 2]
+    assert comparison.differences()["first_never_reached"].tolist() == [2]

@@ -52,6 +52,8 @@ def train_one(network: Network, work: Work, weights: np.ndarray, batches: np.nda
     with seeded(seed, work.x.device), torch.enable_grad():
         for batch in batches:
             rows = torch.from_numpy(batch[batch >= 0])
+            if len(rows) == 1 and not all(norm.track_running_stats for norm in norms):
+                continue
             for norm in norms:
                 norm.train(len(rows) > 1)  # One sample has no batch statistics.
             loss = sample_losses(module(work.x[rows]), work.y[rows], work.squared_loss).mean()

@@ -24,9 +24,9 @@ def outputs(function: Callable[[torch.Tensor], torch.Tensor], x: torch.Tensor, t
 
     def piece(batch: torch.Tensor) -> np.ndarray:
         with torch.no_grad():
-            return function(batch).flatten(1).cpu().numpy()
+            return function(batch.clone()).flatten(1).cpu().numpy()  # A module may change its input.
 
-    return np.concatenate(in_parallel(piece, x.split(_SAMPLES_AT_ONCE), threads))
+    return np.concatenate(in_parallel(piece, x.tensor_split(-(-len(x) // _SAMPLES_AT_ONCE)), threads))
 
 
 class NeuralTask(Task):
@@ -41,7 +41,9 @@ class NeuralTask(Task):
             torch.from_numpy(as_input(problem.scaler(part, np.float32))).to(device) for part in (raw, data.x_test)
         )
         self.y = torch.from_numpy(data.y_train[np.unique(problem.shares.indices)]).to(device)
-        self.network = Network(build, self.x[:2], len(data.classes), int(problem.streams("model").integers(2**62)))
+        self.network = Network(
+            build, self.x[:2].clone(), len(data.classes), int(problem.streams("model").integers(2**62))
+        )
         self.layers = stackable_layers(self.network.module, self.x.ndim)
         self.squared_loss = squared_loss
         self.initial, self.num_trainable = self.network.read(), self.network.num_trainable
