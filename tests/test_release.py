@@ -61,6 +61,12 @@ def test_an_installed_copy_runs_the_main_job_offline(tmp_path, way):
         assert list(folder.glob("outputs/*/curves.png"))
 
 
+@pytest.mark.parametrize("settings", ["algorithm='cocoa'", "algorithm='fedavg'", "model='cnn', K=10"])
+def test_results_do_not_depend_on_how_the_kernels_were_optimised(tmp_path, settings):
+    code = f"import fedwireless as f; print(f.run({settings}, rounds=5, trials=1).metrics['objective'].tolist())"
+    assert python("-c", code) == python("-c", code, NUMBA_CACHE_DIR=str(tmp_path), NUMBA_LOOP_VECTORIZE="0")
+
+
 def test_every_experiment_runs_in_quick_mode():
     python("-m", "experiments", "--quick", "--out", "out")
     made = {path.name for path in Path("out").iterdir()}

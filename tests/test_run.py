@@ -172,6 +172,18 @@ def test_memory_does_not_grow_with_the_rounds(blobs):
     assert peak(40_000) < 1.3 * peak(4_000)
 
 
+@pytest.mark.parametrize("model", ["svm", "kmeans", "cnn"])
+def test_the_memory_order_of_a_file_changes_nothing(model):
+    x, y = np.random.default_rng(0).random((40, 16, 16)), np.arange(40) % 2
+    x = x if model == "cnn" else x[:, 0]
+    objectives = []
+    for order in "CF":
+        np.savez(path := f"{order}.npz", x_train=np.array(x, order=order), y_train=y)
+        result = fedwireless.run(model=model, data={"name": "file", "path": path}, K=4, N=2, rounds=3, trials=1)
+        objectives.append(result.metrics["objective"])
+    np.testing.assert_allclose(*objectives, rtol=1e-5)
+
+
 def test_a_linear_run_imports_no_torch_and_kernels_need_no_cache():
     python(
         "-c",

@@ -15,7 +15,7 @@ from fedwireless.learning.task import LocalSgd, Problem, Task
 def design_matrix(features: np.ndarray, bias: bool) -> np.ndarray:
     """Flat float64 samples, with a last feature of 1 for the bias."""
     flat = features.reshape(len(features), -1)
-    return np.hstack([flat, np.ones((len(flat), 1))]) if bias else np.ascontiguousarray(flat, float)
+    return np.ascontiguousarray(np.hstack([flat, np.ones((len(flat), 1))]) if bias else flat, float)
 
 
 def held_samples(problem: Problem) -> tuple[np.ndarray, np.ndarray]:

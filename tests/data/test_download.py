@@ -131,4 +131,4 @@ def test_four_processes_share_one_download(server, tmp_path):
     together = server.requests.copy()
     server.requests.clear()
     alone = Mnist(root=str(tmp_path / "other"), download=True).load("class")
-    assert checksums.split() == [alone.checksum] * 4 and together == server.requests
+    assert checksums.splitlines()[-1].split() == [alone.checksum] * 4 and together == server.requests

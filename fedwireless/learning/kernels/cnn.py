@@ -7,7 +7,7 @@ import numpy as np
 
 from fedwireless.learning.kernels import convolution
 from fedwireless.learning.kernels.jit import compiled
-from fedwireless.learning.kernels.samples import add, penalty_slope
+from fedwireless.learning.kernels.samples import add, dot, penalty_slope
 from fedwireless.learning.task import LocalSgd, Penalty
 
 
@@ -49,9 +49,7 @@ def _dense(x: np.ndarray, weights: np.ndarray, bias: np.ndarray, rectify: bool) 
     result = np.empty((len(x), len(weights)), np.float32)
     for o in range(len(weights)):
         for sample in range(len(x)):
-            total = bias[o]
-            for j in range(x.shape[1]):
-                total += x[sample, j] * weights[o, j]
+            total = bias[o] + dot(x, sample, weights, o)
             result[sample, o] = 0 if rectify and total < 0 else total
     return result
 

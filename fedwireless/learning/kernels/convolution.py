@@ -47,7 +47,7 @@ def forward(x: np.ndarray, shape: Shape, weights: np.ndarray, bias: np.ndarray) 
     kernel, shift = _packed(weights, 5 * taps * padded, 1, taps * padded, padded), np.zeros(padded, np.float32)
     for o in range(outputs):
         shift[o] = bias[o]
-    result, winners, zero = activations(result_shape), activations(result_shape), constant(0)
+    result, winners, zero = activations(result_shape), activations(result_shape), constant(x, 0)
     for sample in range(samples):
         for row in range(rows):
             for column in range(columns):
@@ -62,9 +62,9 @@ def forward(x: np.ndarray, shape: Shape, weights: np.ndarray, bias: np.ndarray) 
                             c = multiply_add(spread(x, at + line), w, c)
                             d = multiply_add(spread(x, at + line + channels), w, d)
                     # The first of equal values wins, as in torch.
-                    winner, a = if_greater(b, a, constant(channels), zero), if_greater(b, a, b, a)
-                    winner, a = if_greater(c, a, constant(line), winner), if_greater(c, a, c, a)
-                    winner, a = if_greater(d, a, constant(line + channels), winner), if_greater(d, a, d, a)
+                    winner, a = if_greater(b, a, constant(x, channels), zero), if_greater(b, a, b, a)
+                    winner, a = if_greater(c, a, constant(x, line), winner), if_greater(c, a, c, a)
+                    winner, a = if_greater(d, a, constant(x, line + channels), winner), if_greater(d, a, d, a)
                     # Lanes past the last output spill into the next position, which is written later.
                     at = ((sample * rows + row) * columns + column) * outputs + o
                     store(result, at, if_greater(zero, a, zero, a))
@@ -103,7 +103,7 @@ def backward(
         bias_gradient[o] = slopes[:live].sum()
 
         for tap in range(0, taps, WIDTH):
-            a = b = c = d = e = constant(0)  # The kernel's five rows; a lane is a tap.
+            a = b = c = d = e = constant(x, 0)  # The kernel's five rows; a lane is a tap.
             for entry in range(live):
                 slope, at = spread(slopes, entry), places[entry] + tap
                 a = multiply_add(slope, load(x, at), a)

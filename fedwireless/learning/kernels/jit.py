@@ -9,8 +9,8 @@ import numba
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-# Sums may be reordered, so that they vectorise. NaN and infinity keep their meaning, so divergence shows.
-_SETTINGS: dict[str, Any] = {"fastmath": {"reassoc", "contract", "nsz"}, "error_model": "numpy", "nogil": True}
+# No fastmath: it lets each copy of a kernel round in its own way, and a cached kernel is another copy than a fresh one.
+_SETTINGS: dict[str, Any] = {"error_model": "numpy", "nogil": True}
 
 # Numba notices a change in a kernel's own file but not in its callees'. Naming cache entries after
 # all the files closes that gap.

@@ -1,8 +1,8 @@
-"""A vector of 16 float32 numbers that stays in registers. LLVM maps it to whatever SIMD the processor has.
+"""A vector of 16 floats that stays in registers. LLVM maps it to whatever SIMD the processor has.
 
-Numba vectorises loops by itself, but cannot keep several running sums in registers across a loop nest,
-which is where a convolution gets its speed. Loads and stores take flat arrays and check no bounds: an array
-needs ``WIDTH`` spare entries past the last index used.
+Numba vectorises a sum only if it may choose the order, and cannot keep several running sums in registers across a
+loop nest, which is where a convolution gets its speed. Loads and stores take a C-contiguous array and a flat index,
+and check no bounds.
 """
 
 from collections.abc import Callable
@@ -14,30 +14,42 @@ from numba.core import cgutils
 
 WIDTH = 16
 
-_VECTOR = ir.VectorType(ir.FloatType(), WIDTH)
-_FLAT = types.Array(types.float32, 1, "C")
+_INDEX = ir.IntType(32)
 
 
-class _LanesType(types.Type):
-    pass
+class _Lanes(types.Type):
+    def __init__(self, dtype: Any) -> None:
+        super().__init__(f"fedwireless.lanes({dtype})")
+        self.dtype = dtype
 
 
-_LANES = _LanesType("fedwireless.lanes")
-
-
-@extending.register_model(_LanesType)
+@extending.register_model(_Lanes)
 class _LanesModel(extending.models.PrimitiveModel):
-    def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _VECTOR)
+    def __init__(self, manager: Any, lanes: _Lanes) -> None:
+        super().__init__(manager, lanes, ir.VectorType(manager.lookup(lanes.dtype).get_value_type(), WIDTH))
 
 
-def _address(context: Any, builder: Any, array: Any, index: Any) -> Any:
-    return builder.gep(context.make_array(_FLAT)(context, builder, array).data, [index])
+def _contiguous(array: Any) -> Any:
+    """As an argument's type, it makes Numba refuse any other layout."""
+    return array.copy(layout="C")
+
+
+def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    return builder.gep(context.make_array(signature.args[0])(context, builder, values[0]).data, [values[1]])
+
+
+def _vector_address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    address = _address(context, builder, signature, values)
+    return builder.bitcast(address, context.get_value_type(_Lanes(signature.args[0].dtype)).as_pointer())
+
+
+def _picked(builder: Any, vector: Any, lanes: Any) -> Any:
+    return builder.shuffle_vector(vector, vector, ir.VectorType(_INDEX, len(lanes))(list(lanes)))
 
 
 def _repeated(builder: Any, number: Any) -> Any:
-    first = builder.insert_element(_VECTOR(None), number, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDTH)(None))
+    first = builder.insert_element(ir.VectorType(number.type, WIDTH)(None), number, _INDEX(0))
+    return _picked(builder, first, [0] * WIDTH)
 
 
 Typed = tuple[Any, Callable[..., Any]]
@@ -49,9 +61,9 @@ def load(typing: Any, array: Any, index: Any) -> Typed:
     """array[index : index + WIDTH]."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(builder.bitcast(_address(context, builder, *values), _VECTOR.as_pointer()), align=4)
+        return builder.load(_vector_address(context, builder, signature, values), align=4)
 
-    return _LANES(_FLAT, types.intp), emit
+    return _Lanes(array.dtype)(_contiguous(array), types.intp), emit
 
 
 @intrinsic
@@ -59,10 +71,10 @@ def store(typing: Any, array: Any, index: Any, lanes: Any) -> Typed:
     """array[index : index + WIDTH] = lanes."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        builder.store(values[2], builder.bitcast(_address(context, builder, *values[:2]), _VECTOR.as_pointer()), 4)
+        builder.store(values[2], _vector_address(context, builder, signature, values), 4)
         return context.get_dummy_value()
 
-    return types.none(_FLAT, types.intp, _LANES), emit
+    return types.none(_contiguous(array), types.intp, _Lanes(array.dtype)), emit
 
 
 @intrinsic
@@ -70,15 +82,19 @@ def spread(typing: Any, array: Any, index: Any) -> Typed:
     """array[index] in every lane."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return _repeated(builder, builder.load(_address(context, builder, *values)))
+        return _repeated(builder, builder.load(_address(context, builder, signature, values)))
 
-    return _LANES(_FLAT, types.intp), emit
+    return _Lanes(array.dtype)(_contiguous(array), types.intp), emit
 
 
 @intrinsic
-def constant(typing: Any, number: Any) -> Typed:
-    """``number`` in every lane."""
-    return _LANES(types.float32), lambda context, builder, signature, values: _repeated(builder, values[0])
+def constant(typing: Any, like: Any, number: Any) -> Typed:
+    """``number`` in every lane, at the precision of the array ``like``."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _repeated(builder, values[1])
+
+    return _Lanes(like.dtype)(like, like.dtype), emit
 
 
 @intrinsic
@@ -86,10 +102,23 @@ def multiply_add(typing: Any, a: Any, b: Any, c: Any) -> Typed:
     """a·b + c."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        kind = ir.FunctionType(_VECTOR, [_VECTOR] * 3)
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.fmuladd.v{WIDTH}f32"), values)
+        kind, name = ir.FunctionType(values[0].type, [values[0].type] * 3), f"llvm.fmuladd.v{WIDTH}f{a.dtype.bitwidth}"
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), values)
 
-    return _LANES(_LANES, _LANES, _LANES), emit
+    return a(a, a, a), emit
+
+
+@intrinsic
+def lane_sum(typing: Any, lanes: Any) -> Typed:
+    """The sum of the lanes, by halves."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        vector = values[0]
+        while half := vector.type.count // 2:
+            vector = builder.fadd(*(_picked(builder, vector, range(first, first + half)) for first in (0, half)))
+        return builder.extract_element(vector, _INDEX(0))
+
+    return lanes.dtype(lanes), emit
 
 
 @intrinsic
@@ -99,4 +128,4 @@ def if_greater(typing: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Typed:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.select(builder.fcmp_ordered(">", *values[:2]), *values[2:])
 
-    return _LANES(_LANES, _LANES, _LANES, _LANES), emit
+    return a(a, a, a, a), emit

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fedwireless.learning.kernels.jit import compiled
+from fedwireless.learning.kernels.lanes import WIDTH, constant, lane_sum, load, multiply_add
 from fedwireless.learning.task import Penalty
 
 
@@ -29,8 +30,12 @@ class Samples(NamedTuple):
 @compiled
 def dot(a: np.ndarray, i: int, b: np.ndarray, k: int) -> float:
     """a[i]·b[k]. Rows go by index, since making a view costs as much as the sum."""
-    total = 0.0
-    for j in range(a.shape[1]):
+    size, sums = a.shape[1], constant(a, 0)
+    whole = size - size % WIDTH
+    for j in range(0, whole, WIDTH):
+        sums = multiply_add(load(a, i * size + j), load(b, k * size + j), sums)
+    total = lane_sum(sums)
+    for j in range(whole, size):
         total += a[i, j] * b[k, j]
     return total
 
