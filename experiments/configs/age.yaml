@@ -1,5 +1,4 @@
-# The targets were chosen on seed 1000, from 0.9, 0.95, 0.96, 0.97, 0.975 and 0.98. The first is the only one at
-# which age met its goal there; the second shows where it does not. The policy's own options were not tuned.
+# docs/age.md says how the targets were chosen.
 targets: [0.9, 0.97]
 settings: {K: 100, N: 5, seed: 0, trials: 40, rounds: 200, eval_every: 1}
 grids:
