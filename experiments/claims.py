@@ -64,10 +64,8 @@ def _policies(study: Study) -> Iterator[Finding]:
             yield Finding(claim, f"CNN accuracy, {pair}", ours - theirs, POSITIVE)
     wide = load_sweep(study.sweep("special_cases"))
     for other in ("rs", "pf"):
-        ratio, measure = (
-            _gap_ratio(wide, "policy", "rr", other, theta=-25),
-            f"SVM gap at N = 10, RR against {other.upper()}",
-        )
+        ratio = _gap_ratio(wide, "policy", "rr", other, theta=-25)
+        measure = f"SVM gap at N = 10, RR against {other.upper()}"
         yield Finding("RR is fastest at −25 dB", measure, ratio, NEGATIVE, is_log_ratio=True)
     for policy, quoted in (("pf", 60), ("rr", 100)):
         for algorithm in ("cocoa_paper", "cocoa", "fedavg"):

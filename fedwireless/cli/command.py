@@ -33,9 +33,12 @@ def main(words: Sequence[str]) -> int:
     except (HydraException, OmegaConfBaseException) as error:
         print(f"Error: {str(error).partition('Config search path')[0].strip()}", file=sys.stderr)
     except OSError as error:
-        if not error.filename or error.filename2 or "hydra" not in _raised_in(error):
+        if isinstance(error, ConnectionError) and _raised_in(error) == "ray":
+            print(f"Error: Cannot join Ray's cluster. Is `ray start --head` running? {error}", file=sys.stderr)
+        elif error.filename and not error.filename2 and "hydra" in _raised_in(error):
+            print(f"Error: Cannot write to {error.filename}: {error.strerror}. Choose another folder.", file=sys.stderr)
+        else:
             raise
-        print(f"Error: Cannot write to {error.filename}: {error.strerror}. Choose another folder.", file=sys.stderr)
     return 2
 
 

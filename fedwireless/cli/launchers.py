@@ -1,9 +1,11 @@
 """How the jobs of each launcher share the cores."""
 
 import os
+import shutil
 from typing import Any
 
 from fedwireless.cli.arguments import Arguments
+from fedwireless.errors import ConfigError
 from fedwireless.runner import available_cores
 
 
@@ -14,8 +16,16 @@ def prepare(arguments: Arguments) -> None:
         defaults = {"hydra.sweeper.max_batch_size": available_cores(), "hydra.launcher.timeout_min": 10**6}
         for key, value in defaults.items():
             arguments.overrides.setdefault(key, f"{key}={value}")
+    if launcher == "submitit_slurm" and not shutil.which("srun"):
+        raise ConfigError(
+            "hydra/launcher=submitit_slurm needs Slurm, and srun was not found. Run it on a login node, "
+            "or use hydra/launcher=submitit_local."
+        )
     if launcher == "ray":
         os.environ.setdefault("RAY_USAGE_STATS_ENABLED", "0")
+        if arguments.value("hydra.launcher.ray.init.address") or os.environ.get("RAY_ADDRESS"):
+            key = "hydra.launcher.ray.init.object_store_memory"  # The launcher sets one, and a cluster refuses it.
+            arguments.overrides.setdefault(key, f"++{key}=null")
 
 
 def is_serial(hydra: Any) -> bool:

@@ -49,6 +49,23 @@ def test_every_launcher_gives_the_serial_metrics(train, tiny_words, launcher):
     assert len(metrics("serial")) == 2 and metrics("parallel") == metrics("serial")
 
 
+def test_a_running_ray_cluster_gives_the_serial_metrics(train, tiny_words, monkeypatch, tmp_path):
+    ray = pytest.importorskip("ray", reason="`make test-ray` runs this test")
+    monkeypatch.setenv("RAY_USAGE_STATS_ENABLED", "0")
+    words = ["-m", *tiny_words, "policy=rs,pf"]
+    with ray.init("local", include_dashboard=False) as cluster:
+        joined = ["hydra/launcher=ray", f"hydra.launcher.ray.init.address='{cluster.address_info['address']}'"]
+        python("-m", "fedwireless.train", *words, *joined, f"hydra.sweep.dir={tmp_path / 'parallel'}")
+    train(*words, "hydra.sweep.dir=serial")
+    assert len(metrics("serial")) == 2 and metrics("parallel") == metrics("serial")
+
+
+def test_slurm_is_refused_where_there_is_none(train, monkeypatch):
+    monkeypatch.setenv("PATH", "")
+    status, output = train("-m", "policy=rs,pf", "hydra/launcher=submitit_slurm")
+    assert status == 2 and "srun was not found" in output
+
+
 def test_sigterm_stops_the_workers_and_the_sweep_can_be_finished(train, tiny_words):
     words = ["-m", *tiny_words, "policy=plugins.Slow", "theta=0,5,10", "trials=1", "hydra.sweep.dir=sweep"]
     process = start("-m", "fedwireless.train", *words, "rounds=100000", "checkpoint_seconds=0", "hydra/launcher=joblib")
