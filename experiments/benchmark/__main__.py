@@ -80,6 +80,8 @@ def peers(repeats: int, quick: bool) -> None:
         own = {"fedwireless": ours(model=model, algorithm="fedavg", rounds=rounds)}
         if model == "svm":
             own["fedwireless, cocoa"] = ours(algorithm="cocoa", rounds=rounds)
+        else:
+            own["fedwireless, as a plug-in"] = ours(model="experiments.benchmark.work.Cnn", rounds=rounds)
         with tempfile.TemporaryDirectory() as folder:
             write_peer_data(model, path := Path(folder, "data.npz"))
             others = peer_commands(model, rounds, path)

@@ -63,7 +63,8 @@ def test_power_control_with_its_cap():
 def test_shadowing_is_log_normal_for_all_cells():
     plain, shadowed = channel().layout, channel(shadowing_db=8).layout
     for cell in (0, 7):
-        assert stats.kstest(10 * np.log10(shadowed.gains[cell] / plain.gains[cell]), "norm", (0, 8)).pvalue > 1e-3
+        decibels = 10 * np.log10(shadowed.gains[cell] / plain.gains[cell])
+        assert stats.kstest(decibels, stats.norm(0, 8).cdf).pvalue > 1e-3
     assert shadowed.far_field / plain.far_field == pytest.approx(stats.lognorm(0.8 * np.log(10)).mean())
 
 
