@@ -13,7 +13,7 @@ import pandas as pd
 from scipy import stats
 
 from experiments.study import Study, curves, final, first_round
-from fedwireless import compare, load_sweep
+from fedwireless import compare, load_sweep, theory
 
 NEGATIVE, POSITIVE = (-math.inf, 0.0), (0.0, math.inf)
 
@@ -139,6 +139,12 @@ def _sizes(study: Study) -> Iterator[Finding]:
             ratio = _gap_ratio(frame, "N", best, end, policy=policy, seed=0)
             measure = f"Gap, {policy.upper()}, N = {best} against {end}"
             yield Finding("The best N is neither 1 nor K", measure, ratio, NEGATIVE, is_log_ratio=True)
+    for policy in ("rs", "rr", "pf"):
+        predicted = theory.best_N(policy, theta=0, N_ref=10, family="paper")
+        nearest = min(counts, key=lambda count: abs(math.log(count / predicted)))
+        ratio = _gap_ratio(frame, "N", nearest, counts[0], policy=policy, seed=0)
+        measure = f"Gap, {policy.upper()}, N = {nearest} (predicted {predicted}) against {counts[0]}"
+        yield Finding("An N near the predicted best beats N = 1", measure, ratio, NEGATIVE, is_log_ratio=True)
 
 
 def claims(study: Study) -> None:
