@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import plugins
 import pytest
-from helpers import ROOT, contents, start, wait_for
+from helpers import contents, start, wait_for
 
 import fedwireless
 from fedwireless.errors import ConfigError, PluginError, StorageError
@@ -155,19 +155,6 @@ def test_state_that_cannot_be_saved_is_named_before_training(tiny):
 
     with pytest.raises(PluginError, match=r"Odd.thing"):
         fedwireless.run(folder="run", policy=Odd, **tiny)
-
-
-@pytest.mark.parametrize("name", ["linear", "neural"])
-def test_a_run_in_format_1_opens_and_continues(name):
-    """These folders were written by release 0.1.0. Never write them again: add a migration instead."""
-    shutil.copytree(ROOT / "tests/format_1", ".", dirs_exist_ok=True)
-    Path("points.csv").write_text("a,b,label\n" + "".join(f"{i % 7},{i % 5 + i % 2 * 3},{i % 2}\n" for i in range(40)))
-    stored = fedwireless.load_run(name)
-    assert fedwireless.load_model(name).predict([[3, -20], [3, 30]]).tolist() == [0, 1]
-    assert fedwireless.compare(name).table()["final"][0] == stored.final().mean()
-    extended, fresh = fedwireless.run(resume=name, rounds=30), fedwireless.run(**stored.config | {"rounds": 30})
-    assert extended.final("decoded") == fresh.final("decoded")
-    assert extended.final("objective") == pytest.approx(fresh.final("objective"), rel=1e-4)
 
 
 def test_a_later_format_is_refused(tiny):

@@ -1,0 +1,39 @@
+"""The folders in format_1 were written by release 0.1.0. Never write them again: add a migration instead."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import ROOT
+
+import fedwireless
+
+STOPPED_AT_7 = sorted(path.parent.name for path in (ROOT / "tests/format_1").glob("*/metrics_at_20.csv"))
+
+
+@pytest.fixture(autouse=True)
+def folders_and_their_inputs(empty_folder_and_data_root):
+    shutil.copytree(ROOT / "tests/format_1", ".", dirs_exist_ok=True)
+    Path("points.csv").write_text("a,b,label\n" + "".join(f"{i % 7},{i % 5 + i % 2 * 3},{i % 2}\n" for i in range(40)))
+    rows = (",".join(str((7 * row + 5 * ue * ue) % 13 - 5.5) for ue in range(6)) for row in range(9))
+    Path("sinr.csv").write_text("u,v,w,x,y,z\n" + "\n".join(rows) + "\n")
+
+
+@pytest.mark.parametrize("name", ["linear", "neural"])
+def test_a_run_opens_and_continues(name):
+    stored = fedwireless.load_run(name)
+    assert fedwireless.load_model(name).predict([[3, -20], [3, 30]]).tolist() == [0, 1]
+    assert fedwireless.compare(name).table()["final"][0] == stored.final().mean()
+    extended, fresh = fedwireless.run(resume=name, rounds=30), fedwireless.run(**stored.config | {"rounds": 30})
+    assert extended.final("decoded") == fresh.final("decoded")
+    assert extended.final("objective") == pytest.approx(fresh.final("objective"), rel=1e-4)
+
+
+@pytest.mark.parametrize("name", STOPPED_AT_7)
+def test_every_kind_of_state_resumes_to_the_numbers_of_the_release(name):
+    expected = pd.read_csv(f"{name}/metrics_at_20.csv")
+    resumed = fedwireless.run(resume=name, rounds=20).frame()
+    is_neural = "head" in name or "torch" in name
+    np.testing.assert_allclose(resumed[expected.columns], expected, rtol=1e-4 if is_neural else 1e-9, atol=1e-9)
