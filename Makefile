@@ -15,6 +15,7 @@ lint: $(VENV)/.dev
 	$(RUN) ruff check
 	$(RUN) ruff format --check
 	$(RUN) mypy
+	$(VENV)/bin/lint-imports
 
 # Installs from a wheel and from git, and the experiments and the benchmark in quick mode.
 test-release: $(VENV)/.dev

@@ -1,17 +1,42 @@
-# This file holds only what a user sets. The keys and their defaults are typed in the code, since many depend
-# on the model: --help lists them, and --cfg job prints the resolved config.
+# The main keys and their defaults, for the command and for fedwireless.run alike.
+# --help explains them and the options of each choice, and --cfg job prints the resolved config.
 defaults:
-  - policy: null
-  - channel: null
-  - algorithm: null
-  - compression: null
-  - model: null
-  - regulariser: null
-  - data: null
-  - partition: null
+  - policy: rs
+  - channel: ppp
+  - algorithm: null  # cocoa where the model has a dual, else fedavg
+  - compression: none
+  - model: svm
+  - regulariser: l2
+  - data: mnist
+  - partition: iid
   - override hydra/hydra_logging: none
   - override hydra/job_logging: none
   - _self_
+
+# The radio
+K: 100
+N: 10
+theta: 0.0
+alpha: 3.8
+density: 1.0e-4
+noise: 0.0
+N_ref: null  # N
+
+# Training
+seed: 0
+xi: null  # Depends on the model.
+rounds: 300
+eval_every: 10
+trials: null  # 20, or 1 for neural models
+
+# How it runs, and what it writes
+name: null
+device: cpu
+threads: null  # This job's share of the cores
+checkpoint_seconds: 30.0
+plot: true
+save_masks: false
+tensorboard: false
 
 # fedwireless names and guards the folders itself, so Hydra is told to write nothing into them.
 hydra:

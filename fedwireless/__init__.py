@@ -10,8 +10,7 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
-    from fedwireless.callbacks import Callback
-    from fedwireless.errors import FedWirelessError
+    from fedwireless.core.errors import FedWirelessError
     from fedwireless.learning.algorithm import Algorithm
     from fedwireless.learning.task import LocalSgd
     from fedwireless.learning.trained import load_model
@@ -21,8 +20,9 @@ if TYPE_CHECKING:
     from fedwireless.results.comparison import compare
     from fedwireless.results.result import Result, load_run
     from fedwireless.results.runs import load_sweep
-    from fedwireless.runner import run
-    from fedwireless.sweeps import sweep
+    from fedwireless.runs.callbacks import Callback
+    from fedwireless.runs.runner import run
+    from fedwireless.runs.sweeps import sweep
 
 __all__ = [
     "Algorithm",
@@ -44,8 +44,8 @@ __all__ = [
 ]
 
 _HOMES = {
-    "callbacks": ("Callback",),
-    "errors": ("FedWirelessError",),
+    "runs.callbacks": ("Callback",),
+    "core.errors": ("FedWirelessError",),
     "learning.algorithm": ("Algorithm",),
     "learning.task": ("LocalSgd",),
     "learning.trained": ("load_model",),
@@ -55,8 +55,8 @@ _HOMES = {
     "results.comparison": ("compare",),
     "results.result": ("Result", "load_run"),
     "results.runs": ("load_sweep",),
-    "runner": ("run",),
-    "sweeps": ("sweep",),
+    "runs.runner": ("run",),
+    "runs.sweeps": ("sweep",),
 }
 
 

@@ -1,63 +1,8 @@
 """``python -m fedwireless.plot DIR...``: tables and figures of runs and sweeps."""
 
-import argparse
-import math
 import sys
-from collections.abc import Sequence
-from pathlib import Path
 
-from fedwireless.errors import ConfigError, FedWirelessError
-
-
-def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
-        "python -m fedwireless.plot",
-        description="Compare runs: curves with 95% bands as PNG and PDF, a summary table and paired differences.",
-    )
-    parser.add_argument("folders", nargs="+", type=Path, metavar="DIR", help="a run, or a folder with runs below it")
-    parser.add_argument("--metric", help="a column of metrics.csv, or decoding_rate (default: the model's own)")
-    parser.add_argument("--target", type=float, help="for rounds to target (default: 95%% of the best gain)")
-    parser.add_argument(
-        "--x",
-        action="append",
-        metavar="KEY",
-        help="draw the final metric and the rounds to target against KEY (default: numeric keys with 3 or more values)",
-    )
-    parser.add_argument("--line", metavar="KEY", help="the key that gets a line for each value (default: policy)")
-    parser.add_argument("--network", type=int, metavar="TRIAL", help="draw only this trial's network, for one run")
-    parser.add_argument("--out", type=Path, help="where to write (default: DIR, or a new folder for several)")
-    return parser
-
-
-def _plot(options: argparse.Namespace) -> None:
-    from fedwireless.results.comparison import compare
-    from fedwireless.results.run_figures import draw_network
-    from fedwireless.storage import new_folder
-
-    first, is_alone = options.folders[0], len(options.folders) == 1
-    if options.target is not None and not math.isfinite(options.target):
-        raise ConfigError("--target must be a finite number.")
-    if options.network is not None:
-        if not is_alone:
-            raise ConfigError("--network draws one run. Give one folder.")
-        draw_network(first, options.network, stem := (options.out or first) / f"network_{options.network}")
-        print(f"Wrote {stem}.png and .pdf")
-        return
-    comparison = compare(*options.folders, metric=options.metric, target=options.target, line=options.line)
-    folder = options.out or (first if is_alone else new_folder())
-    written = comparison.write(folder, options.x)
-    print(f"{comparison}\nIn {folder}: {', '.join(path.name for path in written)}, and each figure as PDF")
-
-
-def main(arguments: Sequence[str]) -> int:
-    """Write the files, and return the exit status."""
-    try:
-        _plot(_parser().parse_args(arguments))
-    except FedWirelessError as error:
-        print(f"Error: {error}", file=sys.stderr)
-        return 2
-    return 0
-
+from fedwireless.cli.plot import main
 
 if __name__ == "__main__":
     sys.exit(main(sys.argv[1:]))

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from fedwireless.config import configure
 from fedwireless.learning.models import NeuralModel, model_of
-from fedwireless.simulation import Trial
+from fedwireless.simulation.config import configure
+from fedwireless.simulation.trial import Trial
 
 ROOT = Path(__file__).parents[1]
 

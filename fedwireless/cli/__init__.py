@@ -1,1 +1,1 @@
-"""The training command. This is the only package that knows Hydra."""
+"""The commands. This is the only package that knows Hydra."""

@@ -13,9 +13,9 @@ from omegaconf.errors import OmegaConfBaseException
 from fedwireless.cli import job, launchers, sweep
 from fedwireless.cli.arguments import Arguments, offer_choices, parse
 from fedwireless.cli.help import help_text
-from fedwireless.components import CONF
-from fedwireless.errors import FedWirelessError, Interrupted
-from fedwireless.storage import new_folder
+from fedwireless.core.defaults import CONF
+from fedwireless.core.errors import FedWirelessError, Interrupted
+from fedwireless.core.storage import new_folder
 
 
 def main(words: Sequence[str]) -> int:

@@ -5,9 +5,9 @@ import inspect
 import pkgutil
 import textwrap
 
-from fedwireless.components import GROUPS, builtin_options, choices
-from fedwireless.options import help_entry, options_of
-from fedwireless.settings import Settings
+from fedwireless.core.components import GROUPS, builtin_options, choices
+from fedwireless.core.options import help_entry, options_of
+from fedwireless.simulation.settings import Settings
 
 _HEAD = """\
 Train a model by federated learning over a simulated wireless network.

@@ -12,19 +12,19 @@ from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from fedwireless.callbacks import Callback, Progress
 from fedwireless.cli import launchers
 from fedwireless.cli.arguments import parse
 from fedwireless.cli.sweep import ERROR_FILE, STOP_FILE
-from fedwireless.components import GROUPS
-from fedwireless.config import configure
-from fedwireless.errors import ConfigError, FedWirelessError, Interrupted
-from fedwireless.results.folder import holds_results
+from fedwireless.core.components import GROUPS
+from fedwireless.core.errors import ConfigError, FedWirelessError, Interrupted
+from fedwireless.core.storage import new_folder, write_text
 from fedwireless.results.summary import brief, report
-from fedwireless.runner import Run, resumed
-from fedwireless.settings import HOW_TO_RUN
-from fedwireless.storage import new_folder, write_text
-from fedwireless.sweeps import job_config, job_folder, job_name
+from fedwireless.runs.callbacks import Callback, Progress
+from fedwireless.runs.folder import holds_results
+from fedwireless.runs.runner import Run, resumed
+from fedwireless.runs.sweeps import job_config, job_folder, job_name
+from fedwireless.simulation.config import configure
+from fedwireless.simulation.settings import HOW_TO_RUN
 
 
 class _Notes(Callback):

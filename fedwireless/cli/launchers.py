@@ -5,8 +5,8 @@ import shutil
 from typing import Any
 
 from fedwireless.cli.arguments import Arguments
-from fedwireless.errors import ConfigError
-from fedwireless.runner import available_cores
+from fedwireless.core.errors import ConfigError
+from fedwireless.runs.runner import available_cores
 
 
 def prepare(arguments: Arguments) -> None:

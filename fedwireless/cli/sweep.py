@@ -9,9 +9,9 @@ from typing import Any
 
 from hydra.experimental.callback import Callback
 
-from fedwireless.errors import Interrupted, StorageError
-from fedwireless.interrupts import deferred_signals
+from fedwireless.core.errors import Interrupted, StorageError
 from fedwireless.results.result import read_summary
+from fedwireless.runs.interrupts import deferred_signals
 
 ERROR_FILE, STOP_FILE = "error.txt", ".stop"
 

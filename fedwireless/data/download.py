@@ -8,8 +8,8 @@ from contextlib import contextmanager
 from http.client import HTTPException
 from pathlib import Path
 
+from fedwireless.core.errors import DataError
 from fedwireless.data import idx
-from fedwireless.errors import DataError
 
 ATTEMPTS = 3
 """Tries of each mirror for each file."""

@@ -4,6 +4,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
 
+from fedwireless.core.errors import ConfigError
+from fedwireless.core.options import option
 from fedwireless.data.dataset import Contents, Target
 from fedwireless.data.formats.csv_data import LABEL_NAMES, read_csv
 from fedwireless.data.formats.delimited import Dialect, read_table
@@ -11,8 +13,6 @@ from fedwireless.data.formats.libsvm import looks_like_libsvm, read_libsvm
 from fedwireless.data.formats.npz import ZIP_MAGIC, Archive, read_npz
 from fedwireless.data.formats.text import decode, read_bytes
 from fedwireless.data.source import Source
-from fedwireless.errors import ConfigError
-from fedwireless.options import option
 
 _SUFFIXES = {".csv": "csv", ".tsv": "csv", ".npz": "npz", ".libsvm": "libsvm", ".svm": "libsvm"}
 _CSV_ONLY = ("label", "drop", "header", "delimiter", "decimal")

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
+from fedwireless.core.errors import DataError
 from fedwireless.data.dataset import Rows
-from fedwireless.errors import DataError
 
 NAMES = (
     "train-images-idx3-ubyte",

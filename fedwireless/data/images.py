@@ -11,13 +11,13 @@ from typing import ClassVar
 import numpy as np
 import platformdirs
 
+from fedwireless.core.errors import DataError
+from fedwireless.core.options import option
 from fedwireless.data import idx
 from fedwireless.data.dataset import Contents, Rows, Target
 from fedwireless.data.download import download
 from fedwireless.data.sampling import representative
 from fedwireless.data.source import Source
-from fedwireless.errors import DataError
-from fedwireless.options import option
 
 SAMPLE_TEST_SIZE = 1000
 

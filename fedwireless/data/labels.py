@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fedwireless.errors import ConfigError, DataError
+from fedwireless.core.errors import ConfigError, DataError
 
 _REGRESS = "For a continuous target use model=linreg; otherwise check data.label."
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fedwireless.core.errors import ConfigError
+from fedwireless.core.options import option
 from fedwireless.data.dataset import Dataset
 from fedwireless.data.sampling import quantile_bins, ranks_within
 from fedwireless.data.shares import Shares, deal
-from fedwireless.errors import ConfigError
-from fedwireless.options import option
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import DTypeLike
 
-from fedwireless.errors import DataError
+from fedwireless.core.errors import DataError
 
 Scale = Literal["auto", "none", "pixels", "standard", "global", "max_abs"]
 

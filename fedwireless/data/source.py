@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from fedwireless.core.errors import ConfigError, DataError
+from fedwireless.core.options import option
 from fedwireless.data.dataset import Contents, Dataset, Rows, Target
 from fedwireless.data.labels import check_classes, listing, looks_continuous, resolve
 from fedwireless.data.sampling import quantile_bins, representative
 from fedwireless.data.scaling import Scale, Scaler, fit_scaler
-from fedwireless.errors import ConfigError, DataError
-from fedwireless.options import option
 
 
 @dataclass(frozen=True)

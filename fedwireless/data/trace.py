@@ -7,13 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
+from fedwireless.core.errors import DataError
 from fedwireless.data.formats.delimited import Dialect, read_table
 from fedwireless.data.formats.npz import ZIP_MAGIC, Archive
 from fedwireless.data.formats.numbers import is_number
 from fedwireless.data.formats.table import Table, fold
 from fedwireless.data.formats.text import read_bytes
 from fedwireless.data.labels import listing
-from fedwireless.errors import DataError
 
 _CLOCK_NAMES = ("round", "rounds", "time", "timestamp", "index", "step", "slot", "frame")
 _CLOCK = re.compile(rf"|unnamed: 0|#|t|t ?[(\[].*|t_[mun]?s|({'|'.join(_CLOCK_NAMES)})([\W_].*)?")

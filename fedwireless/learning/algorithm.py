@@ -5,11 +5,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from fedwireless.errors import PluginError
+from fedwireless.core.errors import PluginError
+from fedwireless.core.state import Fixed, Stateful
+from fedwireless.core.streams import Streams
 from fedwireless.learning.compression import FULL_PRECISION, Compression
 from fedwireless.learning.task import Task
-from fedwireless.state import Fixed, Stateful
-from fedwireless.streams import Streams
 
 
 @dataclass(frozen=True)

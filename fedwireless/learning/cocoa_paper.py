@@ -5,9 +5,9 @@ from typing import Literal
 
 import numpy as np
 
+from fedwireless.core.options import option
 from fedwireless.learning.dual import DualAlgorithm
 from fedwireless.learning.kernels import losses
-from fedwireless.options import option
 
 
 @dataclass

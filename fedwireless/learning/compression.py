@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fedwireless.errors import ConfigError
-from fedwireless.options import option
-from fedwireless.state import Stateful
+from fedwireless.core.errors import ConfigError
+from fedwireless.core.options import option
+from fedwireless.core.state import Stateful
 
 FULL_PRECISION = 32
 """Bits that one uncompressed number counts for."""

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fedwireless.core.options import option
 from fedwireless.learning.fedavg import SgdOptions
 from fedwireless.learning.kernels import ascent, losses
 from fedwireless.learning.linear import LinearTask
-from fedwireless.options import option
 
 
 @dataclass

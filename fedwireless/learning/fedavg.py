@@ -8,13 +8,13 @@ from typing import Literal
 
 import numpy as np
 
-from fedwireless.errors import ConfigError
+from fedwireless.core.errors import ConfigError
+from fedwireless.core.options import option, options_of
 from fedwireless.learning.algorithm import Algorithm
 from fedwireless.learning.compression import Compression
 from fedwireless.learning.kernels.sgd import average_rounds
 from fedwireless.learning.linear import CompiledTask
 from fedwireless.learning.task import LocalSgd
-from fedwireless.options import option, options_of
 
 _ADAM_DECAY, _ADAM_FLOOR = 0.99, 1e-3
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from fedwireless.errors import ConfigError
+from fedwireless.core.errors import ConfigError
 from fedwireless.learning import scores
 from fedwireless.learning.kernels import losses
 from fedwireless.learning.kernels.samples import Samples

@@ -4,12 +4,12 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Literal
 
-from fedwireless.components import Component
+from fedwireless.core.components import Component
+from fedwireless.core.options import option
 from fedwireless.data import Target
 from fedwireless.learning.kernels import losses
 from fedwireless.learning.linear import KMeansTask, LinearTask, design_matrix, held_samples
 from fedwireless.learning.task import LocalSgd, Problem, Task
-from fedwireless.options import option
 
 
 class Model:

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
+from fedwireless.core.options import option
 from fedwireless.learning.task import Penalty
-from fedwireless.options import option
 
 
 class Regulariser:

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fedwireless.core.state import Fixed
+from fedwireless.core.streams import Streams
 from fedwireless.data import Dataset, Scaler, Shares
-from fedwireless.state import Fixed
-from fedwireless.streams import Streams
 
 _NUMBERS_AT_ONCE = 4_000_000
 

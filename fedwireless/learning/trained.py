@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fedwireless.components import Component, resolve
+from fedwireless.core.components import Component, resolve
+from fedwireless.core.errors import DataError, StorageError
+from fedwireless.core.storage import read_archive, trial_file, write_archive
 from fedwireless.data import Scaler
-from fedwireless.errors import DataError, StorageError
 from fedwireless.learning import scores
 from fedwireless.learning.algorithm import Algorithm
 from fedwireless.learning.linear import design_matrix
 from fedwireless.learning.models import NeuralModel, model_of
-from fedwireless.storage import read_archive, trial_file, write_archive
 
 
 def save_model(path: Path, algorithm: Algorithm, model: Component) -> None:
@@ -93,7 +93,7 @@ class TrainedModel:
         from fedwireless.learning.neural.network import Network, as_input
 
         stored = self._header["model"]
-        component = resolve("model", stored | ({"_target_": factory} if factory else {}), "cnn")
+        component = resolve("model", stored | ({"_target_": factory} if factory else {}))
         is_module = component.derives_from(torch.nn.Module)
         if component.target and not (factory or is_module):  # A file must not choose what gets called.
             raise StorageError(f"This model was built by {component.target}. Pass that function as module=.")

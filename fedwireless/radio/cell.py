@@ -3,10 +3,11 @@
 import sys
 from dataclasses import dataclass
 
-from fedwireless import spectrum
-from fedwireless.errors import ConfigError
-from fedwireless.options import option
-from fedwireless.state import Fixed
+from fedwireless.core import spectrum
+from fedwireless.core.defaults import DEFAULTS
+from fedwireless.core.errors import ConfigError
+from fedwireless.core.options import option
+from fedwireless.core.state import Fixed
 
 MAX_UES = 1_000_000
 
@@ -43,16 +44,18 @@ class Cell(Fixed):
 class RadioSettings:
     """The top-level keys that the radio reads."""
 
-    K: int = option(100, "UEs in each cell.", at_least=1, at_most=MAX_UES)
-    N: int = option(10, "Subchannels, at most K.", at_least=1, at_most=MAX_UES)
-    theta: float = option(0.0, "SINR threshold for decoding, in dB.", at_least=-300, at_most=300)
-    alpha: float = option(3.8, "Path loss exponent; interference is infinite at 2.", above=2, at_most=10)
-    density: float = option(1e-4, "APs per square metre.", at_least=1e-12, at_most=1)
-    noise: float = option(0.0, "Noise power over transmit power, linear; path gain is 1 at 1 m.", at_least=0)
-    N_ref: int | None = option(
-        None, "Subchannels for which theta and noise are given; null means N.", at_least=1, at_most=MAX_UES
+    K: int = option(DEFAULTS["K"], "UEs in each cell.", at_least=1, at_most=MAX_UES)
+    N: int = option(DEFAULTS["N"], "Subchannels, at most K.", at_least=1, at_most=MAX_UES)
+    theta: float = option(DEFAULTS["theta"], "SINR threshold for decoding, in dB.", at_least=-300, at_most=300)
+    alpha: float = option(DEFAULTS["alpha"], "Path loss exponent; interference is infinite at 2.", above=2, at_most=10)
+    density: float = option(DEFAULTS["density"], "APs per square metre.", at_least=1e-12, at_most=1)
+    noise: float = option(
+        DEFAULTS["noise"], "Noise power over transmit power, linear; path gain is 1 at 1 m.", at_least=0
     )
-    seed: int = option(0, "Seed of every random stream.", at_least=0)
+    N_ref: int | None = option(
+        DEFAULTS["N_ref"], "Subchannels for which theta and noise are given; null means N.", at_least=1, at_most=MAX_UES
+    )
+    seed: int = option(DEFAULTS["seed"], "Seed of every random stream.", at_least=0)
 
     def __post_init__(self) -> None:
         if self.N > self.K:

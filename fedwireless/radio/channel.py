@@ -5,10 +5,10 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from fedwireless.errors import PluginError
+from fedwireless.core.errors import PluginError
+from fedwireless.core.state import Stateful
+from fedwireless.core.streams import Streams
 from fedwireless.radio.cell import Cell
-from fedwireless.state import Stateful
-from fedwireless.streams import Streams
 
 
 class Conditions(NamedTuple):

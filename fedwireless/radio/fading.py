@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import gammainccinv
 
-from fedwireless.state import Stateful
+from fedwireless.core.state import Stateful
 
 
 def independent(shape: tuple[int, ...], nakagami_m: float, rng: np.random.Generator) -> np.ndarray:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fedwireless.errors import ConfigError
-from fedwireless.options import option
+from fedwireless.core.errors import ConfigError
+from fedwireless.core.options import option
 from fedwireless.radio.policy import BlockPolicy, Policy, View
 
 

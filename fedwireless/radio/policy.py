@@ -5,9 +5,9 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fedwireless.errors import PluginError
+from fedwireless.core.errors import PluginError
+from fedwireless.core.state import Stateful
 from fedwireless.radio.cell import Cell
-from fedwireless.state import Stateful
 
 
 class View(NamedTuple):

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fedwireless.options import option
+from fedwireless.core.options import option
+from fedwireless.core.state import Fixed
 from fedwireless.radio import fading
 from fedwireless.radio.channel import BlockChannel, Conditions
 from fedwireless.radio.geometry import NUM_NEIGHBOURS, Tessellation, far_field
-from fedwireless.state import Fixed
 
 _POINTS_AT_ONCE = 200_000
 

@@ -5,15 +5,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fedwireless.components import nested, resolve
-from fedwireless.errors import ConfigError, PluginError
-from fedwireless.options import build
+from fedwireless.core.components import nested, resolve
+from fedwireless.core.errors import ConfigError, PluginError
+from fedwireless.core.options import build
+from fedwireless.core.state import Stateful
+from fedwireless.core.streams import Streams
 from fedwireless.radio.cell import Cell, RadioSettings
 from fedwireless.radio.channel import Channel
 from fedwireless.radio.geometry import NUM_NEIGHBOURS
 from fedwireless.radio.policy import BlockPolicy, Policy, View, checked_selection, schedules_blocks
-from fedwireless.state import Stateful
-from fedwireless.streams import Streams
 
 _DRAWS_AT_ONCE = 100_000  # Small enough for the processor's cache.
 MAX_MASK_ENTRIES = 200_000_000
@@ -171,6 +171,6 @@ def make_radio(*, trial: int = 0, payload: float = 1.0, **settings: Any) -> Radi
     if trial < 0 or not payload > 0:
         raise ConfigError(f"trial={trial} must be at least 0, and payload={payload} above 0.")
     values = nested(settings)
-    policy = resolve("policy", values.pop("policy", {}), "rs", Policy)
-    channel = resolve("channel", values.pop("channel", {}), "ppp", Channel)
+    policy = resolve("policy", values.pop("policy", {}), Policy)
+    channel = resolve("channel", values.pop("channel", {}), Channel)
     return Radio(build(RadioSettings, values), policy.create(), channel.create(), trial, payload)

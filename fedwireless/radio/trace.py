@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fedwireless.errors import ConfigError
-from fedwireless.options import option
+from fedwireless.core.errors import ConfigError
+from fedwireless.core.options import option
+from fedwireless.core.state import Fixed
 from fedwireless.radio.cell import Cell
 from fedwireless.radio.channel import BlockChannel, Conditions
-from fedwireless.state import Fixed
 
 _WIDEST_DB = 1000  # Infinite entries become finite, so that policies can average them.
 

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fedwireless.errors import ConfigError, StorageError
-from fedwireless.options import unknown
+from fedwireless.core.errors import ConfigError, StorageError
+from fedwireless.core.options import unknown
 from fedwireless.results import figures, tables
 from fedwireless.results.groups import Group, identity, in_order, is_loss, pool, varying_keys
 from fedwireless.results.runs import Runs, collect

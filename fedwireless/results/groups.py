@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from fedwireless.components import GROUPS, flat
+from fedwireless.core.components import GROUPS, flat
 from fedwireless.results.result import Result
-from fedwireless.settings import EXECUTION
+from fedwireless.simulation.settings import EXECUTION
 
 _POOLED = ("seed", "trials", *EXECUTION)
 _FOLLOWS = {  # A key whose default follows from others says nothing of its own while it does follow them.

@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fedwireless.errors import StorageError
-from fedwireless.storage import check_version, read_archive, trial_file, write_text
+from fedwireless.core.errors import StorageError
+from fedwireless.core.storage import check_version, read_archive, trial_file, write_text
 
 if TYPE_CHECKING:
     import pandas as pd

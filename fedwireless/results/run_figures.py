@@ -5,13 +5,13 @@ from pathlib import Path
 import numpy as np
 from matplotlib.collections import LineCollection
 
-from fedwireless import style
-from fedwireless.errors import StorageError
+from fedwireless.core.errors import StorageError
+from fedwireless.core.storage import read_archive, trial_file
+from fedwireless.results import style
 from fedwireless.results.figures import Line, Panel, draw_panel, wrapped
 from fedwireless.results.groups import pool
 from fedwireless.results.result import Result
 from fedwireless.results.summary import headline
-from fedwireless.storage import read_archive, trial_file
 
 
 def draw_run(result: Result, folder: Path) -> None:

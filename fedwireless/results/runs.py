@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from fedwireless.components import flat
-from fedwireless.errors import StorageError
+from fedwireless.core.components import flat
+from fedwireless.core.errors import StorageError
 from fedwireless.results.result import Result, load_run
 
 if TYPE_CHECKING:

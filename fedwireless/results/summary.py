@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from fedwireless import __version__, theory
+from fedwireless.core.storage import FORMAT_VERSION
 from fedwireless.data import Dataset
 from fedwireless.results.result import COUNTS, Result
 from fedwireless.results.statistics import mean_interval
-from fedwireless.storage import FORMAT_VERSION
 
 _PLAIN_CHANNEL = {"power_control": 0, "shadowing_db": 0, "nakagami_m": 1}
 _PLAIN_FOR_PF = {"correlation": 0, "mobile": False}  # They move the running mean that PF divides by.

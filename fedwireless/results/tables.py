@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
+from fedwireless.core.storage import FORMAT_VERSION, write_text
 from fedwireless.results.groups import Group
 from fedwireless.results.result import as_csv_text
 from fedwireless.results.statistics import mean_interval
-from fedwireless.storage import FORMAT_VERSION, write_text
 
 Row = dict[str, Any]
 

@@ -4,8 +4,9 @@ import sys
 from collections.abc import Sequence
 from typing import Any
 
-from fedwireless import options, theory
-from fedwireless.errors import ConfigError, FedWirelessError
+from fedwireless import theory
+from fedwireless.core import options
+from fedwireless.core.errors import ConfigError, FedWirelessError
 from fedwireless.theory.settings import Setting
 
 _COLUMNS = {

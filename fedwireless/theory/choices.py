@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fedwireless.errors import ConfigError
+from fedwireless.core.errors import ConfigError
 from fedwireless.theory.rounds import rounds_at
 from fedwireless.theory.settings import MAX_UES, POLICIES, Setting, check_policy, evaluate
 

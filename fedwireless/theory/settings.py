@@ -7,9 +7,9 @@ from typing import Any, Literal
 
 import numpy as np
 
-from fedwireless import options, spectrum
-from fedwireless.errors import ConfigError
-from fedwireless.options import option
+from fedwireless.core import options, spectrum
+from fedwireless.core.errors import ConfigError
+from fedwireless.core.options import option
 
 FAMILIES = ("paper", "refined")
 POLICIES = ("rs", "rr", "pf", "ns", "one_shot", "multi_round")

@@ -4,9 +4,9 @@ import pytest
 import yaml
 
 import fedwireless
-from fedwireless.components import GROUPS, builtin_options, choices
-from fedwireless.options import options_of
-from fedwireless.settings import Settings
+from fedwireless.core.components import GROUPS, builtin_options, choices
+from fedwireless.core.options import options_of
+from fedwireless.simulation.settings import Settings
 
 
 def test_the_command_prints_a_short_result_and_does_what_the_api_does(train):

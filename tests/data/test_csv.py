@@ -6,8 +6,8 @@ import re
 import numpy as np
 import pytest
 
+from fedwireless.core.errors import ConfigError, DataError
 from fedwireless.data import File, read_trace
-from fedwireless.errors import ConfigError, DataError
 
 VALUES = [[-1.5, 20.25, 3], [0.125, -4.5, 6], [7.75, 8.5, -9], [1.25, 0.5, 2], [3.5, -6.25, 1], [2.5, 9.5, 4]]
 LABELS = ["café", "tea"] * 3

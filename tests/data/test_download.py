@@ -12,8 +12,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from fedwireless.core.errors import DataError
 from fedwireless.data import FashionMnist, Mnist, download
-from fedwireless.errors import DataError
 
 LAST = "t10k-labels-idx1-ubyte.gz"
 

@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from fedwireless.core.errors import ConfigError, DataError
+from fedwireless.core.options import build
 from fedwireless.data import File
-from fedwireless.errors import ConfigError, DataError
-from fedwireless.options import build
 
 X, Y = np.arange(40.0).reshape(20, 2), np.arange(20) % 2
 

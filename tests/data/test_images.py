@@ -8,9 +8,9 @@ import pytest
 import yaml
 
 import fedwireless.data
+from fedwireless.core.errors import ConfigError, DataError
+from fedwireless.core.options import build
 from fedwireless.data import FashionMnist, Mnist
-from fedwireless.errors import ConfigError, DataError
-from fedwireless.options import build
 
 REPOSITORY = Path(__file__).parents[2]
 

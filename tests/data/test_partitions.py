@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from fedwireless.core.errors import ConfigError
 from fedwireless.data import Column, Dataset, Dirichlet, Iid, Quantity, Shards
-from fedwireless.errors import ConfigError
 
 PARTITIONS = [Iid(), Dirichlet(), Dirichlet(0.01), Shards(1), Quantity(), Quantity(1e-300)]
 

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from fedwireless.core.errors import DataError
 from fedwireless.data import read_trace
-from fedwireless.errors import DataError
 
 SINR = np.array([[1.5, -np.inf], [np.inf, -3.0]])
 

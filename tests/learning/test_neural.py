@@ -8,7 +8,7 @@ from torch.nn import functional
 from torch.nn.utils import parameters_to_vector
 
 import fedwireless
-from fedwireless.errors import ConfigError, PluginError
+from fedwireless.core.errors import ConfigError, PluginError
 from fedwireless.learning.neural.task import NeuralTask
 from fedwireless.learning.task import LocalSgd
 

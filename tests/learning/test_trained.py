@@ -8,8 +8,8 @@ import pytest
 from helpers import python
 
 import fedwireless
+from fedwireless.core.errors import DataError, StorageError
 from fedwireless.data import Mnist
-from fedwireless.errors import DataError, StorageError
 
 LOAD = """
 import json, numpy as np, fedwireless

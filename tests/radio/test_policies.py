@@ -4,7 +4,7 @@ import pytest
 from helpers import assert_mean
 
 from fedwireless import make_radio
-from fedwireless.errors import ConfigError, PluginError
+from fedwireless.core.errors import ConfigError, PluginError
 
 CELL = {"K": 23, "N": 5}
 

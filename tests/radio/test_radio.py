@@ -6,8 +6,8 @@ import pytest
 from helpers import assert_mean, python
 
 from fedwireless import Channel, Conditions, make_radio
-from fedwireless.components import choices
-from fedwireless.errors import ConfigError, PluginError
+from fedwireless.core.components import choices
+from fedwireless.core.errors import ConfigError, PluginError
 
 
 @pytest.mark.parametrize("channel", ["ppp", {"mobile": True, "correlation": 0.5, "shadowing_db": 4}, plugins.InPlace])

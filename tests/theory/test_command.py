@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from fedwireless import theory
-from fedwireless.options import options_of
+from fedwireless.core.options import options_of
 from fedwireless.theory.__main__ import main
 from fedwireless.theory.settings import Setting
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from fedwireless import theory
-from fedwireless.errors import ConfigError
+from fedwireless.core.errors import ConfigError
 
 families = pytest.mark.parametrize("family", theory.FAMILIES)
 

@@ -5,11 +5,11 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
+from fedwireless.core.errors import ConfigError, DataError
 from fedwireless.data.dataset import Contents, Rows, Target
 from fedwireless.data.formats.numbers import is_missing, is_number
 from fedwireless.data.formats.table import Table, fold
 from fedwireless.data.labels import listing, tidy
-from fedwireless.errors import ConfigError, DataError
 
 LABEL_NAMES = ("label", "class", "target")
 _ROW_INDEX = re.compile(r"(unnamed: 0)?")

@@ -10,10 +10,10 @@ from pathlib import Path
 
 import numpy as np
 
+from fedwireless.core.errors import ConfigError, DataError
 from fedwireless.data.formats.numbers import is_missing, is_number, is_word
 from fedwireless.data.formats.table import Table, fold
 from fedwireless.data.formats.text import decode
-from fedwireless.errors import ConfigError, DataError
 
 _DELIMITERS = {"tab": "\t", "\\t": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "space": " "}
 _DECIMALS = {"point": ".", "comma": ",", ".": ".", ",": ","}

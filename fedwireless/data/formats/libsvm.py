@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from fedwireless.core.errors import DataError
 from fedwireless.data.dataset import Contents, Rows
 from fedwireless.data.labels import tidy
-from fedwireless.errors import DataError
 
 MAX_DENSE_VALUES = 2**28
 """Most samples × features: 2 GiB as float64."""

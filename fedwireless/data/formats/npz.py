@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
+from fedwireless.core.errors import DataError
 from fedwireless.data.dataset import Contents, Rows, Target
 from fedwireless.data.labels import listing, tidy
 from fedwireless.data.scaling import Scale
-from fedwireless.errors import DataError
 
 ZIP_MAGIC = (b"PK\x03\x04", b"PK\x05\x06")
 

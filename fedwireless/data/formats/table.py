@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
+from fedwireless.core.errors import ConfigError, DataError
 from fedwireless.data.formats import numbers
 from fedwireless.data.labels import listing
-from fedwireless.errors import ConfigError, DataError
 
 
 @dataclass(frozen=True, eq=False)

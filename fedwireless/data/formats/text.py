@@ -10,7 +10,7 @@ import zlib
 from collections.abc import Callable
 from pathlib import Path
 
-from fedwireless.errors import ConfigError, DataError
+from fedwireless.core.errors import ConfigError, DataError
 
 _COMPRESSED: dict[bytes, Callable[[bytes], bytes]] = {
     rb"\x1f\x8b": gzip.decompress,

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from fedwireless.errors import ConfigError
+from fedwireless.core.errors import ConfigError
+from fedwireless.core.streams import Streams
 from fedwireless.learning.algorithm import Algorithm, Protocol
 from fedwireless.learning.compression import Compression
 from fedwireless.learning.dual import DualAlgorithm
@@ -14,7 +15,6 @@ from fedwireless.learning.kernels import losses
 from fedwireless.learning.linear import LinearTask, design_matrix
 from fedwireless.learning.neural.task import NeuralTask
 from fedwireless.learning.task import Penalty, Task
-from fedwireless.streams import Streams
 
 
 class DualHead(Algorithm):

@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import nn
 
-from fedwireless.errors import ConfigError, PluginError
+from fedwireless.core.errors import ConfigError, PluginError
 
 Builder = Callable[[tuple[int, ...], int], nn.Module]
 

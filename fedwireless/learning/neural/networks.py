@@ -8,7 +8,7 @@ from typing import Any
 
 from torch import nn
 
-from fedwireless.errors import ConfigError, PluginError
+from fedwireless.core.errors import ConfigError, PluginError
 
 
 def cnn(input_shape: tuple[int, ...], num_classes: int) -> nn.Module:

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from fedwireless.components import GROUPS, choice_in, flat, merged, nested, resolve
-from fedwireless.config import Config, configure
-from fedwireless.errors import ConfigError
-from fedwireless.settings import EXECUTION
+from fedwireless.core.components import GROUPS, choice_in, flat, merged, nested, resolve
+from fedwireless.core.errors import ConfigError
+from fedwireless.simulation.config import Config, configure
+from fedwireless.simulation.settings import EXECUTION
 
 
 def continued_config(stored: Mapping[str, Any], given: Mapping[str, Any]) -> Config:
@@ -15,7 +15,7 @@ def continued_config(stored: Mapping[str, Any], given: Mapping[str, Any]) -> Con
     values = nested(given)
     for group in GROUPS:
         if choice := choice_in(values.get(group, {})):
-            new, old = resolve(group, choice, ""), stored[group]
+            new, old = resolve(group, choice), stored[group]
             if (new.target or new.name) != old.get("_target_", old["name"]):
                 raise _changed([f"{group}={new.target or new.name} (it was {old['name']})"])
             values[group] = choice_in(old) | values[group]

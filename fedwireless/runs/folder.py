@@ -7,16 +7,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fedwireless import state
-from fedwireless.errors import PluginError, StorageError
+from fedwireless.core import state
+from fedwireless.core.errors import PluginError, StorageError
+from fedwireless.core.storage import trial_file, write_archive, writing_to
 from fedwireless.learning.trained import save_model
 from fedwireless.radio.ppp import PoissonNetwork
 from fedwireless.radio.radio import Radio
 from fedwireless.results.result import read_checkpoint, read_summary
-from fedwireless.storage import trial_file, write_archive, writing_to
 
 if TYPE_CHECKING:
-    from fedwireless.simulation import Trial
+    from fedwireless.simulation.trial import Trial
 
 
 @contextmanager

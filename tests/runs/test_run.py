@@ -10,10 +10,10 @@ from helpers import contents, finish, held, make_trial, python
 
 import fedwireless
 from fedwireless import theory
-from fedwireless.components import choices
-from fedwireless.errors import StorageError
+from fedwireless.core.components import choices
+from fedwireless.core.errors import StorageError
+from fedwireless.core.storage import new_folder
 from fedwireless.results.summary import report
-from fedwireless.storage import new_folder
 
 
 def test_the_main_job_learns_and_fills_its_folder():

@@ -9,14 +9,10 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from fedwireless import resuming
-from fedwireless.callbacks import Callback, TensorBoard
-from fedwireless.config import Config, configure
-from fedwireless.errors import ConfigError, FedWirelessError, Interrupted, StorageError
-from fedwireless.interrupts import deferred_signals
+from fedwireless.core.errors import ConfigError, FedWirelessError, Interrupted, StorageError
+from fedwireless.core.state import snapshot
 from fedwireless.learning.models import NeuralModel, model_of
 from fedwireless.radio.radio import cell_of
-from fedwireless.results import folder as files
 from fedwireless.results import summary as summaries
 from fedwireless.results.result import (
     Result,
@@ -27,8 +23,12 @@ from fedwireless.results.result import (
     write_metrics,
     write_summary,
 )
-from fedwireless.simulation import Trial
-from fedwireless.state import snapshot
+from fedwireless.runs import folder as files
+from fedwireless.runs import resuming
+from fedwireless.runs.callbacks import Callback, TensorBoard
+from fedwireless.runs.interrupts import deferred_signals
+from fedwireless.simulation.config import Config, configure
+from fedwireless.simulation.trial import Trial
 
 Folder = str | os.PathLike[str]
 

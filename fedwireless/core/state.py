@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from fedwireless.errors import PluginError
-from fedwireless.options import options_of
+from fedwireless.core.errors import PluginError
+from fedwireless.core.options import options_of
 
 Arrays = dict[str, np.ndarray]
 

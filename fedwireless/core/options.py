@@ -12,7 +12,7 @@ import typing
 from collections.abc import Iterable, Mapping
 from typing import Any, Literal, TypeVar
 
-from fedwireless.errors import ConfigError
+from fedwireless.core.errors import ConfigError
 
 T = TypeVar("T")
 

@@ -9,7 +9,7 @@ import pytest
 from helpers import contents, start, wait_for
 
 import fedwireless
-from fedwireless.errors import ConfigError, PluginError, StorageError
+from fedwireless.core.errors import ConfigError, PluginError, StorageError
 
 CNN = {"model": "cnn", "data": {"samples_per_ue": 20, "test_samples": 50}, "trials": 1}
 

@@ -12,7 +12,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from fedwireless.errors import StorageError
+from fedwireless.core.errors import StorageError
 
 FORMAT_VERSION = 1
 """Version of a run folder and of every file in it. A change needs a migration in the readers."""

@@ -9,14 +9,14 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from fedwireless.callbacks import Callback
-from fedwireless.components import choice_in, flat, merged, nested
-from fedwireless.config import Config, configure
-from fedwireless.errors import ConfigError, StorageError, UnusedOption
+from fedwireless.core.components import choice_in, flat, merged, nested
+from fedwireless.core.errors import ConfigError, StorageError, UnusedOption
 from fedwireless.results.result import Result, read_summary
 from fedwireless.results.tables import shown
-from fedwireless.runner import Run
-from fedwireless.settings import HOW_TO_RUN
+from fedwireless.runs.callbacks import Callback
+from fedwireless.runs.runner import Run
+from fedwireless.simulation.config import Config, configure
+from fedwireless.simulation.settings import HOW_TO_RUN
 
 
 def sweep(

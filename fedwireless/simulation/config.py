@@ -6,19 +6,19 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from fedwireless.components import GROUPS, Component, nested, resolve
+from fedwireless.core.components import GROUPS, Component, nested, resolve
+from fedwireless.core.errors import ConfigError, UnusedOption
+from fedwireless.core.options import build, options_of, unknown
 from fedwireless.data import File, Mnist, Partition, Source
-from fedwireless.errors import ConfigError, UnusedOption
 from fedwireless.learning.algorithm import Algorithm
 from fedwireless.learning.compression import Compression
 from fedwireless.learning.dual import DualAlgorithm
 from fedwireless.learning.fedavg import SgdOptions
 from fedwireless.learning.models import LinearModel, Model, NeuralModel, Svm, model_of
 from fedwireless.learning.regularisers import Regulariser
-from fedwireless.options import build, options_of, unknown
 from fedwireless.radio.channel import Channel
 from fedwireless.radio.policy import Policy
-from fedwireless.settings import Settings
+from fedwireless.simulation.settings import Settings
 
 MAX_SAMPLES = 20_000_000
 
@@ -54,21 +54,21 @@ def configure(settings: Mapping[str, Any]) -> Config:
         if key not in options_of(Settings):
             raise unknown("key", key, [*options_of(Settings), *GROUPS, "resume"])
 
-    model_choice = resolve("model", groups["model"], "svm")
+    model_choice = resolve("model", groups["model"])
     model = model_of(model_choice)
     algorithm = _algorithm(groups["algorithm"], model, model_choice.name)
     is_dual = algorithm.derives_from(DualAlgorithm)
     defaults = {"xi": model.head_xi if is_dual and isinstance(model, NeuralModel) else model.xi, "trials": model.trials}
     config = Config(
         build(Settings, values | {key: value for key, value in defaults.items() if values.get(key) is None}),
-        policy=resolve("policy", groups["policy"], "rs", Policy),
-        channel=resolve("channel", groups["channel"], "ppp", Channel),
+        policy=resolve("policy", groups["policy"], Policy),
+        channel=resolve("channel", groups["channel"], Channel),
         algorithm=algorithm,
-        compression=resolve("compression", groups["compression"], "none", Compression),
+        compression=resolve("compression", groups["compression"], Compression),
         model=model_choice,
-        regulariser=resolve("regulariser", groups["regulariser"], "l2", Regulariser),
+        regulariser=resolve("regulariser", groups["regulariser"], Regulariser),
         data=_data(groups["data"], model),
-        partition=resolve("partition", groups["partition"], "iid", Partition),
+        partition=resolve("partition", groups["partition"], Partition),
     )
     for group in GROUPS:
         if group != "model":
@@ -78,7 +78,7 @@ def configure(settings: Mapping[str, Any]) -> Config:
 
 
 def _algorithm(given: dict[str, Any], model: Model, model_name: str) -> Component:
-    algorithm = resolve("algorithm", given, model.algorithm, Algorithm)
+    algorithm = resolve("algorithm", given, Algorithm, model.algorithm)
     options = dict(algorithm.options)
     if algorithm.derives_from(DualAlgorithm) and not isinstance(model, NeuralModel):
         if not isinstance(model, LinearModel):
@@ -102,11 +102,11 @@ def _algorithm(given: dict[str, Any], model: Model, model_name: str) -> Componen
 
 
 def _data(given: dict[str, Any], model: Model) -> Component:
-    data = resolve("data", given, "mnist", Source)
+    data = resolve("data", given, Source)
     defaults: dict[str, Any] = {} if data.derives_from(File) else {"samples_per_ue": model.samples_per_ue}
     if isinstance(model, Svm) and data.derives_from(Mnist):
         defaults["classes"] = [0, 8]
-    return resolve("data", defaults | given, "mnist", Source)
+    return resolve("data", defaults | given, Source)
 
 
 def _check_builds(group: str, component: Component) -> None:

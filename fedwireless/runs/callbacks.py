@@ -4,7 +4,7 @@ import math
 from pathlib import Path
 from typing import Any
 
-from fedwireless.errors import ConfigError
+from fedwireless.core.errors import ConfigError
 
 
 class Callback:

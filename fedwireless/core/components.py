@@ -10,20 +10,16 @@ import zlib
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import yaml
 
-from fedwireless.errors import ConfigError, UnusedOption
-from fedwireless.options import checked, options_of, unknown
+from fedwireless.core.defaults import CONF, DEFAULT_CHOICES
+from fedwireless.core.errors import ConfigError, UnusedOption
+from fedwireless.core.options import checked, options_of, unknown
 
-GROUPS = ("policy", "channel", "algorithm", "compression", "model", "regulariser", "data", "partition")
-
-_PACKAGE = Path(__file__).parent
-CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
-"""The Hydra groups: inside the package in a wheel, beside it in a checkout."""
+GROUPS = tuple(DEFAULT_CHOICES)
 
 
 @dataclass(frozen=True)
@@ -118,19 +114,19 @@ def flat(config: Mapping[str, Any]) -> dict[str, Any]:
     return result
 
 
-def resolve(group: str, values: Mapping[str, Any], default: str, base: type | None = None) -> Component:
+def resolve(group: str, values: Mapping[str, Any], base: type | None = None, default: str | None = None) -> Component:
     """Find and check one group's choice.
 
     Args:
         values: ``name`` or ``_target_`` (an import path, or the class itself), and options.
-        default: The choice where ``values`` makes none.
         base: The class that a plug-in must derive from.
+        default: The choice where ``values`` makes none, if not that of ``conf/config.yaml``.
     """
     options = dict(values)
     name, target = options.pop("name", None), options.pop("_target_", None)
     builtins = choices(group)
     if target is None:
-        name = default if name is None else str(name)
+        name = (default or DEFAULT_CHOICES[group]) if name is None else str(name)
         if name not in builtins:
             raise unknown(group, name, builtins)
         target = builtins[name]

@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from fedwireless.config import Config
+from fedwireless.core.state import Stateful
+from fedwireless.core.streams import Streams
 from fedwireless.data import Dataset, Scaler
 from fedwireless.learning.algorithm import Algorithm, Protocol
 from fedwireless.learning.dual import DualAlgorithm
 from fedwireless.learning.models import NeuralModel, model_of
 from fedwireless.learning.task import Problem
 from fedwireless.radio.radio import Radio, Uploads, cell_of
-from fedwireless.state import Stateful
-from fedwireless.streams import Streams
+from fedwireless.simulation.config import Config
 
 _BLOCK_SECONDS = 0.2  # About the longest that the loop goes without yielding to progress and signals.
 _DIVERGED = 1e6  # Times the first objective.

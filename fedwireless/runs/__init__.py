@@ -1,0 +1,1 @@
+"""A run and a sweep: their folders, resuming, signals and callbacks."""

@@ -1,0 +1,1 @@
+"""The checked config, and the rounds of one trial."""

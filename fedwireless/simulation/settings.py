@@ -1,0 +1,59 @@
+"""The top-level config keys."""
+
+from dataclasses import dataclass
+
+from fedwireless.core.defaults import DEFAULTS
+from fedwireless.core.errors import ConfigError
+from fedwireless.core.options import option
+from fedwireless.radio.cell import RadioSettings
+from fedwireless.radio.radio import check_mask_size
+
+MAX_ROWS = 2_000_000
+
+HOW_TO_RUN = ("threads", "checkpoint_seconds", "plot", "save_masks", "tensorboard", "data.root", "data.download")
+EXECUTION = (*HOW_TO_RUN, "data.path", "data.test_path", "channel.path")
+"""Keys that change no result. Files are told apart by their checksums, not by where they lie."""
+
+
+@dataclass(frozen=True)
+class Settings(RadioSettings):
+    """Defaults of None depend on the model; :func:`fedwireless.simulation.config.configure` fills them in."""
+
+    xi: float | None = option(
+        DEFAULTS["xi"],
+        "Weight of the regulariser: 0.1 for svm, 0.01 for logreg and linreg, 1e-4 for the dual head of a "
+        "neural model, else 0.",
+        at_least=0,
+    )
+    rounds: int = option(DEFAULTS["rounds"], "Communication rounds in each trial.", at_least=1, at_most=10**9)
+    eval_every: int = option(DEFAULTS["eval_every"], "Rounds between rows of metrics.csv.", at_least=1)
+    trials: int | None = option(
+        DEFAULTS["trials"], "Independent layouts to train on: 20, or 1 for neural models.", at_least=1, at_most=100_000
+    )
+    name: str | None = option(DEFAULTS["name"], "A label for this run in figures and tables.")
+    device: str = option(DEFAULTS["device"], "Where a neural model runs, as torch names it: cpu, cuda, cuda:1, mps.")
+    threads: int | None = option(
+        DEFAULTS["threads"],
+        "Threads for a neural model; null is this job's share of the cores.",
+        at_least=1,
+        at_most=1024,
+    )
+    checkpoint_seconds: float = option(
+        DEFAULTS["checkpoint_seconds"], "Seconds between checkpoints within a trial.", at_least=0
+    )
+    plot: bool = option(DEFAULTS["plot"], "Draw curves.png and network.png.")
+    save_masks: bool = option(
+        DEFAULTS["save_masks"], "Save each trial's SINR in dB, schedule and decode masks for every round."
+    )
+    tensorboard: bool = option(DEFAULTS["tensorboard"], "Log the metrics to the run folder's tensorboard/.")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        rows = (self.trials or 1) * (self.rounds // self.eval_every + 2)
+        if rows > MAX_ROWS:
+            raise ConfigError(
+                f"trials={self.trials}, rounds={self.rounds} and eval_every={self.eval_every} give {rows:,} "
+                f"rows of metrics, and the limit is {MAX_ROWS:,}. Raise eval_every."
+            )
+        if self.save_masks:
+            check_mask_size(self.rounds, self.K)
