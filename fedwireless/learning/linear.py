@@ -63,7 +63,7 @@ class LinearTask(CompiledTask):
         mean_loss = losses.total_value(loss, (x @ matrix)[rows].ravel(), y.ravel()) / len(y)
         metrics, outputs = {"objective": mean_loss + self.penalty.value(weights)}, self.x_test @ matrix
         if self.problem.dataset.classes is not None:
-            metrics["accuracy"] = scores.accuracy(outputs, self.problem.dataset.y_test)
+            metrics |= scores.class_metrics(outputs, self.problem.dataset.y_test)
         if loss == losses.SQUARED:
             metrics |= scores.regression_metrics(outputs, self.y_test)
         return metrics

@@ -8,8 +8,16 @@ def predicted_classes(scores: np.ndarray) -> np.ndarray:
     return (scores[:, 0] > 0).astype(np.int64) if scores.shape[1] == 1 else scores.argmax(axis=1)
 
 
-def accuracy(scores: np.ndarray, labels: np.ndarray) -> float:
-    return float(np.mean(predicted_classes(scores) == labels))
+def class_metrics(scores: np.ndarray, labels: np.ndarray) -> dict[str, float]:
+    """Accuracy, and the mean and the lowest recall of the classes that ``labels`` holds."""
+    is_right = predicted_classes(scores) == labels
+    sizes, hits = np.bincount(labels), np.bincount(labels, is_right)
+    recalls = hits[sizes > 0] / sizes[sizes > 0]
+    return {
+        "accuracy": float(hits.sum() / len(labels)),
+        "balanced_accuracy": float(recalls.mean()),
+        "lowest_recall": float(recalls.min()),
+    }
 
 
 def one_versus_rest(labels: np.ndarray, num_classes: int) -> np.ndarray:

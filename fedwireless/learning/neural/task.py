@@ -85,7 +85,7 @@ class NeuralTask(Task):
         held, test = self.apply(weights)
         losses = sample_losses(torch.from_numpy(held), self.y.cpu(), self.squared_loss).numpy()
         objective = losses[self.rows].mean(dtype=float) + self.penalty.value(weights[: self.num_trainable])
-        return {"objective": objective, "accuracy": scores.accuracy(test, self.problem.dataset.y_test)}
+        return {"objective": objective, **scores.class_metrics(test, self.problem.dataset.y_test)}
 
     def export(self, weights: np.ndarray) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
         self.network.write(weights)
