@@ -8,6 +8,7 @@ from fedwireless.core.components import GROUPS, choice_in, flat, merged, nested,
 from fedwireless.core.errors import ConfigError
 from fedwireless.simulation.config import Config, configure
 from fedwireless.simulation.settings import EXECUTION
+from fedwireless.simulation.upgrading import upgraded, with_defaults
 
 
 def continued_config(stored: Mapping[str, Any], given: Mapping[str, Any]) -> Config:
@@ -15,7 +16,7 @@ def continued_config(stored: Mapping[str, Any], given: Mapping[str, Any]) -> Con
     values = nested(given)
     for group in GROUPS:
         if choice := choice_in(values.get(group, {})):
-            new, old = resolve(group, choice), stored[group]
+            new, old = resolve(group, choice), with_defaults(stored)[group]
             if (new.target or new.name) != old.get("_target_", old["name"]):
                 raise _changed([f"{group}={new.target or new.name} (it was {old['name']})"])
             values[group] = choice_in(old) | values[group]
@@ -24,7 +25,7 @@ def continued_config(stored: Mapping[str, Any], given: Mapping[str, Any]) -> Con
 
 def check_continues(stored: Mapping[str, Any], config: Config, rounds_done: int, folder: Path) -> None:
     """Refuse a ``config`` under which the rounds in ``folder`` would have gone differently."""
-    before, now = flat(stored), flat(config.as_dict())
+    before, now = flat(upgraded(stored, config)), flat(config.as_dict())
     changed = [
         f"{key}={now.get(key)} (it was {before.get(key)})"
         for key in before | now

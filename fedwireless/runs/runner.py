@@ -29,6 +29,7 @@ from fedwireless.runs.callbacks import Callback, TensorBoard
 from fedwireless.runs.interrupts import deferred_signals
 from fedwireless.simulation.config import Config, configure
 from fedwireless.simulation.trial import Trial
+from fedwireless.simulation.upgrading import upgraded
 
 Folder = str | os.PathLike[str]
 
@@ -159,7 +160,8 @@ class Run:
         self.summary |= {"data": summaries.of_data(self.dataset), "notes": list(self.dataset.notes)}
 
     def _already_finished(self, stored: Mapping[str, Any]) -> Result | None:
-        if self.folder and stored["status"] in ("complete", "diverged") and stored["config"] == self.summary["config"]:
+        is_same = upgraded(stored["config"], self.config) == self.summary["config"]
+        if self.folder and stored["status"] in ("complete", "diverged") and is_same:
             with suppress(StorageError):
                 return load_run(self.folder)
         return None
