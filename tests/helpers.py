@@ -15,11 +15,11 @@ from fedwireless.simulation.trial import Trial
 ROOT = Path(__file__).parents[1]
 
 
-def make_trial(index=0, **settings):
+def make_trial(index=0, fast=True, **settings):
     config = configure(settings)
     source, model = config.data.create(), model_of(config.model)
     dataset = source.load(model.target)
-    return Trial(config, dataset, source.scaler(dataset, isinstance(model, NeuralModel)), index)
+    return Trial(config, dataset, source.scaler(dataset, isinstance(model, NeuralModel)), index, fast=fast)
 
 
 def finish(trial):

@@ -1,54 +1,30 @@
-"""What a checkpoint holds: the attributes of stateful objects, as JSON and arrays."""
+"""The form of state in a checkpoint: JSON and arrays."""
 
 import collections
 import functools
-import inspect
 import sys
 from pathlib import Path, PurePath
 from typing import Any
 
 import numpy as np
 
-from fedwireless.core.errors import PluginError
-from fedwireless.core.options import options_of
+from fedwireless.core.errors import PluginError, StorageError
+from fedwireless.core.stateful import Stateful, changing_attributes, check_stored_names
 
 Arrays = dict[str, np.ndarray]
 
 _SEQUENCES = {kind.__name__: kind for kind in (list, tuple, set, frozenset)}
 _MAPPINGS = {kind.__name__: kind for kind in (dict, collections.OrderedDict, collections.Counter)}
 
-
-class Fixed:
-    """Marks an object that never changes in a trial. A resumed run builds it again, so it is not saved."""
-
-
-class Stateful:
-    """An object whose attributes are saved in checkpoints.
-
-    Numbers, text, arrays, tensors, NumPy generators, and containers and plain objects that hold them are saved
-    without further code. Functions are left as they are. For anything else, override both methods.
-    """
-
-    def state_dict(self) -> dict[str, Any]:
-        """Everything that changes from round to round."""
-        return _attributes(self)
-
-    def load_state_dict(self, state: dict[str, Any]) -> None:
-        """Take back what :meth:`state_dict` gave. It is called after ``start``."""
-        vars(self).update(state)
-
-
-def _attributes(owner: Any) -> dict[str, Any]:
-    options = options_of(type(owner))
-    return {
-        name: value
-        for name, value in vars(owner).items()
-        if not (
-            name in options
-            or isinstance(value, Fixed | type | functools.partial | np.ufunc)
-            or inspect.isroutine(value)
-        )
-    }
+# The modules that checkpoints of version 0.1.0 name, and where their classes are now.
+_MOVED = {
+    "fedwireless.components": "fedwireless.core.components",
+    "fedwireless.config": "fedwireless.simulation.config",
+    "fedwireless.settings": "fedwireless.simulation.settings",
+    "fedwireless.callbacks": "fedwireless.runs.callbacks",
+    "fedwireless.state": "fedwireless.core.stateful",
+    "fedwireless.streams": "fedwireless.core.streams",
+}
 
 
 def snapshot(value: Any) -> tuple[Any, Arrays]:
@@ -98,7 +74,7 @@ def _encode(value: Any, arrays: Arrays, name: str, parents: tuple[int, ...]) -> 
     if isinstance(value, tuple) and hasattr(value, "_make"):
         return {"record": [kind.__module__, kind.__qualname__, inner(tuple(value))]}
     if hasattr(value, "__dict__") and kind.__new__ is object.__new__ and not hasattr(kind, "__slots__"):
-        fields = {key: inner(item, f"{name}.{key}") for key, item in _attributes(value).items()}
+        fields = {key: inner(item, f"{name}.{key}") for key, item in changing_attributes(value).items()}
         return {"instance": [kind.__module__, kind.__qualname__, fields]}
     raise PluginError(
         f"{name} is a {kind.__name__}, which a checkpoint cannot hold. Keep state in numbers, arrays, "
@@ -119,15 +95,17 @@ def restore(tree: Any, arrays: Arrays, fresh: Any = None) -> Any:
         )
     if kind == "object":
         twins = fresh.state_dict()
+        if isinstance(fresh, Stateful):
+            check_stored_names(fresh, content, twins)
         fresh.load_state_dict({key: restore(item, arrays, twins.get(key)) for key, item in content.items()})
         return fresh
     if kind in ("instance", "record"):
         module, name, fields = content
         cls: Any = type(fresh)
         if cls.__qualname__ != name:
-            cls = functools.reduce(getattr, name.split("."), sys.modules[module])
+            cls = _class_named(module, name)
         if kind == "record":
-            return cls._make(restore(fields, arrays, fresh))
+            return _record(cls, restore(fields, arrays, fresh))
         fresh = fresh if type(fresh) is cls else object.__new__(cls)
         vars(fresh).update({key: restore(item, arrays, vars(fresh).get(key)) for key, item in fields.items()})
         return fresh
@@ -145,6 +123,28 @@ def restore(tree: Any, arrays: Arrays, fresh: Any = None) -> Any:
     if kind == "deque":
         return collections.deque(*restore(content, arrays))
     return range(*content) if kind == "range" else Path(content) if kind == "path" else fresh
+
+
+def _class_named(module: str, name: str) -> Any:
+    """Only a module that is loaded already is looked in: a file must not choose what gets imported."""
+    try:
+        return functools.reduce(getattr, name.split("."), sys.modules[_MOVED.get(module, module)])
+    except (KeyError, AttributeError):
+        raise StorageError(
+            f"Cannot resume: the checkpoint holds a {module}.{name}, and no such class is loaded. Import it at the "
+            "top of the plug-in's module."
+        ) from None
+
+
+def _record(cls: Any, values: tuple[Any, ...]) -> Any:
+    """A named tuple. Fields that it has gained since ``values`` were stored take their defaults."""
+    gained = cls._fields[len(values) :]
+    if len(values) > len(cls._fields) or not set(gained) <= set(cls._field_defaults):
+        raise StorageError(
+            f"Cannot resume: the checkpoint holds a {cls.__name__} of {len(values)} fields, and it now has "
+            f"{len(cls._fields)}. Resume with the code that wrote the checkpoint, or start a new run."
+        )
+    return cls._make([*values, *(cls._field_defaults[field] for field in gained)])
 
 
 def _restore_numbers(kind: str, content: Any, arrays: Arrays, fresh: Any) -> Any:

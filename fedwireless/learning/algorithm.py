@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from fedwireless.core.errors import PluginError
-from fedwireless.core.state import Fixed, Stateful
+from fedwireless.core.stateful import Fixed, Stateful, saves
 from fedwireless.core.streams import Streams
 from fedwireless.learning.compression import FULL_PRECISION, Compression
 from fedwireless.learning.task import Task
@@ -25,6 +25,7 @@ class Protocol(Fixed):
     rounds: int = 1
 
 
+@saves("compression", "rng", "weights", "aggregation", "total_decoded")
 class Algorithm(Stateful):
     """Base class of algorithms. Write :meth:`step`, which updates ``self.weights``.
 
@@ -52,7 +53,10 @@ class Algorithm(Stateful):
         raise PluginError(f"Algorithm {type(self).__name__} needs a method step(self, decoded).")
 
     def learn(self, ues: np.ndarray, decoded: np.ndarray) -> None:
-        """An aggregation for each row of scheduled ``ues`` and of the mask ``decoded``."""
+        """An aggregation for each row of scheduled ``ues`` and of the mask ``decoded``.
+
+        A subclass may declare a fast path ``learn_block``, which takes the same arguments.
+        """
         for scheduled, mask in zip(ues, decoded, strict=True):
             self.step(scheduled[mask])
             self._count(mask[None])

@@ -5,11 +5,13 @@ docs/departures.md says what differs from the printed form, and why.
 
 import numpy as np
 
-from fedwireless.learning.compression import Compression
+from fedwireless.core.fast_paths import fast_path
+from fedwireless.core.stateful import saves
 from fedwireless.learning.dual import DualAlgorithm
 from fedwireless.learning.kernels.ascent import consistent_rounds
 
 
+@saves()
 class Cocoa(DualAlgorithm):
     """Algorithm 2, kept consistent: a UE moves its dual variables only as far as the AP moved the model."""
 
@@ -25,9 +27,11 @@ class Cocoa(DualAlgorithm):
             own = slice(offsets[ue], offsets[ue + 1])
             self.duals[own] += damping * moves[own]
 
-    def learn(self, ues: np.ndarray, decoded: np.ndarray) -> None:
-        if type(self) is not Cocoa or type(self.compression) is not Compression or self.measures:
-            return super().learn(ues, decoded)
+    def _is_plain(self) -> bool:
+        return not (self.compression.changes_updates or self.measures)
+
+    @fast_path("learn", "step", "solve", "upload", "primal", "tracked_eta", "_count", when=_is_plain)
+    def learn_block(self, ues: np.ndarray, decoded: np.ndarray) -> None:
         heard, done = decoded.sum(axis=1), self.aggregation + np.arange(len(ues))
         mean_heard = (self.total_decoded + heard.cumsum() - heard) / np.maximum(done, 1)
         expected = np.where(done > 0, np.maximum(mean_heard, 1), self.protocol.slots)

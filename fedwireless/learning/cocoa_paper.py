@@ -6,10 +6,12 @@ from typing import Literal
 import numpy as np
 
 from fedwireless.core.options import option
+from fedwireless.core.stateful import saves
 from fedwireless.learning.dual import DualAlgorithm
 from fedwireless.learning.kernels import losses
 
 
+@saves()
 @dataclass
 class CocoaPaper(DualAlgorithm):
     """Algorithm 2 as printed: every UE moves its dual variables in every round. It misses the optimum."""

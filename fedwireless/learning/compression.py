@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from fedwireless.core.errors import ConfigError
+from fedwireless.core.fast_paths import overrides
 from fedwireless.core.options import option
-from fedwireless.core.state import Stateful
+from fedwireless.core.stateful import Stateful, saves
 
 FULL_PRECISION = 32
 """Bits that one uncompressed number counts for."""
@@ -15,6 +16,7 @@ FULL_PRECISION = 32
 MAX_RESIDUAL_BYTES = 4 * 2**30
 
 
+@saves()
 @dataclass
 class Compression(Stateful):
     """Uploads at full precision."""
@@ -30,7 +32,13 @@ class Compression(Stateful):
         """What the AP receives of ``updates``, a row for each decoded UE. It adds ``used`` times that."""
         return updates
 
+    @property
+    def changes_updates(self) -> bool:
+        """Whether :meth:`send` does anything."""
+        return overrides(self, Compression, "send")
 
+
+@saves("rng", "residuals")
 @dataclass
 class Lossy(Compression):
     """A UE adds to its update what earlier uploads left out. A lost upload changes nothing at the UE."""
@@ -57,6 +65,7 @@ class Lossy(Compression):
         return sent
 
 
+@saves()
 @dataclass
 class Quantise(Lossy):
     """Unbiased stochastic rounding to even levels between an update's least and greatest entry."""
@@ -73,11 +82,16 @@ class Quantise(Lossy):
         return low + step * np.floor((updates - low) / np.where(step > 0, step, 1) + self.rng.random(updates.shape))
 
 
+@saves()
 @dataclass
 class TopK(Lossy):
     """Only the entries of largest magnitude, each with its index."""
 
     fraction: float = option(0.1, "Share of the entries to send.", above=0, at_most=1)
+
+    def idle_keys(self) -> dict[str, str]:
+        keys = ("compression.error_feedback",) if self.fraction == 1 else ()
+        return dict.fromkeys(keys, "with compression.fraction=1, which drops nothing.")
 
     def upload_bits(self, size: int) -> int:
         return self._count(size) * (FULL_PRECISION + (size - 1).bit_length())

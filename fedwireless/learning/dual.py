@@ -4,12 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fedwireless.core.options import option
+from fedwireless.core.options import option, options_of
+from fedwireless.core.stateful import saves
 from fedwireless.learning.fedavg import SgdOptions
 from fedwireless.learning.kernels import ascent, losses
 from fedwireless.learning.linear import LinearTask
 
 
+@saves("duals", "shared", "error_total", "error_count")
 @dataclass
 class DualAlgorithm(SgdOptions):
     """Base class. The keys of local SGD serve the warm-up of a neural model.
@@ -45,6 +47,16 @@ class DualAlgorithm(SgdOptions):
     @property
     def measures(self) -> bool:
         return self.measure_beta or self.beta is not None
+
+    def idle_keys(self) -> dict[str, str]:
+        idle = {}
+        if self.beta is not None:
+            idle["algorithm.passes"] = "with algorithm.beta, which decides when a UE stops. Give only one."
+            idle["algorithm.measure_beta"] = "with algorithm.beta, which always records the error level."
+        if not self.warmup:
+            sgd_keys = (f"algorithm.{name}" for name in options_of(SgdOptions))
+            idle |= dict.fromkeys(sgd_keys, "with algorithm.warmup=0, which takes no SGD steps.")
+        return idle
 
     def start(self) -> None:
         self.duals, self.shared = np.zeros(self.linear.samples.y.shape), np.zeros(self.linear.shape)

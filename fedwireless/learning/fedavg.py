@@ -9,9 +9,10 @@ from typing import Literal
 import numpy as np
 
 from fedwireless.core.errors import ConfigError
+from fedwireless.core.fast_paths import fast_path
 from fedwireless.core.options import option, options_of
+from fedwireless.core.stateful import saves
 from fedwireless.learning.algorithm import Algorithm
-from fedwireless.learning.compression import Compression
 from fedwireless.learning.kernels.sgd import average_rounds
 from fedwireless.learning.linear import CompiledTask
 from fedwireless.learning.task import LocalSgd
@@ -37,6 +38,7 @@ class SgdOptions(Algorithm):
             raise ConfigError("algorithm.steps and algorithm.epochs both set the local work. Give only one.")
 
 
+@saves("deliveries", "first_moment", "second_moment")
 @dataclass
 class FedAvg(SgdOptions):
     """Algorithm 1: local SGD, then the mean of the decoded models, weighted by their samples."""
@@ -58,7 +60,18 @@ class FedAvg(SgdOptions):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.server == "average" and self.momentum != FedAvg.momentum:
-            raise ConfigError("algorithm.momentum has no effect on a plain average. Add algorithm.server=momentum.")
+            raise ConfigError(f"algorithm.momentum has no effect {FedAvg.idle_keys(self)['algorithm.momentum']}")
+
+    def idle_keys(self) -> dict[str, str]:
+        idle = {}
+        if self.server == "average":
+            idle["algorithm.momentum"] = "on a plain average. Add algorithm.server=momentum."
+        if self.weighting == "size":
+            idle["algorithm.max_weight"] = "on weights by size. Add algorithm.weighting=inverse_probability."
+        if self.steps == 1:
+            reason = "with algorithm.steps=1: the only step starts at the broadcast model. Take more steps."
+            idle |= dict.fromkeys(("algorithm.prox", "algorithm.regularise_at"), reason)
+        return idle
 
     @property
     def sgd(self) -> LocalSgd:
@@ -85,20 +98,17 @@ class FedAvg(SgdOptions):
         self.weights[:trainable] += self._server_step(update)
         self.weights[trainable:] = statistics
 
-    def learn(self, ues: np.ndarray, decoded: np.ndarray) -> None:
+    def _is_plain(self) -> bool:
+        is_average = (self.server, self.server_lr or 1, self.weighting) == ("average", 1, "size")
+        return is_average and not self.compression.changes_updates and isinstance(self.task, CompiledTask)
+
+    @fast_path("learn", "step", "_shares", "_server_step", "_count", when=_is_plain)
+    def learn_block(self, ues: np.ndarray, decoded: np.ndarray) -> None:
         task = self.task
-        is_plain = (self.server, self.server_lr or 1, self.weighting) == ("average", 1, "size")
-        if (
-            is_plain
-            and type(self) is FedAvg
-            and type(self.compression) is Compression
-            and isinstance(task, CompiledTask)
-        ):
-            weights = self.weights.reshape(task.shape)
-            average_rounds(task.samples, ues, decoded, task.key, self.aggregation, self.sgd, task.penalty, weights)
-            self._count(decoded)
-        else:
-            super().learn(ues, decoded)
+        assert isinstance(task, CompiledTask)
+        weights = self.weights.reshape(task.shape)
+        average_rounds(task.samples, ues, decoded, task.key, self.aggregation, self.sgd, task.penalty, weights)
+        self._count(decoded)
 
     def _shares(self, decoded: np.ndarray) -> np.ndarray:
         """The weight of each decoded update."""

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fedwireless.core.state import Fixed
+from fedwireless.core.stateful import Fixed
 from fedwireless.core.streams import Streams
 from fedwireless.data import Dataset, Scaler, Shares
 

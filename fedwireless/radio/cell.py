@@ -7,7 +7,7 @@ from fedwireless.core import spectrum
 from fedwireless.core.defaults import DEFAULTS
 from fedwireless.core.errors import ConfigError
 from fedwireless.core.options import option
-from fedwireless.core.state import Fixed
+from fedwireless.core.stateful import Fixed
 
 MAX_UES = 1_000_000
 

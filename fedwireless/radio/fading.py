@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import gammainccinv
 
-from fedwireless.core.state import Stateful
+from fedwireless.core.stateful import Stateful, saves
 
 
 def independent(shape: tuple[int, ...], nakagami_m: float, rng: np.random.Generator) -> np.ndarray:
@@ -13,6 +13,7 @@ def independent(shape: tuple[int, ...], nakagami_m: float, rng: np.random.Genera
     return rng.gamma(nakagami_m, 1 / nakagami_m, shape)
 
 
+@saves("links", "nakagami_m", "correlation", "rng", "amplitude")
 class Fading(Stateful):
     """The gains of K links over time.
 

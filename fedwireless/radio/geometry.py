@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial import Voronoi
 
-from fedwireless.core.state import Fixed
+from fedwireless.core.stateful import Fixed
 
 NUM_NEIGHBOURS = 64
 """The interfering cells that are simulated one by one."""

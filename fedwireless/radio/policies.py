@@ -6,8 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from fedwireless.core.errors import ConfigError
+from fedwireless.core.fast_paths import fast_path
 from fedwireless.core.options import option
+from fedwireless.core.stateful import saves
 from fedwireless.radio.policy import BlockPolicy, Policy, View
+
+_LARGEST_POWER = 1e100  # What a trace makes of an infinite entry.
+_AS_IF_INFINITE = 1e50
 
 
 def _largest(scores: np.ndarray, count: int) -> np.ndarray:
@@ -15,55 +20,89 @@ def _largest(scores: np.ndarray, count: int) -> np.ndarray:
     return np.sort(np.argpartition(scores, -count, axis=-1)[:, -count:], axis=-1)
 
 
+@saves()
 @dataclass
 class RandomScheduling(BlockPolicy):
     """Random scheduling: N of the K UEs, uniformly and without replacement."""
 
+    @fast_path("select", "observe")
     def select_block(self, first_round: int, signal: np.ndarray, path_gain: np.ndarray) -> np.ndarray:
         return _largest(self.rng.random(signal.shape), self.cell.num_subchannels)
 
 
+@saves()
 @dataclass
 class RoundRobin(BlockPolicy):
     """Round robin: the next N UEs in cyclic order."""
 
+    @fast_path("select", "observe")
     def select_block(self, first_round: int, signal: np.ndarray, path_gain: np.ndarray) -> np.ndarray:
         count = self.cell.num_subchannels
         turns = np.arange(first_round * count, (first_round + len(signal)) * count)
         return turns.reshape(-1, count) % self.cell.num_ues
 
 
-@dataclass
+@saves("total")
+@dataclass(kw_only=True)
 class ProportionalFair(BlockPolicy):
-    """Proportional fair: the N largest ratios of received power to its own running mean."""
+    """Proportional fair: the N largest ratios of received power to its own running mean.
 
+    The path gain counts as the first sample. An infinite power wins its round, and then counts as the UE's mean.
+    """
+
+    memory: float | None = option(
+        None, "Rounds that the mean remembers: old powers fade by 1 - 1/memory a round. null keeps all.", at_least=1
+    )
+
+    @fast_path("select", "observe")
     def select_block(self, first_round: int, signal: np.ndarray, path_gain: np.ndarray) -> np.ndarray:
         if first_round == 0:
-            self.total = path_gain[0]  # The path gain counts as one sample.
-        totals = np.cumsum(np.vstack([self.total, signal]), axis=0)
+            self.total = np.minimum(path_gain[0], _LARGEST_POWER)
+        if self.memory is None and max(signal.max(), self.total.max()) < _AS_IF_INFINITE:
+            totals = np.cumsum(np.vstack([self.total, signal]), axis=0)
+        else:
+            signal = np.minimum(signal, _LARGEST_POWER)
+            totals = self._totals(first_round, signal)
         self.total = totals[-1]
         # Every UE has as many samples as any other, so totals rank as means do.
         return _largest(signal / np.maximum(totals[:-1], 1e-200), self.cell.num_subchannels)
 
+    def _totals(self, first_round: int, signal: np.ndarray) -> np.ndarray:
+        """The weighted sum of each UE's powers before each round, and after the last."""
+        kept = 1.0 if self.memory is None else 1 - 1 / self.memory
+        totals = [self.total]
+        for samples, power in enumerate(signal, first_round + 1):
+            weight = samples if kept == 1 else (1 - kept**samples) / (1 - kept)
+            total = totals[-1]
+            is_infinite, was_infinite = power >= _AS_IF_INFINITE, total >= _AS_IF_INFINITE
+            total = np.where(was_infinite & ~is_infinite, weight * power, total)  # The first finite power.
+            totals.append(kept * total + np.where(is_infinite & ~was_infinite, total / weight, power))
+        return np.array(totals)
 
+
+@saves()
 @dataclass
 class BestChannel(BlockPolicy):
     """The N largest received powers."""
 
+    @fast_path("select", "observe")
     def select_block(self, first_round: int, signal: np.ndarray, path_gain: np.ndarray) -> np.ndarray:
         return _largest(signal, self.cell.num_subchannels)
 
 
+@saves()
 @dataclass
 class NoScheduling(BlockPolicy):
     """No scheduling: all K UEs of every cell transmit, about K/N on each subchannel."""
 
     everyone_transmits = True
 
+    @fast_path("select", "observe")
     def select_block(self, first_round: int, signal: np.ndarray, path_gain: np.ndarray) -> np.ndarray:
         return np.argsort(self.rng.random(signal.shape), axis=-1)
 
 
+@saves()
 @dataclass
 class OneShot(RoundRobin):
     """One UE a round, in cyclic order, on the whole band."""
@@ -71,6 +110,7 @@ class OneShot(RoundRobin):
     uses_whole_band = True
 
 
+@saves("plan")
 @dataclass
 class MultiRound(Policy):
     """C rounds of random scheduling over distinct UEs, then one aggregation."""
@@ -92,6 +132,7 @@ class MultiRound(Policy):
         return self.plan[view.round % self.C]
 
 
+@saves("age", "measured")
 @dataclass
 class Age(Policy):
     """The N largest values of p·age², where p is the estimated chance of being decoded now.

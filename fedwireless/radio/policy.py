@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fedwireless.core.errors import PluginError
-from fedwireless.core.state import Stateful
+from fedwireless.core.stateful import Stateful, saves
 from fedwireless.radio.cell import Cell
 
 
@@ -24,6 +24,7 @@ class View(NamedTuple):
     path_gain: np.ndarray
 
 
+@saves("rng")
 class Policy(Stateful):
     """Base class of policies. Write :meth:`select`; ``self.cell`` and ``self.rng`` are set for you."""
 
@@ -58,7 +59,7 @@ class Policy(Stateful):
 
 
 class BlockPolicy(Policy):
-    """A policy that needs no feedback, and so can schedule many rounds in one call."""
+    """A policy that needs no feedback. Declare its :meth:`select_block` a fast path for ``select`` and ``observe``."""
 
     def select_block(self, first_round: int, signal: np.ndarray, path_gain: np.ndarray) -> np.ndarray:
         """A row of UEs for each row of ``signal`` and ``path_gain``, both of shape (rounds, K)."""
@@ -68,22 +69,18 @@ class BlockPolicy(Policy):
         return self.select_block(view.round, view.signal[None], view.path_gain[None])[0]
 
 
-def schedules_blocks(policy: Policy) -> bool:
-    """Whether ``select_block`` is the whole policy. A subclass may have overridden more."""
-    return type(policy).select is BlockPolicy.select and type(policy).observe is Policy.observe
-
-
 def checked_selection(policy: Policy, view: View, capacity: int) -> np.ndarray:
     """``policy.select(view)``, or an error that names the policy and its fault."""
     selection, last = policy.select(view), policy.cell.num_ues - 1
     ues = np.asarray(sorted(selection) if isinstance(selection, set) else selection)
+    listed = ues.tolist()
     if ues.ndim != 1 or (ues.size and ues.dtype.kind not in "iu"):
         fault = f"an array of {ues.dtype} with shape {ues.shape}"
     elif len(ues) > capacity:
         fault = f"{len(ues)} UEs, which is too many"
-    elif (outside := ues[(ues < 0) | (ues > last)]).size:
-        fault = f"UE {outside[0]}, which is out of range"
-    elif len(set(ues.tolist())) < len(ues):
+    elif listed and (min(listed) < 0 or max(listed) > last):
+        fault = f"UE {ues[(ues < 0) | (ues > last)][0]}, which is out of range"
+    elif len(set(listed)) < len(ues):
         fault = f"a duplicate of UE {np.bincount(ues).argmax()}"
     else:
         return ues.astype(np.int64)

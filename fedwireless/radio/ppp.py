@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fedwireless.core.fast_paths import fast_path
 from fedwireless.core.options import option
-from fedwireless.core.state import Fixed
+from fedwireless.core.stateful import Fixed, saves
 from fedwireless.radio import fading
-from fedwireless.radio.channel import BlockChannel, Conditions
+from fedwireless.radio.channel import Channel, Conditions
 from fedwireless.radio.geometry import NUM_NEIGHBOURS, Tessellation, far_field
 
 _POINTS_AT_ONCE = 200_000
@@ -29,8 +30,9 @@ class Layout(Fixed):
     far_field: float
 
 
+@saves("position_rng", "shadow_rng", "interferer_rng", "interference_rng", "fading")
 @dataclass
-class PoissonNetwork(BlockChannel):
+class PoissonNetwork(Channel):
     """Poisson APs, UEs uniform in their Voronoi cells, path loss, fading and inter-cell interference."""
 
     mobile: bool = option(False, "Give the cell's own UEs new positions every round.")
@@ -43,12 +45,17 @@ class PoissonNetwork(BlockChannel):
     nakagami_m: float = option(1.0, "Nakagami fading parameter; 1 is Rayleigh fading.", at_least=0.5)
     correlation: float = option(0.0, "Correlation of a UE's fading from round to round.", at_least=0, at_most=1)
 
+    def idle_keys(self) -> dict[str, str]:
+        keys = () if self.power_control else ("channel.reference_distance", "channel.max_power_db")
+        return dict.fromkeys(keys, "without power control. Set channel.power_control above 0.")
+
     def start(self) -> None:
         self.position_rng, self.shadow_rng = self.streams("layout"), self.streams("shadowing")
         self.interferer_rng, self.interference_rng = self.streams("interferers"), self.streams("interference")
         self.fading = fading.Fading(self.cell.num_ues, self.nakagami_m, self.correlation, self.rng)
         self.layout = self._draw_layout()
 
+    @fast_path()
     def draw(self, rounds: int) -> Conditions:
         gain = self.layout.gains[0]
         if self.mobile:

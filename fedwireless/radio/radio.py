@@ -1,4 +1,4 @@
-"""One cell's uplink: draw the channel, schedule, decode."""
+"""One cell's radio: the steps of a round that need no model, and the radio alone."""
 
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -6,14 +6,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fedwireless.core.components import nested, resolve
-from fedwireless.core.errors import ConfigError, PluginError
+from fedwireless.core.errors import ConfigError
+from fedwireless.core.fast_paths import chosen
 from fedwireless.core.options import build
-from fedwireless.core.state import Stateful
+from fedwireless.core.stateful import Stateful, saves
 from fedwireless.core.streams import Streams
 from fedwireless.radio.cell import Cell, RadioSettings
-from fedwireless.radio.channel import Channel
+from fedwireless.radio.channel import Channel, Conditions, checked_conditions, draw_one
 from fedwireless.radio.geometry import NUM_NEIGHBOURS
-from fedwireless.radio.policy import BlockPolicy, Policy, View, checked_selection, schedules_blocks
+from fedwireless.radio.policy import Policy, View, checked_selection
+from fedwireless.radio.uplink import Delivery, ThresholdUplink, power_ratio
 
 _DRAWS_AT_ONCE = 100_000  # Small enough for the processor's cache.
 MAX_MASK_ENTRIES = 200_000_000
@@ -50,16 +52,28 @@ def cell_of(settings: RadioSettings, policy: Policy, payload: float) -> Cell:
     return settings.cell(1 if policy.uses_whole_band else settings.N, payload, policy.everyone_transmits)
 
 
+@saves(
+    "policy", "channel", "round", "times_scheduled", "times_decoded", unsaved=("_draw_block", "_select_block", "_ahead")
+)
 class Radio(Stateful):
     """The uplink of one trial. :func:`make_radio` builds one from config keys.
 
     Attributes:
         round: Rounds so far.
         times_scheduled, times_decoded: Counts for each UE so far, shape (K,).
+
+    Args:
+        fast: If false, no fast path is taken.
     """
 
     def __init__(
-        self, settings: RadioSettings, policy: Policy, channel: Channel, trial: int = 0, payload: float = 1.0
+        self,
+        settings: RadioSettings,
+        policy: Policy,
+        channel: Channel,
+        trial: int = 0,
+        payload: float = 1.0,
+        fast: bool = True,
     ) -> None:
         streams = Streams(settings.seed, trial)
         self.cell, self.policy, self.channel = cell_of(settings, policy, payload), policy, channel
@@ -67,6 +81,42 @@ class Radio(Stateful):
         channel.attach(self.cell, streams)
         self.round = 0
         self.times_scheduled, self.times_decoded = np.zeros((2, settings.K), np.int64)
+        self.uplink = ThresholdUplink(self.cell, sharers_interfere=not channel.sinr_is_final)
+        self._draw_block = chosen(channel, "draw") if fast else None
+        self._select_block = chosen(policy, "select_block") if fast else None
+        self._ahead: Iterator[Conditions] = iter(())
+
+    def draw(self) -> Conditions:
+        """The channel in the next round."""
+        return next(self._ahead, None) or next(_each_round(self._draw_rounds(1)))
+
+    def schedule(self, conditions: Conditions) -> np.ndarray:
+        """The UEs that transmit in this round."""
+        assert conditions.path_gain is not None
+        view = View(self.round, conditions.signal.copy(), conditions.path_gain)
+        return checked_selection(self.policy, view, self.cell.slots)
+
+    def deliver(self, grant: np.ndarray, conditions: Conditions) -> Delivery:
+        """Send the uploads of the UEs in ``grant``."""
+        return self.uplink.deliver(grant, conditions)
+
+    def record(self, delivery: Delivery, conditions: Conditions) -> None:
+        """Count the round, and tell the policy how it went."""
+        heard = delivery.ues[delivery.decoded]
+        self.round += 1
+        self.times_scheduled[delivery.ues] += 1
+        self.times_decoded[heard] += 1
+        self.policy.observe(delivery.ues.copy(), heard, conditions.interference)
+
+    def draw_ahead(self, rounds: int) -> None:
+        """Draw a block for :meth:`draw` to hand out, if the channel can. Use it all before the state is saved."""
+        if self._draw_block:
+            self._ahead = _each_round(self._draw_rounds(rounds))
+
+    @property
+    def schedules_blocks(self) -> bool:
+        """Whether :meth:`transmit` takes each step for all its rounds at once."""
+        return self._select_block is not None
 
     @property
     def largest_block(self) -> int:
@@ -84,15 +134,15 @@ class Radio(Stateful):
         masks = Masks(np.zeros(shape, bool), np.zeros(shape, bool), np.empty(shape))
         home = np.arange(self.cell.num_ues) % self.cell.num_subchannels
         for first in range(0, rounds, self.largest_block):
-            uploads, sinr, signal, interference = self._simulate(min(self.largest_block, rounds - first))
-            everyone = _ratio(signal, interference[:, home])
-            rows, slots = np.nonzero(uploads.ues >= 0)
-            ues = uploads.ues[rows, slots]
-            everyone[rows, ues] = sinr[rows, slots]
+            delivery, conditions = self._simulate(min(self.largest_block, rounds - first))
+            everyone = power_ratio(conditions.signal, conditions.interference[:, home])
+            rows, slots = np.nonzero(delivery.ues >= 0)
+            ues = delivery.ues[rows, slots]
+            everyone[rows, ues] = delivery.sinr[rows, slots]
             masks.scheduled[first + rows, ues] = True
-            masks.decoded[first + rows, ues] = uploads.decoded[rows, slots]
+            masks.decoded[first + rows, ues] = delivery.decoded[rows, slots]
             with np.errstate(divide="ignore"):
-                masks.sinr_db[first : first + len(signal)] = 10 * np.log10(everyone)
+                masks.sinr_db[first : first + len(everyone)] = 10 * np.log10(everyone)
         return masks
 
     def __iter__(self) -> Iterator[Masks]:
@@ -102,52 +152,42 @@ class Radio(Stateful):
 
     def transmit(self, rounds: int) -> Uploads:
         """Simulate the next ``rounds`` rounds, and tell only what learning may know."""
-        return self._simulate(rounds)[0]
+        delivery, _ = self._simulate(rounds)
+        return Uploads(delivery.ues, delivery.decoded)
 
-    def _simulate(self, rounds: int) -> tuple[Uploads, np.ndarray, np.ndarray, np.ndarray]:
-        signal, interference, path_gain = self._draw(rounds)
-        if isinstance(self.policy, BlockPolicy) and schedules_blocks(self.policy):
-            ues = self.policy.select_block(self.round, signal, path_gain)
-            sinr = self._sinr(ues, signal, interference)
-        else:
-            ues, sinr = np.full((rounds, self.cell.slots), -1), np.zeros((rounds, self.cell.slots))
-            for row in range(rounds):
-                view = View(self.round + row, signal[row].copy(), path_gain[row])
-                chosen = checked_selection(self.policy, view, self.cell.slots)
-                ratios = self._sinr(chosen[None], signal[row, None], interference[row, None])[0]
-                ues[row, : len(chosen)], sinr[row, : len(chosen)] = chosen, ratios
-                self.policy.observe(chosen, chosen[ratios > self.cell.threshold], interference[row])
-        decoded = sinr > self.cell.threshold
+    def _simulate(self, rounds: int) -> tuple[Delivery, Conditions]:
+        block = self._draw_rounds(rounds)
+        if not self._select_block:
+            return self._one_by_one(block), block
+        delivery = self.deliver(self._select_block(self.round, block.signal, block.path_gain), block)
         self.round += rounds
-        self.times_scheduled += np.bincount(ues[ues >= 0], minlength=self.cell.num_ues)
-        self.times_decoded += np.bincount(ues[decoded], minlength=self.cell.num_ues)
-        return Uploads(ues, decoded), sinr, signal, interference
+        self.times_scheduled += np.bincount(delivery.ues.ravel(), minlength=self.cell.num_ues)
+        self.times_decoded += np.bincount(delivery.ues[delivery.decoded], minlength=self.cell.num_ues)
+        return delivery, block
 
-    def _draw(self, rounds: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        signal, interference, path_gain = self.channel.draw_block(rounds)
-        ues, subchannels = self.cell.num_ues, self.cell.num_subchannels
-        is_shaped = signal.shape == (rounds, ues) and interference.shape == (rounds, subchannels)
-        if not (is_shaped and signal.min() >= 0 and interference.min() >= 0):
-            raise PluginError(
-                f"Channel {type(self.channel).__name__} must draw linear powers, neither negative nor NaN: "
-                f"a signal of shape (rounds, {ues}) and an interference of shape (rounds, {subchannels})."
-            )
-        return signal, interference, np.broadcast_to(signal if path_gain is None else path_gain, signal.shape)
+    def _one_by_one(self, block: Conditions) -> Delivery:
+        shape = (len(block.signal), self.cell.slots)
+        ues, decoded, sinr = np.full(shape, -1), np.zeros(shape, bool), np.zeros(shape)
+        for row, conditions in enumerate(_each_round(block)):
+            delivery = self.deliver(self.schedule(conditions), conditions)
+            self.record(delivery, conditions)
+            used = (row, slice(len(delivery.ues)))
+            ues[used], decoded[used], sinr[used] = delivery
+        return Delivery(ues, decoded, sinr)
 
-    def _sinr(self, ues: np.ndarray, signal: np.ndarray, interference: np.ndarray) -> np.ndarray:
-        """SINR of each slot. Slot j uses subchannel j mod N, and slots that share one interfere."""
-        (rounds, slots), subchannels = ues.shape, self.cell.num_subchannels
-        wanted = signal[np.arange(rounds)[:, None], ues]
-        unwanted = interference[:, np.arange(slots) % subchannels]
-        if slots > subchannels and not self.channel.sinr_is_final:
-            sharing = np.pad(wanted, ((0, 0), (0, -slots % subchannels))).reshape(rounds, -1, subchannels)
-            unwanted = unwanted + (sharing.sum(axis=1, keepdims=True) - sharing).reshape(rounds, -1)[:, :slots]
-        return _ratio(wanted, unwanted)
+    def _draw_rounds(self, rounds: int) -> Conditions:
+        if self._draw_block:
+            drawn = self._draw_block(rounds)
+        elif rounds == 1:
+            drawn = draw_one(self.channel)
+        else:
+            singles = [draw_one(self.channel) for _ in range(rounds)]
+            drawn = Conditions(*(np.vstack(part) for part in zip(*singles, strict=True)))
+        return checked_conditions(self.channel, drawn, rounds)
 
 
-def _ratio(signal: np.ndarray, interference: np.ndarray) -> np.ndarray:
-    with np.errstate(divide="ignore", over="ignore"):
-        return np.divide(signal, interference, out=np.zeros(signal.shape), where=signal > 0)
+def _each_round(block: Conditions) -> Iterator[Conditions]:
+    return map(Conditions._make, zip(*block, strict=True))
 
 
 def check_mask_size(rounds: int, num_ues: int) -> None:

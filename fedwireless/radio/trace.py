@@ -8,12 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from fedwireless.core.errors import ConfigError
+from fedwireless.core.fast_paths import fast_path
 from fedwireless.core.options import option
-from fedwireless.core.state import Fixed
+from fedwireless.core.stateful import Fixed, saves
 from fedwireless.radio.cell import Cell
-from fedwireless.radio.channel import BlockChannel, Conditions
+from fedwireless.radio.channel import Channel, Conditions
 
-_WIDEST_DB = 1000  # Infinite entries become finite, so that policies can average them.
+_WIDEST_DB = 1000  # Infinite entries become finite, so that arithmetic on them gives no NaN.
 
 
 @dataclass(frozen=True)
@@ -28,8 +29,9 @@ def _read(path: str, version: object, encoding: str | None, delimiter: str | Non
     return _Table(10 ** (read_trace(path, encoding, delimiter, decimal).clip(-_WIDEST_DB, _WIDEST_DB) / 10))
 
 
+@saves("round")
 @dataclass
-class Trace(BlockChannel):
+class Trace(Channel):
     """Replays a rounds × UEs table of SINR in dB. Policies see it as the received power."""
 
     path: str | None = option(None, "CSV or NPZ file with a row for each round and a column for each UE.")
@@ -39,6 +41,13 @@ class Trace(BlockChannel):
     decimal: str | None = option(None, "Decimal mark of a CSV file; null detects it.")
 
     sinr_is_final = True
+
+    def idle_keys(self) -> dict[str, str]:
+        idle = dict.fromkeys(("alpha", "density", "noise"), "on channel=trace, whose file gives the SINR.")
+        if str(self.path).lower().endswith(".npz"):
+            text_keys = ("channel.encoding", "channel.delimiter", "channel.decimal")
+            idle |= dict.fromkeys(text_keys, "on an NPZ file, which is not text.")
+        return idle
 
     def check(self, cell: Cell, rounds: int) -> str:
         sinr = self._table().sinr
@@ -53,6 +62,7 @@ class Trace(BlockChannel):
         self.check(self.cell, 0)
         self.table, self.round = self._table(), 0
 
+    @fast_path()
     def draw(self, rounds: int) -> Conditions:
         if self.round + rounds > len(self.table.sinr) and not self.repeat:
             self.check(self.cell, self.round + rounds)

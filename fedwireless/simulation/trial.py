@@ -1,4 +1,4 @@
-"""One trial, and the round loop: draw the channel, schedule, decode, learn, record."""
+"""One trial: its components, its rounds in blocks, and its rows of metrics."""
 
 import math
 import time
@@ -7,50 +7,64 @@ from typing import Any
 
 import numpy as np
 
-from fedwireless.core.state import Stateful
+from fedwireless.core.stateful import Stateful, saves
 from fedwireless.core.streams import Streams
 from fedwireless.data import Dataset, Scaler
 from fedwireless.learning.algorithm import Algorithm, Protocol
 from fedwireless.learning.dual import DualAlgorithm
+from fedwireless.learning.learner import Learner
 from fedwireless.learning.models import NeuralModel, model_of
 from fedwireless.learning.task import Problem
-from fedwireless.radio.radio import Radio, Uploads, cell_of
+from fedwireless.radio.radio import Radio, cell_of
 from fedwireless.simulation.config import Config
+from fedwireless.simulation.round import play_rounds
 
 _BLOCK_SECONDS = 0.2  # About the longest that the loop goes without yielding to progress and signals.
 _DIVERGED = 1e6  # Times the first objective.
 
 
+@saves("algorithm", "radio", "waiting")
 class Trial(Stateful):
     """One layout, one split of the data and one model.
 
     Attributes:
         rows: The metrics so far.
-        waiting: Uploads that the AP holds until the policy's next aggregation.
+
+    Args:
+        fast: If false, every round is the plain one. The tests compare the two.
     """
 
-    def __init__(self, config: Config, dataset: Dataset, scaler: Scaler, index: int, threads: int = 1) -> None:
+    def __init__(
+        self, config: Config, dataset: Dataset, scaler: Scaler, index: int, threads: int = 1, fast: bool = True
+    ) -> None:
         settings, source, policy = config.settings, config.data.create(), config.policy.create()
         streams, model = Streams(settings.seed, index), model_of(config.model)
         shares = config.partition.create().split(dataset, settings.K, source.samples_per_ue, streams("data"))
         penalty = config.regulariser.create().penalty(settings.xi)
         problem = Problem(dataset, scaler, shares, penalty, streams, source.scale != "none", settings.device, threads)
 
-        self.algorithm: Algorithm = config.algorithm.create()
-        if isinstance(model, NeuralModel) and isinstance(self.algorithm, DualAlgorithm):
+        algorithm: Algorithm = config.algorithm.create()
+        if isinstance(model, NeuralModel) and isinstance(algorithm, DualAlgorithm):
             from fedwireless.learning.neural.head import DualHead
 
-            self.algorithm = DualHead(self.algorithm)
+            algorithm = DualHead(algorithm)
         slots, period = cell_of(settings, policy, 1.0).slots, policy.rounds_per_aggregation
         protocol = Protocol(slots * period, period)
-        self.algorithm.attach(model.task(problem), protocol, config.compression.create(), streams)
-        self.radio = Radio(settings, policy, config.channel.create(), index, self.algorithm.payload)
+        algorithm.attach(model.task(problem), protocol, config.compression.create(), streams)
+        self.radio = Radio(settings, policy, config.channel.create(), index, algorithm.payload, fast)
+        self.learner = Learner(algorithm, protocol, fast)
         self.config, self.index = config, index
         self.rows: list[dict[str, float]] = []
-        self.waiting = (np.empty((0, slots), np.int64), np.empty((0, slots), bool))
+
+    @property
+    def algorithm(self) -> Algorithm:
+        return self.learner.algorithm
 
     def state_dict(self) -> dict[str, Any]:
-        return {"algorithm": self.algorithm, "radio": self.radio, "waiting": self.waiting}
+        return {"algorithm": self.algorithm, "radio": self.radio, "waiting": self.learner.waiting}
+
+    def load_state_dict(self, state: dict[str, Any]) -> None:
+        self.learner.waiting = state["waiting"]  # The algorithm and the radio are restored in place.
 
     def advance(self) -> Iterator[dict[str, float] | None]:
         """Run to the last round in blocks, whose lengths change no result.
@@ -68,19 +82,9 @@ class Trial(Stateful):
                 return
             until_due = min(settings.eval_every - radio.round % settings.eval_every, settings.rounds - radio.round)
             rounds, started = min(block, until_due, radio.largest_block), time.perf_counter()
-            self._learn(radio.transmit(rounds))
+            play_rounds(radio, self.learner, rounds)
             block = max(1, min(8 * block, int(rounds * _BLOCK_SECONDS / (time.perf_counter() - started + 1e-9))))
             yield None
-
-    def _learn(self, uploads: Uploads) -> None:
-        """Hand the algorithm a row of uploads for each aggregation that is now due."""
-        period = self.radio.policy.rounds_per_aggregation
-        ues, decoded = (np.concatenate(parts) for parts in zip(self.waiting, uploads, strict=True))
-        due, width = len(ues) - len(ues) % period, period * ues.shape[1]
-        self.waiting = (ues[due:], decoded[due:])
-        if due:
-            with np.errstate(over="ignore", invalid="ignore"):
-                self.algorithm.learn(ues[:due].reshape(-1, width), decoded[:due].reshape(-1, width))
 
     def _record(self) -> dict[str, float]:
         with np.errstate(over="ignore", invalid="ignore"):

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 
 from fedwireless.core.errors import ConfigError
+from fedwireless.core.fast_paths import chosen, fast_path
+from fedwireless.core.stateful import saves
 from fedwireless.core.streams import Streams
 from fedwireless.learning.algorithm import Algorithm, Protocol
 from fedwireless.learning.compression import Compression
@@ -17,6 +19,7 @@ from fedwireless.learning.neural.task import NeuralTask
 from fedwireless.learning.task import Penalty, Task
 
 
+@saves("body", "head", "is_frozen", "feature_scale")
 class DualHead(Algorithm):
     """Wraps a dual algorithm. The penalty applies to the head alone.
 
@@ -59,16 +62,23 @@ class DualHead(Algorithm):
 
     def learn(self, ues: np.ndarray, decoded: np.ndarray) -> None:
         for row in range(len(ues)):
-            body = self.body
-            if (
-                not self.is_frozen
-                and body.aggregation * body.protocol.rounds >= self.head.warmup
-                and decoded[row].any()
-            ):
-                self.head.task, self.is_frozen = self._head_task(), True
-                self.head.start()
-                self.head.aggregation, self.head.total_decoded = body.aggregation, body.total_decoded
+            self._freeze_if_due(decoded[row])
             self.active.learn(ues[row, None], decoded[row, None])
+
+    @fast_path("learn", when=lambda self: chosen(self.head, "learn_block") is not None)
+    def learn_block(self, ues: np.ndarray, decoded: np.ndarray) -> None:
+        for row in range(len(ues)):
+            self._freeze_if_due(decoded[row])
+            if self.is_frozen and (learn_rest := chosen(self.head, "learn_block")):
+                return learn_rest(ues[row:], decoded[row:])
+            self.active.learn(ues[row, None], decoded[row, None])
+
+    def _freeze_if_due(self, decoded: np.ndarray) -> None:
+        body = self.body
+        if not self.is_frozen and body.aggregation * body.protocol.rounds >= self.head.warmup and decoded.any():
+            self.head.task, self.is_frozen = self._head_task(), True
+            self.head.start()
+            self.head.aggregation, self.head.total_decoded = body.aggregation, body.total_decoded
 
     def load_state_dict(self, state: dict[str, Any]) -> None:
         super().load_state_dict(state)
