@@ -16,7 +16,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("folders", nargs="+", type=Path, metavar="DIR", help="a run, or a folder with runs below it")
     parser.add_argument("--metric", help="a column of metrics.csv, or decoding_rate (default: the model's own)")
-    parser.add_argument("--target", type=float, help="for rounds to target (default: 95%% of the best gain)")
+    parser.add_argument("--target", type=float, help="for rounds to target (default: 95%% of the best comparable gain)")
     parser.add_argument(
         "--x",
         action="append",

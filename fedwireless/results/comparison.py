@@ -9,14 +9,13 @@ import numpy as np
 
 from fedwireless.core.errors import ConfigError, StorageError
 from fedwireless.core.options import unknown
-from fedwireless.results import figures, tables
-from fedwireless.results.groups import Group, identity, in_order, is_loss, pool, varying_keys
+from fedwireless.results import figures, tables, targets, text
+from fedwireless.results.crossings import crossing
+from fedwireless.results.groups import Group, identity, in_order, pool, varying_keys
 from fedwireless.results.runs import Runs, collect
 
 if TYPE_CHECKING:
     import pandas as pd
-
-_PROBLEM = ("source", "model", "data.classes")  # Metrics are comparable within one of these.
 
 
 def compare(
@@ -30,7 +29,8 @@ def compare(
 
     Args:
         metric: A column of ``metrics.csv``, or ``decoding_rate``. By default, the one that suits each model.
-        target: The value for "rounds to target". By default, 95% of the way from the start to the best final mean.
+        target: The value for "rounds to target". By default, 95% of the way from the start to the best final mean
+            among the settings in which the metric means the same.
         line: The key that gets a line for each value. By default ``policy``, else ``algorithm``, else any that varies.
         show: Keys to name in tables and figures even if they do not vary.
     """
@@ -59,8 +59,12 @@ class Comparison:
         line: str | None,
     ) -> None:
         self.notes, self._metric, self._target, self._line = notes, metric, target, line
+        self._defaults: dict[int, float] = {}
         if metric:
-            having = [group for group in groups if np.isfinite(group.values.get(metric, np.nan)).any()]
+            recorded = [group.recording(metric) for group in groups]
+            lacking = sum(len(old.trials) - len(new.trials) for old, new in zip(groups, recorded, strict=True))
+            notes += [f"Left out: {lacking} trials ended before {metric} was recorded."] * bool(lacking)
+            having = [group for group in recorded if np.isfinite(group.values.get(metric, np.nan)).any()]
             if not having:
                 known = (name for group in groups for name, values in group.values.items() if np.isfinite(values).any())
                 raise unknown(
@@ -87,12 +91,16 @@ class Comparison:
         return pd.DataFrame(self._difference_rows()[0])
 
     def __str__(self) -> str:
-        parts = [tables.as_text(self._summary_rows(), self.keys)]
-        differences, keys = self._difference_rows()
+        rows, (differences, keys) = self._summary_rows(), self._difference_rows()
+        parts = [text.as_text(rows, self.keys)]
         if differences:
-            parts += ["", "Paired differences, the first minus the second:", tables.as_text(differences, keys)]
-        legend = "± is a 95% interval over trials. Trials that never meet the target count with their last round (>)."
-        return "\n".join([*parts, "", legend, *self.notes])
+            parts += ["", "Paired differences, the first minus the second:", text.as_text(differences, keys)]
+        remarks = []
+        for metric in dict.fromkeys(row["metric"] for row in rows):
+            terms = [targets.peerage(group, metric) for group in self._groups if self._metric_of(group) == metric]
+            if self._target is None and (apart := targets.differing(terms)):
+                remarks.append(f"Settings that differ in {' or '.join(apart)} have their own targets for {metric}.")
+        return "\n".join([*parts, "", *text.legend(rows, differences), *remarks, *self.notes])
 
     def draw_curves(self, stem: str | os.PathLike[str]) -> list[Path]:
         """The metric against the round, as ``stem``.png and .pdf. Returns the PNG files."""
@@ -101,8 +109,8 @@ class Comparison:
                 title,
                 self._metric_of(lines[0][1]),
                 [
-                    figures.Line(text, self._look_of(group), group.rounds, group.values[self._metric_of(group)].T)
-                    for text, group in lines
+                    figures.Line(label, self._look_of(group), group.rounds, group.values[self._metric_of(group)].T)
+                    for label, group in lines
                 ],
             )
             for title, lines in self._panels()
@@ -115,17 +123,19 @@ class Comparison:
             raise ConfigError(f"'{key}' does not vary in these runs. These keys do: {', '.join(self.keys) or 'none'}.")
         panels = []
         for title, lines in self._panels(across=key):
-            metric, target, drawn = self._metric_of(lines[0][1]), self._target_of(lines[0][1]), []
-            for text in dict.fromkeys(text for text, _ in lines):
-                groups = [group for other, group in lines if other == text]
-                samples = [
-                    tables.outcomes(group, metric, target)["rounds_to_target" if rounds_to_target else "final"]
-                    for group in groups
-                ]
-                bounds = [rounds_to_target and np.isinf(group.rounds_to(target, metric)).any() for group in groups]
+            metric, drawn = self._metric_of(lines[0][1]), []
+            for label in dict.fromkeys(label for label, _ in lines):
+                groups = [group for other, group in lines if other == label]
                 xs = [group.settings.get(key) for group in groups]
-                drawn.append(figures.Line(text, self._look_of(groups[0], key), xs, samples, bounds))
-            panels.append(figures.Panel(title, metric, drawn, target if rounds_to_target else None))
+                line = figures.Line(
+                    label, self._look_of(groups[0], key), xs, [group.values[metric][:, -1] for group in groups]
+                )
+                if rounds_to_target:
+                    rounds = [crossing(group, metric, self._target_of(group)) for group in groups]
+                    line = line._replace(samples=[own.stated for own in rounds], kinds=[own.kind for own in rounds])
+                drawn.append(line)
+            goals = [self._target_of(group) for _, group in lines] if rounds_to_target else []
+            panels.append(figures.Panel(title, metric, drawn, goals))
         return figures.draw(Path(stem), panels, key, self._title())
 
     def write(self, folder: str | os.PathLike[str], against: Sequence[str] | None = None) -> list[Path]:
@@ -151,23 +161,19 @@ class Comparison:
     def _target_of(self, group: Group) -> float:
         if self._target is not None:
             return self._target
-        metric, problem = self._metric_of(group), identity(group.settings, _PROBLEM)
-        peers = (peer for peer in self._groups if identity(peer.settings, _PROBLEM) == problem)
-        curves = [
-            curve[np.isfinite(curve)] for peer in peers if np.isfinite(curve := peer.values[metric].mean(axis=0)).any()
-        ]
-        if not curves:
-            return float("nan")
-        start, ends = float(np.mean([curve[0] for curve in curves])), [curve[-1] for curve in curves]
-        best = min(ends) if is_loss(metric, start, float(np.mean(ends))) else max(ends)
-        return float(f"{start + 0.95 * (best - start):.3g}")
+        if id(group) not in self._defaults:
+            metric = self._metric_of(group)
+            terms = targets.peerage(group, metric)
+            peers = [peer for peer in self._groups if targets.peerage(peer, metric) == terms]
+            self._defaults |= dict.fromkeys(map(id, peers), targets.default_target(peers, metric))
+        return self._defaults[id(group)]
 
     def _line_keys(self, across: str | None) -> list[str]:
         keys = [key for key in self.keys if key not in (across, "name")]
         owners = [key.partition(".")[0] for key in keys]
         chosen = self._line or next((key for key in ("policy", "algorithm") if key in owners), None)
         if chosen is None and "name" not in self.keys:
-            chosen = next((key for key in keys if key not in _PROBLEM), None)
+            chosen = next((key for key in keys if key not in targets.PROBLEM), None)
         named = ["name"] if "name" in self.keys and across != "name" else []
         return named + [key for key, owner in zip(keys, owners, strict=True) if chosen in (key, owner)]
 
@@ -202,7 +208,7 @@ class Comparison:
         keys, rows = self._panel_keys(None), []
         for _, lines in self._panels():
             group = lines[0][1]
-            pairs = tables.difference_rows(lines, self._metric_of(group), self._target_of(group))
+            pairs = tables.difference_rows(lines, self._metric_of(group), self._target_of)
             rows += [_values(group, keys) | row for row in pairs]
         return rows, keys
 

@@ -18,27 +18,34 @@ from fedwireless.results.statistics import mean_interval
 from fedwireless.results.tables import shown
 
 _PANELS_ON_A_PAGE = 8
-_FRACTIONS = ("accuracy", "decoding_rate", "fairness", "purity")
+_FRACTIONS = ("accuracy", "balanced_accuracy", "lowest_recall", "decoding_rate", "fairness", "purity")
 _LOGARITHMIC = ("duality_gap", "objective", "mse", "beta")
+_BOUNDS = {  # The direction of the true value, and the legend's marker and text.
+    "at_least": (1, r"$\uparrow$", "at least: not all trials got there"),
+    "at_most": (-1, r"$\downarrow$", "at most: lower eval_every"),
+}
 
 
 class Line(NamedTuple):
-    """``samples`` holds the trials' values at each ``x``. ``look`` picks the colour and the marker."""
+    """``samples`` holds the trials' values at each ``x``. ``look`` picks the colour and the marker.
+
+    ``kinds`` tells which means are only bounds.
+    """
 
     label: str
     look: str
     x: Sequence[Any] | np.ndarray
     samples: Iterable[np.ndarray]
-    is_lower_bound: Sequence[Any] = ()
+    kinds: Sequence[str] = ()
 
 
 class Panel(NamedTuple):
-    """With a ``target``, the lines give the rounds until ``metric`` meets it."""
+    """With ``targets``, one for each point, the lines give the rounds until ``metric`` meets them."""
 
     title: str
     metric: str
     lines: list[Line]
-    target: float | None = None
+    targets: Sequence[float] = ()
 
 
 def is_numeric(values: Iterable[Any]) -> bool:
@@ -96,13 +103,14 @@ def draw_panel(axes: Axes, panel: Panel, x_key: str, looks: dict[str, dict[str, 
             look["linestyle"] = "" if ticks else look["linestyle"]
             axes.plot(x, mean, **look)
             axes.vlines(x, low, high, color=look["color"], linewidth=0.7)
-            hollow = np.array(line.is_lower_bound, bool)
-            axes.plot(x[hollow], mean[hollow], look["marker"], color=look["color"], markerfacecolor="white", zorder=3)
+            _mark_bounds(axes, x, mean, line.kinds, look)
         # The untrained model is far below the rest, and would squeeze what differs into a sliver.
         is_start = (x == 0) & (x_key == "round" and len(x) > 3 and panel.metric in _FRACTIONS)
         means.append(mean[np.isfinite(mean) & ~is_start])
-    if any(any(line.is_lower_bound) for line in panel.lines):
-        axes.plot([], [], "o", color="grey", markerfacecolor="white", label="lower bound")
+    for kind, (_, marker, text) in _BOUNDS.items():
+        if any(kind in line.kinds for line in panel.lines):
+            axes.plot([], [], linestyle="", marker=marker, markersize=6, markeredgewidth=0, color="grey", label=text)
+            axes.margins(y=0.15)
 
     if ticks:
         axes.set_xticks(range(len(ticks)), map(style.literal, ticks), rotation=30 * (len("".join(ticks)) > width // 2))
@@ -113,9 +121,26 @@ def draw_panel(axes: Axes, panel: Panel, x_key: str, looks: dict[str, dict[str, 
     elif x_key != "round" and min(xs) == 0 < 30 * (least := min((x for x in xs if x), default=0)) <= max(xs):
         axes.set_xscale("symlog", linthresh=least)
     _scale_y(axes, panel, np.concatenate(means))
-    rounds_label = f"Rounds to {style.literal(panel.metric.replace('_', ' '))} {panel.target or 0:g}"
-    axes.set(xlabel=style.label(x_key), ylabel=style.label(panel.metric) if panel.target is None else rounds_label)
+    axes.set(xlabel=style.label(x_key), ylabel=_y_label(panel))
     axes.set_title(wrapped(panel.title, width))
+
+
+def _mark_bounds(axes: Axes, xs: np.ndarray, means: np.ndarray, kinds: Sequence[str], look: dict[str, Any]) -> None:
+    """A hollow marker, with an arrow towards the true value."""
+    for x, mean, kind in zip(xs, means, kinds, strict=False):
+        if kind in _BOUNDS:
+            axes.plot(x, mean, look["marker"], color=look["color"], markerfacecolor="white", zorder=3)
+            arrow = {"arrowstyle": "<-", "color": look["color"], "linewidth": 0.7, "shrinkA": 0, "mutation_scale": 6}
+            axes.annotate("", (x, mean), (0, 9 * _BOUNDS[kind][0]), textcoords="offset points", arrowprops=arrow)
+
+
+def _y_label(panel: Panel) -> str:
+    if not panel.targets:
+        return style.label(panel.metric)
+    name, targets = style.literal(panel.metric.replace("_", " ")), {t for t in panel.targets if not np.isnan(t)}
+    if len(targets) == 1:
+        return f"Rounds to {name} {shown(targets.pop())}"
+    return f"Rounds to each point's own\ntarget of {name}" if targets else f"No target: {name}\nnever improved"
 
 
 def _plain_log_ticks(axis: Axis, ratio: float) -> None:
@@ -128,10 +153,10 @@ def _plain_log_ticks(axis: Axis, ratio: float) -> None:
 def _scale_y(axes: Axes, panel: Panel, means: np.ndarray) -> None:
     positive = means[means > 0]
     is_wide = positive.size and positive.max() > 10 * positive.min()
-    if is_wide and (panel.target is not None or panel.metric in _LOGARITHMIC):
+    if is_wide and (panel.targets or panel.metric in _LOGARITHMIC):
         axes.set_yscale("log")
         axes.set_ylim(positive.min() / 1.6, positive.max() * 1.6)
         _plain_log_ticks(axes.yaxis, positive.max() / positive.min())
-    elif panel.target is None and panel.metric in _FRACTIONS and means.size:
+    elif not panel.targets and panel.metric in _FRACTIONS and means.size:
         (low, high), span = axes.get_ylim(), max(np.ptp(means), 0.02)
         axes.set_ylim(max(low, means.min() - span / 4, -0.02), min(high, means.max() + span / 4, 1 + span / 20))

@@ -2,14 +2,14 @@
 
 import json
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from fedwireless.core.components import GROUPS, flat
-from fedwireless.results.result import Result
+from fedwireless.results.result import CLASS_COLUMNS, Result
 from fedwireless.simulation.settings import EXECUTION
 
 _POOLED = ("seed", "trials", *EXECUTION)
@@ -20,7 +20,8 @@ _FOLLOWS = {  # A key whose default follows from others says nothing of its own 
     "trace": ("channel",),
 }
 _LOWER_IS_BETTER = ("objective", "duality_gap", "mse", "inertia", "beta")
-_HIGHER_IS_BETTER = ("accuracy", "r2", "purity", "fairness", "decoding_rate", "eta")
+_HIGHER_IS_BETTER = ("accuracy", *CLASS_COLUMNS, "r2", "purity", "fairness", "decoding_rate", "eta")
+_LINEAR = ("svm", "logreg", "linreg")
 _ORDER = ("rs", "rr", "pf", "ns", "one_shot", "multi_round", "best_channel", "age")
 
 
@@ -34,6 +35,8 @@ class Group:
         trials: The seed and number of each trial.
         rounds: The evaluated rounds.
         values: Each metric, with shape (trials, rounds).
+        test_samples: The size of the test set.
+        class_counts: The test samples of each class, where a run has recorded them.
     """
 
     settings: dict[str, Any]
@@ -41,12 +44,28 @@ class Group:
     trials: list[tuple[int, int]]
     rounds: np.ndarray
     values: dict[str, np.ndarray]
+    test_samples: int
+    class_counts: list[int] | None
 
-    def rounds_to(self, target: float, metric: str) -> np.ndarray:
-        """The first evaluated round in which each trial meets ``target``; infinity if it never does."""
-        values = self.values[metric]
-        met = values <= target if is_loss(metric, values[:, 0].mean(), target) else values >= target
-        return np.where(met.any(axis=1), self.rounds[met.argmax(axis=1)], np.inf)
+    @property
+    def has_dual_head(self) -> bool:
+        """Whether a network's objective gave way to that of a head trained in the dual."""
+        is_dual = "algorithm.warmup" in self.settings and bool(np.isfinite(self.values["duality_gap"]).any())
+        return is_dual and self.settings["model"] not in _LINEAR
+
+    def judged(self, metric: str) -> np.ndarray:
+        """The values to hold against a target. The warm-up of a dual head has another objective, so it is NaN."""
+        if metric == "objective" and self.has_dual_head:
+            return np.where(np.isnan(self.values["duality_gap"]), np.nan, self.values[metric])
+        return self.values[metric]
+
+    def recording(self, metric: str) -> "Group":
+        """Without the trials that ended before ``metric`` was a column."""
+        if metric not in CLASS_COLUMNS or metric not in self.values:
+            return self
+        kept = np.flatnonzero(np.isfinite(self.values[metric][:, -1]))
+        values = {name: column[kept] for name, column in self.values.items()}
+        return replace(self, trials=[self.trials[position] for position in kept], values=values)
 
 
 def is_loss(metric: str, start: float, goal: float) -> bool:
@@ -111,14 +130,16 @@ def _group(settings: dict[str, Any], results: list[Result], notes: list[str]) ->
         if result.status != "complete":
             notes.append(f"Unfinished: {result.folder} gives {len(ended)} of its trials, up to round {last}.")
     rows_of = list(trials.values())
-    values = {
-        name: np.array([trial[name] for trial in rows_of])
-        for name in rows_of[0]
-        if all(name in trial for trial in rows_of)
-    }
+    names = dict.fromkeys(name for trial in rows_of for name in trial)
+    absent = np.full(len(rows_of[0]["round"]), np.nan)
+    values = {name: np.array([trial.get(name, absent) for trial in rows_of]) for name in names}
     with np.errstate(invalid="ignore"):
         values["decoding_rate"] = values["decoded"] / values["scheduled"]
-    return Group(settings, results[0].summary["metric"], list(trials), rows_of[0]["round"], values)
+    summary = results[0].summary
+    counts = next(filter(None, (result.summary["data"].get("test_class_counts") for result in results)), None)
+    return Group(
+        settings, summary["metric"], list(trials), rows_of[0]["round"], values, summary["data"]["test_samples"], counts
+    )
 
 
 def varying_keys(groups: Sequence[Group], also: Iterable[str] = ()) -> list[str]:

@@ -21,6 +21,9 @@ if TYPE_CHECKING:
 COLUMNS = ("trial", "round", "accuracy", "objective", "duality_gap", "eta", "scheduled", "decoded", "fairness")
 """The columns that every metrics.csv begins with. Models and algorithms may add their own."""
 
+CLASS_COLUMNS = ("balanced_accuracy", "lowest_recall")
+"""A classifier's columns that rows written by release 0.1.0 lack."""
+
 COUNTS = ("trial", "round", "scheduled", "decoded")
 
 

@@ -1,7 +1,8 @@
 """Finding the runs in folders, and loading them as one frame."""
 
+import json
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -17,24 +18,32 @@ Runs = str | os.PathLike[str] | Result | Iterable[Result]
 
 
 def collect(sources: Iterable[Runs], unreadable: list[str] | None = None) -> list[Result]:
-    """Every run of ``sources``. A damaged one is an error, unless there is a list to note it in."""
-    results: list[Result] = []
+    """Every run of ``sources``, once. A damaged one is an error, unless there is a list to note it in."""
+    results: dict[object, Result] = {}
     for source in sources:
-        if not isinstance(source, str | os.PathLike):
-            results += [source] if isinstance(source, Result) else source
-            continue
-        found = sorted(Path(source).glob("**/summary.json"))
-        if not found:
-            fault = "holds no run (no summary.json is in or below it)" if Path(source).is_dir() else "is not a folder"
-            raise StorageError(f"{source} {fault}. Give the folder of a run or of a sweep.")
-        for path in found:
-            try:
-                results.append(load_run(path.parent))
-            except StorageError as error:
-                if unreadable is None:
-                    raise
-                unreadable.append(f"Left out: {error}")
-    return results
+        for result in _results_of(source, unreadable):
+            # Results in memory may come from one folder at different times.
+            stage = (result.status, json.dumps(result.config, sort_keys=True))
+            results.setdefault((result.folder.resolve(), stage) if result.folder else id(result), result)
+    return list(results.values())
+
+
+def _results_of(source: Runs, unreadable: list[str] | None) -> Iterator[Result]:
+    if not isinstance(source, str | os.PathLike):
+        yield from [source] if isinstance(source, Result) else source
+        return
+    found = sorted(Path(source).glob("**/summary.json"))
+    if not found:
+        fault = "holds no run (no summary.json is in or below it)" if Path(source).is_dir() else "is not a folder"
+        raise StorageError(f"{source} {fault}. Give the folder of a run or of a sweep.")
+    for path in found:
+        try:
+            yield load_run(path.parent)
+        except StorageError as error:
+            if unreadable is None:
+                raise
+            if (note := f"Left out: {error}") not in unreadable:
+                unreadable.append(note)
 
 
 def load_sweep(*sources: Runs) -> "pd.DataFrame":

@@ -42,6 +42,8 @@ _LABELS = {
     "channel.reference_distance": "Reference distance (m)",
     "compression.bits": "Bits for each number",
     "accuracy": "Test accuracy (fraction)",
+    "balanced_accuracy": "Balanced test accuracy",
+    "lowest_recall": "Lowest recall of a class",
     "objective": "Training objective P(w)",
     "duality_gap": "Duality gap P(w) − D(a)",
     "eta": "Step η",

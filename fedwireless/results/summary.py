@@ -11,8 +11,9 @@ import numpy as np
 from fedwireless import __version__, theory
 from fedwireless.core.storage import FORMAT_VERSION
 from fedwireless.data import Dataset
-from fedwireless.results.result import COUNTS, Result
-from fedwireless.results.statistics import mean_interval
+from fedwireless.results.classes import accuracy_fault
+from fedwireless.results.result import CLASS_COLUMNS, COUNTS, Result
+from fedwireless.results.statistics import margin, mean_interval, proportion_interval
 
 _PLAIN_CHANNEL = {"power_control": 0, "shadowing_db": 0, "nakagami_m": 1}
 _PLAIN_FOR_PF = {"correlation": 0, "mobile": False}  # They move the running mean that PF divides by.
@@ -31,7 +32,9 @@ def opening(config: dict[str, Any], metric: str, code: dict[str, str]) -> dict[s
 
 def of_data(dataset: Dataset) -> dict[str, Any]:
     sizes = {"train_samples": len(dataset.y_train), "test_samples": len(dataset.y_test)}
-    return {"source": dataset.source, "checksum": dataset.checksum, "classes": dataset.classes, **sizes}
+    counts = dataset.classes and np.bincount(dataset.y_test, minlength=len(dataset.classes)).tolist()
+    classes = {"classes": dataset.classes, "test_class_counts": counts}
+    return {"source": dataset.source, "checksum": dataset.checksum, **classes, **sizes}
 
 
 def sharing_notes(summary: Mapping[str, Any]) -> list[str]:
@@ -50,11 +53,13 @@ def closing(result: Result) -> dict[str, Any]:
     final = {
         name: mean_interval(column[np.isfinite(column)])._asdict()
         for name, column in values.items()
-        if result.status == "complete" and np.isfinite(column).any()
+        if result.status == "complete"
+        and np.isfinite(column).any()
+        and (name not in CLASS_COLUMNS or np.isfinite(column).all())
     }
     return {
         "final": final,
-        "warnings": _warnings(result),
+        "warnings": _warnings(result) or _class_warnings(final, result.summary["data"]),
         "theory": _prediction(result.config, result.summary["payload"]),
     }
 
@@ -84,6 +89,12 @@ def _warnings(result: Result) -> list[str]:
     if objective.mean() > 2 * first:
         return [f"The objective rose from {first:.3g} to {objective.mean():.3g}, so training is diverging. {advice}"]
     return []
+
+
+def _class_warnings(final: Mapping[str, Any], data: Mapping[str, Any]) -> list[str]:
+    accuracy, lowest_recall = (final.get(name, {}).get("mean", np.nan) for name in ("accuracy", "lowest_recall"))
+    fault = accuracy_fault(accuracy, lowest_recall, data.get("test_class_counts"))
+    return [f"The accuracy {fault}. Judge this run by balanced_accuracy."] if fault else []
 
 
 def _prediction(config: Mapping[str, Any], payload: float) -> dict[str, Any] | None:
@@ -131,7 +142,13 @@ def report(result: Result) -> str:
     final, prediction = summary["final"], summary.get("theory")
     trials = f"{config['trials']} trial{'s' * (config['trials'] > 1)}"
     lines = [f"{headline(result)}, {trials} of {config['rounds']} rounds"]
-    entries = {name: _figure(final[name]) for name in (summary["metric"], "duality_gap", "beta") if name in final}
+    entries = {}
+    if (metric := summary["metric"]) in final:
+        entries[metric] = _figure(final[metric])
+        if metric == "accuracy" and _needs_balance(summary):
+            entries["balanced"] = f"{_figure(final['balanced_accuracy'])}, the mean recall of the classes"
+        entries["test set"] = _test_set(summary["data"]["test_samples"], metric, final[metric]["mean"])
+    entries |= {name: _figure(final[name]) for name in ("duality_gap", "beta") if name in final}
     if "decoding_rate" in final:
         entries["decoded"] = f"{_figure(final['decoding_rate'])} of the uploads"
         if prediction:
@@ -146,8 +163,25 @@ def report(result: Result) -> str:
     return "\n".join(lines + summary["warnings"])
 
 
+def _needs_balance(summary: Mapping[str, Any]) -> bool:
+    """Whether there is a balanced accuracy that adds to the plain one."""
+    final = summary["final"]
+    if "balanced_accuracy" not in final:
+        return False
+    return bool(summary["warnings"]) or abs(final["accuracy"]["mean"] - final["balanced_accuracy"]["mean"]) > 0.01
+
+
+def _test_set(samples: int, metric: str, mean: float) -> str:
+    if metric != "accuracy":
+        return f"{samples:,} samples, whose own sampling error comes on top"
+    low, high = proportion_interval(mean, samples)
+    return f"{samples:,} samples, so on new data the accuracy may be {low:.4f} to {high:.4f} (95% CI)"
+
+
 def _figure(interval: Mapping[str, Any]) -> str:
-    style = ".4f" if 0.01 <= abs(interval["mean"]) < 100 or not interval["mean"] else ".3g"
+    mean = interval["mean"]
+    style = ".4f" if 0.01 <= abs(mean) < 100 or not mean else ".6g" if abs(mean) >= 100 else ".3g"
     if interval["low"] is None:
-        return f"{interval['mean']:{style}} (one trial, so no interval)"
-    return f"{interval['mean']:{style}} ± {interval['high'] - interval['mean']:{style}} (95% CI)"
+        return f"{mean:{style}} (one trial, so no interval)"
+    half = interval["high"] - mean
+    return f"{mean:{style}}{margin(half, style)} (95% CI)" if half else f"{mean:{style}} (the same in every trial)"

@@ -4,64 +4,96 @@ import csv
 import io
 import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from fedwireless.core.storage import FORMAT_VERSION, write_text
+from fedwireless.results import crossings, targets
+from fedwireless.results.classes import accuracy_fault
 from fedwireless.results.groups import Group
 from fedwireless.results.result import as_csv_text
-from fedwireless.results.statistics import mean_interval
+from fedwireless.results.statistics import mean_interval, proportion_interval
 
 Row = dict[str, Any]
 
 
-def outcomes(group: Group, metric: str, target: float) -> dict[str, np.ndarray]:
-    """Each trial's figures. A trial that never meets the target counts with its last round, a lower bound."""
-    return {
-        "final": group.values[metric][:, -1],
-        "rounds_to_target": np.minimum(group.rounds_to(target, metric), group.rounds[-1]),
-        "decoding_rate": group.values["decoding_rate"][:, -1],
-        "fairness": group.values["fairness"][:, -1],
-    }
+def _finals(group: Group, metric: str) -> np.ndarray:
+    return group.values[metric][:, -1] if metric in group.values else np.full(len(group.trials), np.nan)
 
 
-def _interval(values: np.ndarray) -> tuple[float, ...]:
+def _interval(name: str, values: np.ndarray) -> Row:
     known = values[np.isfinite(values)]
-    return tuple(math.nan if part is None else part for part in mean_interval(known)) if known.size else (math.nan,) * 3
+    parts = mean_interval(known) if known.size else (None,) * 3
+    columns = (name, f"{name}_low", f"{name}_high")
+    return {column: math.nan if part is None else part for column, part in zip(columns, parts, strict=True)}
+
+
+def _figures(final: np.ndarray, rounds: crossings.Bracket, decoding_rate: np.ndarray, fairness: np.ndarray) -> Row:
+    """The columns that both tables have."""
+    row = _interval("final", final) | _interval("rounds_to_target", rounds.counted)
+    row |= _interval("decoding_rate", decoding_rate) | _interval("fairness", fairness)
+    stated = _interval("stated", rounds.stated)
+    return row | {
+        "rounds_to_target_kind": rounds.kind,
+        "rounds_to_target_at_least": float(rounds.least.mean()),
+        "rounds_to_target_at_most": float(rounds.most.mean()),
+        "rounds_to_target_margin": stated["stated_high"] - stated["stated"],
+    }
 
 
 def summary_row(group: Group, metric: str, target: float) -> Row:
     """Means over the trials, each with the ends of its 95% interval."""
-    needed = group.rounds_to(target, metric)
+    rounds = crossings.crossing(group, metric, target)
     row = {"trials": len(group.trials), "last_round": int(group.rounds[-1]), "metric": metric, "target": target}
-    row |= {"never_reached": int(np.isinf(needed).sum()), "median_rounds_to_target": float(np.median(needed))}
-    for name, values in outcomes(group, metric, target).items():
-        row |= dict(zip((name, f"{name}_low", f"{name}_high"), _interval(values), strict=True))
-    return row
+    row |= {"never_reached": int(np.isinf(rounds.most).sum()), "median_rounds_to_target": float(np.median(rounds.most))}
+    row |= _figures(_finals(group, metric), rounds, _finals(group, "decoding_rate"), _finals(group, "fairness"))
+    return row | _on_test_set(group, metric)
 
 
-def difference_rows(lines: Sequence[tuple[str, Group]], metric: str, target: float) -> list[Row]:
+def _on_test_set(group: Group, metric: str) -> Row:
+    """The test set's size, the error that it gives an accuracy, and what that accuracy hides."""
+    low, high, fault = math.nan, math.nan, None
+    if metric == "accuracy":
+        accuracy, lowest_recall = (float(_finals(group, name).mean()) for name in (metric, "lowest_recall"))
+        low, high = proportion_interval(accuracy, group.test_samples) if accuracy >= 0 else (low, high)
+        fault = accuracy_fault(accuracy, lowest_recall, group.class_counts)
+    balanced = _finals(group, "balanced_accuracy")
+    row = {"test_samples": group.test_samples, "final_test_low": low, "final_test_high": high}
+    of_every_trial = balanced if np.isfinite(balanced).all() else balanced[:0]
+    return row | _interval("balanced_accuracy", of_every_trial) | {"accuracy_note": fault or ""}
+
+
+def difference_rows(lines: Sequence[tuple[str, Group]], metric: str, target_of: Callable[[Group], float]) -> list[Row]:
     """``first`` minus ``second`` for each pair of lines, over the trials that both have."""
     rows = []
     for (second_name, second), (first_name, first) in itertools.combinations(lines, 2):
         positions = {trial: position for position, trial in enumerate(second.trials)}
         pairs = [(position, positions[trial]) for position, trial in enumerate(first.trials) if trial in positions]
         is_unfinished = first.rounds[-1] != second.rounds[-1] and first.settings["rounds"] == second.settings["rounds"]
-        if not pairs or is_unfinished:
-            continue
-        ours, theirs = np.transpose(pairs)
-        row: Row = {"first": first_name, "second": second_name, "pairs": len(pairs), "metric": metric, "target": target}
-        for side, group, trials in (("first", first, ours), ("second", second, theirs)):
-            row[f"{side}_never_reached"] = int(np.isinf(group.rounds_to(target, metric)[trials]).sum())
-        subtracted = outcomes(second, metric, target)
-        for name, values in outcomes(first, metric, target).items():
-            interval = _interval(values[ours] - subtracted[name][theirs])
-            row |= dict(zip((name, f"{name}_low", f"{name}_high"), interval, strict=True))
-        rows.append(row)
+        if pairs and not is_unfinished:
+            target = target_of(first) if target_of(first) == target_of(second) else math.nan
+            names = {"first": first_name, "second": second_name}
+            rows.append(names | _difference_row(first, second, pairs, metric, target))
     return rows
+
+
+def _difference_row(first: Group, second: Group, pairs: list[tuple[int, int]], metric: str, target: float) -> Row:
+    ours, theirs = np.transpose(pairs)
+    apart = targets.differing([targets.meaning(first, metric), targets.meaning(second, metric)])
+    final, decoding_rate, fairness = (
+        _finals(first, name)[ours] - _finals(second, name)[theirs] for name in (metric, "decoding_rate", "fairness")
+    )
+    if apart:
+        final, target = np.full(len(pairs), np.nan), math.nan
+    own, other = (crossings.crossing(group, metric, target) for group in (first, second))
+    row: Row = {"pairs": len(pairs), "metric": metric, "target": target}
+    row["first_never_reached"] = int(np.isinf(own.most[ours]).sum())
+    row["second_never_reached"] = int(np.isinf(other.most[theirs]).sum())
+    row |= _figures(final, crossings.difference(own, ours, other, theirs), decoding_rate, fairness)
+    return row | {"not_comparable": ", ".join(apart)}
 
 
 def write_csv(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:
@@ -77,36 +109,6 @@ def write_csv(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:
     writer.writerow([*map(cell, rows[0]), "format_version"])
     writer.writerows([*map(cell, row.values()), FORMAT_VERSION] for row in rows)
     write_text(path, text.getvalue())
-
-
-def as_text(rows: Sequence[Row], keys: Sequence[str]) -> str:
-    """Summary or difference rows as aligned columns, with intervals as ± half their width."""
-    is_difference, metrics = "pairs" in rows[0], {row["metric"] for row in rows}
-    sign, name = "+" * is_difference, "metric" if len(metrics) > 1 else rows[0]["metric"]
-
-    def interval(row: Row, column: str, style: str) -> str:
-        mean, half = row[column], row[f"{column}_high"] - row[column]
-        return "-" if math.isnan(mean) else f"{mean:{sign}{style}}" + ("" if math.isnan(half) else f" ± {half:{style}}")
-
-    table = []
-    for row in rows:
-        cells = {key: shown(row[key]) for key in keys}
-        cells |= (
-            {"difference": f"{row['first']} vs {row['second']}"} if is_difference else {"trials": str(row["trials"])}
-        )
-        cells |= {"metric": row["metric"]} if len(metrics) > 1 else {}
-        cells[f"final {name}"] = interval(row, "final", ".4f" if row["metric"] == "accuracy" else ".4g")
-        cells["target"] = f"{row['target']:g}"
-        cells["rounds to it"] = ">" * bool(row.get("never_reached")) + interval(row, "rounds_to_target", ".1f")
-        cells["never"] = ", ".join(str(row[column]) for column in row if column.endswith("never_reached"))
-        table.append(
-            cells | {"decoded": interval(row, "decoding_rate", ".3f"), "fairness": interval(row, "fairness", ".3f")}
-        )
-    widths = {column: max(len(column), *(len(cells[column]) for cells in table)) for column in table[0]}
-    lines = [{column: column for column in widths}, *table]
-    return "\n".join(
-        "  ".join(cells[column].ljust(width) for column, width in widths.items()).rstrip() for cells in lines
-    )
 
 
 def shown(value: Any) -> str:

@@ -3,25 +3,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from matplotlib.figure import Figure
 from matplotlib.text import Text
 from scipy import stats
 
 import fedwireless
 from fedwireless import compare, plot, run, style, sweep
-
-
-@pytest.fixture
-def drawn(monkeypatch):
-    """The figures that are saved as PNG."""
-    figures, save = [], Figure.savefig
-
-    def record(figure, file, format, **options):
-        figures.extend([figure] * (format == "png"))
-        save(figure, file, format=format, **options)
-
-    monkeypatch.setattr(Figure, "savefig", record)
-    return figures
 
 
 def test_the_table_and_the_differences_are_those_of_the_trials(tiny):

@@ -1,0 +1,80 @@
+"""Which settings a metric can be compared between, and the default target that they share."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from fedwireless.results.groups import Group, is_loss
+
+PROBLEM = ("source", "model", "data.classes")
+"""Settings that differ in one of these never share a default target."""
+
+_WAY = 0.95
+_DATA = ("source", "data.classes", "data.test_fraction")
+_WARM_UP = ("algorithm.warmup", "algorithm.lr", "algorithm.batch_size", "algorithm.steps", "algorithm.epochs")
+_ON_TEST_SET = {  # Each metric, with the keys that change its meaning on one test set.
+    **dict.fromkeys(("accuracy", "balanced_accuracy", "lowest_recall", "mse", "r2"), ()),
+    "inertia": ("model.clusters", "data.scale"),
+    "purity": ("model.clusters",),
+}
+
+
+def _chosen(group: Group, *keys: str) -> dict[str, Any]:
+    """The settings of ``keys``. A group's name brings its options too."""
+    return {key: value for key, value in group.settings.items() if key in keys or key.partition(".")[0] in keys}
+
+
+def _objective(group: Group) -> dict[str, Any]:
+    """What defines P(w). Seeds and partitions only draw other samples from the same data."""
+    settings = group.settings
+    terms = _chosen(group, *_DATA, "data.scale", "model", "xi")
+    terms["samples held"] = settings["data.samples_per_ue"] and settings["data.samples_per_ue"] * settings["K"]
+    if settings["xi"]:
+        terms |= _chosen(group, "regulariser")
+    if group.has_dual_head:
+        terms |= {"dual head": True, **_chosen(group, *_WARM_UP)}
+    return terms
+
+
+def meaning(group: Group, metric: str) -> dict[str, Any]:
+    """Equal for settings whose values of ``metric`` measure the same thing."""
+    if metric == "objective":
+        return _objective(group)
+    if metric in _ON_TEST_SET:
+        return _chosen(group, *_DATA, *_ON_TEST_SET[metric]) | {"test samples": group.test_samples}
+    return {}
+
+
+def peerage(group: Group, metric: str) -> dict[str, Any]:
+    """Equal for settings that share a default target. A gap is a tolerance anywhere, but its scale is P(w)'s."""
+    terms = _objective(group) if metric == "duality_gap" else meaning(group, metric)
+    return terms | {key: group.settings.get(key) for key in PROBLEM}
+
+
+def differing(terms: Sequence[dict[str, Any]]) -> list[str]:
+    """The names in which ``terms`` are not all equal, without the options of a group that is named itself."""
+    names = dict.fromkeys(name for own in terms for name in own)
+    varying = [name for name in names if any(own.get(name) != terms[0].get(name) for own in terms)]
+    return [name for name in varying if "." not in name or name.partition(".")[0] not in varying]
+
+
+def default_target(peers: Sequence[Group], metric: str) -> float:
+    """95% of the way from the start to the best final mean, or NaN if none of ``peers`` improves."""
+    starts: dict[int, list[float]] = {}
+    ends = []
+    for peer in peers:
+        curve = peer.judged(metric).mean(axis=0)
+        if (known := np.flatnonzero(np.isfinite(curve))).size:
+            starts.setdefault(peer.rounds[known[0]], []).append(curve[known[0]])
+            ends.append(float(curve[known[-1]]))
+    if not ends:
+        return math.nan
+    start = float(np.mean(starts[min(starts)]))  # A curve that begins late is past its start.
+    falls = is_loss(metric, start, float(np.mean(ends)))
+    best = min(ends) if falls else max(ends)
+    if math.isclose(best, start, rel_tol=1e-12) or (best < start) != falls:
+        return math.nan
+    decimals = 2 - math.floor(math.log10(abs(best - start)))  # Three digits of the distance.
+    return round(start + _WAY * (best - start), decimals)
