@@ -1,45 +1,50 @@
-"""Hands the command line to Hydra, and turns what can go wrong into a message and an exit status."""
+"""The training command: Hydra composes, and its result says whether this is a run or a sweep."""
 
-import os
+import argparse
 import sys
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Sequence
+from contextlib import suppress
 
-import hydra
+from hydra import version
+from hydra._internal.hydra import Hydra
+from hydra._internal.utils import get_args_parser
 from hydra.errors import HydraException
-from omegaconf import DictConfig, OmegaConf
+from hydra.types import RunMode
+from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from fedwireless.cli import job, launchers, sweep
-from fedwireless.cli.arguments import Arguments, offer_choices, parse
-from fedwireless.cli.help import help_text
-from fedwireless.core.defaults import CONF
-from fedwireless.core.errors import FedWirelessError, Interrupted
+from fedwireless.cli import launchers, single, sweep
+from fedwireless.cli.arguments import parse
+from fedwireless.cli.loader import loader_for
+from fedwireless.cli.request import Request
+from fedwireless.core.console import exit_status
+from fedwireless.core.errors import ConfigError
 from fedwireless.core.storage import new_folder
 
 
 def main(words: Sequence[str]) -> int:
     """The exit status is 1 if a run diverged or a job failed, 2 for bad input, and 128 + n after signal n."""
+    return exit_status(lambda: _in_our_words(words))
+
+
+def _in_our_words(words: Sequence[str]) -> int:
+    if {"-h", "--help"} & set(words):
+        from fedwireless.cli.help import help_text
+
+        print(help_text())
+        return 0
     try:
-        if {"-h", "--help"} & set(words):
-            print(help_text())
-            return 0
         return _dispatch(parse(words))
-    except KeyboardInterrupt as stop:
-        print(stop if isinstance(stop, Interrupted) else "Interrupted.", file=sys.stderr)
-        return 128 + getattr(stop, "signal_number", 2)
-    except FedWirelessError as error:
-        print(f"Error: {error}", file=sys.stderr)
     except (HydraException, OmegaConfBaseException) as error:
-        print(f"Error: {str(error).partition('Config search path')[0].strip()}", file=sys.stderr)
+        text = str(error).partition("Config search path")[0].strip()
+        cause = str(error.__cause__ or "").partition("\n")[0]
+        raise ConfigError(launchers.missing_extra(text) or "\n".join(filter(None, [text, cause]))) from None
     except OSError as error:
         if isinstance(error, ConnectionError) and _raised_in(error) == "ray":
-            print(f"Error: Cannot join Ray's cluster. Is `ray start --head` running? {error}", file=sys.stderr)
-        elif error.filename and not error.filename2 and "hydra" in _raised_in(error):
-            print(f"Error: Cannot write to {error.filename}: {error.strerror}. Choose another folder.", file=sys.stderr)
-        else:
-            raise
-    return 2
+            raise ConfigError(f"Cannot join Ray's cluster. Is `ray start --head` running? {error}") from None
+        if error.filename and not error.filename2 and "hydra" in _raised_in(error):
+            raise ConfigError(f"Cannot write to {error.filename}: {error.strerror}. Choose another folder.") from None
+        raise
 
 
 def _raised_in(error: BaseException) -> str:
@@ -51,33 +56,26 @@ def _raised_in(error: BaseException) -> str:
     return [package for package in packages if package not in sys.stdlib_module_names][-1]
 
 
-def _dispatch(arguments: Arguments) -> int:
-    offer_choices(arguments)
-    flags, grid = arguments.flags, arguments.grid
-    if arguments.is_sweep and not {"--cfg", "-c", "--info", "-i", "--hydra-help"} & set(flags):
-        launchers.prepare(arguments)
-        return sweep.conduct(lambda: _call_hydra(lambda composed: job.of_sweep(composed, grid), arguments), grid)
-    task = job.single
-    if "job" in flags and flags[flags.index("job") - 1] in ("--cfg", "-c") and not arguments.is_sweep:
-        del flags[flags.index("job") - 1 : flags.index("job") + 1]
-        task, arguments.flags = job.show, [flag for flag in flags if flag != "--resolve"]
-    outcomes: list[int | BaseException] = []
-
-    def guarded(composed: DictConfig) -> None:
-        try:
-            outcomes.append(task(composed))
-        except FedWirelessError as error:  # Hydra would put a line of its own in front.
-            outcomes.append(error)
-
-    _call_hydra(guarded, arguments)
-    outcome = outcomes[0] if outcomes else 0
-    if isinstance(outcome, BaseException):
-        raise outcome
-    return outcome
-
-
-def _call_hydra(task: Callable[[DictConfig], Any], arguments: Arguments) -> None:
-    os.environ["HYDRA_FULL_ERROR"] = "1"  # Hydra then passes errors on, and prints nothing itself.
+def _dispatch(arguments: argparse.Namespace) -> int:
+    version.setbase("1.3")
     OmegaConf.register_new_resolver("new_folder", lambda: str(new_folder()), replace=True, use_cache=True)
-    sys.argv[1:] = arguments.for_hydra()
-    hydra.main(str(CONF), "config", version_base="1.3")(task)()
+    if arguments.shell_completion:
+        from fedwireless.cli.completion import complete
+
+        return complete(arguments.overrides)
+    loader, name = loader_for(arguments.config_name, list(filter(None, [arguments.config_path, arguments.config_dir])))
+    request = Request(Hydra("fedwireless", loader), name, arguments.overrides)
+    if arguments.hydra_help:
+        with suppress(SystemExit):
+            request.hydra.hydra_help(name, get_args_parser(), arguments)
+    elif arguments.info:
+        request.hydra.show_info(arguments.info, name, request.overrides)
+    elif arguments.cfg == "job":
+        single.show(request, arguments.package)
+    elif arguments.cfg:
+        request.hydra.show_cfg(name, request.overrides, arguments.cfg, arguments.package, arguments.resolve)
+    elif arguments.multirun or request.composed.hydra.mode == RunMode.MULTIRUN:
+        return sweep.conduct(request)
+    else:
+        return single.conduct(request)
+    return 0

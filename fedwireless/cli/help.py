@@ -3,10 +3,10 @@
 import copy
 import inspect
 import pkgutil
-import textwrap
 
 from fedwireless.core.components import GROUPS, builtin_options, choices
-from fedwireless.core.options import help_entry, options_of
+from fedwireless.core.defaults import CONF, DEFAULT_CHOICES
+from fedwireless.core.options import help_entry, help_line, options_of
 from fedwireless.simulation.settings import Settings
 
 _HEAD = """\
@@ -19,23 +19,17 @@ A plug-in: python -m fedwireless.train policy=my_module.MyPolicy    (or policy._
 
   -m                              Sweep over lists of values, then draw the comparison.
   --cfg job                       Print the resolved config, and run nothing.
+  --config-name FILE              Read settings from a YAML file, such as a saved --cfg job.
+  +experiment=NAME                A preset from the list at the end, or one in --config-dir DIR/experiment.
   resume=DIR                      Continue a run, or extend it with more rounds or trials.
   hydra.run.dir=DIR               The run's folder; by default a new one in outputs/.
   hydra.sweep.dir=DIR             A sweep's folder. Running into it again does only what is unfinished.
   hydra/launcher=joblib           Run a sweep in parallel. Also submitit_local, submitit_slurm and ray.
+  hydra/sweeper=optuna            Search values such as theta='interval(-25,20)' for the best final metric.
 
 Keys, with their defaults. Where null stands for a value that depends on the model, the text gives it."""
 
-_DEFAULTS = {
-    "policy": "rs",
-    "channel": "ppp",
-    "algorithm": "cocoa where the model has a dual, else fedavg",
-    "compression": "none",
-    "model": "svm",
-    "regulariser": "l2",
-    "data": "mnist",
-    "partition": "iid",
-}
+_DEFAULTS = DEFAULT_CHOICES | {"algorithm": "cocoa where the model has a dual, else fedavg"}
 _FOR_THE_SVM = {"data.samples_per_ue": 5, "data.classes": "[0,8]"}
 
 
@@ -46,8 +40,7 @@ def help_text() -> str:
         entries: dict[str, list[str]] = {}
         for name, target in choices(group).items():
             meaning = (inspect.getdoc(pkgutil.resolve_name(target)) or "").split("\n\n")[0]
-            head = f"  {group}={name} ".ljust(34)
-            lines.append(textwrap.fill(meaning, 110, initial_indent=head, subsequent_indent=" " * 34))
+            lines.append(help_line(f"{group}={name}", meaning))
             for key, field in builtin_options(group, name).items():
                 field = copy.copy(field)
                 field.default = _FOR_THE_SVM.get(f"{group}.{key}", field.default)
@@ -55,4 +48,8 @@ def help_text() -> str:
         for takers in dict.fromkeys(map(tuple, entries.values())):
             lines.append(f"  Options of {', '.join(takers)}:")
             lines += [entry for entry, names in entries.items() if tuple(names) == takers]
+    lines += ["", "Presets"]
+    for path in sorted((CONF / "experiment").glob("*.yaml")):
+        meaning = path.read_text(encoding="utf-8").splitlines()[1].lstrip("# ")
+        lines.append(help_line(f"+experiment={path.stem}", meaning))
     return "\n".join(lines)

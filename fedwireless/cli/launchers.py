@@ -1,41 +1,60 @@
-"""How the jobs of each launcher share the cores."""
+"""What Hydra's launchers need from us, and how their jobs share the cores."""
 
 import os
+import re
 import shutil
+import signal
 from typing import Any
 
-from fedwireless.cli.arguments import Arguments
+from omegaconf import MISSING
+
 from fedwireless.core.errors import ConfigError
 from fedwireless.runs.runner import available_cores
 
+PLUG_IN_DEFAULTS: dict[str, dict[str, Any]] = {
+    "hydra/launcher/submitit_local": {"timeout_min": 10**6},  # It would end each job after an hour.
+    "hydra/sweeper/optuna": {"direction": MISSING},  # It follows from the metric.
+}
+"""These replace a plug-in's own defaults while Hydra composes, so that whatever the user sets still wins."""
 
-def prepare(arguments: Arguments) -> None:
-    """Set the defaults that a launcher needs, unless the user has."""
-    launcher = arguments.value("hydra/launcher")
-    if launcher == "submitit_local":  # It would start every job at once, and end each after an hour.
-        defaults = {"hydra.sweeper.max_batch_size": available_cores(), "hydra.launcher.timeout_min": 10**6}
-        for key, value in defaults.items():
-            arguments.overrides.setdefault(key, f"{key}={value}")
-    if launcher == "submitit_slurm" and not shutil.which("srun"):
+
+def defaults(hydra: Any) -> list[str]:
+    """Overrides that the launcher in Hydra's own config needs."""
+    kind = _kind(hydra)
+    if kind == "LocalLauncher" and hydra.sweeper.get("max_batch_size", 0) is None:  # It would start every job at once.
+        return [f"hydra.sweeper.max_batch_size={available_cores()}"]
+    if kind == "SlurmLauncher" and not shutil.which("srun"):
         raise ConfigError(
             "hydra/launcher=submitit_slurm needs Slurm, and srun was not found. Run it on a login node, "
             "or use hydra/launcher=submitit_local."
         )
-    if launcher == "ray":
+    if kind == "RayLauncher":
         os.environ.setdefault("RAY_USAGE_STATS_ENABLED", "0")
-        if arguments.value("hydra.launcher.ray.init.address") or os.environ.get("RAY_ADDRESS"):
-            key = "hydra.launcher.ray.init.object_store_memory"  # The launcher sets one, and a cluster refuses it.
-            arguments.overrides.setdefault(key, f"++{key}=null")
+        if hydra.launcher.ray.init.get("address") or os.environ.get("RAY_ADDRESS"):
+            return ["++hydra.launcher.ray.init.object_store_memory=null"]  # A running cluster refuses one.
+    return []
 
 
-def is_serial(hydra: Any) -> bool:
-    return hydra.launcher["_target_"].endswith("BasicLauncher")
+def missing_extra(message: str) -> str | None:
+    """The fix, if Hydra's ``message`` is about a plug-in that is not installed."""
+    found = re.search(
+        r"Could not find 'hydra/(launcher|sweeper)/(joblib|submitit|ray|optuna)(_local|_slurm)?'", message
+    )
+    if not found:
+        return None
+    return f"hydra/{found[1]}={found[2]}{found[3] or ''} is not installed. Run: pip install hydra-{found[2]}-{found[1]}"
+
+
+def preemption_signals(hydra: Any) -> tuple[int, ...]:
+    """The signal on which submitit puts this job back in the queue."""
+    if _kind(hydra) not in ("LocalLauncher", "SlurmLauncher"):
+        return ()
+    return (getattr(signal, f"SIG{os.environ.get('SUBMITIT_PREEMPT_SIGNAL', 'USR2')}"),)
 
 
 def cores_of_a_job(hydra: Any) -> int:
-    """The threads that one job may use, given Hydra's own config."""
-    launcher, cores = hydra.launcher, available_cores()
-    kind = launcher["_target_"].rpartition(".")[2]
+    """The threads that one job may use."""
+    launcher, kind, cores = hydra.launcher, _kind(hydra), available_cores()
     if kind == "JoblibLauncher":
         return max(1, cores // launcher.n_jobs) if launcher.n_jobs > 0 else 1
     if kind == "LocalLauncher":
@@ -44,4 +63,8 @@ def cores_of_a_job(hydra: Any) -> int:
         return launcher.cpus_per_task or 1
     if kind == "RayLauncher":
         return max(1, int(launcher.ray.remote.get("num_cpus", 1)))
-    return cores if is_serial(hydra) else 1
+    return cores if kind == "BasicLauncher" else 1
+
+
+def _kind(hydra: Any) -> str:
+    return hydra.launcher["_target_"].rpartition(".")[2]

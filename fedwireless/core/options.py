@@ -10,6 +10,7 @@ import textwrap
 import types
 import typing
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from typing import Any, Literal, TypeVar
 
 from fedwireless.core.errors import ConfigError
@@ -77,14 +78,19 @@ def help_entry(name: str, field: dataclasses.Field[Any]) -> str:
     """The ``--help`` lines of one option."""
     default = field.default
     shown = "null" if default is None else str(default).lower() if isinstance(default, bool) else default
-    head = f"  {name}={shown} ".ljust(34)
-    return textwrap.fill(field.metadata["help"], 110, initial_indent=head, subsequent_indent=" " * 34)
+    return help_line(f"{name}={shown}", field.metadata["help"])
+
+
+def help_line(usage: str, meaning: str) -> str:
+    return textwrap.fill(meaning, 110, initial_indent=f"  {usage} ".ljust(34), subsequent_indent=" " * 34)
 
 
 def _convert(value: Any, hint: Any, bounds: Mapping[str, float]) -> Any:
     """``value`` as the type ``hint``; TypeError if it is not one or is out of bounds."""
     origin, arguments = typing.get_origin(hint), typing.get_args(hint)
     if origin in (types.UnionType, typing.Union):
+        if isinstance(value, str) and str in arguments:
+            return value
         for member in arguments:
             try:
                 return _convert(value, member, bounds)
@@ -97,6 +103,7 @@ def _convert(value: Any, hint: Any, bounds: Mapping[str, float]) -> Any:
         if isinstance(value, list | tuple | range):
             return [_convert(item, arguments[0], bounds) for item in value]
     elif hint in (int, float):
+        value = _unquoted(value)
         is_number = isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value)
         fits = is_number and (hint is float or value == int(value))
         if fits and all(_BOUNDS[word](value, limit) for word, limit in bounds.items()):
@@ -104,9 +111,19 @@ def _convert(value: Any, hint: Any, bounds: Mapping[str, float]) -> Any:
     elif hint is str:
         if isinstance(value, str | os.PathLike | numbers.Real) and not isinstance(value, bool):
             return str(value)
+    elif hint is bool and value in ("true", "false"):
+        return value == "true"
     elif isinstance(value, hint):
         return value
     raise TypeError
+
+
+def _unquoted(value: Any) -> Any:
+    """The number in a text, such as a quoted value or an environment variable gives."""
+    for kind in (int, float) if isinstance(value, str) else ():
+        with suppress(ValueError):
+            return kind(value)
+    return value
 
 
 def _allowed(hint: Any, bounds: Mapping[str, float]) -> str:

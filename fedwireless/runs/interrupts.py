@@ -2,13 +2,15 @@
 
 import signal
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 
 @contextmanager
-def deferred_signals(on_signal: Callable[[], None] = lambda: None) -> Iterator[list[int]]:
+def deferred_signals(
+    on_signal: Callable[[], None] = lambda: None, numbers: Sequence[int] = (signal.SIGINT, signal.SIGTERM)
+) -> Iterator[list[int]]:
     """A list that receives the number of each signal. A third signal stops the program at once.
 
     The second is let pass because tools such as ``timeout`` signal both a process and its group.
@@ -21,7 +23,7 @@ def deferred_signals(on_signal: Callable[[], None] = lambda: None) -> Iterator[l
             raise KeyboardInterrupt
         on_signal()
 
-    numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
+    numbers = numbers if threading.current_thread() is threading.main_thread() else ()
     before = [signal.signal(number, handle) for number in numbers]
     try:
         yield received

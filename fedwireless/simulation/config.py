@@ -2,11 +2,11 @@
 
 import dataclasses
 import inspect
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from fedwireless.core.components import GROUPS, Component, nested, resolve
+from fedwireless.core.components import GROUPS, Component, flat, nested, resolve
 from fedwireless.core.errors import ConfigError, UnusedOption
 from fedwireless.core.options import build, options_of, unknown
 from fedwireless.data import File, Mnist, Partition, Source
@@ -36,6 +36,8 @@ class Config:
     regulariser: Component
     data: Component
     partition: Component
+    notes: tuple[str, ...] = ()
+    """What the user should know about the settings, such as a key that has no effect."""
 
     def as_dict(self) -> dict[str, Any]:
         """The form that ``summary.json`` stores and :func:`configure` reads."""
@@ -74,7 +76,25 @@ def configure(settings: Mapping[str, Any]) -> Config:
         if group != "model":
             _check_builds(group, getattr(config, group))
     _check_combination(config, model, is_dual)
-    return config
+    return replace(config, notes=tuple(_idle_notes(config, flat(nested(settings)))))
+
+
+def _idle_notes(config: Config, given: Mapping[str, Any]) -> Iterator[str]:
+    """A note for each key that was set, and that a component declares to have no effect.
+
+    A resolved config that is passed back holds every key, so there only a changed value counts as set.
+    """
+    is_resolved = options_of(Settings).keys() <= given.keys()
+    fields, idle = options_of(Settings), {}
+    for group in GROUPS:
+        component = getattr(config, group)
+        fields |= {f"{group}.{name}": field for name, field in options_of(component.factory).items()}
+        if hasattr(component.factory, "idle_keys"):
+            idle |= component.create().idle_keys()
+    for key, reason in idle.items():
+        default = fields[key].default if key in fields else None
+        if given.get(key) is not None and not (is_resolved and given[key] == default):
+            yield f"{key} has no effect {reason}"
 
 
 def _algorithm(given: dict[str, Any], model: Model, model_name: str) -> Component:

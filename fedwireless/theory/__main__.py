@@ -6,7 +6,8 @@ from typing import Any
 
 from fedwireless import theory
 from fedwireless.core import options
-from fedwireless.core.errors import ConfigError, FedWirelessError
+from fedwireless.core.console import exit_status
+from fedwireless.core.errors import ConfigError
 from fedwireless.theory.settings import Setting
 
 _COLUMNS = {
@@ -23,12 +24,12 @@ _MEANINGS = {"paper": "the corollaries as printed", "refined": "close to simulat
 
 def main(arguments: Sequence[str]) -> int:
     """Print the tables or the help, and return the exit status."""
-    try:
+
+    def command() -> int:
         print(_help() if {"-h", "--help"} & set(arguments) else _report(_parse(arguments)))
-    except FedWirelessError as error:
-        print(f"Error: {error}", file=sys.stderr)
-        return 2
-    return 0
+        return 0
+
+    return exit_status(command)
 
 
 def _parse(arguments: Sequence[str]) -> dict[str, Any]:

@@ -8,7 +8,6 @@ from omegaconf import OmegaConf
 
 import fedwireless
 from fedwireless.cli import launchers
-from fedwireless.cli.arguments import parse
 
 
 def metrics(folder):
@@ -93,5 +92,3 @@ def test_sigterm_stops_the_workers_and_the_sweep_can_be_finished(train, tiny_wor
 def test_jobs_share_the_cores(monkeypatch, launcher, threads):
     monkeypatch.setattr(launchers, "available_cores", lambda: 8)
     assert launchers.cores_of_a_job(OmegaConf.create({"launcher": launcher, "sweeper": {}})) == threads
-    launchers.prepare(arguments := parse(["-m", "hydra/launcher=submitit_local"]))
-    assert arguments.value("hydra.sweeper.max_batch_size") == "8"
