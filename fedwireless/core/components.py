@@ -1,20 +1,17 @@
 """Turns a choice such as ``policy=rr`` or ``policy._target_=mine.Mine`` into a class and its options."""
 
-import ast
 import functools
 import inspect
 import json
 import pkgutil
-import textwrap
-import zlib
 from collections.abc import Callable, Mapping
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import yaml
 
+from fedwireless.core.checksums import code_checksum
 from fedwireless.core.defaults import CONF, DEFAULT_CHOICES
 from fedwireless.core.errors import ConfigError, UnusedOption
 from fedwireless.core.options import checked, options_of, unknown
@@ -36,14 +33,7 @@ class Component:
         return self.factory(**json.loads(json.dumps(self.options)))
 
     def code_checksum(self) -> str:
-        """Tells a plug-in's code from an edited version. Comments, and what it calls, do not count."""
-        parts = self.factory.__mro__ if isinstance(self.factory, type) else [self.factory]
-        sources = []
-        for part in parts:
-            if part.__module__.partition(".")[0] not in ("fedwireless", "torch"):
-                with suppress(OSError, TypeError, SyntaxError):
-                    sources.append(ast.unparse(ast.parse(textwrap.dedent(inspect.getsource(part)))))
-        return f"{zlib.crc32(''.join(sources).encode()):08x}"
+        return code_checksum(self.factory)
 
     def derives_from(self, base: type) -> bool:
         return isinstance(self.factory, type) and issubclass(self.factory, base)

@@ -5,10 +5,10 @@ import json
 import os
 import time
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, TypeVar
 
 import numpy as np
 
@@ -16,6 +16,28 @@ from fedwireless.core.errors import StorageError
 
 FORMAT_VERSION = 1
 """Version of a run folder and of every file in it. A change needs a migration in the readers."""
+
+_PAUSES = (0.01, 0.02, 0.05, 0.1, 0.2, *[0.5] * 10)  # Seconds
+
+T = TypeVar("T")
+
+
+class FileInUse(StorageError):
+    """Another program keeps a file open, so that it cannot be replaced."""
+
+
+def patiently(action: Callable[[], T]) -> T:
+    """Try ``action`` for about five seconds. Windows refuses to rename or delete a file while it is being read."""
+    for pause in _PAUSES:
+        with suppress(PermissionError):
+            return action()
+        time.sleep(pause)
+    return action()
+
+
+def remove(path: Path) -> None:
+    """Delete a file if it exists, waiting for any reader."""
+    patiently(lambda: path.unlink(missing_ok=True))
 
 
 @contextmanager
@@ -28,7 +50,13 @@ def atomic_write(path: Path) -> Iterator[BinaryIO]:
             yield file
             file.flush()
             os.fsync(file.fileno())
-        partial.replace(path)
+        try:
+            patiently(lambda: partial.replace(path))
+        except PermissionError as error:
+            raise FileInUse(
+                f"Cannot replace {path}: {error.strerror or error}. Files written earlier are intact. "
+                "Close the program that has it open, or make it writable, then try again."
+            ) from error
     except OSError as error:
         raise StorageError(
             f"Cannot write {path}: {error.strerror or error}. Files written earlier are intact. "
@@ -94,13 +122,15 @@ def write_archive(path: Path, arrays: Mapping[str, np.ndarray], header: Any = No
 def read_archive(path: Path, fix: str = "Restore it from a copy.") -> tuple[dict[str, np.ndarray], Any]:
     """The arrays and the header of :func:`write_archive`. ``fix`` ends the error for a damaged file."""
     try:
-        with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
+        with patiently(lambda: path.open("rb")) as file, np.load(file, allow_pickle=False) as archive:
             if archive.zip.testzip():
                 raise ValueError("a checksum is wrong")
             arrays = dict(archive)
         version, header = int(arrays.pop("format_version")), json.loads(arrays.pop("header").tobytes())
     except FileNotFoundError:
         raise StorageError(f"{path} does not exist. Check the path and the trial's number.") from None
+    except PermissionError as error:
+        raise StorageError(f"Cannot read {path}: {error.strerror}. Check who may read it.") from error
     except Exception as error:  # Damage surfaces as any of a dozen zipfile, zlib and NumPy errors.
         raise StorageError(f"{path} is damaged ({type(error).__name__}). Nothing was changed. {fix}") from error
     check_version(version, path)

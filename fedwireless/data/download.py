@@ -5,10 +5,12 @@ import shutil
 import socket
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from http.client import HTTPException
 from pathlib import Path
 
 from fedwireless.core.errors import DataError
+from fedwireless.core.storage import patiently
 from fedwireless.data import idx
 
 ATTEMPTS = 3
@@ -71,9 +73,9 @@ def _publish(staging: Path, folder: Path, names: list[str]) -> None:
             os.fsync(file.fileno())
     if folder.exists():
         for name in names:
-            shutil.move(staging / name, folder / name)
+            patiently(partial(shutil.move, staging / name, folder / name))
     else:
-        staging.rename(folder)
+        patiently(partial(staging.rename, folder))
 
 
 @contextmanager

@@ -53,6 +53,9 @@ class File(Source):
             raise ConfigError("data.test_path is the training file. Set it to null to hold out a test part.")
         self._dialect()
 
+    def idle_keys(self) -> dict[str, str]:
+        return {"data.test_fraction": "beside data.test_path."} if self.test_path else {}
+
     def read(self, target: Target) -> Contents:
         paths = self._paths()
         files = [(path, read_bytes(path, key)) for path, key in zip(paths, ("data.", "data.test_"), strict=False)]
@@ -67,7 +70,10 @@ class File(Source):
             contents = read_libsvm([(path, decode(raw, path, self.encoding, "data.")) for path, raw in files])
         else:
             contents = self._read_csv(files, target)
-        return replace(contents, source=f"file:{paths[0].name}", test_fraction=self.test_fraction)
+        notes = contents.notes
+        if contents.test is not None and not self.test_path and self.test_fraction != File.test_fraction:
+            notes += (f"data.test_fraction has no effect, as {paths[0].name} has a test part of its own.",)
+        return replace(contents, source=f"file:{paths[0].name}", test_fraction=self.test_fraction, notes=notes)
 
     def _paths(self) -> list[Path]:
         return [Path(path).expanduser() for path in (self.path, self.test_path) if path]

@@ -20,6 +20,10 @@ class Partition(ABC):
     def split(self, dataset: Dataset, num_ues: int, samples_per_ue: int | None, rng: np.random.Generator) -> Shares:
         """Share out ``num_ues * samples_per_ue`` samples, or with None each training sample once."""
 
+    def idle_keys(self) -> dict[str, str]:
+        """The keys that the other options leave without effect, each with words to follow "KEY has no effect"."""
+        return {}
+
 
 @dataclass(frozen=True)
 class Iid(Partition):

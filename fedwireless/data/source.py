@@ -12,6 +12,8 @@ from fedwireless.data.labels import check_classes, listing, looks_continuous, re
 from fedwireless.data.sampling import quantile_bins, representative
 from fedwireless.data.scaling import Scale, Scaler, fit_scaler
 
+TEST_SAMPLES = 1000
+
 
 @dataclass(frozen=True)
 class Source(ABC):
@@ -27,7 +29,7 @@ class Source(ABC):
         None, "Labels to keep. null keeps all, and is the default except for svm on mnist."
     )
     test_samples: int | None = option(
-        1000, "Most test samples to evaluate on: a fixed, stratified subset. null uses all.", at_least=1
+        TEST_SAMPLES, "Most test samples to evaluate on: a fixed, stratified subset. null uses all.", at_least=1
     )
     scale: Scale = option(
         "auto",
@@ -43,6 +45,10 @@ class Source(ABC):
     @abstractmethod
     def read(self, target: Target) -> Contents:
         """Everything that the source holds."""
+
+    def idle_keys(self) -> dict[str, str]:
+        """The keys that the other options leave without effect, each with words to follow "KEY has no effect"."""
+        return {}
 
     def regresses(self, target: Target) -> bool:
         """Whether the labels are values rather than classes."""
@@ -74,6 +80,8 @@ class Source(ABC):
                 notes += (f"Check the labels: one training sample or none has class {listing(rare)}.",)
         if self.test_samples is not None and self.test_samples < len(test):
             test = test.take(representative(_strata(test, regress), self.test_samples))
+        elif self.test_samples not in (None, len(test), TEST_SAMPLES) and len(test) <= TEST_SAMPLES:
+            notes += (f"data.test_samples has no effect, as {name} has only {len(test):,} test samples.",)
 
         return Dataset(
             x_train=train.x,

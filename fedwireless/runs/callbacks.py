@@ -1,10 +1,12 @@
 """Hooks into a run: the interface, a progress bar and TensorBoard logging."""
 
 import math
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from fedwireless.core.errors import ConfigError
+from fedwireless.core.storage import remove, writing_to
 
 
 class Callback:
@@ -47,17 +49,32 @@ class Progress(Callback):
 
 
 class TensorBoard(Callback):
-    """Scalars named ``metric/trial_N``, against the round."""
+    """Scalars named ``metric/trial_N``, against the round.
 
-    def __init__(self, folder: Path) -> None:
+    A resumed run writes its log anew from ``earlier``, the rows of each trial's checkpoint. The old log may
+    have gone past the checkpoints, or stopped short of them.
+    """
+
+    def __init__(self, folder: Path, earlier: Mapping[int, list[dict[str, float]]]) -> None:
         try:
             from tensorboard.summary import Writer
         except ImportError:
             raise ConfigError("tensorboard=true needs the package. Run: pip install tensorboard") from None
-        self.folder, self.open = folder, Writer
+        self.folder, self.earlier, self.open = folder, earlier, Writer
 
     def on_start(self, config: dict[str, Any]) -> None:
+        with writing_to(self.folder):
+            for log in self.folder.glob("events.out.tfevents.*"):
+                try:
+                    remove(log)
+                except PermissionError:  # TensorBoard keeps it open.
+                    log.write_bytes(b"")
         self.writer = self.open(str(self.folder))
+        for rows in self.earlier.values():
+            for row in rows:
+                is_earlier_end = row["round"] % config["eval_every"] and row["round"] < config["rounds"]
+                if not is_earlier_end:
+                    self.on_evaluation(row)
 
     def on_evaluation(self, row: dict[str, float]) -> None:
         for name, value in row.items():

@@ -1,7 +1,7 @@
 """A run folder while it is written: who owns it, and each trial's files."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -33,7 +33,8 @@ def owned(folder: Path, waits: bool) -> Iterator[None]:
             raise StorageError(f"Another run is writing to {folder}. Wait for it, or choose another folder.") from None
     try:
         for partial in folder.glob("**/.*.partial"):  # Left by a killed run.
-            partial.unlink(missing_ok=True)
+            with suppress(PermissionError):  # It does no harm until the next run deletes it.
+                partial.unlink(missing_ok=True)
         yield
     finally:
         lock.release()

@@ -1,11 +1,13 @@
-"""What may differ between a stored run and its continuation."""
+"""Taking up a stored run, and what may differ between it and its continuation."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from fedwireless.core.components import GROUPS, choice_in, flat, merged, nested, resolve
-from fedwireless.core.errors import ConfigError
+from fedwireless.core.errors import ConfigError, StorageError
+from fedwireless.results.result import Result, load_run, read_checkpoint
 from fedwireless.simulation.config import Config, configure
 from fedwireless.simulation.settings import EXECUTION
 from fedwireless.simulation.upgrading import upgraded, with_defaults
@@ -23,6 +25,24 @@ def continued_config(stored: Mapping[str, Any], given: Mapping[str, Any]) -> Con
     return configure(merged(stored, values))
 
 
+def progress(stored: Mapping[str, Any], folder: Path) -> tuple[dict[int, list[dict[str, float]]], int]:
+    """The rows of each trial that has a checkpoint, and the furthest round. ``stored`` is the run's summary."""
+    rows, rounds_done = {}, 0
+    for index in range(stored["config"]["trials"]):
+        if checkpoint := read_checkpoint(folder, index):
+            _, header = checkpoint
+            rows[index], rounds_done = header["rows"], max(rounds_done, header["round"])
+    return rows, stored["config"]["rounds"] if stored["status"] == "complete" else rounds_done
+
+
+def finished(stored: Mapping[str, Any], config: Config, folder: Path) -> Result | None:
+    """The result in ``folder``, if ``config`` leaves nothing to do."""
+    if stored["status"] in ("complete", "diverged") and upgraded(stored["config"], config) == config.as_dict():
+        with suppress(StorageError):
+            return load_run(folder)
+    return None
+
+
 def check_continues(stored: Mapping[str, Any], config: Config, rounds_done: int, folder: Path) -> None:
     """Refuse a ``config`` under which the rounds in ``folder`` would have gone differently."""
     before, now = flat(upgraded(stored, config)), flat(config.as_dict())
@@ -36,16 +56,6 @@ def check_continues(stored: Mapping[str, Any], config: Config, rounds_done: int,
     for key, least in (("rounds", rounds_done), ("trials", before["trials"])):
         if now[key] < least:
             raise ConfigError(f"Cannot resume with {key}={now[key]}: {folder} has {least}. Set {key} to at least that.")
-
-
-def check_same_code(stored: Mapping[str, Any], now: Mapping[str, Any], folder: Path) -> None:
-    """Refuse to pass off the results of a plug-in as those of its edited version."""
-    for group, checksum in now["code_checksums"].items():
-        if stored["code_checksums"].get(group) != checksum:
-            raise ConfigError(
-                f"Cannot resume: the code of {group}={now['config'][group]['name']} has changed since it wrote "
-                f"{folder}. Delete that folder to run the new code there, or choose another."
-            )
 
 
 def check_same_inputs(stored: Mapping[str, Any], now: Mapping[str, Any]) -> None:

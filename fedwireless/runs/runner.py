@@ -1,9 +1,8 @@
 """A whole run: its trials, its checkpoints and its folder."""
 
 import os
-import time
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -11,25 +10,24 @@ from threadpoolctl import threadpool_limits
 
 from fedwireless.core.errors import ConfigError, FedWirelessError, Interrupted, StorageError
 from fedwireless.core.state import snapshot
+from fedwireless.core.storage import remove
 from fedwireless.learning.models import NeuralModel, model_of
 from fedwireless.radio.radio import cell_of
 from fedwireless.results import summary as summaries
 from fedwireless.results.result import (
     Result,
     as_columns,
-    load_run,
-    read_checkpoint,
     read_summary,
     write_metrics,
     write_summary,
 )
 from fedwireless.runs import folder as files
-from fedwireless.runs import resuming
+from fedwireless.runs import provenance, resuming
 from fedwireless.runs.callbacks import Callback, TensorBoard
 from fedwireless.runs.interrupts import deferred_signals
+from fedwireless.runs.training import tell, train_trial
 from fedwireless.simulation.config import Config, configure
 from fedwireless.simulation.trial import Trial
-from fedwireless.simulation.upgrading import upgraded
 
 Folder = str | os.PathLike[str]
 
@@ -101,7 +99,7 @@ class Run:
         self.summary = summaries.opening(config.as_dict(), model_of(config.model).metric, config.code_checksums())
         self.rows: dict[int, list[dict[str, float]]] = {}
         if config.settings.tensorboard and folder:
-            self.callbacks.append(TensorBoard(folder / "tensorboard"))
+            self.callbacks.append(TensorBoard(folder / "tensorboard", self.rows))
         elif config.settings.tensorboard or (config.settings.save_masks and not folder):
             raise ConfigError("tensorboard and save_masks write files. Pass folder= too.")
 
@@ -123,11 +121,12 @@ class Run:
                     snapshot(first)  # A plug-in's state that cannot be saved fails now, not after training.
             except FedWirelessError:
                 if self.folder and not stored:
-                    (self.folder / "summary.json").unlink()  # A refused run leaves the folder free.
+                    remove(self.folder / "summary.json")  # A refused run leaves the folder free.
                 raise
             self.summary["data"]["shared_fraction"] = first.algorithm.task.problem.shares.shared_fraction
             self.summary["payload"] = first.algorithm.payload
             self.summary["notes"] += summaries.sharing_notes(self.summary)
+            self.summary["notes"] += provenance.version_notes(self.summary) + provenance.code_notes(self.summary)
             return self._train(first, stack.enter_context(deferred_signals()))
 
     def _open_folder(self, folder: Path) -> dict[str, Any] | None:
@@ -140,15 +139,12 @@ class Run:
                 f"{folder} already holds a run, which was left as it is. Continue it with resume={folder}, "
                 "or choose another folder."
             )
-        stored, rounds_done = read_summary(folder), 0
-        for index in range(stored["config"]["trials"]):
-            if checkpoint := read_checkpoint(folder, index):
-                self.rows[index], rounds_done = (checkpoint[1]["rows"], max(rounds_done, checkpoint[1]["round"]))
-        if stored["status"] == "complete":
-            rounds_done = stored["config"]["rounds"]
+        stored = read_summary(folder)
+        rows, rounds_done = resuming.progress(stored, folder)
+        self.rows.update(rows)
         resuming.check_continues(stored["config"], self.config, rounds_done, folder)
         if self.rows or rounds_done:
-            resuming.check_same_code(stored, self.summary, folder)
+            self.summary |= provenance.carried_over(stored, self.summary, folder)
         return stored
 
     def _load_data(self) -> None:
@@ -157,14 +153,17 @@ class Run:
         self.summary["channel_checksum"] = config.channel.create().check(cell, config.settings.rounds)
         self.dataset = source.load(model.target)
         self.scaler = source.scaler(self.dataset, standardise_pixels=isinstance(model, NeuralModel))
-        self.summary |= {"data": summaries.of_data(self.dataset), "notes": list(self.dataset.notes)}
+        notes = [*getattr(config, "notes", ()), *self.dataset.notes]
+        self.summary |= {"data": summaries.of_data(self.dataset), "notes": notes}
 
     def _already_finished(self, stored: Mapping[str, Any]) -> Result | None:
-        is_same = upgraded(stored["config"], self.config) == self.summary["config"]
-        if self.folder and stored["status"] in ("complete", "diverged") and is_same:
-            with suppress(StorageError):
-                return load_run(self.folder)
-        return None
+        result = resuming.finished(stored, self.config, self.folder) if self.folder else None
+        if result:
+            for note in provenance.code_notes(self.summary):
+                tell(self.callbacks, note)
+                if note not in result.summary["notes"]:
+                    result.summary["notes"].append(note)
+        return result
 
     def _trial(self, index: int) -> Trial:
         trial = Trial(self.config, self.dataset, self.scaler, index, self.threads)
@@ -177,15 +176,16 @@ class Run:
             write_summary(self.folder, self.summary)
         status = "complete"
         with ExitStack() as stack:
+            for note in self.summary["notes"]:
+                tell(self.callbacks, note)
             for callback in self.callbacks:
-                for note in self.summary["notes"]:
-                    callback.on_note(note)
                 callback.on_start(self.summary["config"])
                 stack.callback(callback.on_end)
             for index in range(self.summary["config"]["trials"]):
-                status = self._train_one(
-                    self._trial(index) if index else first, lambda: bool(signals) or self.should_stop()
-                )
+                trial = self._trial(index) if index else first
+                status = train_trial(trial, self.folder, self.callbacks, lambda: bool(signals) or self.should_stop())
+                self.rows[index] = trial.rows
+                del trial  # The next one needs its memory.
                 if status != "complete":
                     break
         result = self._close(status)
@@ -193,24 +193,6 @@ class Run:
             saved = f" The work so far is saved; continue with resume={self.folder}" if self.folder else ""
             raise Interrupted(f"Interrupted.{saved}", *signals[:1])
         return result
-
-    def _train_one(self, trial: Trial, is_stopped: Callable[[], bool]) -> str:
-        saved_at, status = time.monotonic(), "complete"
-        for row in trial.advance():
-            for callback in self.callbacks:
-                callback.on_evaluation(dict(row)) if row else callback.on_progress(trial.index, trial.radio.round)
-            if is_stopped():
-                status = "interrupted"
-                break
-            if self.folder and time.monotonic() - saved_at >= self.config.settings.checkpoint_seconds:
-                files.write_checkpoint(self.folder, trial)
-                saved_at = time.monotonic()
-        self.rows[trial.index], status = trial.rows, "diverged" if trial.has_diverged else status
-        if self.folder:
-            files.write_checkpoint(self.folder, trial)
-            if status == "complete":
-                files.write_outputs(self.folder, trial)
-        return status
 
     def _close(self, status: str) -> Result:
         """The summary is written last, so a run that it calls complete has all its files."""

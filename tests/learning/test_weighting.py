@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from helpers import make_trial
 
+import fedwireless
 from fedwireless.learning.task import Penalty
 
 
@@ -27,6 +28,20 @@ def test_inverse_probability_removes_the_bias_toward_the_ue_that_is_heard(blobs,
         algorithm.learn(np.array([[0, 1]]), np.array([[True, rng.random() < 0.2]]))
         path.append(algorithm.weights[0])
     assert np.mean(path[1000:]) == pytest.approx(expected, abs=0.12)
+
+
+@pytest.mark.parametrize(("max_weight", "share"), [(5, 0.75), (0.5, 0.5)])
+def test_an_inverse_probability_weight_is_the_share_of_the_samples_up_to_the_cap(blobs, max_weight, share):
+    # Both UEs are heard, so p is 1 and UE 1's weight is 300/400.
+    algorithm = two_ues(blobs, [100, 300], weighting="inverse_probability", max_weight=max_weight)
+    algorithm.step(np.array([0, 1]))
+    assert algorithm.weights == pytest.approx(4 * share)
+
+
+def test_inverse_probability_is_the_plain_mean_when_all_are_heard(tiny):
+    settings = tiny | {"N": 12, "channel": "ideal", "partition": "quantity", "algorithm": "fedavg"}
+    weighted = fedwireless.run(**settings, **{"algorithm.weighting": "inverse_probability"})
+    assert weighted.metrics["objective"] == pytest.approx(fedwireless.run(**settings).metrics["objective"])
 
 
 def test_mcp_is_l1_near_zero_and_flat_far_out():

@@ -7,14 +7,21 @@ from typing import Any, TypeVar, cast
 
 import numba
 
+from fedwireless.learning.task import LocalSgd, Penalty
+
 F = TypeVar("F", bound=Callable[..., Any])
 
 # No fastmath: it lets each copy of a kernel round in its own way, and a cached kernel is another copy than a fresh one.
 _SETTINGS: dict[str, Any] = {"error_model": "numpy", "nogil": True}
 
-# Numba notices a change in a kernel's own file but not in its callees'. Naming cache entries after
-# all the files closes that gap.
-_SOURCES = zlib.crc32(b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))))
+RECORDS = (LocalSgd, Penalty)
+"""All that kernels take from outside this folder. Compiled code finds their fields by position."""
+
+# Numba notices a change in a kernel's own file, but not in its callees' or in the fields of a record.
+# Naming cache entries after all of them closes that gap.
+_FILES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+_FIELDS = repr([(record._fields, record._field_defaults) for record in RECORDS])
+_SOURCES = zlib.crc32(_FILES + _FIELDS.encode())
 
 
 def compiled(function: F) -> F:
