@@ -47,6 +47,14 @@ def _process() -> tuple[str, int]:
     return platform.node(), os.getpid()
 
 
+def _anchor_paths(settings: Mapping[str, Any]) -> None:
+    """After ``hydra.job.chdir``, an option that names a file still starts where the command was typed."""
+    for options in settings.values():
+        for key, value in options.items() if isinstance(options, dict) else ():
+            if key.rpartition("_")[2] in ("path", "root") and isinstance(value, str):
+                options[key] = str(from_start(value))
+
+
 @dataclass(frozen=True)
 class Job:
     """The function that Hydra calls. It returns a failure and does not raise it, so that no other job stops.
@@ -55,11 +63,13 @@ class Job:
         grid: The values of each varying key.
         fixed: The keys that the command line gives one value.
         stop_file: Appears when the whole sweep is to stop.
+        refused: Why each of these jobs, by name, must not start.
     """
 
     grid: Mapping[str, Sequence[Any]]
     fixed: Sequence[str]
     stop_file: Path
+    refused: dict[str, str] = field(default_factory=dict)
     launched_by: tuple[str, int] = field(default_factory=_process)
 
     def name(self, overrides: Sequence[str]) -> str:
@@ -75,6 +85,8 @@ class Job:
         name = self.name(HydraConfig.get().overrides.task)
         if self.stop_file.exists():
             return Outcome(name, fault="It was not started.")
+        if name in self.refused:
+            return Outcome(name, fault=self.refused[name])
         with deferred_signals(numbers=launchers.preemption_signals(HydraConfig.get())) as preemptions:
             outcome = self._attempt(composed, name, lambda: bool(preemptions) or self.stop_file.exists())
         if preemptions and outcome.fault:
@@ -88,6 +100,8 @@ class Job:
         try:
             job = Composed(composed, hydra.runtime.choices)
             job.settings.pop("resume", None)
+            if hydra.job.chdir:
+                _anchor_paths(job.settings)
             config = job.config(self.grid)
             (folder / ERROR_FILE).unlink(missing_ok=True)
             if is_named_by_us:

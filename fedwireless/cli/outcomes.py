@@ -1,32 +1,59 @@
 """Collects what each job returns to Hydra's launcher."""
 
 from collections.abc import Sequence
+from pathlib import Path
 
+from hydra.core.hydra_config import HydraConfig
 from hydra.core.utils import JobReturn, JobStatus
 from hydra.errors import HydraException
 from hydra.plugins.launcher import Launcher
+from omegaconf import OmegaConf
+from omegaconf.errors import OmegaConfBaseException
 
+from fedwireless.cli.composed import written
 from fedwireless.cli.job import Job, Outcome
+from fedwireless.cli.request import Request
+from fedwireless.cli.search import is_search
 from fedwireless.core.errors import ConfigError, FedWirelessError, Interrupted
 
 
 class Recorder:
     """Stands in for ``launcher``. It keeps each job's outcome, and gives the sweeper the final metric."""
 
-    def __init__(self, launcher: Launcher, job: Job, is_search: bool) -> None:
-        self.launcher, self.job, self.is_search = launcher, job, is_search
+    def __init__(self, launcher: Launcher, job: Job, request: Request) -> None:
+        self.launcher, self.job, self.request = launcher, job, request
+        self.owners: dict[Path, str] = {}
         self.outcomes: list[Outcome] = []
 
     def launch(self, job_overrides: Sequence[Sequence[str]], initial_job_idx: int) -> list[JobReturn]:
+        if written(self.request.composed, "hydra.sweep.subdir") != ".":
+            for number, overrides in enumerate(job_overrides, initial_job_idx):
+                self._claim_folder(overrides, number)
         outcomes = self._outcomes(job_overrides, initial_job_idx)
         self.outcomes += outcomes
         metrics = sorted({outcome.metric for outcome in self.outcomes if outcome.metric})
-        if self.is_search and len(metrics) > 1:
+        if is_search(self.request.composed) and len(metrics) > 1:
             raise ConfigError(f"A search cannot weigh {' against '.join(metrics)}. Search one kind of model at a time.")
         return [
             JobReturn(overrides, status=JobStatus.COMPLETED, _return_value=outcome.value)
             for overrides, outcome in zip(job_overrides, outcomes, strict=True)
         ]
+
+    def _claim_folder(self, overrides: Sequence[str], number: int) -> None:
+        """A second job in one folder would continue the first one's run, or be taken for it."""
+        try:
+            config = self.request.hydra.config_loader.load_sweep_config(self.request.composed, list(overrides))
+            for key in ("num", "id"):
+                OmegaConf.update(config, f"hydra.job.{key}", number)
+            HydraConfig.instance().set_config(config)
+            folder = Path(config.hydra.sweep.dir, str(config.hydra.sweep.subdir))
+        except (HydraException, OmegaConfBaseException):  # The job meets this too, and reports it.
+            return
+        name = self.job.name(overrides)
+        if (owner := self.owners.setdefault(folder.resolve(), name)) != name:
+            self.job.refused[name] = (
+                f"{folder} is the folder of {owner}. Put every swept key in hydra.sweep.subdir, or leave it out."
+            )
 
     def _outcomes(self, jobs: Sequence[Sequence[str]], first: int) -> list[Outcome]:
         """A launcher gives up on a whole batch when one worker dies. Each half is then launched again, until

@@ -63,7 +63,8 @@ def conduct(request: Request) -> int:
         if outcome.fault:
             failures.setdefault(outcome.fault, []).append(outcome.name)
     for fault, jobs in failures.items():
-        print("".join(f"\nFailed: {job}" for job in jobs), textwrap.indent(fault, "  "), sep="\n", file=sys.stderr)
+        heading = "".join(f"\nFailed: {job}" for job in dict.fromkeys(jobs))  # A search can draw a point twice.
+        print(heading, textwrap.indent(fault, "  "), sep="\n", file=sys.stderr)
     return int(bool(failures))
 
 
@@ -73,7 +74,10 @@ def _check(request: Request) -> None:
             raise ConfigError(
                 f"{group}._target_ would replace every swept {group}. List it among them: {group}=a,b,module.Class"
             )
-    for override in () if search.is_search(request.composed) else request.varying.values():
+    is_search = search.is_search(request.composed)
+    if is_search:
+        search.check(request)
+    for override in () if is_search else request.varying.values():
         if not override.is_discrete_sweep():
             raise ConfigError(
                 f"{override.input_line} has no list of values. Write a,b,c or range(start,stop,step), or search the "
@@ -99,9 +103,10 @@ def _launch(request: Request, job: Job) -> list[Outcome]:
     context = HydraContext(request.hydra.config_loader, callbacks)
     sweeper = Plugins.instance().instantiate_sweeper(config=config, hydra_context=context, task_function=job)
     owner: Any = getattr(sweeper, "sweeper", sweeper)  # Searchers wrap the class that does the work.
-    owner.launcher = recorder = Recorder(owner.launcher, job, search.is_search(config))
+    owner.launcher = recorder = Recorder(owner.launcher, job, request)
+    overrides = search.prepare(owner, request) if search.is_search(config) else list(config.hydra.overrides.task)
     try:
-        sweeper.sweep(list(config.hydra.overrides.task))
+        sweeper.sweep(overrides)
     except Interrupted:
         return recorder.outcomes
     except ValueError:  # A search in which every job failed has no best one.
