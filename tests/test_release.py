@@ -59,6 +59,8 @@ def test_an_installed_copy_runs_the_main_job_offline(tmp_path, way):
     for folder in (empty, checkout) if way in ("folder", "editable") else (empty,):
         assert "accuracy" in call(own_python, "-m", "fedwireless.train", "policy=rr", "theta=-25", cwd=folder)
         assert list(folder.glob("outputs/*/curves.png"))
+    preset = ["+experiment=svm", "rounds=10", "trials=1", "plot=false"]
+    assert "summary.csv" in call(own_python, "-m", "fedwireless.train", *preset, cwd=empty)
 
 
 @pytest.mark.parametrize("settings", ["algorithm='cocoa'", "algorithm='fedavg'", "model='cnn', K=10"])

@@ -10,14 +10,14 @@ from hydra._internal.config_loader_impl import ConfigLoaderImpl
 from hydra._internal.config_repository import ConfigRepository
 from hydra._internal.core_plugins.file_config_source import FileConfigSource
 from hydra._internal.utils import create_config_search_path
-from hydra.core.config_search_path import ConfigSearchPath
+from hydra.core.config_search_path import ConfigSearchPath, SearchPathQuery
 from hydra.core.override_parser.types import Override, OverrideType
 from hydra.plugins.config_source import ConfigResult
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from fedwireless.cli import launchers
-from fedwireless.cli.settings_file import BASE, LABEL_MARK, normalised
+from fedwireless.cli.settings_file import BASE, CHOICES, LABEL_MARK, choices_only, normalised
 from fedwireless.cli.yaml_text import read_yaml
 from fedwireless.core.components import GROUPS, choices
 from fedwireless.core.defaults import CONF, DEFAULTS
@@ -46,8 +46,8 @@ def loader_for(config_name: str | None, folders: Sequence[str]) -> tuple["Loader
             places = " or ".join(map(str, paths or [Path.cwd()]))
             raise ConfigError(f"There is no config file '{name}' in {places}. Check --config-name and --config-dir.")
     search_path = create_config_search_path(str(CONF))
-    for path in [*packages, *(f"file://{path}" for path in paths)]:
-        search_path.append("command-line", path, anchor="hydra")
+    for address in [*packages, *(f"file://{path}" for path in paths)]:
+        search_path.append("command-line", address, anchor=SearchPathQuery(provider="hydra"))
     return Loader(search_path, name), name
 
 
@@ -69,6 +69,10 @@ class Loader(ConfigLoaderImpl):
                 override.type = OverrideType.CHANGE
             elif key in GROUPS or not repository.group_exists(key):
                 override.type = OverrideType.FORCE_ADD
+            elif key == "experiment":
+                primary: Any = repository.load_config(str(config_name))
+                is_listed = any(getattr(entry, "group", None) == key for entry in primary.defaults_list)
+                override.type = OverrideType.CHANGE if is_listed else OverrideType.ADD
         return parsed, repository
 
 
@@ -115,12 +119,17 @@ class _Folder(FileConfigSource):
         self.primary = primary
 
     def is_config(self, config_path: str) -> bool:
-        return _file(Path(self.path), config_path) is not None
+        return self._file(config_path) is not None
+
+    def _file(self, config_path: str) -> Path | None:
+        return _file(Path(self.path), self.primary if config_path == CHOICES else config_path)
 
     def load_config(self, config_path: str) -> ConfigResult:
-        path = _file(Path(self.path), config_path)
+        path = self._file(config_path)
         assert path is not None
         text, content = read_yaml(path)
+        if config_path == CHOICES:
+            return self._result(choices_only(content, path), "_global_")
         header, is_primary = self._get_header_dict(text[:512]), config_path == self.primary
         if header["package"] is None and (is_primary or config_path.rpartition("/")[0] in ("", "experiment")):
             header["package"] = "_global_"

@@ -2,11 +2,11 @@
 
 import argparse
 import math
-import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from fedwireless.core.errors import ConfigError, FedWirelessError
+from fedwireless.core.console import exit_status
+from fedwireless.core.errors import ConfigError
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -29,7 +29,7 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _plot(options: argparse.Namespace) -> None:
+def _plot(options: argparse.Namespace) -> int:
     from fedwireless.core.storage import new_folder
     from fedwireless.results.comparison import compare
     from fedwireless.results.run_figures import draw_network
@@ -42,18 +42,14 @@ def _plot(options: argparse.Namespace) -> None:
             raise ConfigError("--network draws one run. Give one folder.")
         draw_network(first, options.network, stem := (options.out or first) / f"network_{options.network}")
         print(f"Wrote {stem}.png and .pdf")
-        return
+        return 0
     comparison = compare(*options.folders, metric=options.metric, target=options.target, line=options.line)
     folder = options.out or (first if is_alone else new_folder())
     written = comparison.write(folder, options.x)
     print(f"{comparison}\nIn {folder}: {', '.join(path.name for path in written)}, and each figure as PDF")
+    return 0
 
 
 def main(arguments: Sequence[str]) -> int:
     """Write the files, and return the exit status."""
-    try:
-        _plot(_parser().parse_args(arguments))
-    except FedWirelessError as error:
-        print(f"Error: {error}", file=sys.stderr)
-        return 2
-    return 0
+    return exit_status(lambda: _plot(_parser().parse_args(arguments)))

@@ -13,6 +13,9 @@ from fedwireless.core.errors import ConfigError
 BASE = "fedwireless_defaults"
 """The name under which ``conf/config.yaml`` comes first in every config."""
 
+CHOICES = "fedwireless_choices"
+"""The name of a config that makes the choices of the primary one. Left in that, they would beat an experiment's."""
+
 WRITTEN_FOR = "_written_for_"
 """In a group's options: the choice beside which a file gave them."""
 
@@ -28,7 +31,8 @@ def normalised(content: Any, path: Path, is_primary: bool) -> dict[str, Any]:
     if not isinstance(listed, list):
         raise ConfigError(f"{path}: defaults must be a list, with a dash in front of each entry.")
 
-    included, overrides, chosen = [], [], {}
+    included, overrides = [], []
+    chosen: dict[str, str] = {}
     for entry in listed:
         key, value = next(iter(entry.items())) if isinstance(entry, dict) and len(entry) == 1 else ("", None)
         group = str(key).removeprefix("override ").removeprefix("/")
@@ -46,10 +50,21 @@ def normalised(content: Any, path: Path, is_primary: bool) -> dict[str, Any]:
         if options:
             body[group] = options | ({WRITTEN_FOR: chosen[group]} if group in chosen else {})
 
-    first = [f"/{BASE}"] if is_primary else []
-    own = [] if "_self_" in included else ["_self_"]
-    choices = [{f"override /{group}": choice} for group, choice in chosen.items()]
-    return {"defaults": [*first, *included, *own, *overrides, *choices], **body}
+    included += [] if "_self_" in included else ["_self_"]
+    if not is_primary:
+        choices = [{f"override /{group}": choice} for group, choice in chosen.items()]
+        return {"defaults": [*included, *overrides, *choices], **body}
+    if chosen:
+        place = next(index for index, entry in enumerate(included) if entry == "_self_" or isinstance(entry, dict))
+        included.insert(place, f"/{CHOICES}")
+    return {"defaults": [f"/{BASE}", *included, *overrides], **body}
+
+
+def choices_only(content: Any, path: Path) -> dict[str, Any]:
+    """The config ``CHOICES``, from the content of the primary one."""
+    entries = normalised(content, path, is_primary=False)["defaults"]
+    keys = {f"override /{group}" for group in GROUPS}
+    return {"defaults": [entry for entry in entries if isinstance(entry, dict) and entry.keys() <= keys]}
 
 
 def _folded(content: dict[Any, Any], path: Path) -> dict[str, Any]:

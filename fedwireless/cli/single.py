@@ -32,11 +32,14 @@ def show(request: Request, package: str | None) -> None:
     HydraConfig.instance().set_config(request.composed)
     job = Composed(request.composed, request.composed.hydra.runtime.choices, request.chosen_groups())
     source = job.settings.pop("resume", None)
-    config = job.config() if source is None else resumed(Path(source).expanduser(), job.settings, None, []).config
+    if source is None:
+        config = job.config(request.grid())
+    else:
+        config = resumed(Path(source).expanduser(), job.settings, None, []).config
     for note in config.notes:
         print(note, file=sys.stderr)
     if request.varying:
-        print(f"# A sweep would vary {', '.join(request.varying)}.")
+        print(f"# One run alone, without the sweep over {', '.join(request.varying)}.")
     shown: Any = _escaped(config.as_dict())
     if package and package != "_global_":
         if not isinstance(shown := shown.get(package), dict):

@@ -187,7 +187,8 @@ class Radio(Stateful):
 
 
 def _each_round(block: Conditions) -> Iterator[Conditions]:
-    return map(Conditions._make, zip(*block, strict=True))
+    assert block.path_gain is not None
+    return map(Conditions, block.signal, block.interference, block.path_gain)
 
 
 def check_mask_size(rounds: int, num_ues: int) -> None:

@@ -11,6 +11,7 @@ import numpy as np
 from fedwireless.core.components import GROUPS, flat
 from fedwireless.results.result import CLASS_COLUMNS, Result
 from fedwireless.simulation.settings import EXECUTION
+from fedwireless.simulation.upgrading import with_defaults
 
 _POOLED = ("seed", "trials", *EXECUTION)
 _FOLLOWS = {  # A key whose default follows from others says nothing of its own while it does follow them.
@@ -97,7 +98,7 @@ def pool(results: Sequence[Result], notes: list[str]) -> list[Group]:
     inputs = {(key, *file) for result in usable for key, file in _inputs(result).items()}
     pools: dict[str, list[tuple[dict[str, Any], Result]]] = {}
     for result in usable:
-        settings = {key: value for key, value in flat(result.config).items() if key not in _POOLED}
+        settings = {key: value for key, value in flat(with_defaults(result.config)).items() if key not in _POOLED}
         for key, (name, checksum) in _inputs(result).items():
             is_ambiguous = sum(other[:2] == (key, name) for other in inputs) > 1
             settings[key] = f"{name} #{checksum[-8:]}" if is_ambiguous else name

@@ -22,7 +22,8 @@ def continued_config(stored: Mapping[str, Any], given: Mapping[str, Any]) -> Con
             if (new.target or new.name) != old.get("_target_", old["name"]):
                 raise _changed([f"{group}={new.target or new.name} (it was {old['name']})"])
             values[group] = choice_in(old) | values[group]
-    return configure(merged(stored, values))
+    main_keys = {key: value for key, value in with_defaults(stored).items() if key not in GROUPS}
+    return configure(merged({**stored, **main_keys}, values))
 
 
 def progress(stored: Mapping[str, Any], folder: Path) -> tuple[dict[int, list[dict[str, float]]], int]:

@@ -1,6 +1,7 @@
 """A whole run: its trials, its checkpoints and its folder."""
 
 import os
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
@@ -52,8 +53,17 @@ def run(
     """
     path = None if folder is None else Path(folder)
     if resume is None:
-        return Run(configure(settings), path, callbacks).execute()
-    return resumed(Path(resume), settings, path, callbacks).execute()
+        pending = Run(configure(settings), path, callbacks)
+    else:
+        pending = resumed(Path(resume), settings, path, callbacks)
+    warn_of(pending.config)
+    return pending.execute()
+
+
+def warn_of(*configs: Config) -> None:
+    """A Python caller sees no report, so a key without effect becomes a warning at the caller's line."""
+    for note in dict.fromkeys(note for config in configs for note in config.notes):
+        warnings.warn(note, stacklevel=3)
 
 
 def resumed(source: Path, settings: Mapping[str, Any], folder: Path | None, callbacks: Sequence[Callback]) -> "Run":
@@ -153,7 +163,7 @@ class Run:
         self.summary["channel_checksum"] = config.channel.create().check(cell, config.settings.rounds)
         self.dataset = source.load(model.target)
         self.scaler = source.scaler(self.dataset, standardise_pixels=isinstance(model, NeuralModel))
-        notes = [*getattr(config, "notes", ()), *self.dataset.notes]
+        notes = [*config.notes, *self.dataset.notes]
         self.summary |= {"data": summaries.of_data(self.dataset), "notes": notes}
 
     def _already_finished(self, stored: Mapping[str, Any]) -> Result | None:

@@ -14,9 +14,10 @@ from fedwireless.core.errors import ConfigError, StorageError, UnusedOption
 from fedwireless.results.result import Result, read_summary
 from fedwireless.results.tables import shown
 from fedwireless.runs.callbacks import Callback
-from fedwireless.runs.runner import Run
+from fedwireless.runs.runner import Run, warn_of
 from fedwireless.simulation.config import Config, configure
 from fedwireless.simulation.settings import HOW_TO_RUN
+from fedwireless.simulation.upgrading import upgraded
 
 
 def sweep(
@@ -50,6 +51,7 @@ def sweep(
                 f"Sweep an option instead, such as {key}.width, or give each as {{'_target_': ..., 'name': ...}}."
             )
     configs = [job_config(merged(settings, point), lists) for point in points]
+    warn_of(*configs)
     return [
         Run(
             config, None if folder is None else job_folder(Path(folder), name, config, lists), callbacks, True
@@ -64,7 +66,7 @@ def job_folder(root: Path, name: str, config: Config, swept: Iterable[str]) -> P
         now, free = flat(config.as_dict()), {"rounds", "trials", *HOW_TO_RUN} - set(swept)
         for path in sorted(root.glob("*/summary.json")):
             with suppress(StorageError):
-                before = flat(read_summary(path.parent)["config"])
+                before = flat(upgraded(read_summary(path.parent)["config"], config))
                 is_same = all(before.get(key) == now.get(key) for key in (before | now).keys() - free)
                 if is_same and before["rounds"] <= now["rounds"] and before["trials"] <= now["trials"]:
                     return path.parent

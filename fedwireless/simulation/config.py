@@ -85,7 +85,8 @@ def _idle_notes(config: Config, given: Mapping[str, Any]) -> Iterator[str]:
     A resolved config that is passed back holds every key, so there only a changed value counts as set.
     """
     is_resolved = options_of(Settings).keys() <= given.keys()
-    fields, idle = options_of(Settings), {}
+    fields = dict(options_of(Settings))
+    idle: dict[str, str] = {}
     for group in GROUPS:
         component = getattr(config, group)
         fields |= {f"{group}.{name}": field for name, field in options_of(component.factory).items()}
