@@ -17,7 +17,7 @@ from omegaconf import DictConfig
 
 from fedwireless.cli import launchers
 from fedwireless.cli.composed import Composed
-from fedwireless.cli.single import from_start
+from fedwireless.cli.single import anchor_paths, from_start
 from fedwireless.core.console import forgive_output
 from fedwireless.core.errors import FedWirelessError, Interrupted, StorageError
 from fedwireless.core.storage import write_text
@@ -45,14 +45,6 @@ class Outcome(NamedTuple):
 
 def _process() -> tuple[str, int]:
     return platform.node(), os.getpid()
-
-
-def _anchor_paths(settings: Mapping[str, Any]) -> None:
-    """After ``hydra.job.chdir``, an option that names a file still starts where the command was typed."""
-    for options in settings.values():
-        for key, value in options.items() if isinstance(options, dict) else ():
-            if key.rpartition("_")[2] in ("path", "root") and isinstance(value, str):
-                options[key] = str(from_start(value))
 
 
 @dataclass(frozen=True)
@@ -100,8 +92,7 @@ class Job:
         try:
             job = Composed(composed, hydra.runtime.choices)
             job.settings.pop("resume", None)
-            if hydra.job.chdir:
-                _anchor_paths(job.settings)
+            anchor_paths(job.settings)
             config = job.config(self.grid)
             (folder / ERROR_FILE).unlink(missing_ok=True)
             if is_named_by_us:

@@ -87,6 +87,16 @@ def from_start(path: object) -> Path:
     return own if start == os.getcwd() else start / own
 
 
+def anchor_paths(settings: dict[str, Any]) -> None:
+    """After ``hydra.job.chdir``, an option that names a file still starts where the command was typed."""
+    if HydraConfig.get().runtime.cwd == os.getcwd():
+        return
+    for options in settings.values():
+        for key, value in options.items() if isinstance(options, dict) else ():
+            if key.rpartition("_")[2] in ("path", "root") and isinstance(value, str):
+                options[key] = str(from_start(value))
+
+
 def _refuse_several_values(request: Request) -> None:
     for key, override in request.typed.items():
         if override.is_sweep_override():
@@ -98,6 +108,7 @@ def _refuse_several_values(request: Request) -> None:
 
 def _train(job: Composed, has_folder: bool) -> Result:
     folder = from_start(HydraConfig.get().run.dir) if has_folder else None
+    anchor_paths(job.settings)
     callbacks = [_Notes(), Progress()]
     if (source := job.settings.pop("resume", None)) is not None:
         return resumed(from_start(source), job.settings, folder, callbacks).execute()

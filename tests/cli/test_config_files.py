@@ -144,3 +144,9 @@ def test_help_survives_a_code_page_and_a_closed_pipe():
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
         process.stdout.close()
         assert process.stderr.read() == b"" and process.wait() == 0
+
+
+def test_chdir_keeps_a_relative_path_of_a_single_run(train, tiny_words, blobs):
+    write("blobs.npz", Path(blobs[2]["path"]).read_bytes())
+    assert train(*tiny_words, "data.path=blobs.npz", "hydra.job.chdir=true", "hydra.run.dir=run")[0] == 0
+    assert fedwireless.load_run("run").status == "complete"
