@@ -3,6 +3,8 @@
 defaults:
   - policy: rs
   - channel: ppp
+  - uplink: threshold
+  - compute: cpu
   - algorithm: null  # cocoa where the model has a dual, else fedavg
   - compression: none
   - model: svm
@@ -21,6 +23,8 @@ alpha: 3.8
 density: 1.0e-4
 noise: 0.0
 N_ref: null  # N
+bandwidth: 180000.0
+power_dbm: 23.0
 
 # Training
 seed: 0

@@ -14,9 +14,12 @@ if TYPE_CHECKING:
     from fedwireless.learning.algorithm import Algorithm
     from fedwireless.learning.task import LocalSgd
     from fedwireless.learning.trained import load_model
+    from fedwireless.radio.alone import make_radio
     from fedwireless.radio.channel import Channel, Conditions
+    from fedwireless.radio.compute import Compute
+    from fedwireless.radio.grant import Grant
     from fedwireless.radio.policy import Policy, View
-    from fedwireless.radio.radio import make_radio
+    from fedwireless.radio.uplink import Delivery, Transmission, Uplink
     from fedwireless.results.comparison import compare
     from fedwireless.results.result import Result, load_run
     from fedwireless.results.runs import load_sweep
@@ -28,11 +31,16 @@ __all__ = [
     "Algorithm",
     "Callback",
     "Channel",
+    "Compute",
     "Conditions",
+    "Delivery",
     "FedWirelessError",
+    "Grant",
     "LocalSgd",
     "Policy",
     "Result",
+    "Transmission",
+    "Uplink",
     "View",
     "compare",
     "load_model",
@@ -51,7 +59,10 @@ _HOMES = {
     "learning.trained": ("load_model",),
     "radio.channel": ("Channel", "Conditions"),
     "radio.policy": ("Policy", "View"),
-    "radio.radio": ("make_radio",),
+    "radio.alone": ("make_radio",),
+    "radio.compute": ("Compute",),
+    "radio.grant": ("Grant",),
+    "radio.uplink": ("Delivery", "Transmission", "Uplink"),
     "results.comparison": ("compare",),
     "results.result": ("Result", "load_run"),
     "results.runs": ("load_sweep",),

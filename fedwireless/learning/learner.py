@@ -3,17 +3,19 @@
 import numpy as np
 
 from fedwireless.core.fast_paths import chosen
+from fedwireless.core.workload import Workload
 from fedwireless.learning.algorithm import Algorithm, Protocol
+from fedwireless.learning.compression import FULL_PRECISION
 
 
 class Learner:
     """The AP's side of learning.
 
-    If the algorithm has a fast path, uploads queue up and are learned in one block. So read the model only
+    Uploads queue up until someone needs the model, and are then learned in one block. So read the model only
     through :attr:`algorithm`, which catches up first.
 
     Args:
-        fast: If false, every aggregation is a plain step, taken at once.
+        fast: If false, every aggregation is a plain step.
     """
 
     def __init__(self, algorithm: Algorithm, protocol: Protocol, fast: bool = True) -> None:
@@ -37,15 +39,28 @@ class Learner:
     def waiting(self, uploads: tuple[np.ndarray, np.ndarray]) -> None:
         self._ues, self._decoded = [uploads[0]], [uploads[1]]
 
-    def learn(self, ues: np.ndarray, decoded: np.ndarray) -> None:
+    def learn(self, ues: np.ndarray, decoded: np.ndarray, probability: np.ndarray | None = None) -> None:
         """Take the scheduled UEs and the decoded mask of one round, or a row of each for many rounds."""
+        if probability is not None:
+            raise NotImplementedError
         if unused := self._slots - ues.shape[-1]:
             ues = np.concatenate([ues, np.full(unused, -1)])
             decoded = np.concatenate([decoded, np.zeros(unused, bool)])
         self._ues.append(ues.reshape(-1, self._slots))
         self._decoded.append(decoded.reshape(-1, self._slots))
-        if not self._learn_block:
-            self.catch_up()
+
+    @property
+    def sizes(self) -> np.ndarray:
+        return self._algorithm.task.sizes
+
+    def workload(self, round: int) -> Workload:
+        return Workload(FULL_PRECISION * self._algorithm.task.initial.size * self._algorithm.payload, self.sizes, 0.0)
+
+    def losses(self, ues: np.ndarray, rms: bool) -> np.ndarray:
+        raise NotImplementedError
+
+    def update_norms(self, ues: np.ndarray) -> np.ndarray:
+        raise NotImplementedError
 
     def catch_up(self) -> None:
         """Do every aggregation that is due."""

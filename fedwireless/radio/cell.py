@@ -1,5 +1,6 @@
 """The radio's settings, and the cell that follows from them."""
 
+import math
 import sys
 from dataclasses import dataclass
 
@@ -24,6 +25,9 @@ class Cell(Fixed):
         path_loss_exponent: α.
         density: λ, APs per m².
         everyone_transmits: Whether all K UEs of every cell share the subchannels.
+        bandwidth: W, the whole spectrum in Hz.
+        watts: A UE's nominal transmit power.
+        sharers_interfere: Whether UEs of this cell that share a subchannel interfere with one another.
     """
 
     num_ues: int
@@ -33,6 +37,19 @@ class Cell(Fixed):
     path_loss_exponent: float
     density: float
     everyone_transmits: bool = False
+    bandwidth: float = 1.0
+    watts: float = 1.0
+    sharers_interfere: bool = True
+
+    @property
+    def subchannel_bandwidth(self) -> float:
+        """W/N, in Hz."""
+        return self.bandwidth / self.num_subchannels
+
+    @property
+    def threshold_rate(self) -> float:
+        """(W/N)·log₂(1 + threshold), in bits a second."""
+        return self.subchannel_bandwidth * math.log1p(self.threshold) / math.log(2)
 
     @property
     def slots(self) -> int:
@@ -55,6 +72,10 @@ class RadioSettings:
     N_ref: int | None = option(
         DEFAULTS["N_ref"], "Subchannels for which theta and noise are given; null means N.", at_least=1, at_most=MAX_UES
     )
+    bandwidth: float = option(
+        DEFAULTS["bandwidth"], "Hz of each of the N_ref subchannels.", at_least=1e-3, at_most=10**15
+    )
+    power_dbm: float = option(DEFAULTS["power_dbm"], "A UE's transmit power, in dBm.", at_least=-100, at_most=100)
     seed: int = option(DEFAULTS["seed"], "Seed of every random stream.", at_least=0)
 
     def __post_init__(self) -> None:
@@ -66,5 +87,13 @@ class RadioSettings:
         share = num_subchannels / (self.N_ref or self.N)
         threshold = min(float(spectrum.threshold(self.theta, share, payload)), sys.float_info.max)
         return Cell(
-            self.K, num_subchannels, threshold, self.noise / share, self.alpha, self.density, everyone_transmits
+            self.K,
+            num_subchannels,
+            threshold,
+            self.noise / share,
+            self.alpha,
+            self.density,
+            everyone_transmits,
+            bandwidth=(self.N_ref or self.N) * self.bandwidth,
+            watts=10 ** (self.power_dbm / 10 - 3),
         )

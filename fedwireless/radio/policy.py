@@ -1,6 +1,6 @@
 """The contract of a scheduling policy."""
 
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,6 +8,8 @@ from numpy.typing import ArrayLike
 from fedwireless.core.errors import PluginError
 from fedwireless.core.stateful import Stateful, saves
 from fedwireless.radio.cell import Cell
+from fedwireless.radio.clients import Clients
+from fedwireless.radio.grant import Grant
 
 
 class View(NamedTuple):
@@ -24,9 +26,20 @@ class View(NamedTuple):
     path_gain: np.ndarray
 
 
+CLIENTS = "_clients_of_the_radio"
+"""The attribute in which the radio leaves a policy its clients."""
+
+
+class _ClientsOfTheRadio:
+    """A property that gives way to a plug-in's own attribute of the same name."""
+
+    def __get__(self, policy: Any, owner: type | None = None) -> Clients:
+        return getattr(policy, CLIENTS, self)
+
+
 @saves("rng")
 class Policy(Stateful):
-    """Base class of policies. Write :meth:`select`; ``self.cell`` and ``self.rng`` are set for you."""
+    """Base class of policies. Write :meth:`select`; ``self.cell``, ``self.rng`` and ``self.clients`` are set for you."""
 
     everyone_transmits: ClassVar[bool] = False
     """If true, all K UEs may be selected, and the j-th of them uses subchannel j mod N."""
@@ -36,6 +49,7 @@ class Policy(Stateful):
 
     cell: Cell
     rng: np.random.Generator
+    clients = _ClientsOfTheRadio()
 
     @property
     def rounds_per_aggregation(self) -> int:
@@ -49,8 +63,8 @@ class Policy(Stateful):
     def start(self) -> None:
         """Set up one trial's state."""
 
-    def select(self, view: View) -> ArrayLike:
-        """The UEs that transmit: at most N distinct indices from 0 to K − 1."""
+    def select(self, view: View) -> ArrayLike | Grant:
+        """The UEs that transmit: at most ``self.cell.slots`` distinct indices from 0 to K − 1, or a grant."""
         raise PluginError(f"Policy {type(self).__name__} needs a method select(self, view).")
 
     def observe(self, scheduled: np.ndarray, decoded: np.ndarray, interference: np.ndarray) -> None:
@@ -67,24 +81,3 @@ class BlockPolicy(Policy):
 
     def select(self, view: View) -> np.ndarray:
         return self.select_block(view.round, view.signal[None], view.path_gain[None])[0]
-
-
-def checked_selection(policy: Policy, view: View, capacity: int) -> np.ndarray:
-    """``policy.select(view)``, or an error that names the policy and its fault."""
-    selection, last = policy.select(view), policy.cell.num_ues - 1
-    ues = np.asarray(sorted(selection) if isinstance(selection, set) else selection)
-    listed = ues.tolist()
-    if ues.ndim != 1 or (ues.size and ues.dtype.kind not in "iu"):
-        fault = f"an array of {ues.dtype} with shape {ues.shape}"
-    elif len(ues) > capacity:
-        fault = f"{len(ues)} UEs, which is too many"
-    elif listed and (min(listed) < 0 or max(listed) > last):
-        fault = f"UE {ues[(ues < 0) | (ues > last)][0]}, which is out of range"
-    elif len(set(listed)) < len(ues):
-        fault = f"a duplicate of UE {np.bincount(ues).argmax()}"
-    else:
-        return ues.astype(np.int64)
-    raise PluginError(
-        f"Policy {type(policy).__name__} returned {fault} in round {view.round}. "
-        f"select must return at most {capacity} distinct integers from 0 to {last}."
-    )

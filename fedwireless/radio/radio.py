@@ -1,24 +1,28 @@
-"""One cell's radio: the steps of a round that need no model, and the radio alone."""
+"""One cell's radio: the steps of a round that need no model."""
 
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from fedwireless.core.components import nested, resolve
 from fedwireless.core.errors import ConfigError
 from fedwireless.core.fast_paths import chosen
-from fedwireless.core.options import build
 from fedwireless.core.stateful import Stateful, saves
 from fedwireless.core.streams import Streams
+from fedwireless.core.workload import Workload
 from fedwireless.radio.cell import Cell, RadioSettings
-from fedwireless.radio.channel import Channel, Conditions, checked_conditions, draw_one
+from fedwireless.radio.channel import Channel, Links, draw_links
+from fedwireless.radio.clients import Clients, Learners
+from fedwireless.radio.compute import Compute
 from fedwireless.radio.geometry import NUM_NEIGHBOURS
-from fedwireless.radio.policy import Policy, View, checked_selection
-from fedwireless.radio.uplink import Delivery, ThresholdUplink, power_ratio
+from fedwireless.radio.grant import Grant, checked_grant
+from fedwireless.radio.masks import Masks, check_mask_size, empty_masks, fill_masks
+from fedwireless.radio.meter import COSTS, Meter
+from fedwireless.radio.policy import CLIENTS, Policy, View
+from fedwireless.radio.uplink import Delivery, Transmission, Uplink, checked_delivery
 
 _DRAWS_AT_ONCE = 100_000  # Small enough for the processor's cache.
-MAX_MASK_ENTRIES = 200_000_000
 
 
 class Uploads(NamedTuple):
@@ -33,85 +37,122 @@ class Uploads(NamedTuple):
     decoded: np.ndarray
 
 
-class Masks(NamedTuple):
-    """The same for every UE. Each has shape (K,) for one round, or (rounds, K).
+class Parts(NamedTuple):
+    """The components of one trial's radio."""
 
-    Attributes:
-        scheduled: Whether the UE transmitted.
-        decoded: Whether its upload was decoded.
-        sinr_db: Its SINR. For a UE k that was not scheduled, what it would have had alone on subchannel k mod N.
-    """
+    policy: Policy
+    channel: Channel
+    uplink: Uplink
+    compute: Compute
 
-    scheduled: np.ndarray
-    decoded: np.ndarray
-    sinr_db: np.ndarray
-
-
-def cell_of(settings: RadioSettings, policy: Policy, payload: float) -> Cell:
-    """The cell as ``policy`` uses its spectrum."""
-    return settings.cell(1 if policy.uses_whole_band else settings.N, payload, policy.everyone_transmits)
+    def cell(self, settings: RadioSettings, payload: float = 1.0, bits: float | None = None) -> Cell:
+        """The cell as they use its spectrum."""
+        policy, channel = self.policy, self.channel
+        cell = settings.cell(1 if policy.uses_whole_band else settings.N, payload, policy.everyone_transmits)
+        return self.uplink.fit_cell(channel.fit_cell(replace(cell, sharers_interfere=not channel.sinr_is_final)), bits)
 
 
 @saves(
-    "policy", "channel", "round", "times_scheduled", "times_decoded", unsaved=("_draw_block", "_select_block", "_ahead")
+    *("policy", "channel", "round", "times_scheduled", "times_decoded"),
+    added=("uplink", "meter", "measured"),
+    unsaved=("learners", "_ahead", "_draws_blocks", "_select_block", "_deliver_block"),
 )
 class Radio(Stateful):
-    """The uplink of one trial. :func:`make_radio` builds one from config keys.
+    """The uplink of one trial. :func:`fedwireless.make_radio` builds one from config keys.
 
     Attributes:
         round: Rounds so far.
         times_scheduled, times_decoded: Counts for each UE so far, shape (K,).
+        measured: The interference plus noise of the last round that was scheduled on its own.
 
     Args:
+        learners: The clients. Without them, ``bits`` gives the size of an upload, and computing is free.
         fast: If false, no fast path is taken.
     """
 
     def __init__(
         self,
         settings: RadioSettings,
-        policy: Policy,
-        channel: Channel,
+        parts: Parts,
         trial: int = 0,
         payload: float = 1.0,
+        learners: Learners | None = None,
+        bits: float = 0.0,
         fast: bool = True,
     ) -> None:
-        streams = Streams(settings.seed, trial)
-        self.cell, self.policy, self.channel = cell_of(settings, policy, payload), policy, channel
-        policy.attach(self.cell, streams("policy"))
-        channel.attach(self.cell, streams)
+        streams, (self.policy, self.channel, self.uplink, compute) = Streams(settings.seed, trial), parts
+        workload = learners.workload(0) if learners else Workload(bits, np.zeros(settings.K), 0.0)
+        self.cell, self.learners = parts.cell(settings, payload, workload.bits), learners
+        self.meter = Meter(compute, streams, workload)
+        self.clients = Clients(type(self.policy).__name__, learners, self.meter, self.uplink)
+        setattr(self.policy, CLIENTS, self.clients)
+        self.uplink.attach(self.cell, streams("uplink"))
+        self.policy.attach(self.cell, streams("policy"))
+        self.channel.attach(self.cell, streams)
         self.round = 0
+        self.measured: np.ndarray | None = None
         self.times_scheduled, self.times_decoded = np.zeros((2, settings.K), np.int64)
-        self.uplink = ThresholdUplink(self.cell, sharers_interfere=not channel.sinr_is_final)
-        self._draw_block = chosen(channel, "draw") if fast else None
-        self._select_block = chosen(policy, "select_block") if fast else None
-        self._ahead: Iterator[Conditions] = iter(())
+        self._draws_blocks = fast and chosen(self.channel, "draw") is not None
+        self._deliver_block = chosen(self.uplink, "deliver") if fast else None
+        takes_blocks = self._deliver_block and workload.is_steady
+        self._select_block = chosen(self.policy, "select_block") if takes_blocks else None
+        self._ahead: Iterator[Links] = iter(())
 
-    def draw(self) -> Conditions:
+    def draw(self) -> Links:
         """The channel in the next round."""
-        return next(self._ahead, None) or next(_each_round(self._draw_rounds(1)))
+        return next(self._ahead, None) or next(self._draw_rounds(1).each_round())
 
-    def schedule(self, conditions: Conditions) -> np.ndarray:
-        """The UEs that transmit in this round."""
-        assert conditions.path_gain is not None
-        view = View(self.round, conditions.signal.copy(), conditions.path_gain)
-        return checked_selection(self.policy, view, self.cell.slots)
+    def schedule(self, links: Links) -> Grant:
+        """Who transmits in this round."""
+        self._follow_workload()
+        self.clients.before_select(links.interference if self.measured is None else self.measured)
+        selection = self.policy.select(View(self.round, links.signal.copy(), links.path_gain))
+        grant = checked_grant(selection, self.cell.num_ues, self.cell.slots, type(self.policy).__name__, self.round)
+        if grant.bandwidth is not None and not self.uplink.takes_bandwidth:
+            raise ConfigError(
+                f"Policy {type(self.policy).__name__} grants bandwidth, and this uplink has fixed subchannels. "
+                "Use uplink=rate, or grant no bandwidth."
+            )
+        return grant
 
-    def deliver(self, grant: np.ndarray, conditions: Conditions) -> Delivery:
-        """Send the uploads of the UEs in ``grant``."""
-        return self.uplink.deliver(grant, conditions)
+    def deliver(self, grant: Grant, links: Links) -> Delivery:
+        """Send the uploads, and tell the policy how they went."""
+        delivery = self._send(grant, links)
+        heard = grant.ues[delivery.decoded]
+        self.measured = links.interference.copy()
+        self.clients.before_observe(heard)
+        self.policy.observe(grant.ues.copy(), heard.copy(), links.interference)
+        return delivery
 
-    def record(self, delivery: Delivery, conditions: Conditions) -> None:
-        """Count the round, and tell the policy how it went."""
-        heard = delivery.ues[delivery.decoded]
-        self.round += 1
-        self.times_scheduled[delivery.ues] += 1
-        self.times_decoded[heard] += 1
-        self.policy.observe(delivery.ues.copy(), heard, conditions.interference)
+    def record(self, grant: Grant, delivery: Delivery, links: Links) -> None:
+        """Count the uploads and their cost, for one round or for a block."""
+        self._follow_workload()  # An algorithm may have shown its work only by doing it.
+        ues, watts = grant.ues, self.cell.watts
+        if links.power is not None:
+            watts = watts * _of(ues, links.power)
+        if grant.power is not None:
+            watts = watts * grant.power
+        self.meter.charge(ues, delivery, watts, self.uplink.deadline, self.policy.rounds_per_aggregation)
+        if ues.ndim == 1:
+            self.round += 1
+            self.times_scheduled[ues] += 1
+            self.times_decoded[ues[delivery.decoded]] += 1
+        else:
+            self.round += len(ues)
+            self.times_scheduled += np.bincount(ues.ravel(), minlength=self.cell.num_ues)
+            self.times_decoded += np.bincount(ues[delivery.decoded], minlength=self.cell.num_ues)
+
+    @property
+    def costs(self) -> dict[str, float]:
+        """The ``seconds``, ``joules`` and ``bits`` so far."""
+        if not self.meter.workload.bits and not self.learners:
+            raise ConfigError("Time and energy follow from the size of an upload. Pass it to make_radio as bits=.")
+        return dict(zip(COSTS, self.meter.totals.tolist(), strict=True))
 
     def draw_ahead(self, rounds: int) -> None:
         """Draw a block for :meth:`draw` to hand out, if the channel can. Use it all before the state is saved."""
-        if self._draw_block:
-            self._ahead = _each_round(self._draw_rounds(rounds))
+        if self._draws_blocks:
+            self._ahead = self._draw_rounds(rounds).each_round()
 
     @property
     def schedules_blocks(self) -> bool:
@@ -127,22 +168,13 @@ class Radio(Stateful):
         """Simulate the next round."""
         return Masks(*(rows[0] for rows in self.run(1)))
 
-    def run(self, rounds: int) -> Masks:
-        """Simulate the next ``rounds`` rounds."""
+    def run(self, rounds: int, learn: Callable[[Grant, Delivery], None] | None = None) -> Masks:
+        """Simulate the next ``rounds`` rounds. ``learn`` is told of each, unless they are simulated in blocks."""
         check_mask_size(rounds, self.cell.num_ues)
-        shape = (rounds, self.cell.num_ues)
-        masks = Masks(np.zeros(shape, bool), np.zeros(shape, bool), np.empty(shape))
-        home = np.arange(self.cell.num_ues) % self.cell.num_subchannels
+        masks = empty_masks(rounds, self.cell.num_ues)
         for first in range(0, rounds, self.largest_block):
-            delivery, conditions = self._simulate(min(self.largest_block, rounds - first))
-            everyone = power_ratio(conditions.signal, conditions.interference[:, home])
-            rows, slots = np.nonzero(delivery.ues >= 0)
-            ues = delivery.ues[rows, slots]
-            everyone[rows, ues] = delivery.sinr[rows, slots]
-            masks.scheduled[first + rows, ues] = True
-            masks.decoded[first + rows, ues] = delivery.decoded[rows, slots]
-            with np.errstate(divide="ignore"):
-                masks.sinr_db[first : first + len(everyone)] = 10 * np.log10(everyone)
+            uploads, sinr, links = self._simulate(min(self.largest_block, rounds - first), learn)
+            fill_masks(masks, first, uploads.ues, uploads.decoded, sinr, links)
         return masks
 
     def __iter__(self) -> Iterator[Masks]:
@@ -152,66 +184,47 @@ class Radio(Stateful):
 
     def transmit(self, rounds: int) -> Uploads:
         """Simulate the next ``rounds`` rounds, and tell only what learning may know."""
-        delivery, _ = self._simulate(rounds)
-        return Uploads(delivery.ues, delivery.decoded)
+        return self._simulate(rounds)[0]
 
-    def _simulate(self, rounds: int) -> tuple[Delivery, Conditions]:
+    def _simulate(
+        self, rounds: int, learn: Callable[[Grant, Delivery], None] | None = None
+    ) -> tuple[Uploads, np.ndarray, Links]:
         block = self._draw_rounds(rounds)
-        if not self._select_block:
-            return self._one_by_one(block), block
-        delivery = self.deliver(self._select_block(self.round, block.signal, block.path_gain), block)
-        self.round += rounds
-        self.times_scheduled += np.bincount(delivery.ues.ravel(), minlength=self.cell.num_ues)
-        self.times_decoded += np.bincount(delivery.ues[delivery.decoded], minlength=self.cell.num_ues)
-        return delivery, block
-
-    def _one_by_one(self, block: Conditions) -> Delivery:
-        shape = (len(block.signal), self.cell.slots)
+        if self._select_block:
+            grant = Grant(self._select_block(self.round, block.signal, block.path_gain))
+            delivery = self._send(grant, block)
+            self.record(grant, delivery, block)
+            return Uploads(grant.ues, delivery.decoded), delivery.sinr, block
+        shape = (rounds, self.cell.slots)
         ues, decoded, sinr = np.full(shape, -1), np.zeros(shape, bool), np.zeros(shape)
-        for row, conditions in enumerate(_each_round(block)):
-            delivery = self.deliver(self.schedule(conditions), conditions)
-            self.record(delivery, conditions)
-            used = (row, slice(len(delivery.ues)))
-            ues[used], decoded[used], sinr[used] = delivery
-        return Delivery(ues, decoded, sinr)
+        for row, links in enumerate(block.each_round()):
+            grant = self.schedule(links)
+            delivery = self.deliver(grant, links)
+            if learn:
+                learn(grant, delivery)
+            self.record(grant, delivery, links)
+            used = (row, slice(len(grant.ues)))
+            ues[used], decoded[used], sinr[used] = grant.ues, delivery.decoded, delivery.sinr
+        return Uploads(ues, decoded), sinr, block
 
-    def _draw_rounds(self, rounds: int) -> Conditions:
-        if self._draw_block:
-            drawn = self._draw_block(rounds)
-        elif rounds == 1:
-            drawn = draw_one(self.channel)
-        else:
-            singles = [draw_one(self.channel) for _ in range(rounds)]
-            drawn = Conditions(*(np.vstack(part) for part in zip(*singles, strict=True)))
-        return checked_conditions(self.channel, drawn, rounds)
+    def _send(self, grant: Grant, links: Links) -> Delivery:
+        ues, slots, subchannels = grant.ues, grant.ues.shape[-1], self.cell.num_subchannels
+        signal = _of(ues, links.signal) if grant.power is None else _of(ues, links.signal) * grant.power
+        used = slice(slots) if slots <= subchannels else np.arange(slots) % subchannels
+        ready, bits = self.meter.ready(ues), self.meter.workload.bits
+        transmission = Transmission(ues, signal, links.interference[..., used], ready, bits, grant.bandwidth)
+        if self._deliver_block:
+            return self._deliver_block(transmission)
+        return checked_delivery(self.uplink, transmission)
 
+    def _draw_rounds(self, rounds: int) -> Links:
+        return draw_links(self.channel, rounds, self._draws_blocks)
 
-def _each_round(block: Conditions) -> Iterator[Conditions]:
-    assert block.path_gain is not None
-    return map(Conditions, block.signal, block.interference, block.path_gain)
-
-
-def check_mask_size(rounds: int, num_ues: int) -> None:
-    """Refuse a table of rounds × UEs that would not fit in memory."""
-    if not 0 <= rounds * num_ues <= MAX_MASK_ENTRIES:
-        raise ConfigError(
-            f"Masks for rounds={rounds} and K={num_ues} are outside the limit: rounds·K must be from 0 to "
-            f"{MAX_MASK_ENTRIES:,}."
-        )
+    def _follow_workload(self) -> None:
+        if self.learners and not self.meter.workload.is_steady:
+            self.meter.expect(self.learners.workload(self.round))
 
 
-def make_radio(*, trial: int = 0, payload: float = 1.0, **settings: Any) -> Radio:
-    """The radio alone, to drive a training loop of your own. It imports neither torch nor Numba.
-
-    Args:
-        trial: Which layout and fading to draw. They are those of the same trial of a training run.
-        payload: ρ, the size of an upload as a fraction of a full-precision update.
-        settings: ``policy``, ``channel``, ``K``, ``N``, ``theta``, ``alpha``, ``density``, ``noise``,
-            ``N_ref`` and ``seed``, as for :func:`fedwireless.run`.
-    """
-    if trial < 0 or not payload > 0:
-        raise ConfigError(f"trial={trial} must be at least 0, and payload={payload} above 0.")
-    values = nested(settings)
-    policy = resolve("policy", values.pop("policy", {}), Policy)
-    channel = resolve("channel", values.pop("channel", {}), Channel)
-    return Radio(build(RadioSettings, values), policy.create(), channel.create(), trial, payload)
+def _of(ues: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """The ``values`` of ``ues`` in one round, or in each of many."""
+    return values[ues] if ues.ndim == 1 else values[np.arange(len(ues))[:, None], ues]

@@ -1,59 +1,111 @@
-"""How scheduled uploads reach the AP: the SINR of each, and whether it is decoded."""
+"""The contract of an uplink: how the scheduled uploads reach the AP, and how long each is on the air."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from fedwireless.core.stateful import Fixed
+from fedwireless.core.errors import PluginError
+from fedwireless.core.stateful import Stateful, saves
 from fedwireless.radio.cell import Cell
-from fedwireless.radio.channel import Conditions
 
 
-class Delivery(NamedTuple):
-    """What became of the uploads. Each has shape (slots,) for one round, or (rounds, slots).
+class Transmission(NamedTuple):
+    """The uploads of one round. Arrays have an entry for each scheduled UE, and a fast path gets a row for each round.
 
     Attributes:
-        ues: The scheduled UEs.
-        decoded: Whether each one's upload was decoded.
-        sinr: Its linear SINR.
+        ues: The scheduled UEs. The j-th uses subchannel j mod N.
+        signal: The power that the AP receives from each.
+        interference: Out-of-cell interference plus noise on the subchannel of each.
+        ready: The seconds until each has computed its update.
+        bits: The size of one upload.
+        bandwidth: The shares of W that the policy granted, if it did.
     """
 
     ues: np.ndarray
-    decoded: np.ndarray
-    sinr: np.ndarray
+    signal: np.ndarray
+    interference: np.ndarray
+    ready: np.ndarray
+    bits: float
+    bandwidth: np.ndarray | None = None
+
+    @property
+    def sinr(self) -> np.ndarray:
+        """The linear SINR of each upload, alone on one subchannel."""
+        return power_ratio(self.signal, self.interference)
 
 
-@dataclass(frozen=True)
-class ThresholdUplink(Fixed):
-    """An upload is decoded if its SINR exceeds the threshold. Slot j uses subchannel j mod N.
+class Delivery(NamedTuple):
+    """What became of the uploads. Each field has an entry for each, or is one value for all.
 
     Attributes:
-        sharers_interfere: Whether UEs of the cell that share a subchannel interfere with one another.
+        decoded: Whether it arrived.
+        sinr: Its linear SINR.
+        airtime: The seconds for which it was sent.
+        sent: The share of its bits that were sent.
     """
 
+    decoded: Any
+    sinr: Any
+    airtime: Any
+    sent: Any = 1.0
+
+
+@saves("rng")
+class Uplink(Stateful):
+    """Base class of uplinks. Write :meth:`deliver`; ``self.cell`` and ``self.rng`` are set for you.
+
+    Attributes:
+        deadline: The seconds after the scheduling at which a round ends at the latest, or None.
+    """
+
+    takes_bandwidth: ClassVar[bool] = False
+    """Set it if :meth:`deliver` follows a policy's ``Grant(bandwidth=)``. Otherwise such a grant is refused."""
+
+    deadline: float | None = None
     cell: Cell
-    sharers_interfere: bool
+    rng: np.random.Generator
 
-    def deliver(self, ues: np.ndarray, conditions: Conditions) -> Delivery:
-        """One round, or a row of ``ues`` for each of many."""
-        slots, subchannels = ues.shape[-1], self.cell.num_subchannels
-        wanted = conditions.signal[ues] if ues.ndim == 1 else conditions.signal[np.arange(len(ues))[:, None], ues]
-        if slots <= subchannels:
-            unwanted = conditions.interference[..., :slots]
-        else:
-            unwanted = conditions.interference[..., np.arange(slots) % subchannels]
-            if self.sharers_interfere:
-                unwanted = unwanted + _power_of_sharers(np.atleast_2d(wanted), subchannels).reshape(wanted.shape)
-        sinr = power_ratio(wanted, unwanted)
-        return Delivery(ues, sinr > self.cell.threshold, sinr)
+    def fit_cell(self, cell: Cell, bits: float | None) -> Cell:
+        """The cell as policies and channels are to see it. It may refuse one that has no meaning for this uplink.
+
+        Args:
+            bits: The size of an upload, where it is known.
+        """
+        return cell
+
+    def attach(self, cell: Cell, rng: np.random.Generator) -> None:
+        self.cell, self.rng = cell, rng
+        self.start()
+
+    def start(self) -> None:
+        """Set up one trial's state."""
+
+    def deliver(self, transmission: Transmission) -> Delivery:
+        """Send the uploads of one round."""
+        raise PluginError(f"Uplink {type(self).__name__} needs a method deliver(self, transmission).")
+
+    def airtime(self, sinr: np.ndarray, bits: float, share: float) -> Any:
+        """The seconds that an upload is expected to take on a ``share`` of W. By default, at the threshold's rate."""
+        return bits / self.cell.threshold_rate
+
+    def why_lost(self) -> str:
+        """Why no upload might ever arrive, and the fix."""
+        return f"uplink {type(self).__name__} delivered none."
 
 
-def _power_of_sharers(wanted: np.ndarray, subchannels: int) -> np.ndarray:
-    """For each slot, the power of the other slots on its subchannel."""
-    rounds, slots = wanted.shape
-    layers = np.pad(wanted, ((0, 0), (0, -slots % subchannels))).reshape(rounds, -1, subchannels)
-    return (layers.sum(axis=1, keepdims=True) - layers).reshape(rounds, -1)[:, :slots]
+def checked_delivery(uplink: Uplink, transmission: Transmission) -> Delivery:
+    """A plug-in's delivery with an entry for each upload, or an error that names the uplink."""
+    delivery, shape = uplink.deliver(transmission), transmission.ues.shape
+    try:
+        decoded, sinr, airtime, sent = (np.broadcast_to(part, shape) for part in delivery)
+        if (decoded.dtype == bool or not decoded.size) and (np.isfinite(airtime) & (airtime >= 0)).all():
+            return Delivery(decoded.astype(bool), sinr, airtime, sent)
+    except (TypeError, ValueError):
+        pass
+    raise PluginError(
+        f"Uplink {type(uplink).__name__} must return Delivery(decoded, sinr, airtime): for each of the {shape[-1]} "
+        "uploads, true or false, a linear SINR, and finite seconds. A zero rate needs a deadline."
+    )
 
 
 def power_ratio(signal: np.ndarray, interference: np.ndarray) -> np.ndarray:

@@ -3,20 +3,15 @@
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
-
-import numpy as np
 
 from fedwireless.core import state
-from fedwireless.core.errors import PluginError, StorageError
+from fedwireless.core.errors import StorageError
 from fedwireless.core.storage import trial_file, write_archive, writing_to
 from fedwireless.learning.trained import save_model
 from fedwireless.radio.ppp import PoissonNetwork
-from fedwireless.radio.radio import Radio
 from fedwireless.results.result import read_checkpoint, read_summary
-
-if TYPE_CHECKING:
-    from fedwireless.simulation.trial import Trial
+from fedwireless.simulation import replay
+from fedwireless.simulation.trial import Trial
 
 
 @contextmanager
@@ -47,21 +42,23 @@ def holds_results(folder: Path) -> bool:
     return (folder / "summary.json").exists() and read_summary(folder)["status"] != "running"
 
 
-def write_checkpoint(folder: Path, trial: "Trial") -> None:
+def write_checkpoint(folder: Path, trial: Trial) -> None:
     tree, arrays = state.snapshot(trial)
     header = {"round": trial.radio.round, "rows": trial.rows, "state": tree}
     write_archive(trial_file(folder, trial.index, "checkpoint"), arrays, header)
 
 
-def restore(folder: Path, trial: "Trial") -> None:
+def restore(folder: Path, trial: Trial) -> None:
     """Bring a new ``trial`` to its checkpoint, if it has one."""
     if checkpoint := read_checkpoint(folder, trial.index):
         arrays, header = checkpoint
         state.restore(header["state"], arrays, trial)
         trial.rows = header["rows"]
+        if "meter" not in header["state"]["object"]["radio"]["object"]:
+            replay.recover_costs(trial)
 
 
-def write_outputs(folder: Path, trial: "Trial") -> None:
+def write_outputs(folder: Path, trial: Trial) -> None:
     """The model, the layout and, on request, the masks of a trial that has ended."""
     config, radio = trial.config, trial.radio
     save_model(trial_file(folder, trial.index, "model"), trial.algorithm, config.model)
@@ -71,14 +68,4 @@ def write_outputs(folder: Path, trial: "Trial") -> None:
         counts = {"times_scheduled": radio.times_scheduled, "times_decoded": radio.times_decoded}
         write_archive(trial_file(folder, trial.index, "network"), arrays | counts, {"rounds": radio.round})
     if config.settings.save_masks:
-        # The radio is replayed, so that neither the round loop nor a checkpoint grows with the rounds.
-        twin = Radio(
-            config.settings, config.policy.create(), config.channel.create(), trial.index, trial.algorithm.payload
-        )
-        masks = twin.run(radio.round)
-        if not np.array_equal(twin.times_decoded, radio.times_decoded):
-            raise PluginError(
-                f"save_masks replays the radio, and policy={config.policy.name} with channel={config.channel.name} "
-                "did not repeat itself. Draw random numbers from self.rng only."
-            )
-        write_archive(trial_file(folder, trial.index, "masks"), masks._asdict())
+        write_archive(trial_file(folder, trial.index, "masks"), replay.masks_of(trial)._asdict())

@@ -13,7 +13,6 @@ from fedwireless.core.errors import ConfigError, FedWirelessError, Interrupted, 
 from fedwireless.core.state import snapshot
 from fedwireless.core.storage import remove
 from fedwireless.learning.models import NeuralModel, model_of
-from fedwireless.radio.radio import cell_of
 from fedwireless.results import summary as summaries
 from fedwireless.results.result import (
     Result,
@@ -159,7 +158,7 @@ class Run:
 
     def _load_data(self) -> None:
         config, source, model = self.config, self.config.data.create(), model_of(self.config.model)
-        cell = cell_of(config.settings, config.policy.create(), 1.0)
+        cell = config.radio_parts().cell(config.settings)
         self.summary["channel_checksum"] = config.channel.create().check(cell, config.settings.rounds)
         self.dataset = source.load(model.target)
         self.scaler = source.scaler(self.dataset, standardise_pixels=isinstance(model, NeuralModel))

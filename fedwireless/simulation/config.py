@@ -17,7 +17,10 @@ from fedwireless.learning.fedavg import SgdOptions
 from fedwireless.learning.models import LinearModel, Model, NeuralModel, Svm, model_of
 from fedwireless.learning.regularisers import Regulariser
 from fedwireless.radio.channel import Channel
+from fedwireless.radio.compute import Compute
 from fedwireless.radio.policy import Policy
+from fedwireless.radio.radio import Parts
+from fedwireless.radio.uplink import Uplink
 from fedwireless.simulation.settings import Settings
 
 MAX_SAMPLES = 20_000_000
@@ -30,6 +33,8 @@ class Config:
     settings: Settings
     policy: Component
     channel: Component
+    uplink: Component
+    compute: Component
     algorithm: Component
     compression: Component
     model: Component
@@ -42,6 +47,10 @@ class Config:
     def as_dict(self) -> dict[str, Any]:
         """The form that ``summary.json`` stores and :func:`configure` reads."""
         return dataclasses.asdict(self.settings) | {group: getattr(self, group).as_dict() for group in GROUPS}
+
+    def radio_parts(self) -> Parts:
+        """New ones, for one trial."""
+        return Parts(self.policy.create(), self.channel.create(), self.uplink.create(), self.compute.create())
 
     def code_checksums(self) -> dict[str, str]:
         """One for each group that has a plug-in."""
@@ -65,6 +74,8 @@ def configure(settings: Mapping[str, Any]) -> Config:
         build(Settings, values | {key: value for key, value in defaults.items() if values.get(key) is None}),
         policy=resolve("policy", groups["policy"], Policy),
         channel=resolve("channel", groups["channel"], Channel),
+        uplink=resolve("uplink", groups["uplink"], Uplink),
+        compute=resolve("compute", groups["compute"], Compute),
         algorithm=algorithm,
         compression=resolve("compression", groups["compression"], Compression),
         model=model_choice,
@@ -146,6 +157,7 @@ def _check_combination(config: Config, model: Model, is_dual: bool) -> None:
             f"K={settings.K} UEs with data.samples_per_ue={samples} hold {settings.K * samples:,} samples, and "
             f"the limit is {MAX_SAMPLES:,}. Lower one of them."
         )
+    config.radio_parts().cell(settings)  # An uplink may refuse the cell.
     penalty = config.regulariser.create().penalty(1.0)
     if is_dual and (not penalty.l2 or penalty.concavity):
         raise ConfigError(

@@ -6,11 +6,11 @@ from fedwireless.radio.radio import Radio
 
 def play_round(radio: Radio, learner: Learner) -> None:
     """The definition of a round. Every fast path must give what this gives."""
-    conditions = radio.draw()
-    grant = radio.schedule(conditions)
-    delivery = radio.deliver(grant, conditions)
-    learner.learn(delivery.ues, delivery.decoded)
-    radio.record(delivery, conditions)
+    links = radio.draw()
+    grant = radio.schedule(links)
+    delivery = radio.deliver(grant, links)
+    learner.learn(grant.ues, delivery.decoded, grant.probability)
+    radio.record(grant, delivery, links)
 
 
 def play_rounds(radio: Radio, learner: Learner, rounds: int) -> None:

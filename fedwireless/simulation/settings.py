@@ -6,7 +6,7 @@ from fedwireless.core.defaults import DEFAULTS
 from fedwireless.core.errors import ConfigError
 from fedwireless.core.options import option
 from fedwireless.radio.cell import RadioSettings
-from fedwireless.radio.radio import check_mask_size
+from fedwireless.radio.masks import check_mask_size
 
 MAX_ROWS = 2_000_000
 

@@ -15,7 +15,7 @@ from fedwireless.learning.dual import DualAlgorithm
 from fedwireless.learning.learner import Learner
 from fedwireless.learning.models import NeuralModel, model_of
 from fedwireless.learning.task import Problem
-from fedwireless.radio.radio import Radio, cell_of
+from fedwireless.radio.radio import Radio
 from fedwireless.simulation.config import Config
 from fedwireless.simulation.round import play_rounds
 
@@ -37,7 +37,7 @@ class Trial(Stateful):
     def __init__(
         self, config: Config, dataset: Dataset, scaler: Scaler, index: int, threads: int = 1, fast: bool = True
     ) -> None:
-        settings, source, policy = config.settings, config.data.create(), config.policy.create()
+        settings, source, parts = config.settings, config.data.create(), config.radio_parts()
         streams, model = Streams(settings.seed, index), model_of(config.model)
         shares = config.partition.create().split(dataset, settings.K, source.samples_per_ue, streams("data"))
         penalty = config.regulariser.create().penalty(settings.xi)
@@ -48,11 +48,11 @@ class Trial(Stateful):
             from fedwireless.learning.neural.head import DualHead
 
             algorithm = DualHead(algorithm)
-        slots, period = cell_of(settings, policy, 1.0).slots, policy.rounds_per_aggregation
+        slots, period = parts.cell(settings).slots, parts.policy.rounds_per_aggregation
         protocol = Protocol(slots * period, period)
         algorithm.attach(model.task(problem), protocol, config.compression.create(), streams)
-        self.radio = Radio(settings, policy, config.channel.create(), index, algorithm.payload, fast)
         self.learner = Learner(algorithm, protocol, fast)
+        self.radio = Radio(settings, parts, index, algorithm.payload, self.learner, fast=fast)
         self.config, self.index = config, index
         self.rows: list[dict[str, float]] = []
 
@@ -65,6 +65,11 @@ class Trial(Stateful):
 
     def load_state_dict(self, state: dict[str, Any]) -> None:
         self.learner.waiting = state["waiting"]  # The algorithm and the radio are restored in place.
+
+    def twin(self) -> "Trial":
+        """The same trial at round 0."""
+        problem = self.algorithm.task.problem
+        return Trial(self.config, problem.dataset, problem.scaler, self.index, problem.threads)
 
     def advance(self) -> Iterator[dict[str, float] | None]:
         """Run to the last round in blocks, whose lengths change no result.
@@ -102,6 +107,7 @@ class Trial(Stateful):
             "scheduled": int(self.radio.times_scheduled.sum()),
             "decoded": int(heard.sum()),
             "fairness": float(heard.sum() ** 2 / (len(heard) * heard @ heard)) if heard.any() else math.nan,  # Jain
+            **self.radio.costs,
         }
         self.rows.append(row)
         return row
