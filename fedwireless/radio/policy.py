@@ -1,6 +1,6 @@
 """The contract of a scheduling policy."""
 
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -34,12 +34,12 @@ class _ClientsOfTheRadio:
     """A property that gives way to a plug-in's own attribute of the same name."""
 
     def __get__(self, policy: Any, owner: type | None = None) -> Clients:
-        return getattr(policy, CLIENTS, self)
+        return cast(Clients, self) if policy is None else getattr(policy, CLIENTS)
 
 
 @saves("rng")
 class Policy(Stateful):
-    """Base class of policies. Write :meth:`select`; ``self.cell``, ``self.rng`` and ``self.clients`` are set for you."""
+    """Base class of policies. Write :meth:`select`; ``cell``, ``rng`` and ``clients`` are set for you."""
 
     everyone_transmits: ClassVar[bool] = False
     """If true, all K UEs may be selected, and the j-th of them uses subchannel j mod N."""

@@ -88,10 +88,6 @@ class Uplink(Stateful):
         """The seconds that an upload is expected to take on a ``share`` of W. By default, at the threshold's rate."""
         return bits / self.cell.threshold_rate
 
-    def why_lost(self) -> str:
-        """Why no upload might ever arrive, and the fix."""
-        return f"uplink {type(self).__name__} delivered none."
-
 
 def checked_delivery(uplink: Uplink, transmission: Transmission) -> Delivery:
     """A plug-in's delivery with an entry for each upload, or an error that names the uplink."""

@@ -11,6 +11,7 @@ import numpy as np
 from fedwireless import __version__, theory
 from fedwireless.core.storage import FORMAT_VERSION
 from fedwireless.data import Dataset
+from fedwireless.radio.meter import COSTS
 from fedwireless.results.classes import accuracy_fault
 from fedwireless.results.result import CLASS_COLUMNS, COUNTS, Result
 from fedwireless.results.statistics import margin, mean_interval, proportion_interval
@@ -77,10 +78,7 @@ def _warnings(result: Result) -> list[str]:
         return [f"Nothing was learned: policy={config['policy']['name']} scheduled no UE."]
     if silent.any():
         which = "" if silent.all() else f" in {silent.sum()} of {len(silent)} trials"
-        return [
-            f"Nothing was learned{which}: no upload was decoded, as no SINR passed the threshold of "
-            f"theta={config['theta']:g} dB. Lower theta, or run more rounds."
-        ]
+        return [f"Nothing was learned{which}: no upload was decoded, as {_why_lost(config)}"]
     first = result.metrics["objective"][result.metrics["round"] == 0].mean()
     if config["policy"]["name"] == "multi_round" and config["policy"]["C"] > config["rounds"]:
         return ["Nothing was learned: the run ended before the first aggregation. Raise rounds to at least policy.C."]
@@ -89,6 +87,18 @@ def _warnings(result: Result) -> list[str]:
     if objective.mean() > 2 * first:
         return [f"The objective rose from {first:.3g} to {objective.mean():.3g}, so training is diverging. {advice}"]
     return []
+
+
+def _why_lost(config: Mapping[str, Any]) -> str:
+    uplink = config["uplink"]
+    if uplink.get("deadline"):
+        return (
+            f"no UE computed and sent within uplink.deadline={uplink['deadline']:g} seconds. Raise it, or run with "
+            "uplink.deadline=null to see how long a round takes."
+        )
+    if "_target_" in uplink:
+        return f"uplink={uplink['name']} delivered none."
+    return f"no SINR passed the threshold of theta={config['theta']:g} dB. Lower theta, or run more rounds."
 
 
 def _class_warnings(final: Mapping[str, Any], data: Mapping[str, Any]) -> list[str]:
@@ -102,6 +112,8 @@ def _prediction(config: Mapping[str, Any], payload: float) -> dict[str, Any] | N
     policy, channel = config["policy"], config["channel"]
     if channel["name"] != "ppp":
         return None
+    if config["uplink"]["name"] != "threshold":
+        return {"declined": f"there is no formula for uplink={config['uplink']['name']}"}
     if policy["name"] not in theory.POLICIES:
         return {"declined": f"there is no formula for policy={policy['name']}"}
     for key, plain in (_PLAIN_CHANNEL | (_PLAIN_FOR_PF if policy["name"] == "pf" else {})).items():
@@ -119,7 +131,9 @@ def headline(result: Result) -> str:
     config = result.config
     choices = ", ".join(config[group]["name"] for group in ("model", "algorithm", "policy"))
     name = f"{config['name']}: " if config["name"] else ""
-    radio = f"K={config['K']}, N={config['N']}, theta={config['theta']:g} dB"
+    uplink = config.get("uplink", {"name": "threshold"})["name"]
+    rules = [f"{uplink} uplink"] * (uplink != "threshold") + [f"theta={config['theta']:g} dB"] * (uplink != "rate")
+    radio = ", ".join([f"K={config['K']}", f"N={config['N']}", *rules])
     return f"{name}{choices} on {result.summary['data']['source']}, {radio}"
 
 
@@ -157,6 +171,9 @@ def report(result: Result) -> str:
                 if "declined" in prediction
                 else f"{prediction['refined']:.4f} over all layouts (the paper's formula: {prediction['paper']:.4f})"
             )
+    if all(cost in final for cost in COSTS):
+        seconds, joules, bits = (final[cost]["mean"] for cost in COSTS)
+        entries["cost"] = f"{seconds:,.4g} seconds, {joules:,.4g} joules and {bits / 1e6:,.4g} Mbit in a mean trial"
     if result.folder:
         entries["files"] = str(result.folder)
     lines += [f"  {name.replace('_', ' '):<13}{text}" for name, text in entries.items()]

@@ -36,7 +36,10 @@ def test_idle_keys_change_nothing(tiny, key, value, idle_with, active_with):
         default, changed = (finish(make_trial(**tiny | others | more)) for more in ({}, {key: value}))
         components = [getattr(changed.config, group).create() for group in ("channel", "algorithm", "compression")]
         listed = [key for part in components for key in getattr(part, "idle_keys", dict)()]
-        assert (key in listed) == (default.rows[-1] == changed.rows[-1]) == is_idle
+        rows = [trial.rows[-1] for trial in (default, changed)]
+        if key == "theta":  # The note says that it still sets the time of an upload.
+            rows = [row | {"seconds": 0, "joules": 0} for row in rows]
+        assert (key in listed) == (rows[0] == rows[1]) == is_idle
 
 
 def test_the_default_momentum_is_accepted_and_called_idle(tiny):

@@ -65,12 +65,6 @@ class Rate(Uplink):
         sent = np.divide(airtime, needed, out=has_arrived.astype(float), where=~has_arrived & (needed > 0))
         return Delivery(has_arrived, sinr, airtime, sent)
 
-    def why_lost(self) -> str:
-        return (
-            f"no UE computed and sent within uplink.deadline={self.deadline:g} seconds. Raise it, or run with "
-            "uplink.deadline=null to see how long a round takes."
-        )
-
     def _shares(self, transmission: Transmission) -> Any:
         count = max(1, transmission.ues.shape[-1])
         if self.share == "equal":

@@ -1,0 +1,1 @@
+_target_: fedwireless.radio.client_aware.fastest.Fastest
