@@ -1,4 +1,4 @@
-"""Poisson APs and their Voronoi cells. Lengths are in metres; cell 0 is the one under study."""
+"""Voronoi cells of Poisson APs, and round cells. Lengths are in metres; cell 0 is the one under study."""
 
 import numpy as np
 from scipy.spatial import Voronoi
@@ -23,7 +23,7 @@ class Tessellation(Fixed):
     def __init__(self, density: float, rng: np.random.Generator) -> None:
         radii = np.sqrt(np.cumsum(rng.standard_exponential(_NUM_DRAWN)) / np.pi)
         angles = rng.uniform(0, 2 * np.pi, _NUM_DRAWN)
-        drawn = radii[:, None] * np.column_stack([np.cos(angles), np.sin(angles)])
+        drawn = _from_polar(radii, angles)
         fence = 2 * radii[-1] * np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]])  # Keeps every cell bounded.
         voronoi = Voronoi(np.vstack([[0, 0], drawn, fence]))
         owners = voronoi.ridge_points.ravel()
@@ -50,3 +50,19 @@ class Tessellation(Fixed):
 def far_field(radius: float, density: float, exponent: float) -> float:
     """Mean power from one unit transmitter in every cell beyond ``radius``: 2πλ·R^(2−α)/(α−2)."""
     return 2 * np.pi * density * radius ** (2 - exponent) / (exponent - 2)
+
+
+def sample_ring(shape: tuple[int, ...], inner: float, outer: float, rng: np.random.Generator) -> np.ndarray:
+    """Points uniform over the area between two circles around the origin. Shape (*shape, 2)."""
+    area, turn = np.moveaxis(rng.random((*shape, 2)), -1, 0)
+    return _from_polar(np.sqrt(inner**2 + area * (outer**2 - inner**2)), 2 * np.pi * turn)
+
+
+def circle(radius: float, edges: int = 120) -> np.ndarray:
+    """A circle around the origin as a border, shape (edges, 2 ends, 2)."""
+    corners = _from_polar(radius, np.linspace(0, 2 * np.pi, edges + 1))
+    return np.stack([corners[:-1], corners[1:]], axis=1)
+
+
+def _from_polar(radii: np.ndarray | float, angles: np.ndarray) -> np.ndarray:
+    return np.stack([radii * np.cos(angles), radii * np.sin(angles)], axis=-1)

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from fedwireless.core.fast_paths import fast_path
-from fedwireless.core.options import option
 from fedwireless.core.stateful import Fixed, saves
 from fedwireless.radio import fading
-from fedwireless.radio.channel import Channel, Conditions
+from fedwireless.radio.channel import Conditions
 from fedwireless.radio.geometry import NUM_NEIGHBOURS, Tessellation, far_field
+from fedwireless.radio.placed import PlacedChannel
 
 _POINTS_AT_ONCE = 200_000
 
@@ -22,52 +22,42 @@ class Layout(Fixed):
         ues: Positions of the cell's own UEs in metres, shape (K, 2).
         gains: Gains of the UEs of every cell, own cell first, shape (1 + NUM_NEIGHBOURS, K).
         far_field: Mean power from one UE in each of the remaining cells.
+        power: The transmit power of the cell's own UEs, over the nominal one.
     """
 
     cells: Tessellation
     ues: np.ndarray
     gains: np.ndarray
     far_field: float
+    power: np.ndarray
 
 
-@saves("position_rng", "shadow_rng", "interferer_rng", "interference_rng", "fading")
+@saves("interferer_rng", "interference_rng")
 @dataclass
-class PoissonNetwork(Channel):
+class PoissonNetwork(PlacedChannel):
     """Poisson APs, UEs uniform in their Voronoi cells, path loss, fading and inter-cell interference."""
 
-    mobile: bool = option(False, "Give the cell's own UEs new positions every round.")
-    power_control: float = option(0.0, "Fraction of its path loss that a UE makes up for.", at_least=0, at_most=1)
-    reference_distance: float = option(50.0, "Distance in m at which power control changes nothing.", above=0)
-    max_power_db: float = option(
-        10.0, "Cap of power control, in dB over the nominal transmit power.", at_least=0, at_most=300
-    )
-    shadowing_db: float = option(0.0, "Standard deviation of log-normal shadowing, in dB.", at_least=0, at_most=20)
-    nakagami_m: float = option(1.0, "Nakagami fading parameter; 1 is Rayleigh fading.", at_least=0.5)
-    correlation: float = option(0.0, "Correlation of a UE's fading from round to round.", at_least=0, at_most=1)
-
-    def idle_keys(self) -> dict[str, str]:
-        keys = () if self.power_control else ("channel.reference_distance", "channel.max_power_db")
-        return dict.fromkeys(keys, "without power control. Set channel.power_control above 0.")
-
     def start(self) -> None:
-        self.position_rng, self.shadow_rng = self.streams("layout"), self.streams("shadowing")
+        super().start()
         self.interferer_rng, self.interference_rng = self.streams("interferers"), self.streams("interference")
-        self.fading = fading.Fading(self.cell.num_ues, self.nakagami_m, self.correlation, self.rng)
         self.layout = self._draw_layout()
 
     @fast_path()
     def draw(self, rounds: int) -> Conditions:
-        gain = self.layout.gains[0]
+        gain, self._power = self.layout.gains[0], self.layout.power
         if self.mobile:
-            _, gain, _ = self._place(self.layout.cells, np.zeros((rounds, self.cell.num_ues), int))
+            _, gain, self._power = self._place(self.layout.cells, np.zeros((rounds, self.cell.num_ues), int))
         interference = self._all_interfere(rounds) if self.cell.everyone_transmits else self._one_interferes(rounds)
         return Conditions(gain * self.fading.draw(rounds), interference + self.cell.noise, gain)
+
+    def network(self) -> dict[str, np.ndarray]:
+        return {"aps": self.layout.cells.aps, "borders": self.layout.cells.borders, "ues": self.layout.ues}
 
     def _draw_layout(self) -> Layout:
         cell = self.cell
         cells = Tessellation(cell.density, self.position_rng)
         gains = np.empty((NUM_NEIGHBOURS + 1, cell.num_ues))
-        ues, gains[0], _ = self._place(cells, np.zeros(cell.num_ues, int))
+        ues, gains[0], own_power = self._place(cells, np.zeros(cell.num_ues, int))
         mean_power = 0.0
         batches = min(NUM_NEIGHBOURS, 1 + gains.size // _POINTS_AT_ONCE)
         for batch in np.array_split(np.arange(1, NUM_NEIGHBOURS + 1), batches):
@@ -75,7 +65,7 @@ class PoissonNetwork(Channel):
             mean_power += np.mean(power) * len(batch) / NUM_NEIGHBOURS
         mean_shadowing = np.exp((self.shadowing_db * np.log(10) / 10) ** 2 / 2)
         rest = far_field(np.hypot(*cells.aps[-1]), cell.density, cell.path_loss_exponent)
-        return Layout(cells, ues, gains, mean_power * mean_shadowing * rest)
+        return Layout(cells, ues, gains, mean_power * mean_shadowing * rest, own_power)
 
     def _place(self, cells: Tessellation, owners: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """A new UE in each of ``owners``: its position, its gain at the origin, and its transmit power."""
@@ -85,13 +75,13 @@ class PoissonNetwork(Channel):
         to_origin = np.hypot(positions[..., 0], positions[..., 1]) ** -exponent
         own_shadow = np.ones(1)
         if self.shadowing_db:
-            shadows = 10 ** (self.shadowing_db / 10 * self.shadow_rng.standard_normal((*owners.shape, 2)))
+            shadows = self._shadows(self.shadowing_db, (*owners.shape, 2))
             own_shadow = shadows[..., 0]
             to_origin *= np.where(owners == 0, own_shadow, shadows[..., 1])
         power = np.ones(1)
         if self.power_control:
             loss = (np.hypot(offsets[..., 0], offsets[..., 1]) / self.reference_distance) ** exponent / own_shadow
-            power = np.minimum(loss**self.power_control, 10 ** (self.max_power_db / 10))
+            power = self._controlled_power(loss)
         return positions, power * to_origin, power
 
     def _one_interferes(self, rounds: int) -> np.ndarray:

@@ -110,6 +110,8 @@ def _class_warnings(final: Mapping[str, Any], data: Mapping[str, Any]) -> list[s
 def _prediction(config: Mapping[str, Any], payload: float) -> dict[str, Any] | None:
     """Each family's decoding rate on the ``ppp`` channel, or why there is none."""
     policy, channel = config["policy"], config["channel"]
+    if channel["name"] == "cell":
+        return {"declined": "the formulas are for channel=ppp, not channel=cell"}
     if channel["name"] != "ppp":
         return None
     if config["uplink"]["name"] != "threshold":

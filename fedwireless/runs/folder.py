@@ -8,7 +8,7 @@ from fedwireless.core import state
 from fedwireless.core.errors import StorageError
 from fedwireless.core.storage import trial_file, write_archive, writing_to
 from fedwireless.learning.trained import save_model
-from fedwireless.radio.ppp import PoissonNetwork
+from fedwireless.radio.placed import PlacedChannel
 from fedwireless.results.result import read_checkpoint, read_summary
 from fedwireless.simulation import replay
 from fedwireless.simulation.trial import Trial
@@ -62,9 +62,8 @@ def write_outputs(folder: Path, trial: Trial) -> None:
     """The model, the layout and, on request, the masks of a trial that has ended."""
     config, radio = trial.config, trial.radio
     save_model(trial_file(folder, trial.index, "model"), trial.algorithm, config.model)
-    if isinstance(radio.channel, PoissonNetwork) and not radio.channel.mobile:
-        layout = radio.channel.layout
-        arrays = {"aps": layout.cells.aps, "borders": layout.cells.borders, "ues": layout.ues}
+    if isinstance(radio.channel, PlacedChannel) and not radio.channel.mobile:
+        arrays = radio.channel.network()
         counts = {"times_scheduled": radio.times_scheduled, "times_decoded": radio.times_decoded}
         write_archive(trial_file(folder, trial.index, "network"), arrays | counts, {"rounds": radio.round})
     if config.settings.save_masks:
