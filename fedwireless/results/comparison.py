@@ -11,7 +11,7 @@ from fedwireless.core.errors import ConfigError, StorageError
 from fedwireless.core.options import unknown
 from fedwireless.results import figures, tables, targets, text
 from fedwireless.results.crossings import crossing
-from fedwireless.results.groups import Group, identity, in_order, pool, varying_keys
+from fedwireless.results.groups import Group, identity, in_order, missing_costs, pool, varying_keys
 from fedwireless.results.runs import Runs, collect
 
 if TYPE_CHECKING:
@@ -79,7 +79,7 @@ class Comparison:
             raise unknown("key for the lines", line, self.keys)
 
     def table(self) -> "pd.DataFrame":
-        """A row for each setting: the final metric, rounds to target, decoding rate and fairness."""
+        """A row for each setting: the final metric, rounds and costs to target, decoding rate and fairness."""
         import pandas as pd
 
         return pd.DataFrame(self._summary_rows())
@@ -100,6 +100,7 @@ class Comparison:
             terms = [targets.peerage(group, metric) for group in self._groups if self._metric_of(group) == metric]
             if self._target is None and (apart := targets.differing(terms)):
                 remarks.append(f"Settings that differ in {' or '.join(apart)} have their own targets for {metric}.")
+        remarks += filter(None, [missing_costs(self._groups)])
         return "\n".join([*parts, "", *text.legend(rows, differences), *remarks, *self.notes])
 
     def draw_curves(self, stem: str | os.PathLike[str]) -> list[Path]:

@@ -4,9 +4,13 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from fedwireless.radio.meter import COSTS
 from fedwireless.results.groups import Group, is_loss
 
 Kind = Literal["estimate", "at_most", "at_least", "between", "unknown"]
+
+UNITS = {"round": "rounds", **{cost: cost for cost in COSTS}}
+"""The columns in which the way to a target is measured, and their names in tables."""
 
 
 class Bracket(NamedTuple):
@@ -32,10 +36,34 @@ def unknown(trials: int) -> Bracket:
     return Bracket("unknown", nothing, nothing, nothing)
 
 
-def crossing(group: Group, metric: str, target: float) -> Bracket:
-    """The round in which each trial meets ``target``: after an evaluation that misses it, and by the next."""
-    if np.isnan(target):
+def crossing(group: Group, metric: str, target: float, unit: str = "round") -> Bracket:
+    """What each of ``group.trials`` spends until it meets ``target``, in one of the ``UNITS``.
+
+    ``most`` is infinite for a trial that never does. All is unknown without a target, or if a trial lacks the cost.
+    """
+    spent = group.spent(unit)
+    if np.isnan(target) or not np.isfinite(spent).all():
         return unknown(len(group.trials))
+    rounds = _in_rounds(group, metric, target)
+    return rounds if unit == "round" else _in_cost(rounds, group.rounds, spent)
+
+
+def _in_cost(rounds: Bracket, evaluated: np.ndarray, spent: np.ndarray) -> Bracket:
+    """Costs are known only at evaluations, so each bound takes the last one that is not after it."""
+
+    def by(round_of_each: np.ndarray) -> np.ndarray:
+        positions = np.searchsorted(evaluated, round_of_each, side="right") - 1
+        return spent[np.arange(len(spent)), positions]
+
+    counted, least = by(rounds.counted), by(rounds.least)
+    most = np.where(np.isinf(rounds.most), np.inf, counted)
+    if rounds.kind == "estimate" and np.mean(most - least) > most.std():
+        return Bracket("at_most", counted, least, most)
+    return Bracket(rounds.kind, counted, least, most)
+
+
+def _in_rounds(group: Group, metric: str, target: float) -> Bracket:
+    """The round in which each trial meets ``target``: after an evaluation that misses it, and by the next."""
     values, rounds = group.judged(metric), group.rounds
     is_known = np.isfinite(values)
     start = values[:, is_known.all(axis=0).argmax()].mean()

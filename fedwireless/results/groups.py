@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from fedwireless.core.components import GROUPS, flat
+from fedwireless.radio.meter import COSTS
 from fedwireless.results.result import CLASS_COLUMNS, Result
 from fedwireless.simulation.settings import EXECUTION
 from fedwireless.simulation.upgrading import with_defaults
@@ -38,6 +39,7 @@ class Group:
         values: Each metric, with shape (trials, rounds).
         test_samples: The size of the test set.
         class_counts: The test samples of each class, where a run has recorded them.
+        without_costs: The runs that have no seconds, joules and bits.
     """
 
     settings: dict[str, Any]
@@ -47,6 +49,7 @@ class Group:
     values: dict[str, np.ndarray]
     test_samples: int
     class_counts: list[int] | None
+    without_costs: list[str]
 
     @property
     def has_dual_head(self) -> bool:
@@ -59,6 +62,11 @@ class Group:
         if metric == "objective" and self.has_dual_head:
             return np.where(np.isnan(self.values["duality_gap"]), np.nan, self.values[metric])
         return self.values[metric]
+
+    def spent(self, unit: str) -> np.ndarray:
+        """The rounds or a cost up to each evaluation, with shape (trials, rounds). NaN where it is not recorded."""
+        shape = (len(self.trials), len(self.rounds))
+        return np.broadcast_to(self.rounds if unit == "round" else self.values.get(unit, np.nan), shape)
 
     def recording(self, metric: str) -> "Group":
         """Without the trials that ended before ``metric`` was a column."""
@@ -118,6 +126,7 @@ def _group(settings: dict[str, Any], results: list[Result], notes: list[str]) ->
     """Trials that got as far as the furthest one. A trial that two runs both hold counts once."""
     last = max(result.metrics["round"].max() for result in results)
     trials: dict[tuple[int, int], dict[str, np.ndarray]] = {}
+    without_costs = []
     for result in results:
         metrics = result.metrics
         ended = metrics["trial"][metrics["round"] == last].tolist()
@@ -125,6 +134,8 @@ def _group(settings: dict[str, Any], results: list[Result], notes: list[str]) ->
             rows = slice(*np.searchsorted(metrics["trial"], [trial, trial + 1]))
             own = {name: column[rows] for name, column in metrics.items()}
             kept = trials.setdefault((result.config["seed"], trial), own)
+            if kept is own and not all(np.isfinite(own.get(cost, np.nan)).all() for cost in COSTS):
+                without_costs.append(str(result.folder or "a run"))
             note = f"Left out: {result.folder or 'a run'} has the settings and seed of another run, but other results."
             if not np.allclose(kept["objective"], own["objective"], rtol=1e-3) and note not in notes:
                 notes.append(note)
@@ -138,8 +149,18 @@ def _group(settings: dict[str, Any], results: list[Result], notes: list[str]) ->
         values["decoding_rate"] = values["decoded"] / values["scheduled"]
     summary = results[0].summary
     counts = next(filter(None, (result.summary["data"].get("test_class_counts") for result in results)), None)
-    return Group(
-        settings, summary["metric"], list(trials), rows_of[0]["round"], values, summary["data"]["test_samples"], counts
+    rounds, test_samples = rows_of[0]["round"], summary["data"]["test_samples"]
+    return Group(settings, summary["metric"], list(trials), rounds, values, test_samples, counts, without_costs)
+
+
+def missing_costs(groups: Sequence[Group]) -> str:
+    """Which runs have no costs, and how they get them. It is empty if all have them."""
+    runs = list(dict.fromkeys(run for group in groups for run in group.without_costs))
+    if not runs:
+        return ""
+    return (
+        f"No seconds, joules or bits are recorded in {', '.join(runs)}. Release 0.1.0 did not count them. "
+        "Resuming fills them in: python -m fedwireless.train resume=FOLDER"
     )
 
 

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from fedwireless.core.storage import FORMAT_VERSION, write_text
+from fedwireless.radio.meter import COSTS
 from fedwireless.results import crossings, targets
 from fedwireless.results.classes import accuracy_fault
 from fedwireless.results.groups import Group
@@ -31,17 +32,22 @@ def _interval(name: str, values: np.ndarray) -> Row:
     return {column: math.nan if part is None else part for column, part in zip(columns, parts, strict=True)}
 
 
+def _to_target(unit: str, bracket: crossings.Bracket) -> Row:
+    """The mean as evaluated, its bounds, and which of them to quote."""
+    name, stated = f"{crossings.UNITS[unit]}_to_target", _interval("stated", bracket.stated)
+    return _interval(name, bracket.counted) | {
+        f"{name}_kind": bracket.kind,
+        f"{name}_at_least": float(bracket.least.mean()),
+        f"{name}_at_most": float(bracket.most.mean()),
+        f"{name}_margin": stated["stated_high"] - stated["stated"],
+    }
+
+
 def _figures(final: np.ndarray, rounds: crossings.Bracket, decoding_rate: np.ndarray, fairness: np.ndarray) -> Row:
     """The columns that both tables have."""
     row = _interval("final", final) | _interval("rounds_to_target", rounds.counted)
     row |= _interval("decoding_rate", decoding_rate) | _interval("fairness", fairness)
-    stated = _interval("stated", rounds.stated)
-    return row | {
-        "rounds_to_target_kind": rounds.kind,
-        "rounds_to_target_at_least": float(rounds.least.mean()),
-        "rounds_to_target_at_most": float(rounds.most.mean()),
-        "rounds_to_target_margin": stated["stated_high"] - stated["stated"],
-    }
+    return row | _to_target("round", rounds)
 
 
 def summary_row(group: Group, metric: str, target: float) -> Row:
@@ -50,7 +56,11 @@ def summary_row(group: Group, metric: str, target: float) -> Row:
     row = {"trials": len(group.trials), "last_round": int(group.rounds[-1]), "metric": metric, "target": target}
     row |= {"never_reached": int(np.isinf(rounds.most).sum()), "median_rounds_to_target": float(np.median(rounds.most))}
     row |= _figures(_finals(group, metric), rounds, _finals(group, "decoding_rate"), _finals(group, "fairness"))
-    return row | _on_test_set(group, metric)
+    row |= _on_test_set(group, metric)
+    for cost in COSTS:
+        spent = crossings.crossing(group, metric, target, cost)
+        row |= {f"median_{cost}_to_target": float(np.median(spent.most))} | _to_target(cost, spent)
+    return row
 
 
 def _on_test_set(group: Group, metric: str) -> Row:
@@ -93,7 +103,11 @@ def _difference_row(first: Group, second: Group, pairs: list[tuple[int, int]], m
     row["first_never_reached"] = int(np.isinf(own.most[ours]).sum())
     row["second_never_reached"] = int(np.isinf(other.most[theirs]).sum())
     row |= _figures(final, crossings.difference(own, ours, other, theirs), decoding_rate, fairness)
-    return row | {"not_comparable": ", ".join(apart)}
+    row["not_comparable"] = ", ".join(apart)
+    for cost in COSTS:
+        own, other = (crossings.crossing(group, metric, target, cost) for group in (first, second))
+        row |= _to_target(cost, crossings.difference(own, ours, other, theirs))
+    return row
 
 
 def write_csv(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:

@@ -1,43 +1,74 @@
 """The tables as they are printed, with what a reader needs to know of them."""
 
 import math
+import textwrap
 from collections.abc import Sequence
 
+from fedwireless.radio.meter import COSTS
 from fedwireless.results.statistics import margin
 from fedwireless.results.tables import Row, shown
 
+Cells = dict[str, str]
+
+_WIDTH, _GAP = 120, "  "
 _SIGNS = {"at_most": "<=", "at_least": ">="}
+_PREFIXES = {"T": 1e12, "G": 1e9, "M": 1e6, "k": 1e3}
 
 
 def as_text(rows: Sequence[Row], keys: Sequence[str]) -> str:
-    """Summary or difference rows as aligned columns, with intervals as ± half their width."""
-    is_difference, metrics = "pairs" in rows[0], {row["metric"] for row in rows}
-    name = "metric" if len(metrics) > 1 else rows[0]["metric"]
-    sign, shows_balance = "+" * is_difference, any(row.get("accuracy_note") for row in rows)
+    """Summary or difference rows as two tables: how the runs end, and what they spend to the target."""
+    sign = "+" * ("pairs" in rows[0])
+    names = [{key: shown(row[key]) for key in keys} for row in rows]
+    if sign:
+        for cells, row in zip(names, rows, strict=True):
+            cells["difference"] = f"{row['first']} vs {row['second']}"
+    return "\n\n".join([*_blocks(names, _endings(rows, sign)), *_blocks(names, _spending(rows, sign))])
+
+
+def _endings(rows: Sequence[Row], sign: str) -> list[Cells]:
+    is_mixed = len({row["metric"] for row in rows}) > 1
+    shows_balance = any(row.get("accuracy_note") for row in rows)
     table = []
     for row in rows:
-        cells = {key: shown(row[key]) for key in keys}
-        cells |= (
-            {"difference": f"{row['first']} vs {row['second']}"} if is_difference else {"trials": str(row["trials"])}
-        )
-        cells |= {"metric": row["metric"]} if len(metrics) > 1 else {}
+        cells = {"trials": str(row["trials"])} if "trials" in row else {}
+        cells |= {"metric": row["metric"]} if is_mixed else {}
         final = _interval(row, "final", sign, _style(row)) + " !" * bool(row.get("accuracy_note"))
+        name = "metric" if is_mixed else row["metric"]
         cells[f"final {name}"] = "not comparable" if row.get("not_comparable") else final
         if shows_balance:
             cells["balanced"] = _interval(row, "balanced_accuracy", sign, ".4f")
-        has_target = not math.isnan(row["target"])
-        cells["target"] = shown(row["target"]) if has_target else "-"
-        cells["rounds to it"] = _rounds(row, sign) if has_target else "-"
-        never = ", ".join(str(row[column]) for column in row if column.endswith("never_reached"))
-        cells["never"] = never if has_target else "-"
         cells["decoded"] = _interval(row, "decoding_rate", sign, ".3f")
         cells["fairness"] = _interval(row, "fairness", sign, ".3f")
         table.append(cells)
+    return table
+
+
+def _spending(rows: Sequence[Row], sign: str) -> list[Cells]:
+    table = []
+    for row in rows:
+        never = ", ".join(str(row[column]) for column in row if column.endswith("never_reached"))
+        cells = {"target": shown(row["target"]), "never": never}
+        cells |= {f"{unit} to it": to_target(row, unit, sign) for unit in ("rounds", *COSTS)}
+        table.append(dict.fromkeys(cells, "-") if math.isnan(row["target"]) else cells)
+    return table
+
+
+def _blocks(names: Sequence[Cells], figures: Sequence[Cells]) -> list[str]:
+    """Aligned columns. Those that do not fit in a terminal go to a further block, which repeats the ``names``."""
+    table = [own | cells for own, cells in zip(names, figures, strict=True)]
     widths = {column: max(len(column), *(len(cells[column]) for cells in table)) for column in table[0]}
+    first, *others = figures[0]
+    blocks = [[*names[0], first]]
+    has_room = sum(widths[name] + len(_GAP) for name in names[0]) < _WIDTH * 2 / 3  # Else a break would not help.
+    for column in others:
+        if has_room and sum(widths[own] + len(_GAP) for own in blocks[-1]) + widths[column] > _WIDTH:
+            blocks.append([*names[0]])
+        blocks[-1].append(column)
     lines = [{column: column for column in widths}, *table]
-    return "\n".join(
-        "  ".join(cells[column].ljust(width) for column, width in widths.items()).rstrip() for cells in lines
-    )
+    return [
+        "\n".join(_GAP.join(cells[column].ljust(widths[column]) for column in block).rstrip() for cells in lines)
+        for block in blocks
+    ]
 
 
 def _style(row: Row) -> str:
@@ -53,13 +84,27 @@ def _interval(row: Row, column: str, sign: str, style: str) -> str:
     return f"{mean:{sign}{style}}" + (" (all)" if half == 0 else margin(half, style))
 
 
-def _rounds(row: Row, sign: str) -> str:
-    kind, error = row["rounds_to_target_kind"], margin(row["rounds_to_target_margin"], ".1f")
+def to_target(row: Row, unit: str, sign: str = "") -> str:
+    """The ``rounds``, ``seconds``, ``joules`` or ``bits`` to the target, as an estimate or as bounds."""
+    column = f"{unit}_to_target"
+    kind, half = row[f"{column}_kind"], row[f"{column}_margin"]
+
+    def number(value: float) -> str:
+        return f"{value:{sign}.1f}" if unit == "rounds" else _short(value, sign, 3)
+
+    error = margin(half, ".1f") if unit == "rounds" else f" ± {_short(half, '', 2)}" * (half > 0)
     if kind == "estimate":
-        return _interval(row, "rounds_to_target", sign, ".1f")
+        return number(row[column]) + (" (all)" if half == 0 else error)
     if kind == "between":
-        return f"{row['rounds_to_target_at_least']:+.1f} to {row['rounds_to_target_at_most']:+.1f}{error}"
-    return f"{_SIGNS[kind]}{row[f'rounds_to_target_{kind}']:{sign}.1f}{error}" if kind in _SIGNS else "unknown"
+        return f"{number(row[f'{column}_at_least'])} to {number(row[f'{column}_at_most'])}{error}"
+    return f"{_SIGNS[kind]}{number(row[f'{column}_{kind}'])}{error}" if kind in _SIGNS else "unknown"
+
+
+def _short(value: float, sign: str, digits: int) -> str:
+    """``value`` to a few ``digits``, such as 12.3M."""
+    rounded = float(f"{value:.{digits}g}")
+    prefix = next((prefix for prefix, size in _PREFIXES.items() if abs(rounded) >= size), "")
+    return f"{rounded / _PREFIXES.get(prefix, 1):{sign}g}{prefix}"
 
 
 def legend(rows: Sequence[Row], differences: Sequence[Row]) -> list[str]:
@@ -72,21 +117,22 @@ def legend(rows: Sequence[Row], differences: Sequence[Row]) -> list[str]:
             f"Neither covers the test set's own error: an accuracy of {best['final']:.4f} on {size:,} samples "
             f"may be {best['final_test_low']:.4f} to {best['final_test_high']:.4f} on new data (95%)."
         )
-    is_coarse = any(row["rounds_to_target_kind"] == "at_most" for row in rows)
-    if is_coarse or any(row["rounds_to_target_kind"] == "between" for row in differences):
+    kinds = [f"{unit}_to_target_kind" for unit in ("rounds", *COSTS)]
+    is_coarse = any(row[kind] == "at_most" for row in rows for kind in kinds)
+    if is_coarse or any(row[kind] == "between" for row in differences for kind in kinds):
         lines.append(
             "<= and 'to' are bounds, as evaluations are too far apart to tell more. Run with a lower eval_every, "
             "such as 1, or set a harder target."
         )
     if any(row["never_reached"] for row in rows):
         lines.append(
-            "Where trials never meet the target, rounds to it are a bound (>=), and a difference is a bound or "
+            "Where trials never meet the target, rounds and costs are bounds (>=), and a difference is a bound or "
             "unknown. Run more rounds, or set an easier target."
         )
     if any(math.isnan(row["target"]) for row in rows):
         lines.append("There is no default target where no setting improves on its start.")
     elif any(math.isnan(row["target"]) and not row["not_comparable"] for row in differences):
-        lines.append("Rounds are subtracted only where both sides have the same target. Set one to compare them.")
+        lines.append("Rounds and costs are subtracted only where both sides have the same target. Set one for all.")
     if apart := dict.fromkeys(filter(None, (row["not_comparable"] for row in differences))):
         lines.append(f"Not comparable: the metric measures something else with another {'; '.join(apart)}.")
     if any(row["accuracy_note"] for row in rows):
@@ -94,4 +140,4 @@ def legend(rows: Sequence[Row], differences: Sequence[Row]) -> list[str]:
             "! marks an accuracy that is no better than predicting the commonest class, or hides a failed class. "
             "Compare on the metric balanced_accuracy."
         )
-    return lines
+    return [textwrap.fill(line, _WIDTH) for line in lines]
