@@ -12,6 +12,7 @@ __version__ = "0.1.0"
 if TYPE_CHECKING:
     from fedwireless.core.errors import FedWirelessError
     from fedwireless.learning.algorithm import Algorithm
+    from fedwireless.learning.sgd_algorithm import SgdAlgorithm
     from fedwireless.learning.task import LocalSgd
     from fedwireless.learning.trained import load_model
     from fedwireless.radio.alone import make_radio
@@ -39,6 +40,7 @@ __all__ = [
     "LocalSgd",
     "Policy",
     "Result",
+    "SgdAlgorithm",
     "Transmission",
     "Uplink",
     "View",
@@ -55,6 +57,7 @@ _HOMES = {
     "runs.callbacks": ("Callback",),
     "core.errors": ("FedWirelessError",),
     "learning.algorithm": ("Algorithm",),
+    "learning.sgd_algorithm": ("SgdAlgorithm",),
     "learning.task": ("LocalSgd",),
     "learning.trained": ("load_model",),
     "radio.channel": ("Channel", "Conditions"),

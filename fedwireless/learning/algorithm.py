@@ -1,15 +1,29 @@
 """The contract of a training algorithm."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 import numpy as np
 
-from fedwireless.core.errors import PluginError
+from fedwireless.core.errors import ConfigError, PluginError
 from fedwireless.core.stateful import Fixed, Stateful, saves
 from fedwireless.core.streams import Streams
-from fedwireless.learning.compression import FULL_PRECISION, Compression
-from fedwireless.learning.task import Task
+from fedwireless.core.workload import Workload
+from fedwireless.learning.compression import FULL_PRECISION, MAX_PER_UE_BYTES, Compression
+from fedwireless.learning.task import LocalSgd, Task
+
+
+@dataclass
+class Reception(Fixed):
+    """What the AP knows of one aggregation's uploads, beyond who was decoded.
+
+    Attributes:
+        chances: Each scheduled UE's chance of having been picked, shape (K,), if the policy gave it.
+        was_weighed: Whether the algorithm has asked for its shares.
+    """
+
+    chances: np.ndarray | None = None
+    was_weighed: bool = False
 
 
 @dataclass(frozen=True)
@@ -19,10 +33,12 @@ class Protocol(Fixed):
     Attributes:
         slots: N in the algorithms' equations: the UEs scheduled for one aggregation.
         rounds: Rounds that one aggregation takes.
+        reception: Changes with each aggregation.
     """
 
     slots: int
     rounds: int = 1
+    reception: Reception = field(default_factory=Reception)
 
 
 @saves("compression", "rng", "weights", "aggregation", "total_decoded")
@@ -51,6 +67,44 @@ class Algorithm(Stateful):
     def step(self, decoded: np.ndarray) -> None:
         """One aggregation. ``decoded`` holds the indices of the UEs that were heard, and may be empty."""
         raise PluginError(f"Algorithm {type(self).__name__} needs a method step(self, decoded).")
+
+    def shares(self, decoded: np.ndarray) -> np.ndarray:
+        """The weight of each decoded update: by samples, or n_k/(n·p_k) where the policy granted a probability."""
+        sizes, reception = self.task.sizes, self.protocol.reception
+        reception.was_weighed = True
+        if reception.chances is None:
+            return sizes[decoded] / sizes[decoded].sum()
+        return sizes[decoded] / (sizes.sum() * reception.chances[decoded])
+
+    def zeros_for_each_ue(self) -> np.ndarray:
+        """State of shape (K, trainable weights), or an error if that is too large."""
+        shape = len(self.task.sizes), self.task.num_trainable
+        if 8 * shape[0] * shape[1] > MAX_PER_UE_BYTES:
+            raise ConfigError(
+                f"{type(self).__name__} keeps {shape[1]:,} numbers for each of K={shape[0]:,} UEs, which passes the "
+                f"limit of {MAX_PER_UE_BYTES // 2**30} GB. Lower K, or use a smaller model or algorithm=fedavg."
+            )
+        return np.zeros(shape)
+
+    def _local_sgd(self) -> LocalSgd:
+        """The attribute ``sgd``, or else the last local training that the algorithm asked for."""
+        declared = getattr(self, "sgd", None)
+        return declared if isinstance(declared, LocalSgd) else self.task.last_sgd
+
+    def workload(self, round: int) -> Workload:
+        """What an upload asks of a UE."""
+        task = self.task
+        bits = float(np.round(FULL_PRECISION * task.initial.size * self.payload, 6))
+        return Workload(bits, self._local_sgd().samples_processed(task.sizes), task.cycles_per_sample, is_steady=False)
+
+    def losses(self, ues: np.ndarray, rms: bool) -> np.ndarray:
+        """What ``ues`` report of the broadcast model's loss."""
+        return self.task.losses(self.weights, ues, rms)
+
+    def update_norms(self, ues: np.ndarray) -> np.ndarray:
+        """The length of the update that each of ``ues`` would send. It changes no state."""
+        models = self.task.train(self.weights, ues, self.aggregation, self._local_sgd())
+        return self.task.distances(models, self.weights)
 
     def learn(self, ues: np.ndarray, decoded: np.ndarray) -> None:
         """An aggregation for each row of scheduled ``ues`` and of the mask ``decoded``.

@@ -15,12 +15,20 @@ from fedwireless.learning.kernels.ascent import consistent_rounds
 class Cocoa(DualAlgorithm):
     """Algorithm 2, kept consistent: a UE moves its dual variables only as far as the AP moved the model."""
 
+    @property
+    def expected(self) -> float:
+        """κζ: the updates that the AP expects to add."""
+        return max(1.0, self.tracked_eta * self.protocol.slots)
+
+    @property
+    def kappa(self) -> float:
+        return self.expected / self.zeta
+
     def step(self, decoded: np.ndarray) -> None:
         if not len(decoded):
             return
-        expected = max(1.0, self.tracked_eta * self.protocol.slots)  # κζ: the updates that the AP expects to add.
-        damping = min(1.0, expected / len(decoded))  # γ
-        moves = self.solve(decoded, kappa=expected / self.zeta)
+        damping = min(1.0, self.expected / len(decoded))  # γ
+        moves = self.solve(decoded, self.kappa)
         self.upload(decoded, moves, damping)
         offsets = self.linear.samples.offsets
         for ue in decoded:
@@ -30,7 +38,9 @@ class Cocoa(DualAlgorithm):
     def _is_plain(self) -> bool:
         return not (self.compression.changes_updates or self.measures)
 
-    @fast_path("learn", "step", "solve", "upload", "primal", "tracked_eta", "_count", when=_is_plain)
+    @fast_path(
+        "learn", "step", "solve", "upload", "primal", "tracked_eta", "expected", "kappa", "_count", when=_is_plain
+    )
     def learn_block(self, ues: np.ndarray, decoded: np.ndarray) -> None:
         heard, done = decoded.sum(axis=1), self.aggregation + np.arange(len(ues))
         mean_heard = (self.total_decoded + heard.cumsum() - heard) / np.maximum(done, 1)

@@ -7,6 +7,7 @@ import numpy as np
 
 from fedwireless.core.options import option
 from fedwireless.core.stateful import saves
+from fedwireless.core.workload import Workload
 from fedwireless.learning.dual import DualAlgorithm
 from fedwireless.learning.kernels import losses
 
@@ -26,6 +27,13 @@ class CocoaPaper(DualAlgorithm):
             return num_ues / (2 * slots)
         return super().tracked_eta * (slots / num_ues if self.eta_over == "K" else 1)
 
+    @property
+    def kappa(self) -> float:
+        return len(self.task.sizes) / self.zeta
+
+    def workload(self, round: int) -> Workload:
+        return super().workload(round)._replace(everyone_computes=True)
+
     def start(self) -> None:
         super().start()
         if self.init == "random":
@@ -37,7 +45,7 @@ class CocoaPaper(DualAlgorithm):
 
     def step(self, decoded: np.ndarray) -> None:
         num_ues, samples = len(self.task.sizes), self.linear.samples
-        moves = self.solve(np.arange(num_ues), kappa=num_ues / self.zeta)
+        moves = self.solve(np.arange(num_ues), self.kappa)
         self.duals += self.tracked_eta * moves
         losses.project_all(samples.loss, self.duals.ravel(), samples.y.ravel())  # η^0 may exceed 1.
         self.upload(decoded, moves)

@@ -13,7 +13,8 @@ from fedwireless.core.stateful import Stateful, saves
 FULL_PRECISION = 32
 """Bits that one uncompressed number counts for."""
 
-MAX_RESIDUAL_BYTES = 4 * 2**30
+MAX_PER_UE_BYTES = 4 * 2**30
+"""The limit on each array that has a row of weights for every UE."""
 
 
 @saves()
@@ -46,10 +47,10 @@ class Lossy(Compression):
     error_feedback: bool = option(True, "Carry what compression drops into the UE's next upload.")
 
     def attach(self, num_ues: int, size: int, rng: np.random.Generator) -> None:
-        if self.error_feedback and 8 * num_ues * size > MAX_RESIDUAL_BYTES:
+        if self.error_feedback and 8 * num_ues * size > MAX_PER_UE_BYTES:
             raise ConfigError(
                 f"Error feedback for K={num_ues} UEs and {size:,} weights passes the limit of "
-                f"{MAX_RESIDUAL_BYTES // 2**30} GB. Lower K, or set compression.error_feedback=false."
+                f"{MAX_PER_UE_BYTES // 2**30} GB. Lower K, or set compression.error_feedback=false."
             )
         self.rng, self.residuals = rng, np.zeros((num_ues if self.error_feedback else 0, size))
 

@@ -6,19 +6,21 @@ import numpy as np
 
 from fedwireless.core.options import option, options_of
 from fedwireless.core.stateful import saves
-from fedwireless.learning.fedavg import SgdOptions
+from fedwireless.core.workload import Workload
 from fedwireless.learning.kernels import ascent, losses
 from fedwireless.learning.linear import LinearTask
+from fedwireless.learning.sgd_algorithm import SgdAlgorithm
 
 
-@saves("duals", "shared", "error_total", "error_count")
+@saves("duals", "shared", "error_total", "error_count", added=("visits",))
 @dataclass
-class DualAlgorithm(SgdOptions):
+class DualAlgorithm(SgdAlgorithm):
     """Base class. The keys of local SGD serve the warm-up of a neural model.
 
     Attributes:
         duals: a, shape (n, outputs). Each UE keeps its own rows.
         shared: v, the AP's vector, shape (outputs, features). The model is w = ∇r*(v).
+        visits: The samples that each UE visits in a solve. Under ``beta``, those that it last needed.
     """
 
     passes: int = option(10, "Passes of coordinate ascent over a UE's samples.", at_least=1, at_most=10**6)
@@ -54,16 +56,36 @@ class DualAlgorithm(SgdOptions):
             idle["algorithm.passes"] = "with algorithm.beta, which decides when a UE stops. Give only one."
             idle["algorithm.measure_beta"] = "with algorithm.beta, which always records the error level."
         if not self.warmup:
-            sgd_keys = (f"algorithm.{name}" for name in options_of(SgdOptions))
+            sgd_keys = (f"algorithm.{name}" for name in options_of(SgdAlgorithm))
             idle |= dict.fromkeys(sgd_keys, "with algorithm.warmup=0, which takes no SGD steps.")
         return idle
 
     def start(self) -> None:
         self.duals, self.shared = np.zeros(self.linear.samples.y.shape), np.zeros(self.linear.shape)
         self.error_total, self.error_count = 0.0, 0
+        self.visits = self.passes * self.task.sizes
+
+    @property
+    def kappa(self) -> float:
+        """κ of the next aggregation's subproblems."""
+        raise NotImplementedError
+
+    def workload(self, round: int) -> Workload:
+        workload = super().workload(round)
+        return workload._replace(samples=self.visits.copy(), is_steady=workload.is_steady and self.beta is None)
+
+    def update_norms(self, ues: np.ndarray) -> np.ndarray:
+        moves = self._solve(ues, self.kappa, self.visits.copy())[0]
+        return np.linalg.norm(self._lifted(ues, moves), axis=1)
 
     def solve(self, ues: np.ndarray, kappa: float) -> np.ndarray:
         """Δa, in the shape of ``duals``. Only the rows of ``ues`` are filled."""
+        moves, levels = self._solve(ues, kappa, self.visits)
+        self.error_total += float(np.nansum(levels))
+        self.error_count += int(np.isfinite(levels).sum())
+        return moves
+
+    def _solve(self, ues: np.ndarray, kappa: float, visits: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         task, moves = self.linear, np.empty_like(self.duals)
         weights, stiffness = self.weights.reshape(task.shape), kappa / (self.xi * len(moves))
         levels = ascent.solve_each(
@@ -78,16 +100,18 @@ class DualAlgorithm(SgdOptions):
             self.beta or 0.0,
             self.measures,
             moves,
+            visits,
         )
-        self.error_total += float(np.nansum(levels))
-        self.error_count += int(np.isfinite(levels).sum())
-        return moves
+        return moves, levels
+
+    def _lifted(self, ues: np.ndarray, moves: np.ndarray) -> np.ndarray:
+        """Δv_k = X_[k]·Δa_[k]/(ξn), one a row."""
+        return ascent.lift_each(self.linear.samples, ues, moves).reshape(len(ues), -1) / (self.xi * len(moves))
 
     def upload(self, ues: np.ndarray, moves: np.ndarray, damping: float = 1.0) -> None:
-        """Add ``damping`` times each Δv_k = X_[k]·Δa_[k]/(ξn) to v."""
+        """Add ``damping`` times each Δv_k to v."""
         for group in self.task.groups(ues):
-            updates = ascent.lift_each(self.linear.samples, group, moves).reshape(len(group), -1)
-            received = self.compression.send(group, updates / (self.xi * len(moves)), damping)
+            received = self.compression.send(group, self._lifted(group, moves), damping)
             self.shared += damping * received.sum(axis=0).reshape(self.shared.shape)
         self.weights = self.primal(self.shared)
 

@@ -10,37 +10,19 @@ import numpy as np
 
 from fedwireless.core.errors import ConfigError
 from fedwireless.core.fast_paths import fast_path
-from fedwireless.core.options import option, options_of
+from fedwireless.core.options import option
 from fedwireless.core.stateful import saves
-from fedwireless.learning.algorithm import Algorithm
 from fedwireless.learning.kernels.sgd import average_rounds
 from fedwireless.learning.linear import CompiledTask
+from fedwireless.learning.sgd_algorithm import SgdAlgorithm
 from fedwireless.learning.task import LocalSgd
 
 _ADAM_DECAY, _ADAM_FLOOR = 0.99, 1e-3
 
 
-@dataclass
-class SgdOptions(Algorithm):
-    """The keys of local SGD. The config fills in the model's defaults."""
-
-    lr: float | None = option(None, "Step size of local SGD: 0.01, or 0.1 for kmeans.", above=0)
-    batch_size: int | None = option(None, "Samples in a step: 1, or 10 for neural models.", at_least=1, at_most=10**9)
-    steps: int | None = option(
-        None, "Steps in a round, on random batches: 5 for models that are not neural.", at_least=1, at_most=10**6
-    )
-    epochs: int | None = option(
-        None, "Shuffled passes in a round, instead of steps: 1 for neural models.", at_least=1, at_most=10**4
-    )
-
-    def __post_init__(self) -> None:
-        if self.steps and self.epochs:
-            raise ConfigError("algorithm.steps and algorithm.epochs both set the local work. Give only one.")
-
-
 @saves("deliveries", "first_moment", "second_moment")
 @dataclass
-class FedAvg(SgdOptions):
+class FedAvg(SgdAlgorithm):
     """Algorithm 1: local SGD, then the mean of the decoded models, weighted by their samples."""
 
     prox: float = option(0.0, "FedProx's mu: the pull of a local model toward the broadcast one.", at_least=0)
@@ -75,8 +57,7 @@ class FedAvg(SgdOptions):
 
     @property
     def sgd(self) -> LocalSgd:
-        given = {name: getattr(self, name) for name in options_of(SgdOptions) if getattr(self, name)}
-        return LocalSgd(**given, prox=self.prox, regularise_locally=self.regularise_at == "local")
+        return super().sgd._replace(prox=self.prox, regularise_locally=self.regularise_at == "local")
 
     def start(self) -> None:
         if self.weighting == "inverse_probability":
@@ -87,22 +68,16 @@ class FedAvg(SgdOptions):
     def step(self, decoded: np.ndarray) -> None:
         if not len(decoded):
             return
-        trainable, sizes = self.task.num_trainable, self.task.sizes
-        shares, samples = self._shares(decoded), sizes[decoded].sum()
-        update, statistics = np.zeros(trainable), np.zeros(self.weights.size - trainable)
-        for slots in self.task.groups(np.arange(len(decoded))):
-            ues = decoded[slots]
-            models = self.task.train(self.weights, ues, self.aggregation, self.sgd)
-            update += shares[slots] @ self.compression.send(ues, models[:, :trainable] - self.weights[:trainable])
-            statistics += sizes[ues] / samples @ models[:, trainable:]
-        self.weights[:trainable] += self._server_step(update)
-        self.weights[trainable:] = statistics
+        update = np.zeros(self.task.num_trainable)
+        for ues, shares, updates in self.trained(decoded):
+            update += shares @ self.compression.send(ues, updates)
+        self.weights[: len(update)] += self._server_step(update)
 
     def _is_plain(self) -> bool:
         is_average = (self.server, self.server_lr or 1, self.weighting) == ("average", 1, "size")
         return is_average and not self.compression.changes_updates and isinstance(self.task, CompiledTask)
 
-    @fast_path("learn", "step", "_shares", "_server_step", "_count", when=_is_plain)
+    @fast_path("learn", "step", "trained", "local_models", "shares", "_server_step", "_count", when=_is_plain)
     def learn_block(self, ues: np.ndarray, decoded: np.ndarray) -> None:
         task = self.task
         assert isinstance(task, CompiledTask)
@@ -110,11 +85,15 @@ class FedAvg(SgdOptions):
         average_rounds(task.samples, ues, decoded, task.key, self.aggregation, self.sgd, task.penalty, weights)
         self._count(decoded)
 
-    def _shares(self, decoded: np.ndarray) -> np.ndarray:
-        """The weight of each decoded update."""
-        sizes = self.task.sizes
+    def shares(self, decoded: np.ndarray) -> np.ndarray:
         if self.weighting == "size":
-            return sizes[decoded] / sizes[decoded].sum()
+            return super().shares(decoded)
+        if self.protocol.reception.chances is not None:
+            raise ConfigError(
+                "The policy grants probabilities, and algorithm.weighting=inverse_probability estimates its own, so "
+                "an update would be corrected twice. Use algorithm.weighting=size."
+            )
+        sizes = self.task.sizes
         # n_k/(n·p_k) is unbiased only as it stands: scaled to sum to 1, a lone update would get no correction.
         # The estimate of p_k starts from one delivery at the cell's mean rate.
         mean_rate = (self.total_decoded + len(decoded)) / (len(sizes) * (self.aggregation + 1))

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from fedwireless.core.fast_paths import chosen
+from fedwireless.core.errors import ConfigError
+from fedwireless.core.fast_paths import chosen, overrides
 from fedwireless.core.workload import Workload
 from fedwireless.learning.algorithm import Algorithm, Protocol
-from fedwireless.learning.compression import FULL_PRECISION
+from fedwireless.learning.task import LocalSgd
 
 
 class Learner:
@@ -13,6 +14,9 @@ class Learner:
 
     Uploads queue up until someone needs the model, and are then learned in one block. So read the model only
     through :attr:`algorithm`, which catches up first.
+
+    Attributes:
+        notes: What the user should know of how the algorithm met the radio.
 
     Args:
         fast: If false, every aggregation is a plain step.
@@ -22,6 +26,13 @@ class Learner:
         self._algorithm, self._period, self._slots = algorithm, protocol.rounds, protocol.slots // protocol.rounds
         self._learn_block = chosen(algorithm, "learn_block") if fast else None
         self.waiting = (np.empty((0, self._slots), np.int64), np.empty((0, self._slots), bool))
+        self._reception, self._name = protocol.reception, type(algorithm).__name__
+        self.notes: list[str] = []
+        if not (isinstance(getattr(algorithm, "sgd", None), LocalSgd) or overrides(algorithm, Algorithm, "workload")):
+            self.notes.append(
+                f"Algorithm {self._name} does not declare its local work, so seconds and joules count one call of "
+                "task.train for each scheduled UE, with the LocalSgd last used. Declare it as the attribute sgd."
+            )
 
     @property
     def algorithm(self) -> Algorithm:
@@ -42,25 +53,48 @@ class Learner:
     def learn(self, ues: np.ndarray, decoded: np.ndarray, probability: np.ndarray | None = None) -> None:
         """Take the scheduled UEs and the decoded mask of one round, or a row of each for many rounds."""
         if probability is not None:
-            raise NotImplementedError
+            return self._learn_weighed(ues, decoded, probability)
         if unused := self._slots - ues.shape[-1]:
             ues = np.concatenate([ues, np.full(unused, -1)])
             decoded = np.concatenate([decoded, np.zeros(unused, bool)])
         self._ues.append(ues.reshape(-1, self._slots))
         self._decoded.append(decoded.reshape(-1, self._slots))
 
+    def _learn_weighed(self, ues: np.ndarray, decoded: np.ndarray, probability: np.ndarray) -> None:
+        if self._period > 1:
+            raise ConfigError("A policy that grants probabilities must aggregate in every round.")
+        self.catch_up()
+        reception = self._reception
+        reception.chances, reception.was_weighed = np.ones(len(self.sizes)), False
+        reception.chances[ues] = probability
+        with np.errstate(over="ignore", invalid="ignore"):
+            self._algorithm.learn(ues[None], decoded[None])
+        reception.chances = None
+        note = (
+            f"Algorithm {self._name} takes no average by self.shares, so the probabilities that the policy grants "
+            "do not weigh its updates."
+        )
+        if decoded.any() and not reception.was_weighed and note not in self.notes:
+            self.notes.append(note)
+
     @property
     def sizes(self) -> np.ndarray:
         return self._algorithm.task.sizes
 
     def workload(self, round: int) -> Workload:
-        return Workload(FULL_PRECISION * self._algorithm.task.initial.size * self._algorithm.payload, self.sizes, 0.0)
+        return self.algorithm.workload(round)
 
     def losses(self, ues: np.ndarray, rms: bool) -> np.ndarray:
-        raise NotImplementedError
+        with np.errstate(over="ignore", invalid="ignore"):
+            return self.algorithm.losses(ues, rms)
 
     def update_norms(self, ues: np.ndarray) -> np.ndarray:
-        raise NotImplementedError
+        algorithm = self.algorithm
+        algorithm.task.kept.is_keeping = True
+        with np.errstate(over="ignore", invalid="ignore"):
+            norms = [algorithm.update_norms(group) for group in algorithm.task.groups(ues)]
+        algorithm.task.kept.is_keeping = False
+        return np.concatenate(norms)
 
     def catch_up(self) -> None:
         """Do every aggregation that is due."""

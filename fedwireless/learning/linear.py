@@ -8,7 +8,7 @@ from fedwireless.core.errors import ConfigError
 from fedwireless.learning import scores
 from fedwireless.learning.kernels import losses
 from fedwireless.learning.kernels.samples import Samples
-from fedwireless.learning.kernels.sgd import train_each
+from fedwireless.learning.kernels.sgd import linear_losses, train_each
 from fedwireless.learning.task import LocalSgd, Problem, Task
 
 
@@ -31,10 +31,14 @@ class CompiledTask(Task):
         super().__init__(problem)
         self.samples, self.x_test = samples, x_test
         self.shape, self.initial, self.num_trainable = initial.shape, initial.ravel(), initial.size
+        self.cycles_per_sample = 4.0 * initial.size  # A product and a sum for each weight: once to score, once to step.
 
-    def train(self, weights: np.ndarray, ues: np.ndarray, aggregation: int, sgd: LocalSgd) -> np.ndarray:
+    def _train(
+        self, weights: np.ndarray, ues: np.ndarray, aggregation: int, sgd: LocalSgd, correction: np.ndarray | None
+    ) -> np.ndarray:
         start = np.ascontiguousarray(weights, float).reshape(self.shape)
-        models = train_each(self.samples, ues, self.key, aggregation, sgd, self.penalty, start)
+        corrections = np.array([] if correction is None else correction, float, order="C").reshape(-1, *self.shape)
+        models = train_each(self.samples, ues, self.key, aggregation, sgd, self.penalty, start, corrections)
         return models.reshape(len(ues), self.initial.size)
 
 
@@ -56,6 +60,9 @@ class LinearTask(CompiledTask):
         )
         samples = Samples(x, rows, y, problem.shares.offsets, loss)
         super().__init__(problem, samples, x_test, np.zeros((y.shape[1], x.shape[1])))
+
+    def sample_losses(self, weights: np.ndarray, samples: np.ndarray) -> np.ndarray:
+        return linear_losses(self.samples, samples, np.ascontiguousarray(weights, float).reshape(self.shape))
 
     def evaluate(self, weights: np.ndarray) -> dict[str, float]:
         x, rows, y, _, loss = self.samples
@@ -85,6 +92,10 @@ class KMeansTask(CompiledTask):
         centres, _ = kmeans_plusplus(x, clusters, random_state=int(problem.streams("model").integers(2**31)))
         samples = Samples(x, rows, np.zeros((len(rows), 1)), problem.shares.offsets, losses.NEAREST_CENTRE)
         super().__init__(problem, samples, x_test, centres)
+
+    def sample_losses(self, weights: np.ndarray, samples: np.ndarray) -> np.ndarray:
+        distinct, rows = np.unique(self.samples.rows[samples], return_inverse=True)
+        return scores.squared_distances(self.samples.x[distinct], weights.reshape(self.shape)).min(axis=1)[rows] / 2
 
     def evaluate(self, weights: np.ndarray) -> dict[str, float]:
         centres, data = weights.reshape(self.shape), self.problem.dataset

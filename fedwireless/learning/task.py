@@ -1,8 +1,8 @@
 """What an algorithm trains: a model, bound to the data of one trial's UEs."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from fedwireless.core.stateful import Fixed
 from fedwireless.core.streams import Streams
 from fedwireless.data import Dataset, Scaler, Shares
+from fedwireless.learning.kept import KeptModels, digest
 
 _NUMBERS_AT_ONCE = 4_000_000
 
@@ -27,6 +28,14 @@ class LocalSgd(NamedTuple):
     epochs: int = 0
     prox: float = 0.0
     regularise_locally: bool = False
+
+    def steps_taken(self, sizes: np.ndarray) -> np.ndarray:
+        """The steps of UEs that hold ``sizes`` samples."""
+        return self.epochs * -(-sizes // self.batch_size) if self.epochs else np.full(len(sizes), self.steps)
+
+    def samples_processed(self, sizes: np.ndarray) -> np.ndarray:
+        """The samples in those steps, with repeats."""
+        return self.epochs * sizes if self.epochs else self.steps * np.minimum(sizes, self.batch_size)
 
 
 class Penalty(NamedTuple):
@@ -54,6 +63,7 @@ class Problem:
     centre_targets: bool = False
     device: str = "cpu"
     threads: int = 1
+    sgd: LocalSgd = field(default_factory=LocalSgd)
 
 
 class Task(Fixed, ABC):
@@ -64,18 +74,67 @@ class Task(Fixed, ABC):
         initial: The weights before training.
         num_trainable: How many leading weights are parameters. The rest are statistics, such as BatchNorm's.
         key: Seeds the order in which UEs visit their samples.
+        cycles_per_sample: The arithmetic of training on one sample.
+        last_sgd: What :meth:`train` was last given, or else the model's default.
     """
 
     initial: np.ndarray
     num_trainable: int
+    cycles_per_sample: float
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.penalty, self.sizes = problem, problem.penalty, problem.shares.sizes
         self.key = int(problem.streams("training").integers(2**62))
+        self.last_sgd, self.kept = problem.sgd, KeptModels()
+
+    def train(
+        self,
+        weights: np.ndarray,
+        ues: np.ndarray,
+        aggregation: int,
+        sgd: LocalSgd,
+        correction: np.ndarray | None = None,
+    ) -> np.ndarray:
+        """The local models of ``ues`` after SGD from ``weights``, one a row.
+
+        Args:
+            correction: Is added to the gradient in every step, shape (len(ues), num_trainable).
+        """
+        self.last_sgd, ues = sgd, np.asarray(ues, np.int64)
+        if correction is not None:
+            correction = np.broadcast_to(correction, (len(ues), self.num_trainable))
+        if not (len(ues) and self.kept.is_used(aggregation)):
+            return self._train(weights, ues, aggregation, sgd, correction)
+
+        def train(slots: np.ndarray) -> np.ndarray:
+            return self._train(weights, ues[slots], aggregation, sgd, None if correction is None else correction[slots])
+
+        start, corrections = digest(weights), [None] * len(ues) if correction is None else map(digest, correction)
+        keys: list[Hashable] = [(start, sgd, ue, own) for ue, own in zip(ues, corrections, strict=True)]
+        return self.kept.rows(keys, train)
 
     @abstractmethod
-    def train(self, weights: np.ndarray, ues: np.ndarray, aggregation: int, sgd: LocalSgd) -> np.ndarray:
-        """The local models of ``ues`` after SGD from ``weights``, one a row."""
+    def _train(
+        self, weights: np.ndarray, ues: np.ndarray, aggregation: int, sgd: LocalSgd, correction: np.ndarray | None
+    ) -> np.ndarray:
+        """:meth:`train`, for UEs whose models are not kept."""
+
+    @abstractmethod
+    def sample_losses(self, weights: np.ndarray, samples: np.ndarray) -> np.ndarray:
+        """The loss on each of ``samples``, which are positions among all that the UEs hold."""
+
+    def losses(self, weights: np.ndarray, ues: np.ndarray, rms: bool = False) -> np.ndarray:
+        """The mean loss on the samples of each of ``ues``, without the penalty; or the root of the mean square."""
+        sizes = self.sizes[ues]
+        firsts = sizes.cumsum() - sizes
+        samples = np.repeat(self.problem.shares.offsets[ues] - firsts, sizes) + np.arange(sizes.sum())
+        losses = self.sample_losses(weights, samples).astype(float)
+        means = np.add.reduceat(losses**2 if rms else losses, firsts) / sizes
+        return np.sqrt(means) if rms else means
+
+    def distances(self, models: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """From ``weights`` to each row of ``models``, over the trainable weights."""
+        return np.linalg.norm(models[:, : self.num_trainable] - weights[: self.num_trainable], axis=1)
 
     @abstractmethod
     def evaluate(self, weights: np.ndarray) -> dict[str, float]:

@@ -194,6 +194,7 @@ class Run:
                 trial = self._trial(index) if index else first
                 status = train_trial(trial, self.folder, self.callbacks, lambda: bool(signals) or self.should_stop())
                 self.rows[index] = trial.rows
+                self._note(trial.learner.notes)
                 del trial  # The next one needs its memory.
                 if status != "complete":
                     break
@@ -202,6 +203,12 @@ class Run:
             saved = f" The work so far is saved; continue with resume={self.folder}" if self.folder else ""
             raise Interrupted(f"Interrupted.{saved}", *signals[:1])
         return result
+
+    def _note(self, notes: Sequence[str]) -> None:
+        for note in notes:
+            if note not in self.summary["notes"]:
+                self.summary["notes"].append(note)
+                tell(self.callbacks, note)
 
     def _close(self, status: str) -> Result:
         """The summary is written last, so a run that it calls complete has all its files."""

@@ -13,9 +13,9 @@ from fedwireless.data import File, Mnist, Partition, Source
 from fedwireless.learning.algorithm import Algorithm
 from fedwireless.learning.compression import Compression
 from fedwireless.learning.dual import DualAlgorithm
-from fedwireless.learning.fedavg import SgdOptions
 from fedwireless.learning.models import LinearModel, Model, NeuralModel, Svm, model_of
 from fedwireless.learning.regularisers import Regulariser
+from fedwireless.learning.sgd_algorithm import SgdAlgorithm
 from fedwireless.radio.channel import Channel
 from fedwireless.radio.compute import Compute
 from fedwireless.radio.policy import Policy
@@ -118,7 +118,7 @@ def _algorithm(given: dict[str, Any], model: Model, model_name: str) -> Componen
                 f"algorithm={algorithm.name} works in the dual, and model={model_name} has none: its loss is "
                 "not convex. Use algorithm=fedavg."
             )
-        for key in (*options_of(SgdOptions), "warmup"):
+        for key in (*options_of(SgdAlgorithm), "warmup"):
             if given.get(key) is not None:
                 raise UnusedOption(
                     f"algorithm.{key}",
@@ -126,9 +126,9 @@ def _algorithm(given: dict[str, Any], model: Model, model_name: str) -> Componen
                     f"model={model_name}. Remove it, or use algorithm=fedavg.",
                 )
             options.pop(key, None)
-    elif algorithm.derives_from(SgdOptions) and "lr" in options:
+    elif algorithm.derives_from(SgdAlgorithm) and "lr" in options:
         has_work = options["steps"] or options["epochs"]
-        for key in ("lr", "batch_size") if has_work else options_of(SgdOptions):
+        for key in ("lr", "batch_size") if has_work else options_of(SgdAlgorithm):
             options[key] = options[key] or getattr(model.sgd, key) or None
     return replace(algorithm, options=options)
 

@@ -14,7 +14,7 @@ from fedwireless.learning.algorithm import Algorithm, Protocol
 from fedwireless.learning.dual import DualAlgorithm
 from fedwireless.learning.learner import Learner
 from fedwireless.learning.models import NeuralModel, model_of
-from fedwireless.learning.task import Problem
+from fedwireless.learning.task import LocalSgd, Problem
 from fedwireless.radio.radio import Radio
 from fedwireless.simulation.config import Config
 from fedwireless.simulation.round import play_rounds
@@ -23,7 +23,7 @@ _BLOCK_SECONDS = 0.2  # About the longest that the loop goes without yielding to
 _DIVERGED = 1e6  # Times the first objective.
 
 
-@saves("algorithm", "radio", "waiting")
+@saves("algorithm", "radio", "waiting", added=("last_sgd",))
 class Trial(Stateful):
     """One layout, one split of the data and one model.
 
@@ -41,7 +41,9 @@ class Trial(Stateful):
         streams, model = Streams(settings.seed, index), model_of(config.model)
         shares = config.partition.create().split(dataset, settings.K, source.samples_per_ue, streams("data"))
         penalty = config.regulariser.create().penalty(settings.xi)
-        problem = Problem(dataset, scaler, shares, penalty, streams, source.scale != "none", settings.device, threads)
+        problem = Problem(
+            dataset, scaler, shares, penalty, streams, source.scale != "none", settings.device, threads, model.sgd
+        )
 
         algorithm: Algorithm = config.algorithm.create()
         if isinstance(model, NeuralModel) and isinstance(algorithm, DualAlgorithm):
@@ -61,10 +63,12 @@ class Trial(Stateful):
         return self.learner.algorithm
 
     def state_dict(self) -> dict[str, Any]:
-        return {"algorithm": self.algorithm, "radio": self.radio, "waiting": self.learner.waiting}
+        last_sgd = self.algorithm.task.last_sgd._asdict()
+        return {"algorithm": self.algorithm, "radio": self.radio, "waiting": self.learner.waiting, "last_sgd": last_sgd}
 
     def load_state_dict(self, state: dict[str, Any]) -> None:
         self.learner.waiting = state["waiting"]  # The algorithm and the radio are restored in place.
+        self.algorithm.task.last_sgd = LocalSgd(**state.get("last_sgd", self.algorithm.task.last_sgd._asdict()))
 
     def twin(self) -> "Trial":
         """The same trial at round 0."""

@@ -37,3 +37,10 @@ def test_every_kind_of_state_resumes_to_the_numbers_of_the_release(name):
     resumed = fedwireless.run(resume=name, rounds=20).frame()
     is_neural = "head" in name or "torch" in name
     np.testing.assert_allclose(resumed[expected.columns], expected, rtol=1e-4 if is_neural else 1e-9, atol=1e-9)
+
+
+@pytest.mark.parametrize("name", ["multi_round_cocoa_paper", "pf_trace_quantise", "rr_frozen_head", "plug_ins"])
+def test_a_resumed_run_gets_the_costs_of_its_earlier_rows(name):
+    resumed = fedwireless.run(resume=name, rounds=20)
+    fresh, costs = fedwireless.run(**resumed.config), ["seconds", "joules", "bits"]
+    np.testing.assert_allclose(resumed.frame()[costs], fresh.frame()[costs], equal_nan=False)

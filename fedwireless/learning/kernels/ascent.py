@@ -31,8 +31,8 @@ def _ascend(
     passes: int,
     enough: float,
     tolerance: float,
-) -> tuple[np.ndarray, float]:
-    """The UE's new duals, and their gain if ``enough`` is finite or ``tolerance`` is positive.
+) -> tuple[np.ndarray, float, int]:
+    """The UE's new duals, their gain if ``enough`` is finite or ``tolerance`` is positive, and the samples visited.
 
     It stops after ``passes``, or once the gain is ``enough``, or once the subproblem's own duality gap
     is within ``tolerance`` times the gain.
@@ -56,10 +56,11 @@ def _ascend(
             for c in range(outputs):
                 scores[c, i] = dot(x, rows[i], weights, c)
 
-    order, gain = np.arange(size), 0.0
+    order, gain, visits = np.arange(size), 0.0, 0
     for turn in range(passes):
         draws.shuffle(order, size, key, turn)
         for i in order:
+            visits += 1
             for c in range(outputs):
                 score, old = scores[c, i] if use_gram else dot(x, rows[i], local, c), a[i, c]
                 a[i, c] = losses.best_dual(loss, old, score, y[i, c], curvature[i])
@@ -72,7 +73,7 @@ def _ascend(
                     gain += losses.conjugate(loss, old, y[i, c]) - losses.conjugate(loss, a[i, c], y[i, c])
                     gain -= move * (score + curvature[i] * move / 2)
             if gain >= enough:
-                return a, gain
+                return a, gain, visits
         if tolerance > 0:
             gap = 0.0
             for i in range(size):
@@ -82,7 +83,7 @@ def _ascend(
                     gap += a[i, c] * score
             if gap <= max(tolerance * gain, _ROUNDING * a.size / 100):
                 break
-    return a, gain
+    return a, gain, visits
 
 
 @compiled
@@ -98,11 +99,13 @@ def solve_each(
     error_level: float,
     measure: bool,
     moves: np.ndarray,
+    visits: np.ndarray,
 ) -> np.ndarray:
     """Write Δa of ``ues`` into their rows of ``moves``, and return the error level β of each.
 
     With ``measure``, each subproblem is first solved to the end. Then a positive ``error_level`` takes
-    the place of ``passes``. β is NaN where it is not measured, or nothing is left to gain.
+    the place of ``passes``, and ``visits`` gets the samples that each UE visited. β is NaN where it is not measured,
+    or nothing is left to gain.
     """
     levels = np.full(len(ues), np.nan)
     for slot, ue in enumerate(ues):
@@ -114,7 +117,9 @@ def solve_each(
         is_measurable = best > 1e3 * _ROUNDING * (end - first) * len(weights)
         if is_measurable:
             most, enough = (_MOST_PASSES, (1 - error_level) * best) if error_level else (passes, 2 * best)
-        a, gain = _ascend(data, ue, own_key, weights, duals, stiffness, most, enough, 0.0)
+        a, gain, visited = _ascend(data, ue, own_key, weights, duals, stiffness, most, enough, 0.0)
+        if error_level:
+            visits[ue] = visited
         if is_measurable:
             levels[slot] = max(1 - gain / best, 0.0)
         for i in range(first, end):
@@ -168,7 +173,7 @@ def consistent_rounds(
         stiffness, damping = scale * expected[row] / zeta, min(1.0, expected[row] / len(heard))
         for ue in heard:
             own_key, first = draws.ue_key(key, aggregation + row, ue), data.offsets[ue]
-            a, _ = _ascend(data, ue, own_key, weights, duals, stiffness, passes, math.inf, 0.0)
+            a = _ascend(data, ue, own_key, weights, duals, stiffness, passes, math.inf, 0.0)[0]
             for i in range(len(a)):
                 for c in range(len(shared)):
                     move = damping * (a[i, c] - duals[first + i, c])

@@ -36,9 +36,13 @@ def _train(
     penalty: Penalty,
     start: np.ndarray,
     pull: np.ndarray,
+    correction: np.ndarray,
     local: np.ndarray,
 ) -> None:
-    """Train ``local`` from ``start``. ``pull`` holds the penalty's gradient at ``start``."""
+    """Train ``local`` from ``start``. ``pull`` holds the penalty's gradient at ``start``.
+
+    ``correction`` is added to every gradient, unless it is empty.
+    """
     x, rows, y, offsets, loss = data
     first, outputs = offsets[ue], len(start)
     batches = draws.batches(key, offsets[ue + 1] - first, sgd.batch_size, sgd.steps, sgd.epochs)
@@ -64,20 +68,40 @@ def _train(
                 for j in range(start.shape[1]):
                     local[c, j] -= sgd.lr * (own * local[c, j] + sgd.prox * (local[c, j] - start[c, j]))
             add(local, c, -sgd.lr, pull, c)
+            if len(correction):
+                add(local, c, -sgd.lr, correction, c)
             for b in range(count):
                 add(local, c, -sgd.lr * slopes[c, b] / count, x, rows[first + batches[step, b]])
 
 
 @compiled
 def train_each(
-    data: Samples, ues: np.ndarray, key: int, aggregation: int, sgd: LocalSgd, penalty: Penalty, start: np.ndarray
+    data: Samples,
+    ues: np.ndarray,
+    key: int,
+    aggregation: int,
+    sgd: LocalSgd,
+    penalty: Penalty,
+    start: np.ndarray,
+    corrections: np.ndarray,
 ) -> np.ndarray:
-    """The local models of ``ues``, shape (len(ues), C, d)."""
+    """The local models of ``ues``, shape (len(ues), C, d). ``corrections`` has that shape, or is empty."""
     models, pull = np.empty((len(ues), *start.shape)), np.empty_like(start)
     _penalty_gradient(penalty, start, pull)
     for slot, ue in enumerate(ues):
-        _train(data, ue, draws.ue_key(key, aggregation, ue), sgd, penalty, start, pull, models[slot])
+        correction = corrections[slot] if len(corrections) else pull[:0]
+        _train(data, ue, draws.ue_key(key, aggregation, ue), sgd, penalty, start, pull, correction, models[slot])
     return models
+
+
+@compiled
+def linear_losses(data: Samples, samples: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The loss on each of ``samples``, summed over the outputs."""
+    result = np.zeros(len(samples))
+    for slot, i in enumerate(samples):
+        for c in range(len(weights)):
+            result[slot] += losses.value(data.loss, dot(data.x, data.rows[i], weights, c), data.y[i, c])
+    return result
 
 
 @compiled
@@ -102,7 +126,7 @@ def average_rounds(
         total.fill(0.0)
         samples = sizes.sum()
         for slot, ue in enumerate(heard):
-            _train(data, ue, draws.ue_key(key, aggregation + row, ue), sgd, penalty, weights, pull, local)
+            _train(data, ue, draws.ue_key(key, aggregation + row, ue), sgd, penalty, weights, pull, pull[:0], local)
             for c in range(len(weights)):
                 add(total, c, sizes[slot] / samples, local, c)
         copy(weights, total)

@@ -19,7 +19,11 @@ class CompiledCnnTask(NeuralTask):
         first, second, hidden, last = (tensor.shape for tensor in self.network.parameters[::2])
         self.layer_sizes = cnn.Sizes(first[1], first[0], second[0], hidden[1], hidden[0], last[0])
 
-    def train(self, weights: np.ndarray, ues: np.ndarray, aggregation: int, sgd: LocalSgd) -> np.ndarray:
+    def _train(
+        self, weights: np.ndarray, ues: np.ndarray, aggregation: int, sgd: LocalSgd, correction: np.ndarray | None
+    ) -> np.ndarray:
+        if correction is not None:
+            return super()._train(weights, ues, aggregation, sgd, correction)
         start, x, y = np.ascontiguousarray(weights, np.float32), self.x.numpy(), self.y.numpy()
         models = in_parallel(
             lambda batches: cnn.train(start, self.layer_sizes, x, y, batches, sgd, self.penalty),

@@ -9,6 +9,7 @@ from fedwireless.core.errors import ConfigError
 from fedwireless.core.fast_paths import chosen, fast_path
 from fedwireless.core.stateful import saves
 from fedwireless.core.streams import Streams
+from fedwireless.core.workload import Workload
 from fedwireless.learning.algorithm import Algorithm, Protocol
 from fedwireless.learning.compression import Compression
 from fedwireless.learning.dual import DualAlgorithm
@@ -39,6 +40,7 @@ class DualHead(Algorithm):
                 "lacks. Give it a submodule or a method named features, or use algorithm=fedavg."
             )
         self.task = self.network_task = task
+        self.protocol = protocol
         task.penalty = Penalty()
         self.body.attach(task, protocol, compression, streams)
         self.head.attach(self._head_task(), protocol, copy.copy(compression), streams)
@@ -59,6 +61,17 @@ class DualHead(Algorithm):
     def payload(self) -> float:
         """One threshold serves the whole run, so the larger of the two phases' fractions counts."""
         return max(self.body.payload, self.head.payload)
+
+    def workload(self, round: int) -> Workload:
+        first_round = round - round % self.protocol.rounds
+        phase = self.head if first_round >= self.head.warmup else self.body
+        return phase.workload(round)._replace(is_steady=False)
+
+    def losses(self, ues: np.ndarray, rms: bool) -> np.ndarray:
+        return self.active.losses(ues, rms)
+
+    def update_norms(self, ues: np.ndarray) -> np.ndarray:
+        return self.active.update_norms(ues)
 
     def learn(self, ues: np.ndarray, decoded: np.ndarray) -> None:
         for row in range(len(ues)):

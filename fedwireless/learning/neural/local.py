@@ -43,12 +43,20 @@ def descend(
         parameter.sub_(gradient, alpha=sgd.lr)
 
 
-def train_one(network: Network, work: Work, weights: np.ndarray, batches: np.ndarray, seed: int) -> np.ndarray:
+def train_one(
+    network: Network,
+    work: Work,
+    weights: np.ndarray,
+    batches: np.ndarray,
+    seed: int,
+    correction: np.ndarray | None = None,
+) -> np.ndarray:
     """One client's model after a step on each row of ``batches`` (rows of ``work.x``; −1 pads)."""
     network.write(weights)
     module, parameters = network.module.train(), network.parameters
     starts = [parameter.detach().clone() for parameter in parameters]
     norms = [layer for layer in module.modules() if isinstance(layer, _BatchNorm) and layer.training]
+    shifts = () if correction is None else torch.tensor(correction).to(starts[0]).split([p.numel() for p in parameters])
     with seeded(seed, work.x.device), torch.enable_grad():
         for batch in batches:
             rows = torch.from_numpy(batch[batch >= 0])
@@ -57,5 +65,8 @@ def train_one(network: Network, work: Work, weights: np.ndarray, batches: np.nda
             for norm in norms:
                 norm.train(len(rows) > 1)  # One sample has no batch statistics.
             loss = sample_losses(module(work.x[rows]), work.y[rows], work.squared_loss).mean()
-            descend(work, parameters, torch.autograd.grad(loss, parameters, materialize_grads=True), starts)
+            gradients = torch.autograd.grad(loss, parameters, materialize_grads=True)
+            if shifts:
+                gradients = tuple(g + shift.view(g.shape) for g, shift in zip(gradients, shifts, strict=True))
+            descend(work, parameters, gradients, starts)
     return network.read()

@@ -9,6 +9,7 @@ import torch
 from fedwireless.learning import scores
 from fedwireless.learning.kernels import draws
 from fedwireless.learning.linear import held_samples
+from fedwireless.learning.neural.arithmetic import cycles_per_sample
 from fedwireless.learning.neural.local import Work, sample_losses, train_one
 from fedwireless.learning.neural.network import Builder, Network, as_input, checked_device, seeded
 from fedwireless.learning.neural.stacked import stackable_layers, train_stack
@@ -47,15 +48,23 @@ class NeuralTask(Task):
         self.layers = stackable_layers(self.network.module, self.x.ndim)
         self.squared_loss = squared_loss
         self.initial, self.num_trainable = self.network.read(), self.network.num_trainable
+        with seeded(self.key, device):
+            self.cycles_per_sample = cycles_per_sample(self.network.module, self.x[:2])
 
-    def train(self, weights: np.ndarray, ues: np.ndarray, aggregation: int, sgd: LocalSgd) -> np.ndarray:
+    def _train(
+        self, weights: np.ndarray, ues: np.ndarray, aggregation: int, sgd: LocalSgd, correction: np.ndarray | None
+    ) -> np.ndarray:
         work = Work(self.x, self.y, self.squared_loss, sgd, self.penalty)
         batches = [self.batches(ue, aggregation, sgd) for ue in ues]
         models = np.empty((len(ues), self.initial.size), np.float32)
-        if self.layers is None or not len(ues):
+        if self.layers is None or correction is not None or not len(ues):
             with torch_threads(self.problem.threads):
-                for model, own, ue in zip(models, batches, ues, strict=True):
-                    model[:] = train_one(self.network, work, weights, own, draws.ue_key(self.key, aggregation, ue))
+                for slot, ue in enumerate(ues):
+                    seed, own = (
+                        draws.ue_key(self.key, aggregation, ue),
+                        None if correction is None else correction[slot],
+                    )
+                    models[slot] = train_one(self.network, work, weights, batches[slot], seed, own)
             return models
 
         def train_together(slots: np.ndarray, layers: list[torch.nn.Module] = self.layers) -> None:
@@ -80,6 +89,13 @@ class NeuralTask(Task):
         threads = self.problem.threads if self.layers else 1  # An unknown module may not be thread-safe.
         with seeded(self.key, self.x.device):
             return outputs(function, self.x, threads), outputs(function, self.x_test, threads)
+
+    def sample_losses(self, weights: np.ndarray, samples: np.ndarray) -> np.ndarray:
+        distinct, rows = np.unique(self.rows[samples], return_inverse=True)
+        self.network.write(weights)
+        with seeded(self.key, self.x.device):
+            held = outputs(self.network.module.eval(), self.x[distinct], self.problem.threads if self.layers else 1)
+        return sample_losses(torch.from_numpy(held), self.y[distinct].cpu(), self.squared_loss).numpy()[rows]
 
     def evaluate(self, weights: np.ndarray) -> dict[str, float]:
         held, test = self.apply(weights)

@@ -1,0 +1,61 @@
+"""What the algorithms that train by local SGD share: its keys, and the loop over the decoded UEs."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from fedwireless.core.errors import ConfigError
+from fedwireless.core.options import option, options_of
+from fedwireless.core.stateful import names_its_state
+from fedwireless.core.workload import Workload
+from fedwireless.learning.algorithm import Algorithm
+from fedwireless.learning.task import LocalSgd
+
+
+@dataclass
+class SgdAlgorithm(Algorithm):
+    """An algorithm with the keys of local SGD. The config fills in the model's defaults."""
+
+    lr: float | None = option(None, "Step size of local SGD: 0.01, or 0.1 for kmeans.", above=0)
+    batch_size: int | None = option(None, "Samples in a step: 1, or 10 for neural models.", at_least=1, at_most=10**9)
+    steps: int | None = option(
+        None, "Steps in a round, on random batches: 5 for models that are not neural.", at_least=1, at_most=10**6
+    )
+    epochs: int | None = option(
+        None, "Shuffled passes in a round, instead of steps: 1 for neural models.", at_least=1, at_most=10**4
+    )
+
+    def __post_init__(self) -> None:
+        if self.steps and self.epochs:
+            raise ConfigError("algorithm.steps and algorithm.epochs both set the local work. Give only one.")
+
+    @property
+    def sgd(self) -> LocalSgd:
+        """The local training that the keys describe."""
+        return LocalSgd(**{name: getattr(self, name) for name in options_of(SgdAlgorithm) if getattr(self, name)})
+
+    def local_models(self, ues: np.ndarray) -> np.ndarray:
+        """The models that ``ues`` train from the broadcast one, one a row."""
+        return self.task.train(self.weights, ues, self.aggregation, self.sgd)
+
+    def workload(self, round: int) -> Workload:
+        return super().workload(round)._replace(is_steady=names_its_state(type(self)))  # A plug-in may vary its work.
+
+    def update_norms(self, ues: np.ndarray) -> np.ndarray:
+        return self.task.distances(self.local_models(ues), self.weights)
+
+    def trained(self, decoded: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        """Train the decoded UEs in groups that fit in memory, and yield each group's UEs, shares and updates.
+
+        An update covers the trainable weights. After the last group, the others become their mean over the UEs.
+        """
+        trainable, sizes = self.task.num_trainable, self.task.sizes
+        shares, samples = self.shares(decoded), sizes[decoded].sum()
+        statistics = np.zeros(self.weights.size - trainable)
+        for slots in self.task.groups(np.arange(len(decoded))):
+            ues = decoded[slots]
+            models = self.local_models(ues)
+            statistics += sizes[ues] / samples @ models[:, trainable:]
+            yield ues, shares[slots], models[:, :trainable] - self.weights[:trainable]
+        self.weights[trainable:] = statistics
