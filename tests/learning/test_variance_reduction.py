@@ -11,7 +11,15 @@ K, XI, LR, STEPS = 6, 0.1, 0.05, 3
 
 def least_squares(blobs, name, **settings):
     algorithm = {"name": name, "lr": LR, "steps": STEPS, "batch_size": 100}
-    return dict(data=blobs[None], model="linreg", partition="quantity", K=K, N=3, xi=XI, algorithm=algorithm) | settings
+    return {
+        "data": blobs[None],
+        "model": "linreg",
+        "partition": "quantity",
+        "K": K,
+        "N": 3,
+        "xi": XI,
+        "algorithm": algorithm,
+    } | settings
 
 
 def transcribe(trial, step):

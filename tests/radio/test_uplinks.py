@@ -86,7 +86,5 @@ def test_the_radio_alone_counts_costs_if_it_knows_the_bits():
     assert radio.costs == pytest.approx({"seconds": 3, "joules": 15 * 10**-0.7, "bits": 15 * 180_000})
     with pytest.raises(FedWirelessError, match="bits="):
         fedwireless.make_radio(uplink={"name": "rate", "deadline": 1})
-    code = (
-        "import fedwireless as f, sys; f.make_radio(uplink='rate').run(2); print({'torch', 'numba'} & {*sys.modules})"
-    )
+    code = "import fedwireless as f,sys; f.make_radio(uplink='rate').run(2); print({'torch', 'numba'} & {*sys.modules})"
     assert python("-c", code) == "set()\n"
