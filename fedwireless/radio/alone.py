@@ -1,8 +1,9 @@
 """The radio alone, for a training loop of the user's own."""
 
+import warnings
 from typing import Any
 
-from fedwireless.core.components import nested, resolve
+from fedwireless.core.components import flat, nested, resolve
 from fedwireless.core.errors import ConfigError
 from fedwireless.core.options import build
 from fedwireless.radio.cell import RadioSettings
@@ -31,5 +32,9 @@ def make_radio(*, trial: int = 0, payload: float = 1.0, bits: float | None = Non
     policy, channel, uplink = (resolve(group, values.pop(group, {}), base).create() for group, base in bases.items())
     if uplink.deadline is not None and bits is None:
         raise ConfigError("Whether an upload meets uplink.deadline depends on its size. Pass that as bits=.")
+    given = flat(nested(settings))
+    for key, reason in getattr(channel, "idle_keys", dict)().items():
+        if given.get(key) is not None:
+            warnings.warn(f"{key} has no effect {reason}", stacklevel=2)
     parts = Parts(policy, channel, uplink, Compute())
     return Radio(build(RadioSettings, values), parts, trial, payload, bits=bits or 0.0)

@@ -1,6 +1,6 @@
 """What channels with UEs on a map share: fading, shadowing, mobility and power control."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from fedwireless.radio.fading import Fading
 @saves("position_rng", "shadow_rng", "fading", unsaved=("_power",))
 @dataclass
 class PlacedChannel(Channel):
-    """A channel whose gains follow from where its UEs are. Its ``draw`` sets ``_power`` for the UEs it draws."""
+    """A channel whose gains follow from where its UEs are. It keeps their latest transmit powers in ``_power``."""
 
     mobile: bool = option(False, "Give the cell's own UEs new positions every round.")
     power_control: float = option(0.0, "Fraction of its path loss that a UE makes up for.", at_least=0, at_most=1)
@@ -26,6 +26,8 @@ class PlacedChannel(Channel):
     nakagami_m: float = option(1.0, "Nakagami fading parameter; 1 is Rayleigh fading.", at_least=0.5)
     correlation: float = option(0.0, "Correlation of a UE's fading from round to round.", at_least=0, at_most=1)
 
+    _power: np.ndarray = field(init=False, repr=False, compare=False)
+
     def idle_keys(self) -> dict[str, str]:
         keys = () if self.power_control else ("channel.reference_distance", "channel.max_power_db")
         return dict.fromkeys(keys, "without power control. Set channel.power_control above 0.")
@@ -33,7 +35,6 @@ class PlacedChannel(Channel):
     def start(self) -> None:
         self.position_rng, self.shadow_rng = self.streams("layout"), self.streams("shadowing")
         self.fading = Fading(self.cell.num_ues, self.nakagami_m, self.correlation, self.rng)
-        self._power = np.ones(1)
 
     def transmit_power_factors(self) -> np.ndarray | None:
         return self._power if self.power_control else None

@@ -41,10 +41,11 @@ class PoissonNetwork(PlacedChannel):
         super().start()
         self.interferer_rng, self.interference_rng = self.streams("interferers"), self.streams("interference")
         self.layout = self._draw_layout()
+        self._power = self.layout.power
 
     @fast_path()
     def draw(self, rounds: int) -> Conditions:
-        gain, self._power = self.layout.gains[0], self.layout.power
+        gain = self.layout.gains[0]
         if self.mobile:
             _, gain, self._power = self._place(self.layout.cells, np.zeros((rounds, self.cell.num_ues), int))
         interference = self._all_interfere(rounds) if self.cell.everyone_transmits else self._one_interferes(rounds)

@@ -85,6 +85,7 @@ class SingleCell(PlacedChannel):
         super().start()
         self.sight_rng = self.streams("line_of_sight")
         self.layout = self._place((self.cell.num_ues,))
+        self._power = self.layout.power
 
     @fast_path()
     def draw(self, rounds: int) -> Conditions:

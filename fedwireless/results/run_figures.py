@@ -51,8 +51,8 @@ def draw_network(folder: Path, trial: int, stem: Path, formats: tuple[str, ...] 
         dots.set_clim(0, max(1, heard.max()))
         if "line_of_sight" in arrays:
             seen = ues[arrays["line_of_sight"]]
-            rings = {"facecolors": "none", "edgecolors": "tab:red", "rasterized": len(ues) > 5000}
-            axes.scatter(seen[:, 0], seen[:, 1], 3.5 * size, linewidths=0.2 * np.sqrt(size), **rings)
+            rings = axes.scatter(seen[:, 0], seen[:, 1], 3.5 * size, facecolors="none", edgecolors="tab:red")
+            rings.set(linewidth=0.2 * np.sqrt(size), rasterized=dots.get_rasterized())
         axes.scatter(aps[:, 0], aps[:, 1], 16, "black", marker="^", linewidths=0, label="AP")
         axes.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal", xlabel="x (m)", ylabel="y (m)")
         axes.set_title(f"Trial {trial}" + (", ringed UEs in line of sight" if "line_of_sight" in arrays else ""))
