@@ -16,12 +16,19 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("folders", nargs="+", type=Path, metavar="DIR", help="a run, or a folder with runs below it")
     parser.add_argument("--metric", help="a column of metrics.csv, or decoding_rate (default: the model's own)")
-    parser.add_argument("--target", type=float, help="for rounds to target (default: 95%% of the best comparable gain)")
+    parser.add_argument("--target", type=float, help="the value to reach (default: 95%% of the best comparable gain)")
+    parser.add_argument(
+        "--against",
+        default="round",
+        metavar="AXIS",
+        help="what the figures measure progress in: round (default), seconds, joules or bits",
+    )
     parser.add_argument(
         "--x",
         action="append",
         metavar="KEY",
-        help="draw the final metric and the rounds to target against KEY (default: numeric keys with 3 or more values)",
+        help="draw the final metric and the rounds, or AXIS, to target against KEY "
+        "(default: numeric keys with 3 or more values)",
     )
     parser.add_argument("--line", metavar="KEY", help="the key that gets a line for each value (default: policy)")
     parser.add_argument("--network", type=int, metavar="TRIAL", help="draw only this trial's network, for one run")
@@ -40,10 +47,14 @@ def _plot(options: argparse.Namespace) -> int:
     if options.network is not None:
         if not is_alone:
             raise ConfigError("--network draws one run. Give one folder.")
+        if options.against != "round":
+            raise ConfigError("--network draws a map, which has no axis for --against. Give one of them.")
         draw_network(first, options.network, stem := (options.out or first) / f"network_{options.network}")
         print(f"Wrote {stem}.png and .pdf")
         return 0
-    comparison = compare(*options.folders, metric=options.metric, target=options.target, line=options.line)
+    comparison = compare(
+        *options.folders, metric=options.metric, target=options.target, line=options.line, against=options.against
+    )
     folder = options.out or (first if is_alone else new_folder())
     written = comparison.write(folder, options.x)
     print(f"{comparison}\nIn {folder}: {', '.join(path.name for path in written)}, and each figure as PDF")

@@ -12,10 +12,12 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 
+from fedwireless.radio.meter import COSTS
 from fedwireless.results import style
 from fedwireless.results.groups import in_order
 from fedwireless.results.statistics import mean_interval
 from fedwireless.results.tables import shown
+from fedwireless.results.text import short
 
 _PANELS_ON_A_PAGE = 8
 _FRACTIONS = ("accuracy", "balanced_accuracy", "lowest_recall", "decoding_rate", "fairness", "purity")
@@ -40,12 +42,13 @@ class Line(NamedTuple):
 
 
 class Panel(NamedTuple):
-    """With ``targets``, one for each point, the lines give the rounds until ``metric`` meets them."""
+    """With ``targets``, one for each point, the lines give the ``unit`` spent until ``metric`` meets them."""
 
     title: str
     metric: str
     lines: list[Line]
     targets: Sequence[float] = ()
+    unit: str = "rounds"
 
 
 def is_numeric(values: Iterable[Any]) -> bool:
@@ -86,7 +89,9 @@ def wrapped(text: str, width: int) -> str:
 def draw_panel(axes: Axes, panel: Panel, x_key: str, looks: dict[str, dict[str, Any]], width: int = 56) -> None:
     xs = [x for line in panel.lines for x in line.x]
     ticks = [] if is_numeric(xs) else list(dict.fromkeys(shown(x) for x in sorted(xs, key=in_order)))
-    means = []
+    means, is_curve = [], x_key in ("round", *COSTS)
+    if x_key in COSTS:
+        _scale_costs(axes, panel.lines)
     for number, line in enumerate(panel.lines):
         x = np.array([ticks.index(shown(value)) for value in line.x] if ticks else line.x, float)
         mean, low, high = np.array([mean_interval(sample) for sample in line.samples], float).T
@@ -98,6 +103,10 @@ def draw_panel(axes: Axes, panel: Panel, x_key: str, looks: dict[str, dict[str, 
             every = max(1, len(x) // 6)
             axes.plot(x, mean, markevery=(number * every // len(panel.lines), every), **look)
             axes.fill_between(x, low, high, color=look["color"], alpha=0.2, linewidth=0)
+        elif x_key in COSTS:
+            marked = _evenly_spaced(axes, x, (number + 0.5) / len(panel.lines))
+            axes.plot(x, mean, drawstyle="steps-post", markevery=marked, **look)
+            axes.fill_between(x, low, high, step="post", color=look["color"], alpha=0.2, linewidth=0)
         else:
             x += (number - (len(panel.lines) - 1) / 2) * 0.3 / len(panel.lines) if ticks else 0
             look["linestyle"] = "" if ticks else look["linestyle"]
@@ -105,7 +114,7 @@ def draw_panel(axes: Axes, panel: Panel, x_key: str, looks: dict[str, dict[str, 
             axes.vlines(x, low, high, color=look["color"], linewidth=0.7)
             _mark_bounds(axes, x, mean, line.kinds, look)
         # The untrained model is far below the rest, and would squeeze what differs into a sliver.
-        is_start = (x == 0) & (x_key == "round" and len(x) > 3 and panel.metric in _FRACTIONS)
+        is_start = (x == 0) & (is_curve and len(x) > 3 and panel.metric in _FRACTIONS)
         means.append(mean[np.isfinite(mean) & ~is_start])
     for kind, (_, marker, text) in _BOUNDS.items():
         if any(kind in line.kinds for line in panel.lines):
@@ -115,14 +124,47 @@ def draw_panel(axes: Axes, panel: Panel, x_key: str, looks: dict[str, dict[str, 
     if ticks:
         axes.set_xticks(range(len(ticks)), map(style.literal, ticks), rotation=30 * (len("".join(ticks)) > width // 2))
         axes.set_xlim(-0.5, len(ticks) - 0.5)
-    elif x_key not in ("round", "theta") and 0 < 30 * min(xs) <= max(xs):
-        axes.set_xscale("log")
-        _plain_log_ticks(axes.xaxis, max(xs) / min(xs))
-    elif x_key != "round" and min(xs) == 0 < 30 * (least := min((x for x in xs if x), default=0)) <= max(xs):
-        axes.set_xscale("symlog", linthresh=least)
+    elif not is_curve:
+        _scale_setting(axes, x_key, xs)
     _scale_y(axes, panel, np.concatenate(means))
+    if panel.targets and panel.unit in COSTS:
+        axes.yaxis.set_major_formatter(_short_tick)
     axes.set(xlabel=style.label(x_key), ylabel=_y_label(panel))
     axes.set_title(wrapped(panel.title, width))
+
+
+def _scale_setting(axes: Axes, key: str, xs: Sequence[float]) -> None:
+    if key != "theta" and 0 < 30 * min(xs) <= max(xs):
+        axes.set_xscale("log")
+        _plain_log_ticks(axes.xaxis, max(xs) / min(xs))
+    elif min(xs) == 0 < 30 * (least := min((x for x in xs if x), default=0)) <= max(xs):
+        axes.set_xscale("symlog", linthresh=least)
+
+
+def _scale_costs(axes: Axes, lines: Sequence[Line]) -> None:
+    """A logarithmic axis if one line would fill less than a tenth of a linear one. Each line starts at 0."""
+    spending = [line.x for line in lines if len(line.x) > 1]
+    ends = [x[-1] for x in spending]
+    if ends and max(ends) > 10 * min(ends):
+        axes.set_xscale("log")
+        axes.set_xlim(min(x[1] for x in spending) / 1.5, max(ends) * 1.5)
+        axes.xaxis.set_minor_formatter(ticker.NullFormatter())
+    else:
+        axes.locator_params(axis="x", nbins=4)
+    axes.xaxis.set_major_formatter(_short_tick)
+
+
+def _short_tick(value: float, _position: int | None) -> str:
+    return short(value, digits=6)
+
+
+def _evenly_spaced(axes: Axes, x: np.ndarray, phase: float) -> list[int]:
+    """The points of a cost axis that get a marker: about six, and the last."""
+    if len(x) < 2:
+        return [0]
+    shares = (np.arange(6) + phase) / 6
+    wanted = x[1] * (x[-1] / x[1]) ** shares if axes.get_xscale() == "log" else x[-1] * shares
+    return sorted({*np.searchsorted(x, wanted).clip(max=len(x) - 1).tolist(), len(x) - 1})
 
 
 def _mark_bounds(axes: Axes, xs: np.ndarray, means: np.ndarray, kinds: Sequence[str], look: dict[str, Any]) -> None:
@@ -139,8 +181,12 @@ def _y_label(panel: Panel) -> str:
         return style.label(panel.metric)
     name, targets = style.literal(panel.metric.replace("_", " ")), {t for t in panel.targets if not np.isnan(t)}
     if len(targets) == 1:
-        return f"Rounds to {name} {shown(targets.pop())}"
-    return f"Rounds to each point's own\ntarget of {name}" if targets else f"No target: {name}\nnever improved"
+        return f"{panel.unit.capitalize()} to {name} {shown(targets.pop())}"
+    return (
+        f"{panel.unit.capitalize()} to each point's own\ntarget of {name}"
+        if targets
+        else f"No target: {name}\nnever improved"
+    )
 
 
 def _plain_log_ticks(axis: Axis, ratio: float) -> None:

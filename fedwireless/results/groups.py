@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from fedwireless.core.components import GROUPS, flat
+from fedwireless.core.options import unknown
 from fedwireless.radio.meter import COSTS
 from fedwireless.results.result import CLASS_COLUMNS, Result
 from fedwireless.simulation.settings import EXECUTION
@@ -24,7 +25,12 @@ _FOLLOWS = {  # A key whose default follows from others says nothing of its own 
 _LOWER_IS_BETTER = ("objective", "duality_gap", "mse", "inertia", "beta")
 _HIGHER_IS_BETTER = ("accuracy", *CLASS_COLUMNS, "r2", "purity", "fairness", "decoding_rate", "eta")
 _LINEAR = ("svm", "logreg", "linreg")
-_ORDER = ("rs", "rr", "pf", "ns", "one_shot", "multi_round", "best_channel", "age")
+POLICIES = (
+    *("rs", "rr", "pf", "ns", "one_shot", "multi_round", "best_channel", "age"),
+    *("power_of_choice", "update_norm", "importance", "fastest", "oort"),
+)
+"""The built-in policies, in the order of tables, legends and colours."""
+_ORDER = (*POLICIES, "threshold")
 
 
 @dataclass(frozen=True)
@@ -151,6 +157,19 @@ def _group(settings: dict[str, Any], results: list[Result], notes: list[str]) ->
     counts = next(filter(None, (result.summary["data"].get("test_class_counts") for result in results)), None)
     rounds, test_samples = rows_of[0]["round"], summary["data"]["test_samples"]
     return Group(settings, summary["metric"], list(trials), rounds, values, test_samples, counts, without_costs)
+
+
+def with_metric(groups: Sequence[Group], metric: str, notes: list[str]) -> list[Group]:
+    """The groups and trials that have ``metric``. What is left out is said in ``notes``."""
+    recorded = [group.recording(metric) for group in groups]
+    lacking = sum(len(old.trials) - len(new.trials) for old, new in zip(groups, recorded, strict=True))
+    notes += [f"Left out: {lacking} trials ended before {metric} was recorded."] * bool(lacking)
+    having = [group for group in recorded if np.isfinite(group.values.get(metric, np.nan)).any()]
+    if not having:
+        known = (name for group in groups for name, values in group.values.items() if np.isfinite(values).any())
+        raise unknown("metric of these runs", metric, [name for name in known if name not in ("trial", "round")])
+    notes += [f"Left out: {len(groups) - len(having)} settings have no {metric}."] * (len(having) < len(groups))
+    return having
 
 
 def missing_costs(groups: Sequence[Group]) -> str:

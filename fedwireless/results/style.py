@@ -13,22 +13,24 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from fedwireless.core.storage import atomic_write
+from fedwireless.results.groups import POLICIES
 
 COLUMN_INCHES, PAGE_INCHES = 3.5, 7.16  # IEEE Transactions.
 
 # Okabe and Ito's palette, with Tol's wine in the place of a yellow that is faint on white.
-_COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#882255", "#000000", "#D55E00")
-_MARKERS = "os^vP<XD"
+# Five more follow, which a colour-blind reader may need the markers to tell apart.
+_COLOURS = (
+    *("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#882255", "#000000", "#D55E00"),
+    *("#332288", "#999933", "#AA33CC", "#808080", "#8C510A"),
+)
+_MARKERS = "os^vP<XD*>pdh"
 _DASHES = ("-", "--", ":", "-.")
-_FIXED = {
-    **{
-        name: slot
-        for slot, name in enumerate(("rs", "rr", "pf", "ns", "one_shot", "multi_round", "best_channel", "age"))
-    },
-    **{"cocoa": 6, "cocoa_paper": 5, "fedavg": 4},
-}
+_FIXED = {name: slot for slot, name in enumerate(POLICIES)} | {"cocoa": 6, "cocoa_paper": 5, "fedavg": 4}
 _LABELS = {
     "round": "Communication round",
+    "seconds": "Time (s)",
+    "joules": "Energy of all UEs (J)",
+    "bits": "Data sent by all UEs (bit)",
     "theta": "SINR threshold θ (dB)",
     "K": "UEs in a cell, K",
     "N": "Subchannels, N",

@@ -21,6 +21,36 @@ _ON_TEST_SET = {  # Each metric, with the keys that change its meaning on one te
 }
 
 
+class Goals:
+    """The metric and the target of each of ``groups``: those that the user gave, or else the defaults."""
+
+    def __init__(self, groups: Sequence[Group], metric: str | None, target: float | None) -> None:
+        self._groups, self._metric, self._target = groups, metric, target
+        self._defaults: dict[int, float] = {}
+
+    def metric_of(self, group: Group) -> str:
+        return self._metric or group.metric
+
+    def target_of(self, group: Group) -> float:
+        if self._target is not None:
+            return self._target
+        if id(group) not in self._defaults:
+            metric = self.metric_of(group)
+            terms = peerage(group, metric)
+            peers = [peer for peer in self._groups if peerage(peer, metric) == terms]
+            self._defaults |= dict.fromkeys(map(id, peers), default_target(peers, metric))
+        return self._defaults[id(group)]
+
+    def remarks(self) -> list[str]:
+        """Why settings have different targets for one metric."""
+        remarks = []
+        for metric in dict.fromkeys(map(self.metric_of, self._groups)):
+            terms = [peerage(group, metric) for group in self._groups if self.metric_of(group) == metric]
+            if self._target is None and (apart := differing(terms)):
+                remarks.append(f"Settings that differ in {' or '.join(apart)} have their own targets for {metric}.")
+        return remarks
+
+
 def _chosen(group: Group, *keys: str) -> dict[str, Any]:
     """The settings of ``keys``. A group's name brings its options too."""
     return {key: value for key, value in group.settings.items() if key in keys or key.partition(".")[0] in keys}

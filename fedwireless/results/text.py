@@ -90,9 +90,9 @@ def to_target(row: Row, unit: str, sign: str = "") -> str:
     kind, half = row[f"{column}_kind"], row[f"{column}_margin"]
 
     def number(value: float) -> str:
-        return f"{value:{sign}.1f}" if unit == "rounds" else _short(value, sign, 3)
+        return f"{value:{sign}.1f}" if unit == "rounds" else short(value, sign)
 
-    error = margin(half, ".1f") if unit == "rounds" else f" ± {_short(half, '', 2)}" * (half > 0)
+    error = margin(half, ".1f") if unit == "rounds" else f" ± {short(half, digits=2)}" * (half > 0)
     if kind == "estimate":
         return number(row[column]) + (" (all)" if half == 0 else error)
     if kind == "between":
@@ -100,7 +100,7 @@ def to_target(row: Row, unit: str, sign: str = "") -> str:
     return f"{_SIGNS[kind]}{number(row[f'{column}_{kind}'])}{error}" if kind in _SIGNS else "unknown"
 
 
-def _short(value: float, sign: str, digits: int) -> str:
+def short(value: float, sign: str = "", digits: int = 3) -> str:
     """``value`` to a few ``digits``, such as 12.3M."""
     rounded = float(f"{value:.{digits}g}")
     prefix = next((prefix for prefix, size in _PREFIXES.items() if abs(rounded) >= size), "")

@@ -1,12 +1,16 @@
 import csv
+import shutil
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from fedwireless import compare, run, sweep
+from fedwireless import compare, plot, run, style, sweep
+from fedwireless.cli.command import main
 from fedwireless.radio.meter import COSTS
+from fedwireless.results.curves import on_common_axis
+from fedwireless.results.groups import POLICIES, pool
 
 RELEASED = Path(__file__).parents[1] / "format_1" / "linear"
 PARTS = ("kind", "at_least", "at_most")
@@ -75,3 +79,54 @@ def test_a_released_run_has_rounds_and_no_costs():
     comparison = compare(RELEASED)
     assert comparison.table()["rounds_to_target"][0] > 0 and stated(comparison.table())[0] == "unknown"
     assert f"recorded in {RELEASED}" in str(comparison)
+
+
+def test_curves_hold_each_model_until_the_next_and_stop_with_the_first_trial(made_up, drawn):
+    accuracy = [[0, 0.4, 0.8], [0.2, 0.6, 1]]
+    rs = made_up(accuracy, [[0, 1, 5], [0, 4, 10]])
+    slow = made_up(accuracy, [[0, 100, 500], [0, 400, 1000]], policy="rr")
+    compare(rs, against="joules").draw_curves("alone")
+    compare(rs, slow, against="joules").draw_curves("both")
+    alone, both = (figure.axes[0] for figure in drawn)
+    np.testing.assert_allclose(alone.lines[0].get_xydata(), [[0, 0.1], [2, 0.3], [8, 0.5], [10, 0.7]])
+    assert alone.lines[0].get_drawstyle() == "steps-post"
+    assert (alone.get_xscale(), both.get_xscale(), both.lines[1].get_xdata()[-1]) == ("linear", "log", 1000)
+
+
+def test_a_long_axis_is_thinned_and_free_rounds_count_at_once(tiny):
+    (group,) = pool([run(**tiny)], [])
+    rounds = np.arange(3001)
+    seconds = np.array([rounds // 2 * 1.0, rounds * 0.7])  # Every other round of the first trial is free.
+    group = replace(group, rounds=rounds, values={"seconds": seconds, "last": np.array([rounds, rounds])})
+    axis, last = on_common_axis(group, "last", "seconds")
+    assert 500 < len(axis) <= 1000 and (axis[0], axis[-1]) == (0, 1500)
+    assert last.tolist() == [[rounds[own <= point].max() for own in seconds] for point in axis]
+
+
+def test_figures_of_costs_have_their_own_files(made_up, drawn):
+    results = [made_up([[0, 1, 1], [0, 0, 1]], [[0, 1, 3], [0, 4, 10]], 1, theta=theta) for theta in (0, 5)]
+    written = compare(results, target=0.9, against="seconds").write("out", ["theta"])
+    assert [path.stem for path in written[:3]] == ["curves_vs_seconds", "final_vs_theta", "seconds_vs_theta"]
+    axes = drawn[1].axes[0]
+    assert (axes.get_ylabel(), axes.lines[0].get_ydata().tolist()) == ("Seconds to accuracy 0.9", [5.5, 5.5])
+
+
+def test_the_command_names_runs_without_costs_and_resuming_mends_them(capsys):
+    shutil.copytree(RELEASED, "old")
+    for words, message in [
+        (["--against", "seconds"], "recorded in old"),
+        (["--metric", "joules"], "resume=FOLDER"),
+        (["--against", "second"], "Did you mean 'seconds'"),
+        (["--x", "bits"], "--against bits"),
+    ]:
+        assert plot.main(["old", *words]) == 2 and message in capsys.readouterr().err
+    assert main(["resume=old"]) == 0
+    assert plot.main(["old", "--against", "seconds"]) == 0 and Path("old/curves_vs_seconds.pdf").exists()
+
+
+def test_uplinks_are_lines_and_policies_look_different(tiny):
+    differences = compare(sweep({"K": [8, 12], "uplink": ["rate", "threshold"]}, **tiny)).differences()
+    assert differences[["K", "first"]].values.tolist() == [[8, "uplink = rate"], [12, "uplink = rate"]]
+    looks = style.looks(POLICIES)
+    assert len({look["color"] for look in looks}) == len({look["marker"] for look in looks}) == 13
+    assert style.looks(["mine", "oort"])[1] == looks[-1]
