@@ -1,4 +1,4 @@
-"""``python -m experiments [NAME ...]``: the paper's figures, the verdicts on its claims, and the study of age."""
+"""``python -m experiments [NAME ...]``: the paper's figures, the verdicts on its claims, and studies of age and cost."""
 
 import argparse
 import sys
@@ -6,6 +6,7 @@ from pathlib import Path
 
 from experiments.age import age
 from experiments.claims import claims
+from experiments.costs import costs
 from experiments.decoding import decoding_rates
 from experiments.predictions import rounds_vs_g, rounds_vs_n, rounds_vs_theta
 from experiments.study import Study
@@ -14,7 +15,7 @@ from fedwireless import FedWirelessError
 
 EXPERIMENTS = {
     one.__name__: one
-    for one in (rounds_vs_g, rounds_vs_theta, rounds_vs_n, algorithms, svm, cnn, decoding_rates, claims, age)
+    for one in (rounds_vs_g, rounds_vs_theta, rounds_vs_n, algorithms, svm, cnn, decoding_rates, claims, age, costs)
 }
 
 

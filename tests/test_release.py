@@ -61,6 +61,7 @@ def test_an_installed_copy_runs_the_main_job_offline(tmp_path, way):
         assert list(folder.glob("outputs/*/curves.png"))
     preset = ["+experiment=svm", "rounds=10", "trials=1", "plot=false"]
     assert "summary.csv" in call(own_python, "-m", "fedwireless.train", *preset, cwd=empty)
+    assert "leaderboard.csv" in call(own_python, "-m", "fedwireless.leaderboard", "rounds=4", "trials=1", cwd=empty)
 
 
 @pytest.mark.parametrize("settings", ["algorithm='cocoa'", "algorithm='fedavg'", "model='cnn', K=10"])
@@ -75,7 +76,7 @@ def test_every_experiment_runs_in_quick_mode():
     assert made >= {
         f"{name}.png" for name in ("rounds_vs_g", "rounds_vs_theta", "rounds_vs_n", "svm", "cnn", "age_0.9")
     }
-    assert made >= {"algorithms.pdf", "decoding_rates.md", "claims.md", "age.md"}
+    assert made >= {"algorithms.pdf", "decoding_rates.md", "claims.md", "age.md", "cost_vs_theta.png"}
 
 
 def test_the_benchmark_runs_in_quick_mode():

@@ -30,7 +30,7 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
         raise ConfigError("--run and -m exclude each other. Give one of them.")
     if (arguments.resolve or arguments.package) and not arguments.cfg:
         raise ConfigError("--resolve and --package go with --cfg. Add --cfg job.")
-    arguments.overrides = [_as_override(word) for word in arguments.overrides]
+    arguments.overrides = [as_override(word) for word in arguments.overrides]
     return arguments
 
 
@@ -43,7 +43,7 @@ def _refuse(message: str) -> NoReturn:
     raise ConfigError(f"{message}. See --help.")
 
 
-def _as_override(word: str) -> str:
+def as_override(word: str) -> str:
     name, equals, text = word.partition("=")
     if name.startswith("~") and _is_override(word):
         return word

@@ -1,0 +1,15 @@
+# @package _global_
+# Leaderboard: a physical cell at 20 dB, with slow and fast devices.
+channel: cell
+compute: {name: cpu, min_ghz: 0.1, max_ghz: 2.0, cycles_per_sample: 2.0e+7}
+theta: 20
+model: logreg
+algorithm: {name: fedavg, lr: 0.02}
+partition: {name: dirichlet, concentration: 0.1}
+data: {samples_per_ue: 20, test_samples: 500}
+xi: 0.001
+K: 50
+N: 5
+trials: 10
+rounds: 100
+eval_every: 4

@@ -1,0 +1,13 @@
+# @package _global_
+# Leaderboard: the paper's network at 0 dB.
+theta: 0
+model: logreg
+algorithm: {name: fedavg, lr: 0.02}
+partition: {name: dirichlet, concentration: 0.1}
+data: {samples_per_ue: 20, test_samples: 500}
+xi: 0.001
+K: 50
+N: 5
+trials: 10
+rounds: 100
+eval_every: 4
