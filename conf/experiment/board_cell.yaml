@@ -11,5 +11,10 @@ xi: 0.001
 K: 50
 N: 5
 trials: 10
-rounds: 100
-eval_every: 4
+rounds: 200
+eval_every: 5
+hydra:
+  mode: MULTIRUN
+  sweeper:
+    params:
+      policy: rs,rr,pf,best_channel,age

@@ -10,7 +10,7 @@ from fedwireless.results.groups import Group, pool
 from fedwireless.results.result import Result
 from fedwireless.results.statistics import margin, mean_interval
 from fedwireless.results.tables import Row, summary_row, write_csv
-from fedwireless.results.text import aligned, to_target
+from fedwireless.results.text import blocks, to_target
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -69,12 +69,12 @@ def as_text(board: Board) -> str:
     lines = [f"{board.scenario}: to an {METRIC} of {board.target:g}"]
     if board.rows:
         lines[0] += f", in {board.rows[0]['trials']} trials of {board.rows[0]['last_round']} rounds"
-        lines.append(aligned([_cells(row) for row in board.rows]))
+        lines += blocks([{"policy": row["policy"]} for row in board.rows], [_cells(row) for row in board.rows])
     return "\n".join([*lines, *(f"Skipped {policy}: {reason}" for policy, reason in board.skipped.items())])
 
 
 def _cells(row: Row) -> dict[str, str]:
-    cells = {"policy": row["policy"], "reached": f"{row['trials'] - row['never_reached']}/{row['trials']}"}
+    cells = {"reached": f"{row['trials'] - row['never_reached']}/{row['trials']}"}
     for name in map(UNITS.__getitem__, _RANKED):
         rank = "" if math.isnan(row[f"{name}_rank"]) else f"{row[f'{name}_rank']}."
         cells[name] = f"{rank:>3}{'~' if row[f'{name}_close_to_first'] else ' '} {to_target(row, name)}"

@@ -22,7 +22,7 @@ def as_text(rows: Sequence[Row], keys: Sequence[str]) -> str:
     if sign:
         for cells, row in zip(names, rows, strict=True):
             cells["difference"] = f"{row['first']} vs {row['second']}"
-    return "\n\n".join([*_blocks(names, _endings(rows, sign)), *_blocks(names, _spending(rows, sign))])
+    return "\n\n".join([*blocks(names, _endings(rows, sign)), *blocks(names, _spending(rows, sign))])
 
 
 def _endings(rows: Sequence[Row], sign: str) -> list[Cells]:
@@ -53,21 +53,21 @@ def _spending(rows: Sequence[Row], sign: str) -> list[Cells]:
     return table
 
 
-def _blocks(names: Sequence[Cells], figures: Sequence[Cells]) -> list[str]:
+def blocks(names: Sequence[Cells], figures: Sequence[Cells]) -> list[str]:
     """Aligned columns. Those that do not fit in a terminal go to a further block, which repeats the ``names``."""
     table = [own | cells for own, cells in zip(names, figures, strict=True)]
     widths = {column: max(len(column), *(len(cells[column]) for cells in table)) for column in table[0]}
     first, *others = figures[0]
-    blocks = [[*names[0], first]]
+    parts = [[*names[0], first]]
     has_room = sum(widths[name] + len(_GAP) for name in names[0]) < _WIDTH * 2 / 3  # Else a break would not help.
     for column in others:
-        if has_room and sum(widths[own] + len(_GAP) for own in blocks[-1]) + widths[column] > _WIDTH:
-            blocks.append([*names[0]])
-        blocks[-1].append(column)
+        if has_room and sum(widths[own] + len(_GAP) for own in parts[-1]) + widths[column] > _WIDTH:
+            parts.append([*names[0]])
+        parts[-1].append(column)
     lines = [{column: column for column in widths}, *table]
     return [
         "\n".join(_GAP.join(cells[column].ljust(widths[column]) for column in block).rstrip() for cells in lines)
-        for block in blocks
+        for block in parts
     ]
 
 

@@ -19,7 +19,7 @@ from fedwireless.runs.runner import Run
 from fedwireless.runs.sweeps import job_config, job_name
 from fedwireless.simulation.config import Config
 
-TARGETS = {"paper": 0.75, "harsh": 0.7, "cell": 0.75, "deadline": 0.75}
+TARGETS = {"paper": 0.65, "harsh": 0.5, "cell": 0.75, "deadline": 0.65}
 """Each scenario's target accuracy. Its settings are the preset ``board_NAME``. Both were fixed on seed 1000."""
 
 _BASELINE = "rs"
@@ -88,6 +88,7 @@ def _scenario(name: str, policies: Mapping[str, str], settings: Mapping[str, Any
 
 def _settings(name: str, overrides: Mapping[str, Any]) -> dict[str, Any]:
     preset = nested(yaml.safe_load((CONF / "experiment" / f"board_{name}.yaml").read_text(encoding="utf-8")))
+    del preset["hydra"]  # Its own sweep, for the training command.
     given = nested(overrides)
     if choice_in(given.get("policy", {})):
         raise ConfigError("The leaderboard runs every policy. Add one of your own as module.Class, without policy=.")
