@@ -1,4 +1,4 @@
-"""``python -m experiments [NAME ...]``: the paper's figures, the verdicts on its claims, and studies of age and cost."""
+"""``python -m experiments [NAME ...]``: the paper's figures, verdicts on its claims, and studies of age and cost."""
 
 import argparse
 import sys

@@ -88,7 +88,9 @@ def write(boards: Sequence[Board], folder: Path) -> None:
     rows = [row | {"skipped": ""} for board in boards for row in board.rows]
     blank = dict.fromkeys(rows[0] if rows else (), "")
     for board in boards:
-        rows += [blank | {"scenario": board.scenario, "policy": own, "skipped": why} for own, why in board.skipped.items()]
+        rows += [
+            blank | {"scenario": board.scenario, "policy": own, "skipped": why} for own, why in board.skipped.items()
+        ]
     write_csv(folder / "leaderboard.csv", rows)
     height = sum(0.55 + 0.12 * len(board.rows) for board in boards) + 0.4
     panels = len(boards) * len(_RANKED)

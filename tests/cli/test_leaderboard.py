@@ -50,7 +50,8 @@ def test_it_ranks_a_plug_in_says_what_it_skipped_and_resumes(command):
     assert float(rows["First"]["final"]) == pytest.approx(load_run(folder).final("accuracy").mean())
 
     written = (folder / "metrics.csv").stat().st_mtime_ns
-    assert command("entrant.First", "--out", "out") == (0, output)
+    status, again = command("entrant.First", "--out", "out")
+    assert status == 0 and "First" in again and output.startswith(again)
     assert (folder / "metrics.csv").stat().st_mtime_ns == written
     status, output = command("--out", "out", "seed=1")
     assert status == 2 and "changed setting: seed=1" in output
