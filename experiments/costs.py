@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from experiments.study import Study
 from fedwireless import Result, compare, style
@@ -23,8 +24,10 @@ def costs(study: Study) -> None:
                 best = int(spent.argmin())
                 panel.plot(thetas[best], spent[best], "o", ms=9, mfc="none", color=look["color"])
             panel.set(xlabel=style.label("theta"), ylabel=f"{name} to a gap of {target:g} (median)")
-            if np.isfinite(spent).any():
+            if np.isfinite(spent).any():  # A quick run reaches nothing.
                 panel.set_yscale("log")
+                panel.yaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), minor_formatter=NullFormatter())
+                panel.yaxis.set_major_formatter("{x:,g}")
         axes[-1].plot([], [], "ko", ms=9, mfc="none", label="best θ")
     head = ["θ (dB)", *(f"`{policy}`" for policy in policies)]
     rows = [[f"{theta:g}", *(_cell(table[policy], theta) for policy in policies)] for theta in thetas]
