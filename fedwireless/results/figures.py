@@ -154,7 +154,7 @@ def _scale_costs(axes: Axes, lines: Sequence[Line]) -> None:
     axes.xaxis.set_major_formatter(_short_tick)
 
 
-def _short_tick(value: float, _position: int | None) -> str:
+def _short_tick(value: float, _position: float | None) -> str:
     return short(value, digits=6)
 
 

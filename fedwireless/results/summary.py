@@ -175,11 +175,17 @@ def report(result: Result) -> str:
             )
     if all(cost in final for cost in COSTS):
         seconds, joules, bits = (final[cost]["mean"] for cost in COSTS)
-        entries["cost"] = f"{seconds:,.4g} seconds, {joules:,.4g} joules and {bits / 1e6:,.4g} Mbit in a mean trial"
+        spent = f"{_amount(seconds)} seconds, {_amount(joules)} joules and {_amount(bits / 1e6)} Mbit"
+        entries["cost"] = f"{spent} in a mean trial"
     if result.folder:
         entries["files"] = str(result.folder)
     lines += [f"  {name.replace('_', ' '):<13}{text}" for name, text in entries.items()]
     return "\n".join(lines + summary["warnings"])
+
+
+def _amount(value: float) -> str:
+    """Four digits, and no exponent for a large number."""
+    return f"{float(f'{value:.4g}'):,.12g}"
 
 
 def _needs_balance(summary: Mapping[str, Any]) -> bool:
