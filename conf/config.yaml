@@ -36,6 +36,7 @@ trials: null  # 20, or 1 for neural models
 # How it runs, and what it writes
 name: null
 device: cpu
+precision: float32
 threads: null  # This job's share of the cores
 checkpoint_seconds: 30.0
 plot: true

@@ -51,7 +51,7 @@ class DualAlgorithm(SgdAlgorithm):
         return self.measure_beta or self.beta is not None
 
     def idle_keys(self) -> dict[str, str]:
-        idle = {}
+        idle = super().idle_keys()
         if self.beta is not None:
             idle["algorithm.passes"] = "with algorithm.beta, which decides when a UE stops. Give only one."
             idle["algorithm.measure_beta"] = "with algorithm.beta, which always records the error level."

@@ -45,7 +45,7 @@ class FedAvg(SgdAlgorithm):
             raise ConfigError(f"algorithm.momentum has no effect {FedAvg.idle_keys(self)['algorithm.momentum']}")
 
     def idle_keys(self) -> dict[str, str]:
-        idle = {}
+        idle = super().idle_keys()
         if self.server == "average":
             idle["algorithm.momentum"] = "on a plain average. Add algorithm.server=momentum."
         if self.weighting == "size":
@@ -75,14 +75,17 @@ class FedAvg(SgdAlgorithm):
 
     def _is_plain(self) -> bool:
         is_average = (self.server, self.server_lr or 1, self.weighting) == ("average", 1, "size")
-        return is_average and not self.compression.changes_updates and isinstance(self.task, CompiledTask)
+        is_constant = self.sgd.lr_decay == 1
+        return (
+            is_average and is_constant and not self.compression.changes_updates and isinstance(self.task, CompiledTask)
+        )
 
     @fast_path("learn", "step", "trained", "local_models", "shares", "_server_step", "_count", when=_is_plain)
     def learn_block(self, ues: np.ndarray, decoded: np.ndarray) -> None:
         task = self.task
         assert isinstance(task, CompiledTask)
         weights = self.weights.reshape(task.shape)
-        average_rounds(task.samples, ues, decoded, task.key, self.aggregation, self.sgd, task.penalty, weights)
+        average_rounds(task.samples, ues, decoded, task.key, self.aggregation, self.sgd.at(0), task.penalty, weights)
         self._count(decoded)
 
     def shares(self, decoded: np.ndarray) -> np.ndarray:

@@ -105,11 +105,6 @@ class Cnn(NeuralModel):
 
         return cnn(input_shape, num_classes)
 
-    def task(self, problem: Problem) -> Task:
-        from fedwireless.learning.neural.compiled import CompiledCnnTask
-
-        return CompiledCnnTask(problem, self.module) if problem.device == "cpu" else super().task(problem)
-
 
 @dataclass
 class Mlp(NeuralModel):

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fedwireless.core.errors import ConfigError
 from fedwireless.core.options import option
 from fedwireless.core.stateful import saves
 from fedwireless.learning.sgd_algorithm import SgdAlgorithm
@@ -17,6 +18,14 @@ class Scaffold(SgdAlgorithm):
     server_lr: float = option(1.0, "The AP's step size.", above=0)
 
     compresses = True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.local_momentum or self.local_optimiser != "sgd" or self.local_clip:
+            raise ConfigError(
+                "algorithm=scaffold reads a UE's mean gradient off its update, which local momentum, Adam and "
+                "clipping distort. Remove them, or use algorithm=fedvarp."
+            )
 
     def start(self) -> None:
         self.controls = self.zeros_for_each_ue()  # c_k
@@ -33,7 +42,7 @@ class Scaffold(SgdAlgorithm):
     def step(self, decoded: np.ndarray) -> None:
         if not len(decoded):
             return
-        sizes, sgd = self.task.sizes, self.sgd
+        sizes, sgd = self.task.sizes, self.sgd.at(self.aggregation)
         step, control_step = np.zeros((2, len(self.control)))
         for ues, shares, updates in self.trained(decoded):
             mean_gradients = -updates / (sgd.lr * sgd.steps_taken(sizes[ues])[:, None])

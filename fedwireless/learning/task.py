@@ -12,14 +12,13 @@ from fedwireless.core.streams import Streams
 from fedwireless.data import Dataset, Scaler, Shares
 from fedwireless.learning.kept import KeptModels, digest
 
-_NUMBERS_AT_ONCE = 4_000_000
-
 
 class LocalSgd(NamedTuple):
     """A UE's local training: ``epochs`` shuffled passes if that is positive, else ``steps`` random batches.
 
     ``prox`` is FedProx's μ. The penalty's gradient is taken at the broadcast model, as in Algorithm 1,
-    unless ``regularise_locally``.
+    unless ``regularise_locally``. The gradient is then clipped to the length ``clip``, unless that is 0, and goes to
+    torch's SGD or Adam, whose state starts afresh in each round. Aggregation t has the step size lr·lr_decay^t.
     """
 
     lr: float = 0.01
@@ -28,6 +27,16 @@ class LocalSgd(NamedTuple):
     epochs: int = 0
     prox: float = 0.0
     regularise_locally: bool = False
+    momentum: float = 0.0
+    weight_decay: float = 0.0
+    adam: bool = False
+    clip: float = 0.0
+    lr_decay: float = 1.0
+
+    def at(self, aggregation: int) -> "LocalSgd":
+        """With the step size of that aggregation, and with the types that the kernels are compiled for."""
+        decayed = self._replace(lr=self.lr * self.lr_decay**aggregation, lr_decay=1.0)
+        return LocalSgd(*(type(default)(value) for default, value in zip(LocalSgd(), decayed, strict=True)))
 
     def steps_taken(self, sizes: np.ndarray) -> np.ndarray:
         """The steps of UEs that hold ``sizes`` samples."""
@@ -64,6 +73,8 @@ class Problem:
     device: str = "cpu"
     threads: int = 1
     sgd: LocalSgd = field(default_factory=LocalSgd)
+    precision: str = "float32"
+    scale: str = "auto"
 
 
 class Task(Fixed, ABC):
@@ -76,11 +87,16 @@ class Task(Fixed, ABC):
         key: Seeds the order in which UEs visit their samples.
         cycles_per_sample: The arithmetic of training on one sample.
         last_sgd: What :meth:`train` was last given, or else the model's default.
+        way: How the clients are trained, where there is a choice.
+        notes: What the user should know about the model.
     """
 
     initial: np.ndarray
     num_trainable: int
     cycles_per_sample: float
+    numbers_at_once = 4_000_000
+    way: str | None = None
+    notes: tuple[str, ...] = ()
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.penalty, self.sizes = problem, problem.penalty, problem.shares.sizes
@@ -100,7 +116,7 @@ class Task(Fixed, ABC):
         Args:
             correction: Is added to the gradient in every step, shape (len(ues), num_trainable).
         """
-        self.last_sgd, ues = sgd, np.asarray(ues, np.int64)
+        self.last_sgd, sgd, ues = sgd, sgd.at(aggregation), np.asarray(ues, np.int64)
         if correction is not None:
             correction = np.broadcast_to(correction, (len(ues), self.num_trainable))
         if not (len(ues) and self.kept.is_used(aggregation)):
@@ -145,6 +161,6 @@ class Task(Fixed, ABC):
         """The arrays and the header of the saved model."""
 
     def groups(self, ues: np.ndarray) -> Iterator[np.ndarray]:
-        """``ues`` in pieces whose local models fit in memory together."""
-        size = max(1, _NUMBERS_AT_ONCE // self.initial.size)
+        """``ues`` in pieces whose local models fit in memory together. They do not depend on the threads."""
+        size = max(1, self.numbers_at_once // self.initial.size)
         return (ues[first : first + size] for first in range(0, len(ues), size))

@@ -47,7 +47,10 @@ class TrainedModel:
         self.feature_names: list[str] | None = self._header["feature_names"]
         self.weights = arrays.get("weights")
         self._scaler, self._shape = (Scaler(arrays["shift"], arrays["scale"]), tuple(self._header["sample_shape"]))
-        self.module = self._rebuild(arrays, factory) if self._header["kind"] == "neural" else None
+        self.module: Any = None
+        if self._header["kind"] == "neural":
+            self._neural = self._rebuild(arrays, factory)
+            self.module = self._neural.network.module
 
     def predict(self, x: ArrayLike) -> np.ndarray:
         """The label, the value (regression) or the cluster (k-means) of each raw sample."""
@@ -62,15 +65,9 @@ class TrainedModel:
         if self.module is None:
             features = self._scaler(raw).reshape(len(raw), -1)
         else:
-            import torch
-
-            from fedwireless.learning.neural.network import as_input
-            from fedwireless.learning.neural.task import outputs
-
-            inputs = torch.from_numpy(as_input(self._scaler(raw, np.float32)))
             if self.weights is None:
-                return outputs(self.module, inputs)
-            features = outputs(self.module.features, inputs).astype(float) / self._header["feature_scale"]
+                return self._neural.outputs(raw) * self._header.get("spread", 1.0) + self._header.get("offset", 0.0)
+            features = self._neural.outputs(raw, "features").astype(float) / self._header["feature_scale"]
         assert self.weights is not None
         if self._header["kind"] == "kmeans":
             return -scores.squared_distances(features, self.weights)
@@ -90,7 +87,7 @@ class TrainedModel:
     def _rebuild(self, arrays: dict[str, np.ndarray], factory: Callable[..., Any] | None) -> Any:
         import torch
 
-        from fedwireless.learning.neural.network import Network, as_input
+        from fedwireless.learning.neural.saved import SavedNetwork
 
         stored = self._header["model"]
         component = resolve("model", stored | ({"_target_": factory} if factory else {}))
@@ -98,12 +95,8 @@ class TrainedModel:
         if component.target and not (factory or is_module):  # A file must not choose what gets called.
             raise StorageError(f"This model was built by {component.target}. Pass that function as module=.")
         model = model_of(component)
-        assert isinstance(model, NeuralModel) and self.classes
-        example = torch.from_numpy(as_input(np.zeros((2, *self._shape), np.float32)))
-        module = Network(model.module, example, len(self.classes), seed=0).module
-        names = (name for name in arrays if name.startswith("module."))
-        module.load_state_dict({name.removeprefix("module."): torch.from_numpy(arrays[name]) for name in names})
-        return module
+        assert isinstance(model, NeuralModel)
+        return SavedNetwork(model.module, self._scaler, arrays, self._header)
 
 
 def load_model(path: str | os.PathLike[str], trial: int = 0, module: Callable[..., Any] | None = None) -> TrainedModel:

@@ -15,7 +15,7 @@ from fedwireless.learning.compression import Compression
 from fedwireless.learning.dual import DualAlgorithm
 from fedwireless.learning.models import LinearModel, Model, NeuralModel, Svm, model_of
 from fedwireless.learning.regularisers import Regulariser
-from fedwireless.learning.sgd_algorithm import SgdAlgorithm
+from fedwireless.learning.sgd_algorithm import WORK_KEYS, SgdAlgorithm
 from fedwireless.radio.channel import Channel
 from fedwireless.radio.compute import Compute
 from fedwireless.radio.policy import Policy
@@ -128,7 +128,7 @@ def _algorithm(given: dict[str, Any], model: Model, model_name: str) -> Componen
             options.pop(key, None)
     elif algorithm.derives_from(SgdAlgorithm) and "lr" in options:
         has_work = options["steps"] or options["epochs"]
-        for key in ("lr", "batch_size") if has_work else options_of(SgdAlgorithm):
+        for key in ("lr", "batch_size") if has_work else WORK_KEYS:
             options[key] = options[key] or getattr(model.sgd, key) or None
     return replace(algorithm, options=options)
 
@@ -175,3 +175,7 @@ def _check_combination(config: Config, model: Model, is_dual: bool) -> None:
         )
     if settings.device != "cpu" and not isinstance(model, NeuralModel):
         raise ConfigError(f"device={settings.device} is for neural models; model={config.model.name} runs on the cpu.")
+    if settings.precision != "float32" and not isinstance(model, NeuralModel):
+        raise ConfigError(
+            f"precision={settings.precision} is for neural models; model={config.model.name} works in float64."
+        )

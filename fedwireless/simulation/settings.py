@@ -1,6 +1,7 @@
 """The top-level config keys."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 from fedwireless.core.defaults import DEFAULTS
 from fedwireless.core.errors import ConfigError
@@ -32,6 +33,9 @@ class Settings(RadioSettings):
     )
     name: str | None = option(DEFAULTS["name"], "A label for this run in figures and tables.")
     device: str = option(DEFAULTS["device"], "Where a neural model runs, as torch names it: cpu, cuda, cuda:1, mps.")
+    precision: Literal["float32", "bfloat16"] = option(
+        DEFAULTS["precision"], "Of a neural model's products in training: float32, or bfloat16 for large networks."
+    )
     threads: int | None = option(
         DEFAULTS["threads"],
         "Threads for a neural model; null is this job's share of the cores.",

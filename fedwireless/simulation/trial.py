@@ -42,7 +42,17 @@ class Trial(Stateful):
         shares = config.partition.create().split(dataset, settings.K, source.samples_per_ue, streams("data"))
         penalty = config.regulariser.create().penalty(settings.xi)
         problem = Problem(
-            dataset, scaler, shares, penalty, streams, source.scale != "none", settings.device, threads, model.sgd
+            dataset,
+            scaler,
+            shares,
+            penalty,
+            streams,
+            source.scale != "none",
+            settings.device,
+            threads,
+            model.sgd,
+            settings.precision,
+            source.scale,
         )
 
         algorithm: Algorithm = config.algorithm.create()

@@ -1,14 +1,16 @@
-"""A 5×5 convolution, 2×2 max pooling and ReLU as one step, in float32.
+"""A square convolution, 2×2 max pooling and ReLU as one step, in float32.
 
 Activations are flat arrays in the order (sample, row, column, channel), with ``WIDTH`` spare entries.
-Weights have torch's shape (outputs, channels, 5, 5). Only one position in four survives the pooling, and
-fewer the ReLU, so the backward pass visits just those.
+Weights have a row for each output, in torch's order (channel, row, column). Only one position in four survives the
+pooling, and fewer the ReLU, so the backward pass visits just those.
 """
 
 import numpy as np
 
 from fedwireless.learning.kernels.jit import compiled
 from fedwireless.learning.kernels.lanes import WIDTH, constant, if_greater, load, multiply_add, spread, store
+
+LARGEST_SIDE = 5
 
 Shape = tuple[int, int, int, int]
 """Samples, rows, columns and channels."""
@@ -20,31 +22,50 @@ def activations(shape: Shape) -> np.ndarray:
 
 
 @compiled
-def pooled(shape: Shape, outputs: int) -> Shape:
-    """The shape of the output."""
-    return shape[0], (shape[1] - 4) // 2, (shape[2] - 4) // 2, outputs
-
-
-@compiled
-def _packed(weights: np.ndarray, size: int, output_step: int, row_step: int, tap_step: int) -> np.ndarray:
-    """The weights in another order, padded with zeros. A tap is one (column, channel) of a kernel's row."""
-    outputs, channels = weights.shape[:2]
-    result = np.zeros(size, np.float32)
-    for o in range(outputs):
-        for c in range(channels):
-            for i in range(5):
-                for j in range(5):
-                    result[o * output_step + i * row_step + (j * channels + c) * tap_step] = weights[o, c, i, j]
+def framed(x: np.ndarray, shape: Shape, border: int) -> np.ndarray:
+    """``x`` with a border of zeros; a negative border cuts."""
+    if not border:
+        return x
+    samples, height, width, channels = shape
+    rows, columns, cut = height + 2 * border, width + 2 * border, max(-border, 0)
+    result = activations((samples, rows, columns, channels))
+    for sample in range(samples):
+        for row in range(cut, height - cut):
+            source = np.uint64(((sample * height + row) * width + cut) * channels)
+            target = np.uint64(((sample * rows + row + border) * columns + cut + border) * channels)
+            for j in range(np.uint64((width - 2 * cut) * channels)):
+                result[target + j] = x[source + j]
     return result
 
 
 @compiled
-def forward(x: np.ndarray, shape: Shape, weights: np.ndarray, bias: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _pooled(shape: Shape, side: int, outputs: int) -> Shape:
+    """The shape of the output."""
+    return shape[0], (shape[1] - side + 1) // 2, (shape[2] - side + 1) // 2, outputs
+
+
+@compiled
+def _packed(weights: np.ndarray, side: int, size: int, output_step: int, row_step: int, tap_step: int) -> np.ndarray:
+    """The weights in another order, padded with zeros. A tap is one (column, channel) of a kernel's row."""
+    channels, result = weights.shape[1] // side**2, np.zeros(size, np.float32)
+    for o in range(len(weights)):
+        for c in range(channels):
+            for i in range(side):
+                for j in range(side):
+                    at = np.uint64(o * output_step + i * row_step + (j * channels + c) * tap_step)
+                    result[at] = weights[o, np.uint64((c * side + i) * side + j)]
+    return result
+
+
+@compiled
+def forward(
+    x: np.ndarray, shape: Shape, weights: np.ndarray, side: int, bias: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """The output, and for each entry the offset in ``x`` from its pooling window's corner to the winner."""
     samples, height, width, channels = shape
-    _, rows, columns, outputs = result_shape = pooled(shape, len(weights))
-    line, taps, padded = width * channels, 5 * channels, -(-outputs // WIDTH) * WIDTH
-    kernel, shift = _packed(weights, 5 * taps * padded, 1, taps * padded, padded), np.zeros(padded, np.float32)
+    _, rows, columns, outputs = result_shape = _pooled(shape, side, len(weights))
+    line, taps, padded = width * channels, side * channels, -(-outputs // WIDTH) * WIDTH
+    kernel, shift = _packed(weights, side, side * taps * padded, 1, taps * padded, padded), np.zeros(padded, np.float32)
     for o in range(outputs):
         shift[o] = bias[o]
     result, winners, zero = activations(result_shape), activations(result_shape), constant(x, 0)
@@ -54,7 +75,7 @@ def forward(x: np.ndarray, shape: Shape, weights: np.ndarray, bias: np.ndarray) 
                 corner = (sample * height + 2 * row) * line + 2 * column * channels
                 for o in range(0, outputs, WIDTH):
                     a = b = c = d = load(shift, o)  # The four positions of the window; a lane is an output.
-                    for i in range(5):
+                    for i in range(side):
                         for tap in range(taps):
                             w, at = load(kernel, (i * taps + tap) * padded + o), corner + i * line + tap
                             a = multiply_add(spread(x, at), w, a)
@@ -77,19 +98,25 @@ def backward(
     x: np.ndarray,
     shape: Shape,
     weights: np.ndarray,
+    side: int,
     result: np.ndarray,
     winners: np.ndarray,
     upstream: np.ndarray,
-    weight_gradient: np.ndarray,
-    bias_gradient: np.ndarray,
-    input_gradient: np.ndarray,
+    factor: float,
+    targets: tuple[np.ndarray, np.ndarray, np.ndarray],
 ) -> None:
-    """Write the gradients of weights and bias, and add to ``input_gradient`` unless that is empty."""
+    """Add to ``targets`` the gradients of the weights and the bias, times ``factor``, and that of the input.
+
+    The first may be ``weights`` itself, and the last may be empty.
+    """
     samples, height, width, channels = shape
-    _, rows, columns, outputs = pooled(shape, len(weights))
-    line, taps, positions = width * channels, 5 * channels, rows * columns
+    weight_target, bias_target, input_gradient = targets
+    _, rows, columns, outputs = _pooled(shape, side, len(weights))
+    line, taps, positions = width * channels, side * channels, rows * columns
     padded = -(-taps // WIDTH) * WIDTH
-    kernel, sums = _packed(weights, outputs * 5 * padded, 5 * padded, padded, 1), np.empty(5 * padded, np.float32)
+    kernel = _packed(weights, side, outputs * side * padded, side * padded, padded, 1)
+    sums = np.empty(LARGEST_SIDE * padded, np.float32)
+    lines = (line * min(1, side - 1), line * min(2, side - 1), line * min(3, side - 1), line * min(4, side - 1))
     places, slopes = np.empty(samples * positions, np.int64), np.empty(samples * positions, np.float32)
     for o in range(outputs):
         live = np.uint64(0)
@@ -100,27 +127,28 @@ def backward(
                     places[live] = (sample * height + 2 * row) * line + 2 * column * channels + int(winners[at])
                     slopes[live] = upstream[at]
                     live += np.uint64(result[at] > 0)
-        bias_gradient[o] = slopes[:live].sum()
+        bias_target[o] += np.float32(factor) * slopes[:live].sum()
 
         for tap in range(0, taps, WIDTH):
-            a = b = c = d = e = constant(x, 0)  # The kernel's five rows; a lane is a tap.
+            a = b = c = d = e = constant(x, 0)  # The kernel's rows, the last one repeated; a lane is a tap.
             for entry in range(live):
                 slope, at = spread(slopes, entry), places[entry] + tap
                 a = multiply_add(slope, load(x, at), a)
-                b = multiply_add(slope, load(x, at + line), b)
-                c = multiply_add(slope, load(x, at + 2 * line), c)
-                d = multiply_add(slope, load(x, at + 3 * line), d)
-                e = multiply_add(slope, load(x, at + 4 * line), e)
-            for i, total in enumerate((a, b, c, d, e)):
-                store(sums, i * padded + tap, total)
+                b = multiply_add(slope, load(x, at + lines[0]), b)
+                c = multiply_add(slope, load(x, at + lines[1]), c)
+                d = multiply_add(slope, load(x, at + lines[2]), d)
+                e = multiply_add(slope, load(x, at + lines[3]), e)
+            for i, lanes in enumerate((a, b, c, d, e)):
+                store(sums, i * padded + tap, lanes)
         for channel in range(channels):
-            for i in range(5):
-                for j in range(5):
-                    weight_gradient[o, channel, i, j] = sums[i * padded + j * channels + channel]
+            for i in range(side):
+                for j in range(side):
+                    total = sums[np.uint64(i * padded + j * channels + channel)]
+                    weight_target[o, np.uint64((channel * side + i) * side + j)] += np.float32(factor) * total
 
         for entry in range(live if len(input_gradient) else np.uint64(0)):
             slope, place = spread(slopes, entry), places[entry]
             for tap in range(0, taps, WIDTH):
-                for i in range(5):
-                    w, at = load(kernel, (o * 5 + i) * padded + tap), place + i * line + tap
+                for i in range(side):
+                    w, at = load(kernel, (o * side + i) * padded + tap), place + i * line + tap
                     store(input_gradient, at, multiply_add(slope, w, load(input_gradient, at)))

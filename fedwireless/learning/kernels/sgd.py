@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from fedwireless.learning.kernels import draws, losses
+from fedwireless.learning.kernels import draws, losses, optimiser
 from fedwireless.learning.kernels.jit import compiled
 from fedwireless.learning.kernels.samples import Samples, add, copy, dot, penalty_slope
 from fedwireless.learning.task import LocalSgd, Penalty
@@ -47,6 +47,8 @@ def _train(
     first, outputs = offsets[ue], len(start)
     batches = draws.batches(key, offsets[ue + 1] - first, sgd.batch_size, sgd.steps, sgd.epochs)
     slopes = np.empty((outputs, batches.shape[1]))
+    is_bare = optimiser.is_bare(sgd)
+    moments = np.zeros((2, 0 if is_bare else start.size))
     copy(local, start)
     for step in range(len(batches)):
         count = 0
@@ -59,6 +61,16 @@ def _train(
                 for c in range(outputs):
                     slopes[c, count] = losses.slope(loss, dot(x, rows[i], local, c), y[i, c])
             count += 1
+        if not is_bare:
+            gradient = np.zeros_like(local)
+            for c in range(outputs):
+                for b in range(count):
+                    add(gradient, c, slopes[c, b] / count, x, rows[first + batches[step, b]])
+                    if loss == losses.NEAREST_CENTRE:
+                        add(gradient, c, -slopes[c, b] / count, local, c)
+            flat = (local.reshape(-1), gradient.reshape(-1), start.reshape(-1), correction.reshape(-1))
+            optimiser.descend(*flat, moments, step, sgd, penalty)
+            continue
         if sgd.regularise_locally:
             _penalty_gradient(penalty, local, pull)
         for c in range(outputs):

@@ -7,6 +7,7 @@ import numpy as np
 
 from fedwireless.core.errors import ConfigError
 from fedwireless.core.fast_paths import chosen, fast_path
+from fedwireless.core.options import options_of
 from fedwireless.core.stateful import saves
 from fedwireless.core.streams import Streams
 from fedwireless.core.workload import Workload
@@ -17,6 +18,7 @@ from fedwireless.learning.fedavg import FedAvg
 from fedwireless.learning.kernels import losses
 from fedwireless.learning.linear import LinearTask, design_matrix
 from fedwireless.learning.neural.task import NeuralTask
+from fedwireless.learning.sgd_algorithm import SgdAlgorithm
 from fedwireless.learning.task import Penalty, Task
 
 
@@ -29,7 +31,7 @@ class DualHead(Algorithm):
     """
 
     def __init__(self, head: DualAlgorithm) -> None:
-        self.body = FedAvg(lr=head.lr, batch_size=head.batch_size, steps=head.steps, epochs=head.epochs)
+        self.body = FedAvg(**{name: getattr(head, name) for name in options_of(SgdAlgorithm)})
         self.head, self.is_frozen = head, False
 
     def attach(self, task: Task, protocol: Protocol, compression: Compression, streams: Streams) -> None:
@@ -48,7 +50,7 @@ class DualHead(Algorithm):
     def _head_task(self) -> LinearTask:
         """The features of the present network, scaled to unit mean square norm, with a bias."""
         task = self.network_task
-        held, test = (features.astype(float) for features in task.apply(self.body.weights, "features"))
+        held, test = (features.astype(float) for features in task.features(self.body.weights))
         self.feature_scale = float(np.sqrt(np.square(held).sum(axis=1)[task.rows].mean())) or 1.0
         x, x_test = (design_matrix(features / self.feature_scale, bias=True) for features in (held, test))
         return LinearTask(task.problem, losses.SMOOTH_HINGE, x, task.rows, x_test)

@@ -1,69 +1,96 @@
 """A torch module whose whole state is read and written as one flat vector."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import torch
 from torch import nn
+from torch.nn.modules.batchnorm import _BatchNorm
 
-from fedwireless.core.errors import ConfigError, PluginError
-
-Builder = Callable[[tuple[int, ...], int], nn.Module]
-
-
-def as_input(scaled: np.ndarray) -> np.ndarray:
-    """Samples as modules take them: an image without channels gets one."""
-    return scaled[:, None] if scaled.ndim == 3 else scaled
-
-
-def checked_device(name: str) -> torch.device:
-    try:
-        return torch.zeros(1, device=name).cpu().to(name).device
-    except (RuntimeError, AssertionError, ImportError) as error:
-        reason = str(error).splitlines()[0].split(". ")[0]
-        raise ConfigError(f"device={name} is not available ({reason}). Use device=cpu.") from None
-
-
-@contextmanager
-def seeded(seed: int, device: torch.device) -> Iterator[None]:
-    """Seed torch's global generator, which initialisers and dropout use, and put it back afterwards."""
-    on_cpu = device.type == "cpu"
-    with torch.random.fork_rng([] if on_cpu else [device], device_type="cuda" if on_cpu else device.type):
-        (torch.default_generator.manual_seed if on_cpu else torch.manual_seed)(seed)
-        yield
+from fedwireless.core.errors import PluginError
 
 
 class Network:
-    """The vector holds the trainable parameters, and then the buffers (such as BatchNorm's statistics)."""
+    """The vector holds the trainable parameters, and then the buffers (such as BatchNorm's statistics).
 
-    def __init__(self, build: Builder, example: torch.Tensor, num_classes: int, seed: int) -> None:
-        with seeded(seed, example.device), torch.no_grad():
-            self.module = build(tuple(example.shape[1:]), num_classes).to(example.device).eval()
-            self._check(example, num_classes)  # It also gives lazy layers their shapes.
-        self.parameters = [tensor for tensor in self.module.parameters() if tensor.requires_grad]
-        if not self.parameters:
-            raise PluginError(f"The model {type(self.module).__name__} has no trainable parameter.")
-        self.tensors = [*self.parameters, *self.module.buffers()]
-        self.num_trainable = sum(tensor.numel() for tensor in self.parameters)
+    Args:
+        widths: How many outputs the module may give for a sample.
+    """
 
-    def _check(self, example: torch.Tensor, num_classes: int) -> None:
-        contract = (
-            f"The model {type(self.module).__name__} must map float32 input of shape {tuple(example.shape)} "
-            f"to class scores of shape {(len(example), num_classes)}"
-        )
+    def __init__(self, module: nn.Module, widths: tuple[int, ...]) -> None:
+        self.module, self.widths, self.name = module, widths, type(module).__name__
+        # A part that the user put in eval() stays there. If they did that to the whole, only frozen parts stay.
+        resting = [part for part in module.modules() if not part.training and (module.training or _is_frozen(part))]
+        self._resting = resting if module.training else [inner for part in resting for inner in part.modules()]
+        self._norms = [part for part in module.modules() if isinstance(part, _BatchNorm)]
+        self._mode: tuple[bool, bool] | None = None
+        self.is_double = any(tensor.dtype == torch.float64 for tensor in module.parameters())
+
+    @property
+    def parameters(self) -> list[torch.Tensor]:
+        return [tensor for tensor in self.module.parameters() if tensor.requires_grad]
+
+    @property
+    def tensors(self) -> list[torch.Tensor]:
+        """Found afresh, since a module may replace a buffer."""
+        return [*self.parameters, *self.module.buffers()]
+
+    def set_mode(self, training: bool, batch_size: int = 2) -> None:
+        """One sample has no batch statistics, so BatchNorm then uses its running ones."""
+        mode = (training, training and batch_size == 1)
+        if mode != self._mode:
+            self.module.train(training)
+            for part in [*self._resting, *(self._norms if batch_size == 1 else ())]:
+                part.training = False
+            self._mode = mode
+
+    def can_train_on(self, batch_size: int) -> bool:
+        return batch_size > 1 or all(norm.track_running_stats for norm in self._norms)
+
+    def scores(self, x: torch.Tensor) -> torch.Tensor:
+        """The module's output, with a row for each sample."""
+        shape = tuple(x.shape)
         try:
-            output = self.module(example)
-        except RuntimeError as error:
-            raise PluginError(f"{contract}, but it failed: {error}") from error
-        if getattr(output, "shape", None) != (len(example), num_classes):
-            raise PluginError(f"{contract}, but it gave {getattr(output, 'shape', type(output))}.")
+            output = self.module(x)
+        except (RuntimeError, IndexError, ValueError, AssertionError) as error:
+            hint = ". A squeeze() without a dimension drops a batch of one" if len(x) == 1 else ""
+            raise PluginError(f"{self._contract(x, shape)}, but it failed: {error}{hint}") from error
+        scores = first_output(output)
+        if isinstance(scores, torch.Tensor) and scores.is_floating_point():
+            for width in self.widths:
+                if _without_ones(scores.shape) == _without_ones((shape[0], width)):
+                    return scores.reshape(shape[0], width)
+        given = f"{scores.dtype} of shape {tuple(scores.shape)}" if isinstance(scores, torch.Tensor) else type(output)
+        raise PluginError(f"{self._contract(x, shape)}, but it gave {given}.")
+
+    def _contract(self, x: torch.Tensor, shape: tuple[int, ...]) -> str:
+        kind = str(x.dtype).removeprefix("torch.")
+        return f"The model {self.name} must map {kind} input of shape {shape} to shape {(shape[0], self.widths[0])}"
 
     def read(self) -> np.ndarray:
-        return torch.cat([tensor.detach().reshape(-1).float() for tensor in self.tensors]).cpu().numpy()
+        dtype = torch.float64 if self.is_double else torch.float32
+        return torch.cat([tensor.detach().reshape(-1).to(dtype) for tensor in self.tensors]).cpu().numpy()
 
     @torch.no_grad()
     def write(self, weights: np.ndarray) -> None:
-        pieces = torch.tensor(weights).split([tensor.numel() for tensor in self.tensors])
-        for tensor, piece in zip(self.tensors, pieces, strict=True):
+        tensors = self.tensors
+        pieces = torch.from_numpy(np.require(weights, requirements="CW")).split([tensor.numel() for tensor in tensors])
+        for tensor, piece in zip(tensors, pieces, strict=True):
             tensor.copy_((piece if tensor.is_floating_point() else piece.round()).view(tensor.shape))
+
+
+def first_output(output: Any) -> Any:
+    """Of several outputs, the one named ``logits`` or else the first."""
+    if isinstance(output, Mapping):
+        return output.get("logits", next(iter(output.values()), None))
+    return output[0] if isinstance(output, tuple | list) and output else output
+
+
+def _is_frozen(part: nn.Module) -> bool:
+    parameters = list(part.parameters())
+    return bool(parameters) and not any(tensor.requires_grad for tensor in parameters)
+
+
+def _without_ones(shape: Any) -> list[int]:
+    return [size for size in shape if size != 1]

@@ -1,109 +1,128 @@
 """A neural model on the data of one trial's UEs."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import torch
 
+from fedwireless.core.errors import ConfigError
 from fedwireless.learning import scores
 from fedwireless.learning.kernels import draws
-from fedwireless.learning.linear import held_samples
 from fedwireless.learning.neural.arithmetic import cycles_per_sample
-from fedwireless.learning.neural.local import Work, sample_losses, train_one
-from fedwireless.learning.neural.network import Builder, Network, as_input, checked_device, seeded
-from fedwireless.learning.neural.stacked import stackable_layers, train_stack
-from fedwireless.learning.neural.workers import in_parallel, torch_threads
+from fedwireless.learning.neural.building import Blueprint, Builder, checked_device
+from fedwireless.learning.neural.inputs import Encoding, Inputs
+from fedwireless.learning.neural.randomness import seeded
+from fedwireless.learning.neural.ways import Trainer
+from fedwireless.learning.neural.work import Client, Work, sample_losses
+from fedwireless.learning.neural.workers import one_torch_thread
 from fedwireless.learning.task import LocalSgd, Problem, Task
-
-_CLIENTS_IN_A_STACK = 5  # On a CPU. Fixed, so that results do not depend on the threads.
-_SAMPLES_AT_ONCE = 250
-
-
-def outputs(function: Callable[[torch.Tensor], torch.Tensor], x: torch.Tensor, threads: int = 1) -> np.ndarray:
-    """``function`` of every sample, flat."""
-
-    def piece(batch: torch.Tensor) -> np.ndarray:
-        with torch.no_grad():
-            return function(batch.clone()).flatten(1).cpu().numpy()  # A module may change its input.
-
-    return np.concatenate(in_parallel(piece, x.tensor_split(-(-len(x) // _SAMPLES_AT_ONCE)), threads))
 
 
 class NeuralTask(Task):
-    """Clients train stacked where the module allows it, and one by one otherwise."""
+    """It classifies, or regresses where the data has no classes.
+
+    Attributes:
+        x, y: The distinct samples that the UEs hold. Values to regress on are (y − ``offset``)/``spread``.
+        rows: The row of each UE's each sample among them.
+    """
+
+    numbers_at_once = 50_000_000
 
     def __init__(self, problem: Problem, build: Builder, squared_loss: bool = False) -> None:
         super().__init__(problem)
-        data, device = problem.dataset, checked_device(problem.device)
-        assert data.classes is not None
-        raw, self.rows = held_samples(problem)
-        self.x, self.x_test = (
-            torch.from_numpy(as_input(problem.scaler(part, np.float32))).to(device) for part in (raw, data.x_test)
-        )
-        self.y = torch.from_numpy(data.y_train[np.unique(problem.shares.indices)]).to(device)
-        self.network = Network(
-            build, self.x[:2].clone(), len(data.classes), int(problem.streams("model").integers(2**62))
-        )
-        self.layers = stackable_layers(self.network.module, self.x.ndim)
-        self.squared_loss = squared_loss
-        self.initial, self.num_trainable = self.network.read(), self.network.num_trainable
-        with seeded(self.key, device):
-            self.cycles_per_sample = cycles_per_sample(self.network.module, self.x[:2])
+        data, device, self.squared_loss = problem.dataset, checked_device(problem.device), squared_loss
+        outputs, seed = len(data.classes) if data.classes else 1, int(problem.streams("model").integers(2**62))
+        blueprint = Blueprint(build, data.x_train, problem.scaler, outputs, seed, device)
+        encoding = self._checked(blueprint.encoding())
+        allows_kernel = bool(data.classes) and not squared_loss and problem.precision == "float32"
+        self.trainer = Trainer(blueprint, encoding, problem.threads, allows_kernel)
+        self.network, habits = self.trainer.network, self.trainer.habits
+        self.way = self.trainer.way + (f", as {habits.needs_order}" if habits.needs_order else "")
+        self.notes = (*_notes(encoding, data.x_train.shape[1:]), *habits.notes)
+
+        distinct, self.rows = np.unique(problem.shares.indices, return_inverse=True)
+        self.x = Inputs(data.x_train, problem.scaler, encoding, device, distinct)
+        self.x_test = Inputs(data.x_test, problem.scaler, encoding, device)
+        targets, self.offset, self.spread = data.y_train[distinct], 0.0, 1.0
+        if data.classes is None:
+            if problem.centre_targets:
+                self.offset, self.spread = float(targets[self.rows].mean()), float(targets[self.rows].std()) or 1.0
+            targets = ((targets - self.offset) / self.spread).astype(
+                np.float64 if self.network.is_double else np.float32
+            )
+        self.y = torch.from_numpy(targets).to(device)
+        with one_torch_thread(), seeded(self.key, device):
+            self.initial = self.network.read()
+            self.cycles_per_sample = cycles_per_sample(self.network.module, blueprint.example(encoding))
+        self.num_trainable = sum(tensor.numel() for tensor in self.network.parameters)
+
+    def _checked(self, encoding: Encoding) -> Encoding:
+        if not encoding.scaled and self.problem.scale not in ("auto", "none"):
+            raise ConfigError(
+                f"The model looks its input up in a table, and data.scale={self.problem.scale} would spoil the "
+                "indices. Remove data.scale."
+            )
+        if encoding.dtype == "float64" and self.problem.precision != "float32":
+            raise ConfigError(f"precision={self.problem.precision} has no effect on a float64 module. Call .float().")
+        return encoding
 
     def _train(
         self, weights: np.ndarray, ues: np.ndarray, aggregation: int, sgd: LocalSgd, correction: np.ndarray | None
     ) -> np.ndarray:
-        work = Work(self.x, self.y, self.squared_loss, sgd, self.penalty)
-        batches = [self.batches(ue, aggregation, sgd) for ue in ues]
-        models = np.empty((len(ues), self.initial.size), np.float32)
-        if self.layers is None or correction is not None or not len(ues):
-            with torch_threads(self.problem.threads):
-                for slot, ue in enumerate(ues):
-                    seed, own = (
-                        draws.ue_key(self.key, aggregation, ue),
-                        None if correction is None else correction[slot],
-                    )
-                    models[slot] = train_one(self.network, work, weights, batches[slot], seed, own)
-            return models
-
-        def train_together(slots: np.ndarray, layers: list[torch.nn.Module] = self.layers) -> None:
-            models[slots] = train_stack(layers, work, weights, [batches[slot] for slot in slots])
-
-        longest_first = np.argsort([-len(own) for own in batches], kind="stable")
-        stacks = -(-len(ues) // _CLIENTS_IN_A_STACK) if self.x.is_cpu else 1
-        in_parallel(train_together, np.array_split(longest_first, stacks), self.problem.threads)
+        is_bfloat16 = self.problem.precision == "bfloat16"
+        work = Work(weights, self.x, self.y, self.squared_loss, sgd, self.penalty, is_bfloat16)
+        models, clients = np.empty((len(ues), self.initial.size), self.initial.dtype), []
+        for slot, ue in enumerate(ues):
+            seed, own_correction = (
+                draws.ue_key(self.key, aggregation, ue),
+                None if correction is None else correction[slot],
+            )
+            clients.append(Client(self.batches(ue, aggregation, sgd), seed, own_correction, models[slot]))
+        self.trainer.train(work, clients)
         return models
 
-    def batches(self, ue: int, aggregation: int, sgd: LocalSgd) -> np.ndarray:
+    def batches(self, ue: int, aggregation: int, sgd: LocalSgd) -> list[np.ndarray]:
         """The UE's batches as rows of ``x``."""
-        key = draws.ue_key(self.key, aggregation, ue)
-        positions = draws.batches(key, self.sizes[ue], sgd.batch_size, sgd.steps, sgd.epochs)
-        return np.where(positions < 0, -1, self.rows[self.problem.shares.offsets[ue] + positions])
+        key, own = draws.ue_key(self.key, aggregation, ue), self.rows[self.problem.shares.offsets[ue] :]
+        return [
+            own[batch[batch >= 0]]
+            for batch in draws.batches(key, self.sizes[ue], sgd.batch_size, sgd.steps, sgd.epochs)
+        ]
 
-    def apply(self, weights: np.ndarray, part: str = "") -> tuple[np.ndarray, np.ndarray]:
-        """Outputs of the module, or of its attribute ``part``, on the UEs' distinct samples and the test set."""
-        self.network.write(weights)
-        module = self.network.module.eval()
-        function = getattr(module, part) if part else module
-        threads = self.problem.threads if self.layers else 1  # An unknown module may not be thread-safe.
-        with seeded(self.key, self.x.device):
-            return outputs(function, self.x, threads), outputs(function, self.x_test, threads)
+    def features(self, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Outputs of ``module.features`` on ``x`` and on the test set."""
+        held, test = (self.trainer.outputs(weights, x, part="features") for x in (self.x, self.x_test))
+        return held, test
 
     def sample_losses(self, weights: np.ndarray, samples: np.ndarray) -> np.ndarray:
         distinct, rows = np.unique(self.rows[samples], return_inverse=True)
-        self.network.write(weights)
-        with seeded(self.key, self.x.device):
-            held = outputs(self.network.module.eval(), self.x[distinct], self.problem.threads if self.layers else 1)
-        return sample_losses(torch.from_numpy(held), self.y[distinct].cpu(), self.squared_loss).numpy()[rows]
+        outputs = torch.from_numpy(self.trainer.outputs(weights, self.x, distinct))
+        with one_torch_thread():
+            return sample_losses(outputs, self.y[distinct].cpu(), self.squared_loss).numpy()[rows]
 
     def evaluate(self, weights: np.ndarray) -> dict[str, float]:
-        held, test = self.apply(weights)
-        losses = sample_losses(torch.from_numpy(held), self.y.cpu(), self.squared_loss).numpy()
-        objective = losses[self.rows].mean(dtype=float) + self.penalty.value(weights[: self.num_trainable])
-        return {"objective": objective, **scores.class_metrics(test, self.problem.dataset.y_test)}
+        data, test = self.problem.dataset, self.trainer.outputs(weights, self.x_test)
+        mean_loss = self.sample_losses(weights, np.arange(len(self.rows))).mean(dtype=float)
+        penalty = self.penalty.value(weights[: self.num_trainable]) if any(self.penalty) else 0.0
+        if data.classes is None:
+            metrics = scores.regression_metrics(test * self.spread + self.offset, data.y_test[:, None])
+        else:
+            metrics = scores.class_metrics(test, data.y_test)
+        return {"objective": mean_loss + penalty, **metrics}
 
     def export(self, weights: np.ndarray) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
-        self.network.write(weights)
+        with one_torch_thread():
+            self.network.write(weights)
         state = self.network.module.state_dict()
-        return {f"module.{name}": tensor.cpu().numpy().copy() for name, tensor in state.items()}, {"kind": "neural"}
+        arrays = {f"module.{name}": tensor.cpu().numpy().copy() for name, tensor in state.items()}
+        header = {"kind": "neural", "encoding": self.trainer.encoding._asdict()}
+        return arrays, header | {"offset": self.offset, "spread": self.spread}
+
+
+def _notes(encoding: Encoding, shape: tuple[int, ...]) -> list[str]:
+    notes = []
+    if encoding.channels == "moved":
+        notes.append(f"Images of shape {shape} have their channels last, and reach the model with channels first.")
+    if not encoding.scaled:
+        notes.append(f"The model looks its input up in a table, so samples reach it unscaled, as {encoding.dtype}.")
+    return notes

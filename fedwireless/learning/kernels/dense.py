@@ -1,0 +1,66 @@
+"""A dense layer on a small batch, in float32. Matrices have a row for each sample, or for each output."""
+
+import numpy as np
+
+from fedwireless.learning.kernels.jit import compiled
+from fedwireless.learning.kernels.lanes import WIDTH, constant, lane_sum, load, multiply_add, spread, store
+
+
+@compiled
+def forward(x: np.ndarray, weights: np.ndarray, bias: np.ndarray, rectify: bool, result: np.ndarray) -> None:
+    count, size = x.shape
+    whole, last = size - size % WIDTH, count - 1
+    for o in range(len(weights)):
+        for first in range(0, count, 5):  # Five samples share each load of the weights. The last one fills up.
+            samples = (first, min(first + 1, last), min(first + 2, last), min(first + 3, last), min(first + 4, last))
+            a = b = c = d = e = constant(x, 0)
+            for j in range(0, whole, WIDTH):
+                w = load(weights, o * size + j)
+                a = multiply_add(load(x, samples[0] * size + j), w, a)
+                b = multiply_add(load(x, samples[1] * size + j), w, b)
+                c = multiply_add(load(x, samples[2] * size + j), w, c)
+                d = multiply_add(load(x, samples[3] * size + j), w, d)
+                e = multiply_add(load(x, samples[4] * size + j), w, e)
+            sums = (lane_sum(a), lane_sum(b), lane_sum(c), lane_sum(d), lane_sum(e))
+            for i in range(5):
+                sample, total = np.uint64(samples[i]), sums[i] + bias[o]
+                for j in range(whole, size):
+                    total += x[sample, np.uint64(j)] * weights[o, np.uint64(j)]
+                result[sample, o] = np.float32(0) if rectify and total < 0 else total
+
+
+@compiled
+def add_product(target: np.ndarray, factor: float, left: np.ndarray, right: np.ndarray) -> None:
+    """target += factor·left·right. It skips the zeros of ``left``, of which a ReLU makes many."""
+    size = right.shape[1]
+    wide, whole = size - size % (4 * WIDTH), size - size % WIDTH
+    places, values = np.empty(len(right), np.int64), np.empty(len(right), np.float32)
+    flat, flat_target = right.reshape(-1), target.reshape(-1)
+    for i in range(len(target)):
+        live, row = np.uint64(0), i * size
+        for k in range(len(right)):
+            places[live], values[live] = k * size, np.float32(factor) * left[i, k]
+            live += np.uint64(left[i, k] != 0)
+        if not live:
+            continue
+        for j in range(0, wide, 4 * WIDTH):
+            a, b = load(target, row + j), load(target, row + j + WIDTH)
+            c, d = load(target, row + j + 2 * WIDTH), load(target, row + j + 3 * WIDTH)
+            for entry in range(live):
+                value, at = spread(values, entry), places[entry] + j
+                a = multiply_add(value, load(right, at), a)
+                b = multiply_add(value, load(right, at + WIDTH), b)
+                c = multiply_add(value, load(right, at + 2 * WIDTH), c)
+                d = multiply_add(value, load(right, at + 3 * WIDTH), d)
+            for part, lanes in enumerate((a, b, c, d)):
+                store(target, row + j + part * WIDTH, lanes)
+        for j in range(wide, whole, WIDTH):
+            a = load(target, row + j)
+            for entry in range(live):
+                a = multiply_add(spread(values, entry), load(right, places[entry] + j), a)
+            store(target, row + j, a)
+        for j in range(whole, size):
+            total = flat_target[np.uint64(row + j)]
+            for entry in range(live):
+                total += values[entry] * flat[np.uint64(places[entry] + j)]
+            flat_target[np.uint64(row + j)] = total

@@ -1,0 +1,61 @@
+"""From raw samples to the tensors that a module takes."""
+
+from typing import NamedTuple
+
+import numpy as np
+import torch
+
+from fedwireless.data import Scaler
+
+
+class Encoding(NamedTuple):
+    """How samples reach a module. A saved model stores it.
+
+    Attributes:
+        channels: ``added`` gives an image without channels one, ``moved`` brings them from last to first, and ``kept``
+            leaves the shape.
+        scaled: False for tokens.
+    """
+
+    channels: str = "added"
+    scaled: bool = True
+    dtype: str = "float32"
+
+    def shaped(self, x: np.ndarray) -> np.ndarray:
+        if self.channels == "moved":
+            return np.moveaxis(x, -1, 1)
+        return x.reshape(len(x), 1, *x.shape[1:]) if self.channels == "added" and x.ndim == 3 else x
+
+    def encode(self, raw: np.ndarray, scaler: Scaler) -> np.ndarray:
+        """A new array."""
+        values = scaler(raw, self.dtype) if self.scaled else raw.astype(self.dtype)
+        return np.ascontiguousarray(self.shaped(values))
+
+
+class Inputs:
+    """Samples by row. 8-bit images stay as they are, and are scaled batch by batch.
+
+    Args:
+        rows: The rows of ``raw`` that it holds; by default all.
+    """
+
+    def __init__(
+        self, raw: np.ndarray, scaler: Scaler, encoding: Encoding, device: torch.device, rows: np.ndarray | None = None
+    ) -> None:
+        self._rows, self._encoding, self.device = np.arange(len(raw)) if rows is None else rows, encoding, device
+        self._is_encoded = raw.dtype.itemsize > 1
+        self._values = encoding.encode(raw[self._rows], scaler) if self._is_encoded else raw
+        self._scaler = Scaler(scaler.shift.astype(encoding.dtype), scaler.scale.astype(encoding.dtype))
+        self.sample_size = raw[0].size
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def array(self, rows: np.ndarray) -> np.ndarray:
+        """A copy, so a module may change it."""
+        if self._is_encoded:
+            return self._values[rows]
+        return self._encoding.encode(self._values[self._rows[rows]], self._scaler)
+
+    def __getitem__(self, rows: np.ndarray) -> torch.Tensor:
+        return torch.from_numpy(self.array(rows)).to(self.device)
