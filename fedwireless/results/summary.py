@@ -177,6 +177,8 @@ def report(result: Result) -> str:
         seconds, joules, bits = (final[cost]["mean"] for cost in COSTS)
         spent = f"{_amount(seconds)} seconds, {_amount(joules)} joules and {_amount(bits / 1e6)} Mbit"
         entries["cost"] = f"{spent} in a mean trial"
+    if summary.get("clients_trained"):
+        entries["clients"] = f"trained {summary['clients_trained']}"
     if result.folder:
         entries["files"] = str(result.folder)
     lines += [f"  {name.replace('_', ' '):<13}{text}" for name, text in entries.items()]

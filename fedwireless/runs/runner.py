@@ -134,7 +134,8 @@ class Run:
                 raise
             self.summary["data"]["shared_fraction"] = first.algorithm.task.problem.shares.shared_fraction
             self.summary["payload"] = first.algorithm.payload
-            self.summary["notes"] += summaries.sharing_notes(self.summary)
+            self.summary["clients_trained"] = first.algorithm.task.way
+            self.summary["notes"] += [*first.algorithm.task.notes, *summaries.sharing_notes(self.summary)]
             self.summary["notes"] += provenance.version_notes(self.summary) + provenance.code_notes(self.summary)
             return self._train(first, stack.enter_context(deferred_signals()))
 

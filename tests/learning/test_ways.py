@@ -1,64 +1,19 @@
 """Every way of training against a loop in ordinary PyTorch."""
 
 import copy
-import random
 
 import numpy as np
 import pytest
 import torch
 from helpers import make_trial
-from torch.nn import functional
-from torch.nn.utils import clip_grad_norm_, parameters_to_vector
+from plain_torch import SIZES, data_of, plain_client
 
 import fedwireless
 from fedwireless import LocalSgd
-from fedwireless.learning.kernels import draws
 from fedwireless.learning.neural.ways import COMPILED, PARALLEL, SERIAL, STACKED
 
-SIZES = [9, 4, 11, 6, 1, 8]  # At batch 4, the last batches have every size.
 UES = np.array([4, 0, 2, 5, 1, 3])
 EPOCHS = LocalSgd(0.05, 4, 0, 2)
-
-
-def data_of(shape, sizes=SIZES):
-    rng, count = np.random.default_rng(0), sum(sizes)
-    x = rng.integers(12, size=(count, 6)) if shape == "tokens" else rng.integers(256, size=(count, *shape), dtype="u1")
-    y, owners = np.arange(count) % 3, np.repeat(np.arange(len(sizes)), sizes)
-    np.savez("data.npz", x_train=x, y_train=y, x_test=x[:9], y_test=y[:9], owners=owners)
-    return {
-        "data": {"name": "file", "path": "data.npz", "owner": "owners"},
-        "partition": "column",
-        "K": len(sizes),
-        "N": len(sizes),
-    }
-
-
-def plain_client(task, ue, sgd, xi=0.0, correction=None):
-    module = task.trainer.blueprint.network(task.trainer.encoding).module
-    parameters = [tensor for tensor in module.parameters() if tensor.requires_grad]
-    norms = [part for part in module.modules() if hasattr(part, "running_mean") and part.weight.requires_grad]
-    start, options = parameters_to_vector(parameters).detach(), {"lr": sgd.lr, "weight_decay": sgd.weight_decay}
-    optimiser = (
-        torch.optim.Adam(parameters, **options)
-        if sgd.adam
-        else torch.optim.SGD(parameters, momentum=sgd.momentum, **options)
-    )
-    torch.manual_seed(seed := draws.ue_key(task.key, 0, ue))
-    random.seed(seed)
-    for rows in task.batches(ue, 0, sgd):
-        for part in module.modules():
-            part.training = not hasattr(part, "running_mean") or (part in norms and len(rows) > 1)
-        optimiser.zero_grad()
-        scores, weights = module(task.x[rows]), parameters_to_vector(parameters)
-        loss = functional.cross_entropy((scores[0] if isinstance(scores, tuple) else scores).view(-1, 3), task.y[rows])
-        penalty = xi * (weights @ weights / 2 if sgd.regularise_locally else start @ weights)
-        shift = 0 if correction is None else torch.tensor(correction).to(weights) @ weights
-        (loss + penalty + shift + sgd.prox / 2 * (weights - start).square().sum()).backward()
-        clip_grad_norm_(parameters, sgd.clip or np.inf)
-        optimiser.step()
-    return module, torch.cat(
-        [tensor.detach().reshape(-1).to(start) for tensor in (*parameters, *module.buffers())]
-    ).numpy()
 
 
 def check(task, sgd, xi=0.0, corrections=None, ues=UES, tolerance=2e-5):

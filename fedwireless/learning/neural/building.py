@@ -47,9 +47,8 @@ class Blueprint:
     device: torch.device
 
     def example(self, encoding: Encoding, count: int = 2) -> torch.Tensor:
-        return torch.from_numpy(encoding.encode(self.raw[np.arange(count) % len(self.raw)], self.scaler)).to(
-            self.device
-        )
+        raw = self.raw[np.arange(count) % len(self.raw)]
+        return torch.from_numpy(encoding.encode(raw, self.scaler)).to(self.device)
 
     def network(self, encoding: Encoding) -> Network:
         """A new one, which has been tried on an example."""
@@ -82,15 +81,15 @@ class Blueprint:
         """The first way of handing over the samples that the module takes."""
         shape, errors = self.raw.shape[1:], []
         is_channels_last = len(shape) == 3 and shape[-1] <= _MOST_CHANNELS < shape[0]
-        for channels in ["moved"] * is_channels_last + ["added"] + ["kept"] * (len(shape) == 2):
+        is_grey = len(shape) == 2 or (len(shape) == 3 and 1 in (shape[0], shape[-1]))
+        fits = {"moved": is_channels_last, "added": True, "kept": len(shape) == 2, "repeated": is_grey}
+        for channels in filter(fits.__getitem__, fits):
             try:
                 encoding, recording = self._tried(Encoding(channels))
             except FedWirelessError as error:
                 errors.append(error)
                 continue
-            if channels != "moved" or recording.has(
-                "conv2d"
-            ):  # To any other layer the order of axes is its own affair.
+            if channels in ("added", "kept") or recording.has("conv2d"):  # Only convolutions have channels.
                 return encoding
         raise errors[0]
 

@@ -46,10 +46,8 @@ def compile_chain(layers: Sequence[Layer], network: Network) -> Program | None:
 
     ReLU, pooling and the dropout of channels commute, so their order is free.
     """
-    tensors, used = (
-        network.tensors,
-        [value for layer in layers for value in layer.options.values() if type(value) is Slot],
-    )
+    tensors = network.tensors
+    used = [value for layer in layers for value in layer.options.values() if type(value) is Slot]
     if len(tensors) != len(network.parameters) or len(used) != len(set(used)):
         return None
     firsts = np.cumsum([0, *(tensor.numel() for tensor in tensors)]).tolist()

@@ -12,8 +12,8 @@ class Encoding(NamedTuple):
     """How samples reach a module. A saved model stores it.
 
     Attributes:
-        channels: ``added`` gives an image without channels one, ``moved`` brings them from last to first, and ``kept``
-            leaves the shape.
+        channels: ``added`` gives an image without channels one, ``moved`` brings them from last to first,
+            ``repeated`` makes three of a grey image's one, and ``kept`` leaves the shape.
         scaled: False for tokens.
     """
 
@@ -24,6 +24,9 @@ class Encoding(NamedTuple):
     def shaped(self, x: np.ndarray) -> np.ndarray:
         if self.channels == "moved":
             return np.moveaxis(x, -1, 1)
+        if self.channels == "repeated":
+            sides = x.shape[1:3] if x.shape[-1] == 1 else x.shape[-2:]
+            return x.reshape(len(x), 1, *sides).repeat(3, axis=1)
         return x.reshape(len(x), 1, *x.shape[1:]) if self.channels == "added" and x.ndim == 3 else x
 
     def encode(self, raw: np.ndarray, scaler: Scaler) -> np.ndarray:

@@ -39,7 +39,15 @@ def own(
     """A user's module. It is told ``input_shape``, ``num_features`` and ``num_classes`` if it asks for them."""
     known = {"input_shape": input_shape, "num_features": math.prod(input_shape), "num_classes": num_classes}
     signature = inspect.signature(factory)
-    arguments = {name: value for name, value in known.items() if name in signature.parameters} | arguments
+    asked = set(signature.parameters)
+    if factory.__module__.startswith("torchvision.models."):  # Its functions take num_classes among **kwargs.
+        asked.add("num_classes")
+        if arguments.get("weights"):
+            raise ConfigError(
+                f"model.weights fixes the classes of {factory.__name__}. Write a function that loads it and replaces "
+                "its last layer, and name that as model=."
+            )
+    arguments = {name: value for name, value in known.items() if name in asked} | arguments
     try:
         signature.bind(**arguments)
     except TypeError as error:

@@ -73,10 +73,8 @@ class NeuralTask(Task):
         work = Work(weights, self.x, self.y, self.squared_loss, sgd, self.penalty, is_bfloat16)
         models, clients = np.empty((len(ues), self.initial.size), self.initial.dtype), []
         for slot, ue in enumerate(ues):
-            seed, own_correction = (
-                draws.ue_key(self.key, aggregation, ue),
-                None if correction is None else correction[slot],
-            )
+            seed = draws.ue_key(self.key, aggregation, ue)
+            own_correction = None if correction is None else correction[slot]
             clients.append(Client(self.batches(ue, aggregation, sgd), seed, own_correction, models[slot]))
         self.trainer.train(work, clients)
         return models
@@ -123,6 +121,8 @@ def _notes(encoding: Encoding, shape: tuple[int, ...]) -> list[str]:
     notes = []
     if encoding.channels == "moved":
         notes.append(f"Images of shape {shape} have their channels last, and reach the model with channels first.")
+    if encoding.channels == "repeated":
+        notes.append("The model takes three channels, so each grey image reaches it three times over.")
     if not encoding.scaled:
         notes.append(f"The model looks its input up in a table, so samples reach it unscaled, as {encoding.dtype}.")
     return notes
