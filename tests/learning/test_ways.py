@@ -67,7 +67,7 @@ def test_each_way_has_the_optimisers_of_torch(model, xi, options):
 def test_resnet_18():
     task = make_trial(model="torchvision.models.resnet18", **data_of((3, 64, 64), [6, 5])).algorithm.task
     assert task.trainer.way == PARALLEL and task.trainer.habits.takes_channels_last
-    check(task, LocalSgd(0.002, 6, 1), ues=np.arange(2), tolerance=5e-5)
+    check(task, LocalSgd(0.005, 6, 1), ues=np.arange(2), tolerance=5e-5)
 
 
 @pytest.mark.parametrize("model", ["Viewed", "Residual"])
