@@ -19,7 +19,8 @@ def make_trial(index=0, fast=True, **settings):
     config = configure(settings)
     source, model = config.data.create(), model_of(config.model)
     dataset = source.load(model.target)
-    return Trial(config, dataset, source.scaler(dataset, isinstance(model, NeuralModel)), index, fast=fast)
+    scaler = source.scaler(dataset, isinstance(model, NeuralModel))
+    return Trial(config, dataset, scaler, index, config.settings.threads or 1, fast)
 
 
 def finish(trial):

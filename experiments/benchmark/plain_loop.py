@@ -4,23 +4,23 @@ import sys
 import time
 
 import torch
-from torch.nn.utils import parameters_to_vector, vector_to_parameters
 
 from experiments.benchmark import work
 
 
 def main(name: str, rounds: str, path: str) -> None:
     model, data, round_ends = work.new_model(name), work.load(path), []
-    weights = parameters_to_vector(model.parameters()).detach()
+    state = list(model.state_dict().values())  # These share their memory with the model.
+    weights = [tensor.clone() for tensor in state]
     for _ in range(int(rounds)):
-        total = torch.zeros_like(weights)
+        totals = [torch.zeros_like(tensor) for tensor in state]
         for client in torch.randperm(work.K)[: work.N]:
-            vector_to_parameters(weights.clone(), model.parameters())
+            torch._foreach_copy_(state, weights)
             work.train_client(model, data.x[client], data.y[client])
-            total += parameters_to_vector(model.parameters()).detach()
-        weights = total / work.N
+            torch._foreach_add_(totals, state)
+        weights = [total / work.N for total in totals]
         round_ends.append(time.perf_counter())
-    vector_to_parameters(weights, model.parameters())
+    torch._foreach_copy_(state, weights)
     work.report(model, data, round_ends)
 
 

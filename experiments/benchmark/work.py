@@ -9,6 +9,8 @@ import torch
 from torch import nn
 from torch.nn import functional
 
+from experiments.benchmark import networks
+
 K, N, LR = 100, 10, 0.01
 WARM_UP = 3
 """Rounds before the clock starts."""
@@ -28,25 +30,21 @@ class Svm(nn.Linear):
         return {"accuracy": (self(x)[:, 0].sign() == y).float().mean().item()}
 
 
-class Cnn(nn.Sequential):
+class Classifier(nn.Sequential):
     batch_size, xi = 10, 0.0
-
-    def __init__(self) -> None:
-        super().__init__(
-            *(nn.Conv2d(1, 10, 5), nn.MaxPool2d(2), nn.ReLU(), nn.Conv2d(10, 20, 5), nn.MaxPool2d(2), nn.ReLU()),
-            *(nn.Flatten(), nn.Linear(320, 50), nn.ReLU(), nn.Linear(50, 10)),
-        )
 
     def loss(self, x: torch.Tensor, y: torch.Tensor) -> torch.Tensor:
         return functional.cross_entropy(self(x), y.long())
 
     def metrics(self, x: torch.Tensor, y: torch.Tensor) -> dict[str, float]:
-        return {"accuracy": (self(x).argmax(dim=1) == y).float().mean().item()}
+        with torch.no_grad():
+            guesses = torch.cat([self.eval()(piece).argmax(dim=1) for piece in x.split(100)])
+        return {"accuracy": (guesses == y).float().mean().item()}
 
 
-def new_model(name: str) -> Svm | Cnn:
+def new_model(name: str) -> Svm | Classifier:
     torch.manual_seed(0)
-    return Svm() if name == "svm" else Cnn()
+    return Svm() if name == "svm" else Classifier(getattr(networks, name)())
 
 
 class Data(NamedTuple):
@@ -64,7 +62,7 @@ def load(path: str) -> Data:
         return Data(*(torch.from_numpy(archive[name]) for name in Data._fields))
 
 
-def train_client(model: Svm | Cnn, x: torch.Tensor, y: torch.Tensor) -> None:
+def train_client(model: Svm | Classifier, x: torch.Tensor, y: torch.Tensor) -> None:
     """One pass over a client's samples."""
     optimiser = torch.optim.SGD(model.parameters(), lr=LR, weight_decay=model.xi)
     for batch in torch.randperm(len(x)).split(model.batch_size):
@@ -73,7 +71,7 @@ def train_client(model: Svm | Cnn, x: torch.Tensor, y: torch.Tensor) -> None:
         optimiser.step()
 
 
-def report(model: Svm | Cnn, data: Data, round_ends: list[float]) -> None:
+def report(model: Svm | Classifier, data: Data, round_ends: list[float]) -> None:
     """Print the line that the benchmark reads."""
     seconds, rounds = round_ends[-1] - round_ends[WARM_UP - 1], len(round_ends) - WARM_UP
     print("RESULT", json.dumps({"ms": 1e3 * seconds / rounds, **model.metrics(data.x_test, data.y_test)}), flush=True)

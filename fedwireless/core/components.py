@@ -135,7 +135,10 @@ def resolve(group: str, values: Mapping[str, Any], base: type | None = None, def
 
 def _imported(group: str, target: str) -> Any:
     try:
-        return pkgutil.resolve_name(target)
+        found = pkgutil.resolve_name(target)
+        if inspect.ismodule(found) and "." in target:  # torchvision.models.alexnet is a function too.
+            found = pkgutil.resolve_name(":".join(target.rsplit(".", 1)))
+        return found
     except (ImportError, AttributeError, ValueError) as error:
         raise ConfigError(
             f"Cannot import {group}._target_={target}: {error}. Write it as module.Class, with the module "

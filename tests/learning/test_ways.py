@@ -43,7 +43,7 @@ def check(task, sgd, xi=0.0, corrections=None, ues=UES, tolerance=2e-5):
 )
 def test_a_module_trains_as_in_a_plain_loop_on_any_number_of_threads(model, shape, way):
     one, two = (make_trial(model=model, threads=threads, **data_of(shape)).algorithm.task for threads in (1, 2))
-    assert two.trainer.way == way and two.sizes.tolist() == SIZES
+    assert two.trainer.way == way and two.sizes.tolist() == SIZES and two.problem.threads == 2
     check(two, EPOCHS._replace(lr=0.01))
     np.testing.assert_array_equal(*(task.train(task.initial, UES, 0, EPOCHS) for task in (one, two)))
     assert one.evaluate(one.initial) == two.evaluate(two.initial)

@@ -1,0 +1,89 @@
+"""The networks of the benchmark, as ordinary classes. They take digits of shape (1, 28, 28)."""
+
+import torch
+from torch import nn
+from torch.nn import functional
+
+
+class Cnn(nn.Module):
+    """The layers of ``model=cnn``."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.conv1, self.conv2 = nn.Conv2d(1, 10, 5), nn.Conv2d(10, 20, 5)
+        self.fc1, self.fc2 = nn.Linear(320, 50), nn.Linear(50, 10)
+
+    def forward(self, x: torch.Tensor) -> torch.Tensor:
+        x = functional.relu(functional.max_pool2d(self.conv1(x), 2))
+        x = functional.relu(functional.max_pool2d(self.conv2(x), 2))
+        return self.fc2(functional.relu(self.fc1(x.view(-1, 320))))
+
+
+class DropoutCnn(Cnn):
+    def forward(self, x: torch.Tensor) -> torch.Tensor:
+        x = functional.relu(functional.max_pool2d(self.conv1(x), 2))
+        x = functional.dropout2d(self.conv2(x), training=self.training)
+        x = functional.relu(functional.max_pool2d(x, 2))
+        x = functional.relu(self.fc1(x.view(-1, 320)))
+        return self.fc2(functional.dropout(x, training=self.training))
+
+
+class LeNet5(nn.Module):
+    """With ReLU and max pooling, as it is written today."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.conv1, self.conv2 = nn.Conv2d(1, 6, 5, padding=2), nn.Conv2d(6, 16, 5)
+        self.fc1, self.fc2, self.fc3 = nn.Linear(400, 120), nn.Linear(120, 84), nn.Linear(84, 10)
+        self.activation, self.pool = self.parts()
+
+    def parts(self) -> tuple[nn.Module, nn.Module]:
+        return nn.ReLU(), nn.MaxPool2d(2)
+
+    def forward(self, x: torch.Tensor) -> torch.Tensor:
+        x = self.pool(self.activation(self.conv1(x)))
+        x = self.pool(self.activation(self.conv2(x)))
+        x = self.activation(self.fc1(x.flatten(1)))
+        return self.fc3(self.activation(self.fc2(x)))
+
+
+class TanhLeNet5(LeNet5):
+    """With tanh and average pooling, which the compiled kernel does not have."""
+
+    def parts(self) -> tuple[nn.Module, nn.Module]:
+        return nn.Tanh(), nn.AvgPool2d(2)
+
+
+class Perceptron(nn.Module):
+    def __init__(self) -> None:
+        super().__init__()
+        self.fc1, self.fc2, self.fc3 = nn.Linear(784, 200), nn.Linear(200, 200), nn.Linear(200, 10)
+
+    def forward(self, x: torch.Tensor) -> torch.Tensor:
+        x = functional.relu(self.fc1(x.view(len(x), -1)))
+        return self.fc3(functional.relu(self.fc2(x)))
+
+
+def _convolution(inputs: int, outputs: int, side: int, stride: int) -> nn.Module:
+    return nn.Sequential(nn.Conv2d(inputs, outputs, side, stride, side // 2, bias=False), nn.BatchNorm2d(outputs))
+
+
+class _Residual(nn.Module):
+    def __init__(self, inputs: int, outputs: int, stride: int) -> None:
+        super().__init__()
+        self.first, self.second = _convolution(inputs, outputs, 3, stride), _convolution(outputs, outputs, 3, 1)
+        self.shortcut = nn.Identity() if stride == 1 else _convolution(inputs, outputs, 1, stride)
+
+    def forward(self, x: torch.Tensor) -> torch.Tensor:
+        return functional.relu(self.second(functional.relu(self.first(x))) + self.shortcut(x))
+
+
+class ResNet8(nn.Module):
+    def __init__(self) -> None:
+        super().__init__()
+        self.stem, self.fc = _convolution(1, 16, 3, 1), nn.Linear(64, 10)
+        self.blocks = nn.Sequential(_Residual(16, 16, 1), _Residual(16, 32, 2), _Residual(32, 64, 2))
+
+    def forward(self, x: torch.Tensor) -> torch.Tensor:
+        x = self.blocks(functional.relu(self.stem(x)))
+        return self.fc(functional.adaptive_avg_pool2d(x, 1).flatten(1))
