@@ -70,7 +70,8 @@ class FedAvg(SgdAlgorithm):
             return
         update = np.zeros(self.task.num_trainable)
         for ues, shares, updates in self.trained(decoded):
-            update += shares @ self.compression.send(ues, updates)
+            received = self.compression.send(ues, updates)
+            update += shares.astype(received.dtype) @ received  # Or NumPy would first copy them all to float64.
         self.weights[: len(update)] += self._server_step(update)
 
     def _is_plain(self) -> bool:
