@@ -28,6 +28,7 @@ power_dbm: 23.0
 
 # Training
 seed: 0
+regress: false  # true makes a neural model predict a value.
 xi: null  # Depends on the model.
 rounds: 300
 eval_every: 10

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fedwireless.learning.models import NeuralModel, model_of
+from fedwireless.learning.models import NeuralModel
 from fedwireless.simulation.config import configure
 from fedwireless.simulation.trial import Trial
 
@@ -17,7 +17,7 @@ ROOT = Path(__file__).parents[1]
 
 def make_trial(index=0, fast=True, **settings):
     config = configure(settings)
-    source, model = config.data.create(), model_of(config.model)
+    source, model = config.data.create(), config.create_model()
     dataset = source.load(model.target)
     scaler = source.scaler(dataset, isinstance(model, NeuralModel))
     return Trial(config, dataset, scaler, index, config.settings.threads or 1, fast)

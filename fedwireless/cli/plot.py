@@ -31,7 +31,9 @@ def _parser() -> argparse.ArgumentParser:
         "(default: numeric keys with 3 or more values)",
     )
     parser.add_argument("--line", metavar="KEY", help="the key that gets a line for each value (default: policy)")
-    parser.add_argument("--network", type=int, metavar="TRIAL", help="draw only this trial's network, for one run")
+    parser.add_argument(
+        "--network", type=int, metavar="TRIAL", help="draw only this trial's UEs and classes, for one run"
+    )
     parser.add_argument("--out", type=Path, help="where to write (default: DIR, or a new folder for several)")
     return parser
 
@@ -39,7 +41,8 @@ def _parser() -> argparse.ArgumentParser:
 def _plot(options: argparse.Namespace) -> int:
     from fedwireless.core.storage import new_folder
     from fedwireless.results.comparison import compare
-    from fedwireless.results.run_figures import draw_network
+    from fedwireless.results.network_figure import draw_network
+    from fedwireless.results.result import load_run
 
     first, is_alone = options.folders[0], len(options.folders) == 1
     if options.target is not None and not math.isfinite(options.target):
@@ -49,7 +52,7 @@ def _plot(options: argparse.Namespace) -> int:
             raise ConfigError("--network draws one run. Give one folder.")
         if options.against != "round":
             raise ConfigError("--network draws a map, which has no axis for --against. Give one of them.")
-        draw_network(first, options.network, stem := (options.out or first) / f"network_{options.network}")
+        draw_network(load_run(first), options.network, stem := (options.out or first) / f"network_{options.network}")
         print(f"Wrote {stem}.png and .pdf")
         return 0
     comparison = compare(

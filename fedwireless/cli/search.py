@@ -81,7 +81,9 @@ def _direction(request: Request) -> list[str]:
         return []
     name = next(iter(request.grid().get("model", [])), "")
     own = {"_target_": composed.model["_target_"]} if "_target_" in composed.model else {"name": composed.model.name}
-    metric = model_of(resolve("model", {"_target_" if "." in name else "name": name} if name else own)).metric
+    model = resolve("model", {"_target_" if "." in name else "name": name} if name else own)
+    regress = next(iter(request.grid().get("regress", [])), composed.get("regress"))
+    metric = model_of(model, bool(regress)).metric
     return [f"hydra.sweeper.direction={'maximize' if metric == 'accuracy' else 'minimize'}"]
 
 

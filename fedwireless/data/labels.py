@@ -7,7 +7,7 @@ import numpy as np
 
 from fedwireless.core.errors import ConfigError, DataError
 
-_REGRESS = "For a continuous target use model=linreg; otherwise check data.label."
+_REGRESS = "For a continuous target use model=linreg, or regress=true with a neural model; otherwise check data.label."
 
 
 def listing(values: Sequence[Any], limit: int = 12) -> str:

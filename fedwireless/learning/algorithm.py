@@ -10,7 +10,7 @@ from fedwireless.core.stateful import Fixed, Stateful, saves
 from fedwireless.core.streams import Streams
 from fedwireless.core.workload import Workload
 from fedwireless.learning.compression import FULL_PRECISION, MAX_PER_UE_BYTES, Compression
-from fedwireless.learning.task import LocalSgd, Task
+from fedwireless.learning.task import Assessment, LocalSgd, Task
 
 
 @dataclass
@@ -134,6 +134,10 @@ class Algorithm(Stateful):
     def metrics(self) -> dict[str, float]:
         """One row of ``metrics.csv``. A subclass may add columns."""
         return {**self.task.evaluate(self.weights), "eta": self.tracked_eta}
+
+    def final_assessment(self) -> Assessment:
+        """What ``ues.csv`` and ``classes.csv`` are made of. Override it if the model is not ``self.weights``."""
+        return self.task.assess(self.weights)
 
     def export(self) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
         """The arrays and the header of the saved model."""

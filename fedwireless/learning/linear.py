@@ -9,7 +9,7 @@ from fedwireless.learning import scores
 from fedwireless.learning.kernels import losses
 from fedwireless.learning.kernels.samples import Samples
 from fedwireless.learning.kernels.sgd import linear_losses, train_each
-from fedwireless.learning.task import LocalSgd, Problem, Task
+from fedwireless.learning.task import Assessment, LocalSgd, Problem, Task
 
 
 def design_matrix(features: np.ndarray, bias: bool) -> np.ndarray:
@@ -74,6 +74,13 @@ class LinearTask(CompiledTask):
         if loss == losses.SQUARED:
             metrics |= scores.regression_metrics(outputs, self.y_test)
         return metrics
+
+    def assess(self, weights: np.ndarray) -> Assessment:
+        assessment, matrix = super().assess(weights), weights.reshape(self.shape).T
+        if self.problem.dataset.classes is None:
+            return assessment
+        held, test = (scores.predicted_classes(x @ matrix) for x in (self.samples.x, self.x_test))
+        return Assessment(assessment.losses, held[self.samples.rows], test)
 
     def export(self, weights: np.ndarray) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
         return {"weights": weights.reshape(self.shape)}, {"kind": "linear", "offset": self.offset}

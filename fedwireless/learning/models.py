@@ -15,8 +15,8 @@ from fedwireless.learning.task import LocalSgd, Problem, Task
 class Model:
     """Base class. The class attributes are the defaults of the keys with the same names."""
 
-    target: ClassVar[Target] = "class"
-    metric: ClassVar[str] = "accuracy"
+    target: Target = "class"
+    metric: str = "accuracy"
     algorithm: ClassVar[str] = "fedavg"
     xi: ClassVar[float] = 0.0
     trials: ClassVar[int] = 20
@@ -87,7 +87,7 @@ class NeuralModel(Model):
     """The default ξ of a head that is trained in the dual."""
 
     def module(self, input_shape: tuple[int, ...], num_classes: int) -> Any:
-        """A new ``torch.nn.Module`` that maps a batch of ``input_shape`` to a score for each class."""
+        """A new ``torch.nn.Module`` that maps a batch of ``input_shape`` to a score for each class, or one value."""
         raise NotImplementedError
 
     def task(self, problem: Problem) -> Task:
@@ -134,8 +134,9 @@ class OwnModule(NeuralModel):
         return own(self.factory, self.arguments, input_shape, num_classes)
 
 
-def model_of(component: Component) -> Model:
-    """The model that a config names."""
-    if component.derives_from(Model):
-        return component.create()
-    return OwnModule(component.factory, component.options)
+def model_of(component: Component, regress: bool = False) -> Model:
+    """The model that a config names. With ``regress``, a neural one predicts a value."""
+    model = component.create() if component.derives_from(Model) else OwnModule(component.factory, component.options)
+    if regress and isinstance(model, NeuralModel):
+        model.target, model.metric = LinearRegression.target, LinearRegression.metric
+    return model

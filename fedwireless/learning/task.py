@@ -60,6 +60,19 @@ class Penalty(NamedTuple):
         return float(np.sum(self.l2 * size**2 / 2 + rising * (self.l1 - self.concavity * rising / 2)))
 
 
+class Assessment(NamedTuple):
+    """A model on every sample.
+
+    Attributes:
+        losses: On the samples that the UEs hold, in the UEs' order.
+        held_classes, test_classes: A classifier's predictions for those, and for the test samples.
+    """
+
+    losses: np.ndarray
+    held_classes: np.ndarray | None = None
+    test_classes: np.ndarray | None = None
+
+
 @dataclass(frozen=True)
 class Problem:
     """Everything that a task is built from."""
@@ -147,6 +160,10 @@ class Task(Fixed, ABC):
         losses = self.sample_losses(weights, samples).astype(float)
         means = np.add.reduceat(losses**2 if rms else losses, firsts) / sizes
         return np.sqrt(means) if rms else means
+
+    def assess(self, weights: np.ndarray) -> Assessment:
+        """A task that classifies adds its predictions."""
+        return Assessment(self.sample_losses(weights, np.arange(self.sizes.sum())))
 
     def distances(self, models: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """From ``weights`` to each row of ``models``, over the trainable weights."""

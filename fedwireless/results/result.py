@@ -6,14 +6,16 @@ import json
 import math
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fedwireless.core.errors import StorageError
+from fedwireless.core.errors import ConfigError, StorageError
 from fedwireless.core.storage import check_version, read_archive, trial_file, write_text
+from fedwireless.results.breakdown import Breakdown, read_breakdown
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -40,6 +42,7 @@ class Result:
     summary: dict[str, Any]
     metrics: dict[str, np.ndarray]
     folder: Path | None = None
+    _breakdown: Breakdown | None = field(default=None, repr=False)
 
     @property
     def config(self) -> dict[str, Any]:
@@ -58,6 +61,37 @@ class Result:
                 return self.final("decoded") / self.final("scheduled")
         last_rows = np.flatnonzero(np.diff(self.metrics["trial"], append=-1))
         return self.metrics[metric or self.summary["metric"]][last_rows]
+
+    @property
+    def per_ue(self) -> dict[str, np.ndarray]:
+        """The columns of ``ues.csv``: each UE's samples, uploads, and final loss and accuracy, in each trial."""
+        return self._recorded(self.breakdown.ues)
+
+    @property
+    def per_class(self) -> dict[str, np.ndarray]:
+        """The columns of ``classes.csv``: the final test accuracy on each class, in each trial."""
+        if self.breakdown.ues and not self.breakdown.classes:
+            raise ConfigError(f"This run has no classes: its metric is {self.summary['metric']}. Use per_ue.")
+        return self._recorded(self.breakdown.classes)
+
+    def _recorded(self, table: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+        if not table:
+            is_old = self.status == "complete"
+            raise StorageError(
+                "This run has no figures for each UE and class, as "
+                + ("an earlier release wrote it. Extend it or run it again." if is_old else f"it is {self.status}.")
+            )
+        return table
+
+    @cached_property
+    def breakdown(self) -> Breakdown:
+        """Both tables, empty where there are none. They may be large, so a folder's are read on first use."""
+        if self._breakdown is not None or self.folder is None:
+            return self._breakdown or Breakdown({}, {})
+        now = read_summary(self.folder)
+        if self.status != "running" and any(now[key] != self.summary[key] for key in ("status", "config")):
+            raise StorageError(f"{self.folder} has changed since it was loaded. Load it again.")
+        return read_breakdown(self.folder, self.summary)
 
     def frame(self) -> "pd.DataFrame":
         """The metrics as a pandas frame."""

@@ -12,6 +12,7 @@ from fedwireless import __version__, theory
 from fedwireless.core.storage import FORMAT_VERSION
 from fedwireless.data import Dataset
 from fedwireless.radio.meter import COSTS
+from fedwireless.results.breakdown import worst_class
 from fedwireless.results.classes import accuracy_fault
 from fedwireless.results.result import CLASS_COLUMNS, COUNTS, Result
 from fedwireless.results.statistics import margin, mean_interval, proportion_interval
@@ -61,6 +62,7 @@ def closing(result: Result) -> dict[str, Any]:
     return {
         "final": final,
         "warnings": _warnings(result) or _class_warnings(final, result.summary["data"]),
+        "worst_class": worst_class(result.breakdown.classes) if result.status == "complete" else None,
         "theory": _prediction(result.config, result.summary["payload"]),
     }
 
@@ -163,6 +165,8 @@ def report(result: Result) -> str:
         entries[metric] = _figure(final[metric])
         if metric == "accuracy" and _needs_balance(summary):
             entries["balanced"] = f"{_figure(final['balanced_accuracy'])}, the mean recall of the classes"
+        if (worst := summary.get("worst_class")) and _stands_out(worst, summary):
+            entries["worst class"] = f"{worst['class']!r}, with an accuracy of {worst['accuracy']:.4f}"
         entries["test set"] = _test_set(summary["data"]["test_samples"], metric, final[metric]["mean"])
     entries |= {name: _figure(final[name]) for name in ("duality_gap", "beta") if name in final}
     if "decoding_rate" in final:
@@ -196,6 +200,11 @@ def _needs_balance(summary: Mapping[str, Any]) -> bool:
     if "balanced_accuracy" not in final:
         return False
     return bool(summary["warnings"]) or abs(final["accuracy"]["mean"] - final["balanced_accuracy"]["mean"]) > 0.01
+
+
+def _stands_out(worst: Mapping[str, Any], summary: Mapping[str, Any]) -> bool:
+    """Whether a class is at least five points below the accuracy."""
+    return "accuracy" in summary["final"] and worst["accuracy"] <= summary["final"]["accuracy"]["mean"] - 0.05
 
 
 def _test_set(samples: int, metric: str, mean: float) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 
 from fedwireless.results.groups import Group, is_loss
 
-PROBLEM = ("source", "model", "data.classes")
+PROBLEM = ("source", "model", "regress", "data.classes")
 """Settings that differ in one of these never share a default target."""
 
 _WAY = 0.95
@@ -59,7 +59,7 @@ def _chosen(group: Group, *keys: str) -> dict[str, Any]:
 def _objective(group: Group) -> dict[str, Any]:
     """What defines P(w). Seeds and partitions only draw other samples from the same data."""
     settings = group.settings
-    terms = _chosen(group, *_DATA, "data.scale", "model", "xi")
+    terms = _chosen(group, *_DATA, "data.scale", "model", "regress", "xi")
     terms["samples held"] = settings["data.samples_per_ue"] and settings["data.samples_per_ue"] * settings["K"]
     if settings["xi"]:
         terms |= _chosen(group, "regulariser")

@@ -9,7 +9,8 @@ from fedwireless.core.errors import StorageError
 from fedwireless.core.storage import trial_file, write_archive, writing_to
 from fedwireless.learning.trained import save_model
 from fedwireless.radio.placed import PlacedChannel
-from fedwireless.results.result import read_checkpoint, read_summary
+from fedwireless.results.breakdown import write_breakdown
+from fedwireless.results.result import Result, as_csv_text, read_checkpoint, read_summary, write_metrics
 from fedwireless.simulation import replay
 from fedwireless.simulation.trial import Trial
 
@@ -68,3 +69,12 @@ def write_outputs(folder: Path, trial: Trial) -> None:
         write_archive(trial_file(folder, trial.index, "network"), arrays | counts, {"rounds": radio.round})
     if config.settings.save_masks:
         write_archive(trial_file(folder, trial.index, "masks"), replay.masks_of(trial)._asdict())
+
+
+def write_tables(folder: Path, result: Result) -> None:
+    """``metrics.csv``, ``ues.csv`` and ``classes.csv``."""
+    write_metrics(folder, result.metrics)
+    classes = result.summary["data"]["classes"] or ()
+    write_breakdown(
+        folder, result.breakdown, [as_csv_text(name) if isinstance(name, str) else name for name in classes]
+    )

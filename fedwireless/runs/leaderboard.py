@@ -10,7 +10,6 @@ import yaml
 from fedwireless.core.components import choice_in, choices, merged, nested, resolve
 from fedwireless.core.defaults import CONF
 from fedwireless.core.errors import ConfigError
-from fedwireless.learning.models import model_of
 from fedwireless.radio.policy import Policy
 from fedwireless.results.leaderboard import METRIC
 from fedwireless.results.result import Result
@@ -80,9 +79,10 @@ def _scenario(name: str, policies: Mapping[str, str], settings: Mapping[str, Any
             if policy == _BASELINE:
                 raise ConfigError(f"In scenario {name}: {error}") from None
             scenario.skipped[policy] = str(error)
-    model = scenario.configs[_BASELINE].model
-    if model_of(model).metric != METRIC:
-        raise ConfigError(f"The leaderboard ranks by {METRIC}, which model={model.name} lacks. Choose a classifier.")
+    config = scenario.configs[_BASELINE]
+    if config.create_model().metric != METRIC:
+        cause = "regress=true" if config.settings.regress else f"model={config.model.name}"
+        raise ConfigError(f"The leaderboard ranks by {METRIC}, which {cause} lacks. Choose a classifier.")
     return scenario
 
 

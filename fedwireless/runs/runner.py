@@ -12,17 +12,17 @@ from threadpoolctl import threadpool_limits
 from fedwireless.core.errors import ConfigError, FedWirelessError, Interrupted, StorageError
 from fedwireless.core.state import snapshot
 from fedwireless.core.storage import remove
-from fedwireless.learning.models import NeuralModel, model_of
+from fedwireless.learning.models import NeuralModel
 from fedwireless.results import summary as summaries
 from fedwireless.results.result import (
     Result,
     as_columns,
     read_summary,
-    write_metrics,
     write_summary,
 )
 from fedwireless.runs import folder as files
 from fedwireless.runs import provenance, resuming
+from fedwireless.runs.assessing import Assessor
 from fedwireless.runs.callbacks import Callback, TensorBoard
 from fedwireless.runs.interrupts import deferred_signals
 from fedwireless.runs.training import tell, train_trial
@@ -105,8 +105,9 @@ class Run:
         self.config, self.folder, self.callbacks = config, folder, list(callbacks)
         self.continues, self.waits, self.should_stop = continues, waits, should_stop
         self.threads = config.settings.threads or cores or available_cores()
-        self.summary = summaries.opening(config.as_dict(), model_of(config.model).metric, config.code_checksums())
+        self.summary = summaries.opening(config.as_dict(), config.create_model().metric, config.code_checksums())
         self.rows: dict[int, list[dict[str, float]]] = {}
+        self.assessor = Assessor()
         if config.settings.tensorboard and folder:
             self.callbacks.append(TensorBoard(folder / "tensorboard", self.rows))
         elif config.settings.tensorboard or (config.settings.save_masks and not folder):
@@ -158,7 +159,7 @@ class Run:
         return stored
 
     def _load_data(self) -> None:
-        config, source, model = self.config, self.config.data.create(), model_of(self.config.model)
+        config, source, model = self.config, self.config.data.create(), self.config.create_model()
         cell = config.radio_parts().cell(config.settings)
         self.summary["channel_checksum"] = config.channel.create().check(cell, config.settings.rounds)
         self.dataset = source.load(model.target)
@@ -195,7 +196,9 @@ class Run:
                 trial = self._trial(index) if index else first
                 status = train_trial(trial, self.folder, self.callbacks, lambda: bool(signals) or self.should_stop())
                 self.rows[index] = trial.rows
-                self._note(trial.learner.notes)
+                if status == "complete":
+                    self.assessor.add(trial)
+                self._note([*trial.learner.notes, *self.assessor.notes])
                 del trial  # The next one needs its memory.
                 if status != "complete":
                     break
@@ -214,10 +217,11 @@ class Run:
     def _close(self, status: str) -> Result:
         """The summary is written last, so a run that it calls complete has all its files."""
         metrics = as_columns([row for index in sorted(self.rows) for row in self.rows[index]])
-        result = Result(self.summary | {"status": status}, metrics, self.folder)
+        summary = self.summary | {"status": status, "assessed_trials": self.assessor.trials}
+        result = Result(summary, metrics, self.folder, self.assessor.breakdown())
         result.summary.update(summaries.closing(result))
         if self.folder:
-            write_metrics(self.folder, metrics)
+            files.write_tables(self.folder, result)
             if self.config.settings.plot and status != "diverged":
                 from fedwireless.results.run_figures import draw_run
 

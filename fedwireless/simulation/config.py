@@ -13,7 +13,7 @@ from fedwireless.data import File, Mnist, Partition, Source
 from fedwireless.learning.algorithm import Algorithm
 from fedwireless.learning.compression import Compression
 from fedwireless.learning.dual import DualAlgorithm
-from fedwireless.learning.models import LinearModel, Model, NeuralModel, Svm, model_of
+from fedwireless.learning.models import LinearModel, LinearRegression, Mlp, Model, NeuralModel, Svm, model_of
 from fedwireless.learning.regularisers import Regulariser
 from fedwireless.learning.sgd_algorithm import WORK_KEYS, SgdAlgorithm
 from fedwireless.radio.channel import Channel
@@ -47,6 +47,9 @@ class Config:
     def as_dict(self) -> dict[str, Any]:
         """The form that ``summary.json`` stores and :func:`configure` reads."""
         return dataclasses.asdict(self.settings) | {group: getattr(self, group).as_dict() for group in GROUPS}
+
+    def create_model(self) -> Model:
+        return model_of(self.model, self.settings.regress)
 
     def radio_parts(self) -> Parts:
         """New ones, for one trial."""
@@ -87,6 +90,8 @@ def configure(settings: Mapping[str, Any]) -> Config:
         if group != "model":
             _check_builds(group, getattr(config, group))
     _check_combination(config, model, is_dual)
+    if config.settings.regress:
+        _check_regression(config)
     return replace(config, notes=tuple(_idle_notes(config, flat(nested(settings)))))
 
 
@@ -98,6 +103,10 @@ def _idle_notes(config: Config, given: Mapping[str, Any]) -> Iterator[str]:
     is_resolved = options_of(Settings).keys() <= given.keys()
     fields = dict(options_of(Settings))
     idle: dict[str, str] = {}
+    if config.model.derives_from(LinearRegression):
+        idle["regress"] = "on model=linreg, which always regresses."
+    if config.settings.regress and config.model.derives_from(Mlp):
+        idle["model.loss"] = "with regress=true, whose loss is the squared error."
     for group in GROUPS:
         component = getattr(config, group)
         fields |= {f"{group}.{name}": field for name, field in options_of(component.factory).items()}
@@ -178,4 +187,18 @@ def _check_combination(config: Config, model: Model, is_dual: bool) -> None:
     if settings.precision != "float32" and not isinstance(model, NeuralModel):
         raise ConfigError(
             f"precision={settings.precision} is for neural models; model={config.model.name} works in float64."
+        )
+
+
+def _check_regression(config: Config) -> None:
+    model = config.create_model()
+    if model.target != "value":
+        raise ConfigError(
+            f"regress=true is for neural models, and model={config.model.name} cannot predict a value. "
+            "Use model=linreg or model=mlp, or remove regress."
+        )
+    if isinstance(model, NeuralModel) and not config.data.create().regresses(model.target):
+        raise ConfigError(
+            f"regress=true needs labels that are values, and those of data={config.data.name} are classes. "
+            "Give your own data, as in data=file data.path=FILE, or remove regress."
         )

@@ -20,6 +20,9 @@ EXECUTION = (*HOW_TO_RUN, "data.path", "data.test_path", "channel.path")
 class Settings(RadioSettings):
     """Defaults of None depend on the model; :func:`fedwireless.simulation.config.configure` fills them in."""
 
+    regress: bool = option(
+        DEFAULTS["regress"], "Make a neural model predict the label's value, with one output and the metric mse."
+    )
     xi: float | None = option(
         DEFAULTS["xi"],
         "Weight of the regulariser: 0.1 for svm, 0.01 for logreg and linreg, 1e-4 for the dual head of a "

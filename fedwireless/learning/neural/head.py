@@ -1,6 +1,7 @@
-"""Algorithm 2 for a neural model: FedAvg first, then a one-versus-rest SVM on the frozen features."""
+"""Algorithm 2 for a neural model: FedAvg first, then a one-versus-rest SVM or ridge on the frozen features."""
 
 import copy
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,7 @@ from fedwireless.learning.kernels import losses
 from fedwireless.learning.linear import LinearTask, design_matrix
 from fedwireless.learning.neural.task import NeuralTask
 from fedwireless.learning.sgd_algorithm import SgdAlgorithm
-from fedwireless.learning.task import Penalty, Task
+from fedwireless.learning.task import Assessment, Penalty, Task
 
 
 @saves("body", "head", "is_frozen", "feature_scale")
@@ -53,7 +54,13 @@ class DualHead(Algorithm):
         held, test = (features.astype(float) for features in task.features(self.body.weights))
         self.feature_scale = float(np.sqrt(np.square(held).sum(axis=1)[task.rows].mean())) or 1.0
         x, x_test = (design_matrix(features / self.feature_scale, bias=True) for features in (held, test))
-        return LinearTask(task.problem, losses.SMOOTH_HINGE, x, task.rows, x_test)
+        problem, data = task.problem, task.problem.dataset
+        if data.classes is not None:
+            return LinearTask(problem, losses.SMOOTH_HINGE, x, task.rows, x_test)
+        # The head fits the network's standardised values, so that the objective keeps its scale.
+        y_train, y_test = ((values - task.offset) / task.spread for values in (data.y_train, data.y_test))
+        problem = replace(problem, dataset=replace(data, y_train=y_train, y_test=y_test), centre_targets=False)
+        return LinearTask(problem, losses.SQUARED, x, task.rows, x_test)
 
     @property
     def active(self) -> Algorithm:
@@ -101,11 +108,17 @@ class DualHead(Algorithm):
             self.head.task = self._head_task()
 
     def metrics(self) -> dict[str, float]:
-        return self.active.metrics()
+        metrics = self.active.metrics()
+        if self.is_frozen and "mse" in metrics:
+            metrics["mse"] *= self.network_task.spread**2
+        return metrics
+
+    def final_assessment(self) -> Assessment:
+        return self.active.final_assessment()
 
     def export(self) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
         arrays, header = self.body.export()
         if self.is_frozen:
-            arrays["weights"] = self.head.export()[0]["weights"]
+            arrays["weights"] = self.head.export()[0]["weights"] * self.network_task.spread
             header["feature_scale"] = self.feature_scale
         return arrays, header

@@ -7,6 +7,7 @@ import torch
 
 from fedwireless.core.errors import ConfigError
 from fedwireless.learning import scores
+from fedwireless.learning.kept import digest
 from fedwireless.learning.kernels import draws
 from fedwireless.learning.neural.arithmetic import cycles_per_sample
 from fedwireless.learning.neural.building import Blueprint, Builder, checked_device
@@ -15,7 +16,7 @@ from fedwireless.learning.neural.randomness import seeded
 from fedwireless.learning.neural.ways import Trainer
 from fedwireless.learning.neural.work import Client, Work, sample_losses
 from fedwireless.learning.neural.workers import one_torch_thread
-from fedwireless.learning.task import LocalSgd, Problem, Task
+from fedwireless.learning.task import Assessment, LocalSgd, Problem, Task
 
 
 class NeuralTask(Task):
@@ -54,6 +55,7 @@ class NeuralTask(Task):
         with one_torch_thread(), seeded(self.key, device):
             self.initial = self.network.read()
             self.cycles_per_sample = cycles_per_sample(self.network.module, blueprint.example(encoding))
+        self._last_pass: tuple[Any, tuple[np.ndarray, np.ndarray, np.ndarray]] | None = None
         self.num_trainable = sum(tensor.numel() for tensor in self.network.parameters)
 
     def _checked(self, encoding: Encoding) -> Encoding:
@@ -98,9 +100,24 @@ class NeuralTask(Task):
         with one_torch_thread():
             return sample_losses(outputs, self.y[distinct].cpu(), self.squared_loss).numpy()[rows]
 
+    def _full_pass(self, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The held samples' losses and classes, and the test outputs. The last evaluation's serve the assessment."""
+        key = digest(weights)
+        if self._last_pass is None or self._last_pass[0] != key:
+            test, held = (self.trainer.outputs(weights, x) for x in (self.x_test, self.x))
+            with one_torch_thread():
+                losses = sample_losses(torch.from_numpy(held), self.y.cpu(), self.squared_loss).numpy()
+            self._last_pass = key, (losses[self.rows], scores.predicted_classes(held)[self.rows], test)
+        return self._last_pass[1]
+
+    def assess(self, weights: np.ndarray) -> Assessment:
+        losses, held, test = self._full_pass(weights)
+        classes = () if self.problem.dataset.classes is None else (held, scores.predicted_classes(test))
+        return Assessment(losses, *classes)
+
     def evaluate(self, weights: np.ndarray) -> dict[str, float]:
-        data, test = self.problem.dataset, self.trainer.outputs(weights, self.x_test)
-        mean_loss = self.sample_losses(weights, np.arange(len(self.rows))).mean(dtype=float)
+        data, (losses, _, test) = self.problem.dataset, self._full_pass(weights)
+        mean_loss = losses.mean(dtype=float)
         penalty = self.penalty.value(weights[: self.num_trainable]) if any(self.penalty) else 0.0
         if data.classes is None:
             metrics = scores.regression_metrics(test * self.spread + self.offset, data.y_test[:, None])

@@ -1,0 +1,114 @@
+"""How the final model does for each UE and on each class: ``ues.csv`` and ``classes.csv``."""
+
+import csv
+import io
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fedwireless.core.errors import StorageError
+from fedwireless.core.storage import atomic_write, remove
+
+Table = dict[str, np.ndarray]
+
+_UE_COUNTS = ("trial", "ue", "samples", "scheduled", "decoded")
+_ROWS_AT_ONCE = 10_000
+
+
+class Breakdown(NamedTuple):
+    """The columns of both files. A table without rows has no columns either."""
+
+    ues: Table
+    classes: Table
+
+
+def joined(tables: Sequence[Table]) -> Table:
+    return {name: np.concatenate([table[name] for table in tables]) for name in (tables[0] if tables else ())}
+
+
+def of_trial(table: Table, trial: int) -> Table:
+    is_own = table["trial"] == trial if table else np.array([])
+    return {name: column[is_own] for name, column in table.items()} if is_own.any() else {}
+
+
+def worst_class(classes: Table) -> dict[str, Any] | None:
+    """The class with the lowest mean accuracy over the trials, among those that the test set has."""
+    if not classes:
+        return None
+    means = classes["accuracy"].reshape(len(np.unique(classes["trial"])), -1).mean(axis=0)
+    worst = np.nanargmin(means)
+    name, samples = classes["class"][worst], classes["test_samples"][worst]
+    return {"class": str(name), "accuracy": float(means[worst]), "test_samples": int(samples)}
+
+
+def write_breakdown(folder: Path, breakdown: Breakdown, class_cells: Sequence[Any]) -> None:
+    """Write both files, or remove one that has no rows. ``class_cells`` are the classes as CSV should have them."""
+    ues, classes = breakdown
+    if classes:
+        accuracy = np.array(["" if math.isnan(value) else value for value in classes["accuracy"].tolist()], object)
+        names = np.resize(np.array(class_cells, object), len(accuracy))
+        classes = classes | {"class": names, "accuracy": accuracy}
+    for name, table in (("ues.csv", ues), ("classes.csv", classes)):
+        _write(folder / name, table) if table else remove(folder / name)
+
+
+def _write(path: Path, table: Table) -> None:
+    with atomic_write(path) as file:
+        file.write(_as_csv([table]))
+        for first in range(0, len(table["trial"]), _ROWS_AT_ONCE):
+            columns = (column[first : first + _ROWS_AT_ONCE].tolist() for column in table.values())
+            file.write(_as_csv(zip(*columns, strict=True)))
+
+
+def _as_csv(rows: Iterable[Iterable[Any]]) -> bytes:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(rows)
+    return text.getvalue().encode()
+
+
+def read_breakdown(folder: Path, summary: Mapping[str, Any]) -> Breakdown:
+    """Empty for a run that is going, whose files are those of its last stop, and for one of release 0.1.0."""
+    if summary["status"] == "running" or not summary.get("assessed_trials"):
+        return Breakdown({}, {})
+    config, trials, path = summary["config"], summary["assessed_trials"], folder / "ues.csv"
+    try:
+        ues = _read_ues(path, trials["ues"] * config["K"])
+        path = folder / "classes.csv"
+        classes = _read_classes(path, summary["data"]["classes"], trials["classes"]) if trials["classes"] else {}
+    except (OSError, ValueError, KeyError, TypeError, csv.Error) as error:
+        raise StorageError(f"Cannot read {path} ({error}). Restore it from a copy, or extend the run.") from error
+    return Breakdown(ues, classes)
+
+
+def _read_ues(path: Path, rows: int) -> Table:
+    if not rows:
+        return {}
+    with path.open(encoding="utf-8-sig") as file:
+        names = file.readline().strip().split(",")
+        if names not in ([*_UE_COUNTS, "loss"], [*_UE_COUNTS, "loss", "accuracy"]):
+            raise ValueError("its header has changed")
+        values = np.loadtxt(file, [(name, int if name in _UE_COUNTS else float) for name in names], "#", ",", ndmin=1)
+    _check_rows(len(values), rows)
+    return {name: values[name] for name in names}
+
+
+def _read_classes(path: Path, classes: Sequence[Any], trials: int) -> Table:
+    with path.open(encoding="utf-8-sig", newline="") as file:
+        rows = list(csv.DictReader(file))
+    _check_rows(len(rows), trials * len(classes))
+    names = {str(name) for name in classes}
+    cells = [row["class"] for row in rows]
+    return {
+        "trial": np.array([int(row["trial"]) for row in rows]),
+        "class": np.array([cell if cell in names else str(cell).removeprefix("'") for cell in cells]),
+        "test_samples": np.array([int(row["test_samples"]) for row in rows]),
+        "accuracy": np.array([math.nan if row["accuracy"] == "" else float(row["accuracy"]) for row in rows]),
+    }
+
+
+def _check_rows(found: int, expected: int) -> None:
+    if found != expected:
+        raise ValueError(f"it has {found:,} rows, and the run wrote {expected:,}")

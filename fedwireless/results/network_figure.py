@@ -1,0 +1,102 @@
+"""One trial's network: how often each UE was heard, and how the final model serves it."""
+
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.ticker import MaxNLocator
+
+from fedwireless.core.errors import StorageError
+from fedwireless.core.storage import read_archive, trial_file
+from fedwireless.results import style
+from fedwireless.results.breakdown import Table, of_trial
+from fedwireless.results.result import Result
+
+_COLOUR_MAPS = {"decoded": "viridis", "loss": "viridis_r", "accuracy": "viridis"}  # Dark is bad in each.
+_MOST_CLASSES, _LONGEST_NAME, _MOST_VECTOR_DOTS = 20, 18, 5000
+
+
+def draw_network(result: Result, trial: int, stem: Path, formats: tuple[str, ...] = ("png", "pdf")) -> None:
+    """A map for each figure of the UEs, and the classes. Without a layout, the UEs stand in a row."""
+    assert result.folder
+    path = trial_file(result.folder, trial, "network")
+    layout, header = read_archive(path) if path.exists() else ({}, {"rounds": result.config["rounds"]})
+    ues, classes = (of_trial(table, trial) for table in result.breakdown)
+    if not (layout or ues):
+        raise StorageError(
+            f"There is no layout in {path}, and ues.csv has no trial {trial}. Give a run folder and one of its "
+            "finished trials, counted from 0."
+        )
+    ues = ues or {"decoded": layout["times_decoded"]}
+    titles = {
+        "decoded": f"Uploads decoded in {header['rounds']} rounds",
+        "loss": "Final loss on the UE's own samples",
+        "accuracy": "Final accuracy on the UE's own samples",
+    }
+    names = [name for name in titles if name in ues]
+    panels = len(names) + bool(classes)
+    size = (style.PAGE_INCHES if panels > 1 else style.COLUMN_INCHES, 6.0 if panels > 2 else 3.2)
+    with style.figure(stem, panels, columns=min(panels, 2), size=size, formats=formats) as axes:
+        for panel, name in zip(axes, names, strict=False):
+            _draw_map(panel, layout, name, ues[name]) if layout else _draw_row(panel, name, ues[name])
+            panel.set_title(titles[name])
+        if classes:
+            _draw_classes(axes[-1], classes)
+        axes[0].figure.suptitle(f"Trial {trial}" + ", ringed UEs in line of sight" * ("line_of_sight" in layout))
+
+
+def _dot_size(count: int) -> float:
+    return float(np.clip(700 / count, 0.3, 14))
+
+
+def _limits(name: str, values: np.ndarray) -> tuple[float, float]:
+    if name == "accuracy":
+        return min(values.min(), 0.9), 1.0
+    return 0.0, float(values[np.isfinite(values)].max(initial=0)) or 1.0
+
+
+def _draw_map(axes: Axes, layout: Table, name: str, values: np.ndarray) -> None:
+    """Cell borders, APs, and the UEs of the cell under study."""
+    ues, aps, size = layout["ues"], layout["aps"], _dot_size(len(values))
+    if len(aps) == 1:
+        reach = 1.05 * np.abs(layout["borders"]).max()
+    else:
+        reach = max(1.25 * np.abs(ues).max(), 1.1 * np.hypot(*aps[5]) * (name == "decoded"))
+    axes.add_collection(LineCollection(list(layout["borders"]), colors="0.55", linewidths=0.6))
+    dots = axes.scatter(ues[:, 0], ues[:, 1], size, values, cmap=_COLOUR_MAPS[name], linewidths=0)
+    dots.set(clim=_limits(name, values), rasterized=len(ues) > _MOST_VECTOR_DOTS)
+    if "line_of_sight" in layout:
+        seen = ues[layout["line_of_sight"]]
+        rings = axes.scatter(seen[:, 0], seen[:, 1], 3.5 * size, facecolors="none", edgecolors="tab:red")
+        rings.set(linewidth=0.2 * np.sqrt(size), rasterized=dots.get_rasterized())
+    axes.scatter([], [], 14, "0.4", linewidths=0, label="UE")
+    axes.scatter(aps[:, 0], aps[:, 1], 16, "black", marker="^", linewidths=0, label="AP")
+    axes.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal", xlabel="x (m)", ylabel="y (m)")
+    axes.locator_params(nbins=4)
+    axes.grid(False)
+    axes.figure.colorbar(dots, ax=axes, shrink=0.85, ticks=MaxNLocator(5, integer=name == "decoded"))
+
+
+def _draw_row(axes: Axes, name: str, values: np.ndarray) -> None:
+    low, high = _limits(name, values)
+    size, margin = _dot_size(len(values)), (high - low) / 20
+    axes.scatter(np.arange(len(values)), values, size, linewidths=0, rasterized=len(values) > _MOST_VECTOR_DOTS)
+    axes.set(xlabel="UE", ylim=(low - margin, high + margin))
+    axes.locator_params("both" if name == "decoded" else "x", integer=True)
+
+
+def _draw_classes(axes: Axes, classes: Table) -> None:
+    """The classes that the test set has, the worst on top."""
+    tested = np.flatnonzero(classes["test_samples"])
+    shown = tested[np.argsort(classes["accuracy"][tested], kind="stable")][:_MOST_CLASSES]
+    names = [
+        name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 1]}…" for name in classes["class"][shown]
+    ]
+    bars = axes.barh(np.arange(len(shown)), classes["accuracy"][shown], 0.7)
+    axes.bar_label(bars, fmt="%.2f", padding=2, fontsize=7)
+    axes.set_yticks(np.arange(len(shown)), map(style.literal, names))
+    which = "each class" if len(shown) == len(tested) else f"the worst {len(shown)} of {len(tested):,} classes"
+    axes.set(title=f"Final test accuracy on {which}", ylabel="Class", xlim=(0, 1.12), xticks=(0, 0.5, 1))
+    axes.invert_yaxis()
+    axes.grid(False)

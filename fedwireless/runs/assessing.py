@@ -1,0 +1,78 @@
+"""Collects, trial by trial, how the final model does for each UE and on each class."""
+
+import math
+
+import numpy as np
+
+from fedwireless.results.breakdown import Breakdown, Table, joined
+from fedwireless.simulation.trial import Trial
+
+MAX_UE_ROWS = 2_000_000
+
+
+class Assessor:
+    """Trials may be added in any order, and from any thread.
+
+    Attributes:
+        notes: What the user should know of the tables.
+    """
+
+    def __init__(self) -> None:
+        self._ues: dict[int, Table] = {}
+        self._classes: dict[int, Table] = {}
+        self.notes: list[str] = []
+
+    def add(self, trial: Trial) -> None:
+        """Take a trial that has reached its last round."""
+        algorithm, radio = trial.algorithm, trial.radio
+        sizes, problem = algorithm.task.sizes, algorithm.task.problem
+        with np.errstate(over="ignore", invalid="ignore"):
+            losses, held_classes, test_classes = algorithm.final_assessment()
+
+        def mean_for_each_ue(values: np.ndarray) -> np.ndarray:
+            return np.add.reduceat(values.astype(float), problem.shares.offsets[:-1]) / sizes
+
+        ues = {
+            "trial": np.full(len(sizes), trial.index),
+            "ue": np.arange(len(sizes)),
+            "samples": sizes.astype(int),
+            "scheduled": radio.times_scheduled.astype(int),
+            "decoded": radio.times_decoded.astype(int),
+            "loss": mean_for_each_ue(losses),
+        }
+        if held_classes is not None and test_classes is not None:
+            ues["accuracy"] = mean_for_each_ue(held_classes == problem.dataset.y_train[problem.shares.indices])
+            self._add_classes(trial, test_classes)
+        if trial.index < (most_trials := MAX_UE_ROWS // len(sizes)):
+            self._ues[trial.index] = ues
+        else:
+            self._note(f"ues.csv has only the first {most_trials:,} trials, as its limit is {MAX_UE_ROWS:,} rows.")
+
+    def _add_classes(self, trial: Trial, predicted: np.ndarray) -> None:
+        data = trial.algorithm.task.problem.dataset
+        names, is_right = np.array([str(name) for name in data.classes or ()]), predicted == data.y_test
+        counts, hits = (np.bincount(labels, minlength=len(names)) for labels in (data.y_test, data.y_test[is_right]))
+        self._classes[trial.index] = {
+            "trial": np.full(len(names), trial.index),
+            "class": names,
+            "test_samples": counts,
+            "accuracy": np.divide(hits, counts, out=np.full(len(names), np.nan), where=counts > 0),
+        }
+        if not math.isclose(trial.rows[-1].get("accuracy", is_right.mean()), is_right.mean(), abs_tol=1e-9):
+            self._note(
+                f"Algorithm {type(trial.algorithm).__name__} reports another accuracy than that of self.weights, which "
+                "ues.csv and classes.csv describe. Override final_assessment to return self.task.assess(the model)."
+            )
+
+    def _note(self, note: str) -> None:
+        if note not in self.notes:
+            self.notes.append(note)
+
+    @property
+    def trials(self) -> dict[str, int]:
+        """How many trials each table has."""
+        return {"ues": len(self._ues), "classes": len(self._classes)}
+
+    def breakdown(self) -> Breakdown:
+        ues, classes = ([tables[index] for index in sorted(tables)] for tables in (self._ues, self._classes))
+        return Breakdown(joined(ues), joined(classes))
