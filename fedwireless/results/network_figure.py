@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from fedwireless.core.errors import StorageError
@@ -14,7 +15,7 @@ from fedwireless.results.breakdown import Table, of_trial
 from fedwireless.results.result import Result
 
 _COLOUR_MAPS = {"decoded": "viridis", "loss": "viridis_r", "accuracy": "viridis"}  # Dark is bad in each.
-_MOST_CLASSES, _LONGEST_NAME, _MOST_VECTOR_DOTS = 20, 18, 5000
+_MOST_CLASSES, _LONGEST_NAME, _MOST_VECTOR_DOTS = 20, 14, 5000
 
 
 def draw_network(result: Result, trial: int, stem: Path, formats: tuple[str, ...] = ("png", "pdf")) -> None:
@@ -36,14 +37,23 @@ def draw_network(result: Result, trial: int, stem: Path, formats: tuple[str, ...
     }
     names = [name for name in titles if name in ues]
     panels = len(names) + bool(classes)
-    size = (style.PAGE_INCHES if panels > 1 else style.COLUMN_INCHES, 6.0 if panels > 2 else 3.2)
+    size = (style.PAGE_INCHES if panels > 1 else style.COLUMN_INCHES, 6.2 if panels > 2 else 3.5)
     with style.figure(stem, panels, columns=min(panels, 2), size=size, formats=formats) as axes:
+        _place_panels(axes[0], *size)
         for panel, name in zip(axes, names, strict=False):
             _draw_map(panel, layout, name, ues[name]) if layout else _draw_row(panel, name, ues[name])
             panel.set_title(titles[name])
         if classes:
             _draw_classes(axes[-1], classes)
         axes[0].figure.suptitle(f"Trial {trial}" + ", ringed UEs in line of sight" * ("line_of_sight" in layout))
+
+
+def _place_panels(axes: Axes, width: float, height: float) -> None:
+    """Fixed margins, in inches. Fitting them would take as long as the drawing, in every run."""
+    drawing = axes.figure
+    assert isinstance(drawing, Figure)
+    drawing.set_layout_engine(None)
+    drawing.subplots_adjust(0.65 / width, 0.75 / height, 1 - 0.7 / width, 1 - 0.5 / height, wspace=0.65, hspace=0.35)
 
 
 def _dot_size(count: int) -> float:
@@ -62,7 +72,7 @@ def _draw_map(axes: Axes, layout: Table, name: str, values: np.ndarray) -> None:
     if len(aps) == 1:
         reach = 1.05 * np.abs(layout["borders"]).max()
     else:
-        reach = max(1.25 * np.abs(ues).max(), 1.1 * np.hypot(*aps[5]) * (name == "decoded"))
+        reach = max(1.25 * np.abs(ues).max(), 1.1 * np.hypot(*aps[5]))
     axes.add_collection(LineCollection(list(layout["borders"]), colors="0.55", linewidths=0.6))
     dots = axes.scatter(ues[:, 0], ues[:, 1], size, values, cmap=_COLOUR_MAPS[name], linewidths=0)
     dots.set(clim=_limits(name, values), rasterized=len(ues) > _MOST_VECTOR_DOTS)
@@ -75,7 +85,7 @@ def _draw_map(axes: Axes, layout: Table, name: str, values: np.ndarray) -> None:
     axes.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal", xlabel="x (m)", ylabel="y (m)")
     axes.locator_params(nbins=4)
     axes.grid(False)
-    axes.figure.colorbar(dots, ax=axes, shrink=0.85, ticks=MaxNLocator(5, integer=name == "decoded"))
+    axes.figure.colorbar(dots, axes.inset_axes((1.04, 0, 0.04, 1)), ticks=MaxNLocator(5, integer=name == "decoded"))
 
 
 def _draw_row(axes: Axes, name: str, values: np.ndarray) -> None:
@@ -97,6 +107,6 @@ def _draw_classes(axes: Axes, classes: Table) -> None:
     axes.bar_label(bars, fmt="%.2f", padding=2, fontsize=7)
     axes.set_yticks(np.arange(len(shown)), map(style.literal, names))
     which = "each class" if len(shown) == len(tested) else f"the worst {len(shown)} of {len(tested):,} classes"
-    axes.set(title=f"Final test accuracy on {which}", ylabel="Class", xlim=(0, 1.12), xticks=(0, 0.5, 1))
+    axes.set(title=f"Final test accuracy on {which}", xlim=(0, 1.16), xticks=(0, 0.5, 1))
     axes.invert_yaxis()
     axes.grid(False)

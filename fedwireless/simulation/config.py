@@ -24,6 +24,12 @@ from fedwireless.radio.uplink import Uplink
 from fedwireless.simulation.settings import Settings
 
 MAX_SAMPLES = 20_000_000
+_ADDED_SINCE_RELEASE = {
+    "bandwidth",
+    "power_dbm",
+    "regress",
+    "precision",
+}  # A config that 0.1.0 stored is whole without them.
 
 
 @dataclass(frozen=True)
@@ -100,7 +106,7 @@ def _idle_notes(config: Config, given: Mapping[str, Any]) -> Iterator[str]:
 
     A resolved config that is passed back holds every key, so there only a changed value counts as set.
     """
-    is_resolved = options_of(Settings).keys() <= given.keys()
+    is_resolved = options_of(Settings).keys() - _ADDED_SINCE_RELEASE <= given.keys()
     fields = dict(options_of(Settings))
     idle: dict[str, str] = {}
     if config.model.derives_from(LinearRegression):

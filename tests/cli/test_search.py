@@ -17,9 +17,10 @@ def best_value():
     return OmegaConf.load("out/optimization_results.yaml").best_value
 
 
-@pytest.mark.parametrize(("model", "classes", "pick"), [("svm", 2, max), ("linreg", None, min)])
+@pytest.mark.parametrize(("model", "classes", "pick"), [("svm", 2, max), ("linreg", None, min), ("mlp", None, min)])
 def test_the_best_follows_the_metric(train, tiny_words, blobs, model, classes, pick):
     words = [f"model={model}", f"data.path={blobs[classes]['path']}", "hydra.sweeper.sampler.n_startup_trials=2"]
+    words += ["regress=true"] * (model == "mlp")
     status, output = train(*SEARCH, *tiny_words, *words, "theta=interval(-10,60)", "policy=choice(rs,pf)")
     values = finals()
     assert status == 0 and len(set(values.values())) > 1, output
