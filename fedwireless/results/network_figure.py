@@ -63,7 +63,9 @@ def _dot_size(count: int) -> float:
 def _limits(name: str, values: np.ndarray) -> tuple[float, float]:
     if name == "accuracy":
         return min(values.min(), 0.9), 1.0
-    return 0.0, float(values[np.isfinite(values)].max(initial=0)) or 1.0
+    if name == "loss" and values.min() < values.max():
+        return values.min(), values.max()
+    return 0.0, values.max() or 1.0
 
 
 def _draw_map(axes: Axes, layout: Table, name: str, values: np.ndarray) -> None:
