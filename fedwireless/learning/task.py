@@ -36,7 +36,7 @@ class LocalSgd(NamedTuple):
     def at(self, aggregation: int) -> "LocalSgd":
         """With the step size of that aggregation, and with the types that the kernels are compiled for."""
         decayed = self._replace(lr=self.lr * self.lr_decay**aggregation, lr_decay=1.0)
-        return LocalSgd(*(type(default)(value) for default, value in zip(LocalSgd(), decayed, strict=True)))
+        return LocalSgd._make(type(default)(value) for default, value in zip(LocalSgd(), decayed, strict=True))
 
     def steps_taken(self, sizes: np.ndarray) -> np.ndarray:
         """The steps of UEs that hold ``sizes`` samples."""
