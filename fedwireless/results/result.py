@@ -79,7 +79,7 @@ class Result:
             is_old = self.status == "complete"
             raise StorageError(
                 "This run has no figures for each UE and class, as "
-                + ("an earlier release wrote it. Extend it or run it again." if is_old else f"it is {self.status}.")
+                + ("an earlier release wrote it. resume=FOLDER fills them in." if is_old else f"it is {self.status}.")
             )
         return table
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from fedwireless.core.components import GROUPS, choice_in, flat, merged, nested, resolve
 from fedwireless.core.errors import ConfigError, StorageError
+from fedwireless.core.storage import trial_file
 from fedwireless.results.result import Result, load_run, read_checkpoint
 from fedwireless.simulation.config import Config, configure
 from fedwireless.simulation.settings import EXECUTION
@@ -40,8 +41,15 @@ def finished(stored: Mapping[str, Any], config: Config, folder: Path) -> Result 
     """The result in ``folder``, if ``config`` leaves nothing to do."""
     if stored["status"] in ("complete", "diverged") and upgraded(stored["config"], config) == config.as_dict():
         with suppress(StorageError):
-            return load_run(folder)
+            result = load_run(folder)
+            return None if _can_be_filled_in(result, folder) else result
     return None
+
+
+def _can_be_filled_in(result: Result, folder: Path) -> bool:
+    """Whether release 0.1.0 wrote the run, without costs or ``ues.csv``, and its checkpoints can still give them."""
+    checkpoints = (trial_file(folder, index, "checkpoint") for index in range(result.config["trials"]))
+    return result.status == "complete" and "seconds" not in result.metrics and all(map(Path.exists, checkpoints))
 
 
 def check_continues(stored: Mapping[str, Any], config: Config, rounds_done: int, folder: Path) -> None:

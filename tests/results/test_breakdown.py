@@ -113,13 +113,14 @@ def test_a_plug_in_that_reports_another_model_gets_a_note(tiny):
         assert any("final_assessment" in note for note in notes) == (algorithm != "fedavg")
 
 
-def test_a_released_folder_draws_and_gets_the_tables_when_extended():
+def test_a_released_folder_draws_and_gets_the_tables_when_resumed():
     shutil.copytree(ROOT / "tests/format_1/linear", "old")
     Path("points.csv").write_text("a,b,label\n" + "".join(f"{i % 7},{i % 5 + i % 2 * 3},{i % 2}\n" for i in range(40)))
     assert plot.main(["old", "--network", "0"]) == 0
     with pytest.raises(StorageError, match="earlier release"):
         _ = fedwireless.load_run("old").per_ue
-    result = fedwireless.run(resume="old", rounds=30, plot=False)
+    before, result = fedwireless.load_run("old"), fedwireless.run(resume="old")
+    np.testing.assert_equal({name: result.metrics[name] for name in before.metrics}, before.metrics)
     assert result.per_ue["decoded"].sum() == result.final("decoded").sum()
 
 

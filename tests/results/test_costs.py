@@ -120,6 +120,7 @@ def test_the_command_names_runs_without_costs_and_resuming_mends_them(capsys):
         (["--x", "bits"], "--against bits"),
     ]:
         assert plot.main(["old", *words]) == 2 and message in capsys.readouterr().err
+    Path("points.csv").write_text("a,b,label\n" + "".join(f"{i % 7},{i % 5 + i % 2 * 3},{i % 2}\n" for i in range(40)))
     assert main(["resume=old"]) == 0
     assert plot.main(["old", "--against", "seconds"]) == 0 and Path("old/curves_vs_seconds.pdf").exists()
 
