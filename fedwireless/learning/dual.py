@@ -50,6 +50,11 @@ class DualAlgorithm(SgdAlgorithm):
     def measures(self) -> bool:
         return self.measure_beta or self.beta is not None
 
+    @property
+    def _passes(self) -> int:
+        """Under ``beta`` the key is idle, so the default stands in where a UE has no error level to meet."""
+        return self.passes if self.beta is None else DualAlgorithm.passes
+
     def idle_keys(self) -> dict[str, str]:
         idle = super().idle_keys()
         if self.beta is not None:
@@ -63,7 +68,7 @@ class DualAlgorithm(SgdAlgorithm):
     def start(self) -> None:
         self.duals, self.shared = np.zeros(self.linear.samples.y.shape), np.zeros(self.linear.shape)
         self.error_total, self.error_count = 0.0, 0
-        self.visits = self.passes * self.task.sizes
+        self.visits = self._passes * self.task.sizes
 
     @property
     def kappa(self) -> float:
@@ -96,7 +101,7 @@ class DualAlgorithm(SgdAlgorithm):
             weights,
             self.duals,
             stiffness,
-            self.passes,
+            self._passes,
             self.beta or 0.0,
             self.measures,
             moves,

@@ -12,12 +12,15 @@ from fedwireless.core.errors import ConfigError
 from fedwireless.core.fast_paths import fast_path
 from fedwireless.core.options import option
 from fedwireless.core.stateful import saves
+from fedwireless.learning.curves import Columns, etas_at, evaluate_each
+from fedwireless.learning.kernels.curves import averaged_models
 from fedwireless.learning.kernels.sgd import average_rounds
-from fedwireless.learning.linear import CompiledTask
+from fedwireless.learning.linear import CompiledTask, LinearTask
 from fedwireless.learning.sgd_algorithm import SgdAlgorithm
 from fedwireless.learning.task import LocalSgd
 
 _ADAM_DECAY, _ADAM_FLOOR = 0.99, 1e-3
+_LEARNING = ("learn", "step", "trained", "local_models", "shares", "_server_step", "_count")
 
 
 @saves("deliveries", "first_moment", "second_moment")
@@ -31,7 +34,9 @@ class FedAvg(SgdAlgorithm):
     )
     server: Literal["average", "momentum", "adam"] = option("average", "The AP's optimiser: average, momentum or adam.")
     server_lr: float | None = option(None, "The AP's step size: 1, or 0.01 for adam.", above=0)
-    momentum: float = option(0.9, "Decay of the first moment, for momentum and adam.", at_least=0, below=1)
+    momentum: float = option(
+        0.9, "Decay of the AP's first moment, for momentum and adam. The UEs' is local_momentum.", at_least=0, below=1
+    )
     weighting: Literal["size", "inverse_probability"] = option(
         "size", "size, or inverse_probability to divide by each UE's estimated chance of delivery too."
     )
@@ -47,7 +52,10 @@ class FedAvg(SgdAlgorithm):
     def idle_keys(self) -> dict[str, str]:
         idle = super().idle_keys()
         if self.server == "average":
-            idle["algorithm.momentum"] = "on a plain average. Add algorithm.server=momentum."
+            idle["algorithm.momentum"] = (
+                "on a plain average. Add algorithm.server=momentum for the AP's momentum, or set "
+                "algorithm.local_momentum for the UEs'."
+            )
         if self.weighting == "size":
             idle["algorithm.max_weight"] = "on weights by size. Add algorithm.weighting=inverse_probability."
         if self.steps == 1:
@@ -81,13 +89,27 @@ class FedAvg(SgdAlgorithm):
             is_average and is_constant and not self.compression.changes_updates and isinstance(self.task, CompiledTask)
         )
 
-    @fast_path("learn", "step", "trained", "local_models", "shares", "_server_step", "_count", when=_is_plain)
+    @fast_path(*_LEARNING, when=_is_plain)
     def learn_block(self, ues: np.ndarray, decoded: np.ndarray) -> None:
         task = self.task
         assert isinstance(task, CompiledTask)
         weights = self.weights.reshape(task.shape)
         average_rounds(task.samples, ues, decoded, task.key, self.aggregation, self.sgd.at(0), task.penalty, weights)
         self._count(decoded)
+
+    def _is_plain_and_linear(self) -> bool:
+        return self._is_plain() and type(self.task) is LinearTask
+
+    @fast_path(*_LEARNING, "learn_block", "metrics", "tracked_eta", when=_is_plain_and_linear)
+    def measure_block(self, ues: np.ndarray, decoded: np.ndarray, marks: np.ndarray) -> Columns:
+        task = self.task
+        assert isinstance(task, LinearTask)
+        weights, etas = self.weights.reshape(task.shape), etas_at(self, decoded, marks)
+        models = averaged_models(
+            task.samples, ues, decoded, marks, task.key, self.aggregation, self.sgd.at(0), task.penalty, weights
+        )
+        self._count(decoded)
+        return evaluate_each(task, models.reshape(len(marks), -1)) | {"eta": etas}
 
     def shares(self, decoded: np.ndarray) -> np.ndarray:
         if self.weighting == "size":

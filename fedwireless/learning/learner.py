@@ -6,6 +6,8 @@ from fedwireless.core.errors import ConfigError
 from fedwireless.core.fast_paths import chosen, overrides
 from fedwireless.core.workload import Workload
 from fedwireless.learning.algorithm import Algorithm, Protocol
+from fedwireless.learning.curves import Columns, models_at_once
+from fedwireless.learning.linear import LinearTask
 from fedwireless.learning.task import LocalSgd
 
 
@@ -25,6 +27,7 @@ class Learner:
     def __init__(self, algorithm: Algorithm, protocol: Protocol, fast: bool = True) -> None:
         self._algorithm, self._period, self._slots = algorithm, protocol.rounds, protocol.slots // protocol.rounds
         self._learn_block = chosen(algorithm, "learn_block") if fast else None
+        self._measure_block = chosen(algorithm, "measure_block") if fast and self._period == 1 else None
         self.waiting = (np.empty((0, self._slots), np.int64), np.empty((0, self._slots), bool))
         self._reception, self._name = protocol.reception, type(algorithm).__name__
         self.notes: list[str] = []
@@ -59,6 +62,32 @@ class Learner:
             decoded = np.concatenate([decoded, np.zeros(unused, bool)])
         self._ues.append(ues.reshape(-1, self._slots))
         self._decoded.append(decoded.reshape(-1, self._slots))
+
+    @property
+    def learns_blocks(self) -> bool:
+        return self._learn_block is not None
+
+    @property
+    def marks_at_once(self) -> int:
+        """The most marks to give :meth:`learn_and_measure`; 0 if the algorithm has no such fast path."""
+        task = self._algorithm.task
+        return models_at_once(task) if self._measure_block and isinstance(task, LinearTask) else 0
+
+    def learn_and_measure(self, ues: np.ndarray, decoded: np.ndarray, marks: np.ndarray) -> Columns:
+        """Learn many rounds, and give the metrics after each of ``marks`` of them. The last mark is their number."""
+        assert self._measure_block
+        self.catch_up()
+        with np.errstate(over="ignore", invalid="ignore"):
+            return self._measure_block(np.ascontiguousarray(ues, np.int64), np.ascontiguousarray(decoded), marks)
+
+    def metrics(self) -> dict[str, float]:
+        """Those of the present model."""
+        algorithm = self.algorithm
+        with np.errstate(over="ignore", invalid="ignore"):
+            metrics = algorithm.metrics()
+            if "objective" not in metrics:  # A plug-in gave only its own columns.
+                metrics = Algorithm.metrics(algorithm) | metrics
+        return {name: float(value) for name, value in metrics.items()}
 
     def _learn_weighed(self, ues: np.ndarray, decoded: np.ndarray, probability: np.ndarray) -> None:
         if self._period > 1:

@@ -40,9 +40,9 @@ class Scaffold(SgdAlgorithm):
         return self.task.train(self.weights, ues, self.aggregation, self.sgd, self.control - self.controls[ues])
 
     def step(self, decoded: np.ndarray) -> None:
-        if not len(decoded):
-            return
         sizes, sgd = self.task.sizes, self.sgd.at(self.aggregation)
+        if not (len(decoded) and sgd.lr):  # A decaying step size ends at 0.
+            return
         step, control_step = np.zeros((2, len(self.control)))
         for ues, shares, updates in self.trained(decoded):
             mean_gradients = -updates / (sgd.lr * sgd.steps_taken(sizes[ues])[:, None])

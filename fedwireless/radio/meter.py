@@ -11,12 +11,13 @@ from fedwireless.radio.uplink import Delivery
 COSTS = ("seconds", "joules", "bits")
 
 
-@saves("totals", unsaved=("workload", "_seconds_per_sample", "_joules_per_sample", "_reported"))
+@saves("totals", unsaved=("workload", "block_totals", "_seconds_per_sample", "_joules_per_sample", "_reported"))
 class Meter(Stateful):
     """Adds up the cost of rounds. A round is its reports, then the computing and sending of the scheduled UEs.
 
     Attributes:
         totals: The ``COSTS`` since the start.
+        block_totals: Those before the last block of rounds, and after each of its rounds.
     """
 
     def __init__(self, compute: Compute, streams: Streams, workload: Workload) -> None:
@@ -75,4 +76,5 @@ class Meter(Stateful):
             return
         rows = np.empty((1 + len(ues), len(COSTS)))
         rows[0], rows[1:, 0], rows[1:, 1], rows[1:, 2] = self.totals, seconds, joules, sent * self.workload.bits
-        self.totals = rows.cumsum(axis=0)[-1]  # Round by round, so that the blocks do not change the last digit.
+        self.block_totals = rows.cumsum(axis=0)  # Round by round, so that the blocks do not change the last digit.
+        self.totals = self.block_totals[-1]

@@ -6,11 +6,16 @@ from pathlib import Path
 from typing import Any
 
 from fedwireless.core.errors import ConfigError
+from fedwireless.core.fast_paths import overrides
 from fedwireless.core.storage import remove, writing_to
 
 
 class Callback:
-    """Override what you need, and pass instances as ``run(callbacks=[...])``."""
+    """Override what you need, and pass instances as ``run(callbacks=[...])``.
+
+    It is called in the thread that called ``run``, trial after trial. Training waits for it, unless ``threads`` is
+    set above 1: then the trials of a linear model may be further on than it has heard.
+    """
 
     def on_start(self, config: dict[str, Any]) -> None:
         """Before the first trial. ``config`` is the resolved config, as in ``summary.json``."""
@@ -31,6 +36,9 @@ class Callback:
 class Progress(Callback):
     """A progress bar on standard error."""
 
+    ahead = 0
+    """The rounds of later trials that run beside the one that reports."""
+
     def on_start(self, config: dict[str, Any]) -> None:
         from tqdm import tqdm
 
@@ -38,7 +46,7 @@ class Progress(Callback):
         self.bar = tqdm(total=config["trials"] * self.rounds, unit=" rounds", leave=False, mininterval=0.5)
 
     def on_progress(self, trial: int, round: int) -> None:
-        self.bar.update(trial * self.rounds + round - self.bar.n)
+        self.bar.update(max(0, trial * self.rounds + round + self.ahead - self.bar.n))
 
     def on_evaluation(self, row: dict[str, float]) -> None:
         metric = "accuracy" if "accuracy" in row else "objective"
@@ -83,3 +91,11 @@ class TensorBoard(Callback):
 
     def on_end(self) -> None:
         self.writer.close()
+
+
+def watches_rounds(callback: Callback) -> bool:
+    """Whether it is a user's own, and hears of rounds or rows."""
+    if not isinstance(callback, Callback):
+        return True
+    is_built_in = type(callback) in (Progress, TensorBoard)
+    return not is_built_in and overrides(callback, Callback, "on_progress", "on_evaluation")

@@ -1,9 +1,10 @@
 """A whole run: its trials, its checkpoints and its folder."""
 
+import itertools
 import os
 import warnings
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import ExitStack
+from collections.abc import Callable, Generator, Mapping, Sequence
+from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from fedwireless.core.errors import ConfigError, FedWirelessError, Interrupted, StorageError
 from fedwireless.core.state import snapshot
-from fedwireless.core.storage import remove
+from fedwireless.core.storage import remove, trial_file
 from fedwireless.learning.models import NeuralModel
 from fedwireless.results import summary as summaries
 from fedwireless.results.result import (
@@ -23,9 +24,10 @@ from fedwireless.results.result import (
 from fedwireless.runs import folder as files
 from fedwireless.runs import provenance, resuming
 from fedwireless.runs.assessing import Assessor
-from fedwireless.runs.callbacks import Callback, TensorBoard
+from fedwireless.runs.callbacks import Callback, TensorBoard, watches_rounds
 from fedwireless.runs.interrupts import deferred_signals
-from fedwireless.runs.training import tell, train_trial
+from fedwireless.runs.parallel import side_by_side, workers_for
+from fedwireless.runs.training import one_by_one, tell
 from fedwireless.simulation.config import Config, configure
 from fedwireless.simulation.trial import Trial
 
@@ -192,21 +194,51 @@ class Run:
             for callback in self.callbacks:
                 callback.on_start(self.summary["config"])
                 stack.callback(callback.on_end)
-            for index in range(self.summary["config"]["trials"]):
-                trial = self._trial(index) if index else first
-                status = train_trial(trial, self.folder, self.callbacks, lambda: bool(signals) or self.should_stop())
-                self.rows[index] = trial.rows
-                if status == "complete":
-                    self.assessor.add(trial)
-                self._note([*trial.learner.notes, *self.assessor.notes])
-                del trial  # The next one needs its memory.
-                if status != "complete":
-                    break
+            ended = 0
+            with closing(self._trained(first, lambda: bool(signals) or self.should_stop())) as trials:
+                for trial in trials:
+                    is_in_turn = ended == trial.index  # It is not, if an earlier trial was stopped short.
+                    self._keep(trial, is_in_turn)
+                    if is_in_turn and trial.has_diverged:
+                        status = "diverged"
+                        break
+                    ended += is_in_turn and trial.has_ended
+                    del trial  # The next one needs its memory.
+            if status == "diverged":
+                self._drop_trials_after(ended)
+            elif ended < self.summary["config"]["trials"]:
+                status = "interrupted"
         result = self._close(status)
         if status == "interrupted" or signals:
             saved = f" The work so far is saved; continue with resume={self.folder}" if self.folder else ""
             raise Interrupted(f"Interrupted.{saved}", *signals[:1])
         return result
+
+    def _trained(self, first: Trial, is_stopped: Callable[[], bool]) -> Generator[Trial, None, None]:
+        """A user's callback may time the rounds or stop the run, so training waits for it unless told otherwise."""
+        trials = itertools.chain([first], map(self._trial, range(1, self.summary["config"]["trials"])))
+        in_step = any(map(watches_rounds, self.callbacks)) and (self.config.settings.threads or 1) == 1
+        if not in_step and (workers := workers_for(first, self.threads)) > 1:
+            return side_by_side(trials, self.folder, self.callbacks, is_stopped, workers)
+        return one_by_one(trials, self.folder, self.callbacks, is_stopped, in_step)
+
+    def _keep(self, trial: Trial, is_in_turn: bool) -> None:
+        is_complete = is_in_turn and trial.has_ended and not trial.has_diverged
+        if self.folder:
+            files.write_checkpoint(self.folder, trial)
+            if is_complete:
+                files.write_outputs(self.folder, trial)
+        self.rows[trial.index] = trial.rows
+        if is_complete:
+            self.assessor.add(trial)
+        self._note([*trial.learner.notes, *self.assessor.notes])
+
+    def _drop_trials_after(self, diverged: int) -> None:
+        """A run ends at its first divergence, however far later trials have got. Those of an earlier end stay."""
+        for index in range(diverged + 1, self.summary["config"]["trials"]):
+            if self.folder and not trial_file(self.folder, index, "model").exists():
+                remove(trial_file(self.folder, index, "checkpoint"))
+                self.rows.pop(index, None)
 
     def _note(self, notes: Sequence[str]) -> None:
         for note in notes:

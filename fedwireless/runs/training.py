@@ -1,39 +1,77 @@
 """Drives a trial to its end, with callbacks and checkpoints on the way."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 from fedwireless.core.storage import FileInUse
 from fedwireless.runs import folder as files
 from fedwireless.runs.callbacks import Callback
+from fedwireless.simulation.rows import Row
 from fedwireless.simulation.trial import Trial
 
 
-def train_trial(
-    trial: Trial, folder: Path | None, callbacks: Sequence[Callback], is_stopped: Callable[[], bool]
-) -> str:
-    """Returns the status: ``complete``, ``diverged`` or ``interrupted``."""
-    saved_at, status = time.monotonic(), "complete"
-    for row in trial.advance():
+class News(NamedTuple):
+    """What a trial has done since it last reported: its rounds from ``start`` to ``end``, and their rows."""
+
+    trial: int
+    start: int
+    end: int
+    rows: Sequence[Row] = ()
+    note: str | None = None
+
+    def announce(self, callbacks: Sequence[Callback]) -> None:
+        """A row follows the progress up to its round."""
+        told = self.start
+        for row in self.rows if callbacks else ():
+            if row["round"] > told:
+                told = int(row["round"])
+                self._progress(callbacks, told)
+            for callback in callbacks:
+                callback.on_evaluation(dict(row))
+        if self.end > told:
+            self._progress(callbacks, self.end)
+        if self.note:
+            tell(callbacks, self.note)
+
+    def _progress(self, callbacks: Sequence[Callback], round: int) -> None:
         for callback in callbacks:
-            callback.on_evaluation(dict(row)) if row else callback.on_progress(trial.index, trial.radio.round)
+            callback.on_progress(self.trial, round)
+
+
+def train(trial: Trial, folder: Path | None, is_stopped: Callable[[], bool], in_step: bool = False) -> Iterator[News]:
+    """Advance ``trial`` until it ends or is stopped. With ``in_step``, it never passes a row that is yet to be told."""
+    saved_at, start = time.monotonic(), trial.radio.round
+    for rows in trial.advance(in_step):
+        yield News(trial.index, start, trial.radio.round, rows)
+        start = trial.radio.round
         if is_stopped():
-            status = "interrupted"
-            break
+            return
         if folder and time.monotonic() - saved_at >= trial.config.settings.checkpoint_seconds:
             try:
                 files.write_checkpoint(folder, trial)
             except FileInUse:
-                tell(callbacks, f"Skipped a checkpoint of trial {trial.index}: another program has the last one open.")
+                note = f"Skipped a checkpoint of trial {trial.index}: another program has the last one open."
+                yield News(trial.index, start, start, note=note)
             saved_at = time.monotonic()
-    if trial.has_diverged:
-        status = "diverged"
-    if folder:
-        files.write_checkpoint(folder, trial)
-        if status == "complete":
-            files.write_outputs(folder, trial)
-    return status
+
+
+def one_by_one(
+    trials: Iterator[Trial],
+    folder: Path | None,
+    callbacks: Sequence[Callback],
+    is_stopped: Callable[[], bool],
+    in_step: bool,
+) -> Generator[Trial, None, None]:
+    """Train each trial in the caller's thread, and yield it once it has ended or is stopped."""
+    for trial in trials:
+        for news in train(trial, folder, is_stopped, in_step):
+            news.announce(callbacks)
+        yield trial
+        del trial  # The next one needs its memory.
+        if is_stopped():
+            return
 
 
 def tell(callbacks: Sequence[Callback], note: str) -> None:

@@ -41,7 +41,7 @@ class Settings(RadioSettings):
     )
     threads: int | None = option(
         DEFAULTS["threads"],
-        "Threads for a neural model; null is this job's share of the cores.",
+        "Threads for a neural model's clients, or a linear model's trials; null is this job's share of the cores.",
         at_least=1,
         at_most=1024,
     )

@@ -1,5 +1,6 @@
 """One trial: its components, its rounds in blocks, and its rows of metrics."""
 
+import itertools
 import math
 import time
 from collections.abc import Iterator
@@ -18,6 +19,7 @@ from fedwireless.learning.task import LocalSgd, Problem
 from fedwireless.radio.radio import Radio
 from fedwireless.simulation.config import Config
 from fedwireless.simulation.round import play_rounds
+from fedwireless.simulation.rows import Row, play_and_record, present_row
 
 _BLOCK_SECONDS = 0.2  # About the longest that the loop goes without yielding to progress and signals.
 _DIVERGED = 1e6  # Times the first objective.
@@ -66,7 +68,7 @@ class Trial(Stateful):
         self.learner = Learner(algorithm, protocol, fast)
         self.radio = Radio(settings, parts, index, algorithm.payload, self.learner, fast=fast)
         self.config, self.index = config, index
-        self.rows: list[dict[str, float]] = []
+        self.rows: list[Row] = []
 
     @property
     def algorithm(self) -> Algorithm:
@@ -85,50 +87,74 @@ class Trial(Stateful):
         problem = self.algorithm.task.problem
         return Trial(self.config, problem.dataset, problem.scaler, self.index, problem.threads)
 
-    def advance(self) -> Iterator[dict[str, float] | None]:
+    def advance(self, in_step: bool = False) -> Iterator[list[Row]]:
         """Run to the last round in blocks, whose lengths change no result.
 
-        It yields None after each block, and each new row of metrics. The state can be saved at any yield.
+        It yields after each block and each evaluation, with the new rows. The state can be saved at any yield.
+
+        Args:
+            in_step: Whether to yield each row before the next round is played.
         """
-        settings, radio, block = self.config.settings, self.radio, 1
-        if self.rows and radio.round % settings.eval_every and radio.round < settings.rounds:
+        settings, block = self.config.settings, 1
+        if self.rows and self.radio.round % settings.eval_every and self.radio.round < settings.rounds:
             self.rows = [row for row in self.rows if row["round"] % settings.eval_every == 0]  # An earlier end.
         while True:
-            is_due = radio.round % settings.eval_every == 0 or radio.round == settings.rounds
-            if is_due and not (self.rows and self.rows[-1]["round"] == radio.round):
-                yield self._record()
-            if radio.round == settings.rounds or self.has_diverged:
+            if self._lacks_row:
+                self.rows.append(present_row(self.index, self.radio, self.learner))
+                yield self.rows[-1:]
+            if self.has_ended:
                 return
-            until_due = min(settings.eval_every - radio.round % settings.eval_every, settings.rounds - radio.round)
-            rounds, started = min(block, until_due, radio.largest_block), time.perf_counter()
-            play_rounds(radio, self.learner, rounds)
-            block = max(1, min(8 * block, int(rounds * _BLOCK_SECONDS / (time.perf_counter() - started + 1e-9))))
-            yield None
+            first_round, started = self.radio.round, time.perf_counter()
+            rows = self._play(min(block, settings.rounds - first_round, self.radio.largest_block), in_step)
+            rate = (self.radio.round - first_round) / (time.perf_counter() - started + 1e-9)
+            block = max(1, min(8 * block, int(rate * _BLOCK_SECONDS)))
+            yield rows
 
-    def _record(self) -> dict[str, float]:
-        with np.errstate(over="ignore", invalid="ignore"):
-            metrics = self.algorithm.metrics()
-            if "objective" not in metrics:  # A plug-in gave only its own columns.
-                metrics = Algorithm.metrics(self.algorithm) | metrics
-        metrics = {name: float(value) for name, value in metrics.items()}
-        if not math.isfinite(metrics["objective"]):
-            metrics = {"objective": math.inf}  # The other metrics of such a model mean nothing.
-        heard = self.radio.times_decoded.astype(float)
-        row = {
-            "trial": self.index,
-            "round": self.radio.round,
-            **metrics,
-            "scheduled": int(self.radio.times_scheduled.sum()),
-            "decoded": int(heard.sum()),
-            "fairness": float(heard.sum() ** 2 / (len(heard) * heard @ heard)) if heard.any() else math.nan,  # Jain
-            **self.radio.costs,
-        }
-        self.rows.append(row)
-        return row
+    def _play(self, most: int, in_step: bool) -> list[Row]:
+        """Play up to ``most`` rounds. Returns the rows that a fast path has recorded on the way."""
+        settings, radio = self.config.settings, self.radio
+        left = settings.rounds - radio.round
+        until_due = min(settings.eval_every - radio.round % settings.eval_every, left)
+        if most < until_due or not (radio.schedules_blocks and self.learner.marks_at_once):
+            play_rounds(radio, self.learner, min(most, until_due))
+            return []
+        marks = list(range(until_due, most + 1, settings.eval_every))
+        if most == left and marks[-1] < left:
+            marks.append(left)
+        marks = marks[: 1 if in_step else self.learner.marks_at_once]
+        rows = play_and_record(self.index, radio, self.learner, np.array(marks))
+        limit = self._highest_objective
+        sound = list(itertools.takewhile(lambda row: row["objective"] <= limit, rows))
+        self.rows += sound
+        if len(sound) < len(rows):
+            self._go_back(int(rows[len(sound)]["round"]))
+        return sound
+
+    def _go_back(self, round: int) -> None:
+        """A trial ends in the round in which it diverged, which a block may have passed."""
+        if round < self.radio.round:
+            twin = self.twin()
+            while twin.radio.round < round:
+                play_rounds(twin.radio, twin.learner, min(twin.radio.largest_block, round - twin.radio.round))
+            self.radio, self.learner = twin.radio, twin.learner
+
+    @property
+    def _lacks_row(self) -> bool:
+        settings, round = self.config.settings, self.radio.round
+        is_due = round % settings.eval_every == 0 or round == settings.rounds
+        return is_due and not (self.rows and self.rows[-1]["round"] == round)
+
+    @property
+    def _highest_objective(self) -> float:
+        return _DIVERGED * max(self.rows[0]["objective"], 1.0)
+
+    @property
+    def has_ended(self) -> bool:
+        return self.has_diverged or (self.radio.round == self.config.settings.rounds and not self._lacks_row)
 
     @property
     def has_diverged(self) -> bool:
         if not self.rows:
             return False
-        first, last = self.rows[0]["objective"], self.rows[-1]["objective"]
-        return last == math.inf or last > _DIVERGED * max(first, 1.0)
+        last = self.rows[-1]["objective"]
+        return last == math.inf or last > self._highest_objective
