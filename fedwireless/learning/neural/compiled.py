@@ -151,7 +151,7 @@ def train_compiled(program: Program, work: Work, client: Client) -> None:
     weights[:] = work.weights
     correction = np.array(() if client.correction is None else client.correction, np.float32)
     moments = np.zeros((2, len(weights) if sgd.adam or sgd.momentum else 0), np.float32)
-    state = blocks.Client(weights, np.require(work.weights, np.float32, "CW"), correction, moments)
+    state = blocks.Client(weights, np.require(work.weights, np.float32, ["C", "W"]), correction, moments)
     generator, labels = torch.Generator().manual_seed(client.seed), work.y.numpy()
     steps = max(1, _NUMBERS_AT_ONCE // (work.x.sample_size * len(client.batches[0])))
     for first in range(0, len(client.batches), steps):

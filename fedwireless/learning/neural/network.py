@@ -75,7 +75,9 @@ class Network:
     @torch.no_grad()
     def write(self, weights: np.ndarray) -> None:
         tensors = self.tensors
-        pieces = torch.from_numpy(np.require(weights, requirements="CW")).split([tensor.numel() for tensor in tensors])
+        pieces = torch.from_numpy(np.require(weights, requirements=["C", "W"])).split(
+            [tensor.numel() for tensor in tensors]
+        )
         for tensor, piece in zip(tensors, pieces, strict=True):
             tensor.copy_((piece if tensor.is_floating_point() else piece.round()).view(tensor.shape))
 

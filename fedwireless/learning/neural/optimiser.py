@@ -45,7 +45,8 @@ class Optimiser:
         if sgd.weight_decay:
             moves = list(torch._foreach_add(moves, parameters, alpha=sgd.weight_decay))
         if sgd.adam:
-            moves = [_adam(*each, number) for each in zip(moves, *map(own, self.moments), strict=True)]
+            states = zip(moves, own(self.moments[0]), own(self.moments[1]), strict=True)
+            moves = [_adam(move, mean, square, number) for move, mean, square in states]
         elif sgd.momentum:
             moves = [mean.mul_(sgd.momentum).add_(move) for move, mean in zip(moves, own(self.moments[0]), strict=True)]
         torch._foreach_add_(parameters, moves, alpha=-sgd.lr)

@@ -55,7 +55,9 @@ def _apply(
         weight, bias = options["weight"], options["bias"]
         return x @ weight.mT if bias is None else torch.baddbmm(bias[:, None], x, weight.mT)
     if layer.name in ("conv2d", "batch_norm"):
-        joined = {key: value.flatten(0, 1) if torch.is_tensor(value) else value for key, value in options.items()}
+        joined: dict[str, Any] = {
+            key: value.flatten(0, 1) if torch.is_tensor(value) else value for key, value in options.items()
+        }
         if layer.name == "conv2d":
             return functional.conv2d(x, **joined | {"groups": clients * options["groups"]})
         if x.ndim == 4:

@@ -116,7 +116,7 @@ class Trainer:
         pieces = np.array_split(rows, -(-len(rows) // _SAMPLES_AT_ONCE))
         program = self._program(2, training=False) if self.way == COMPILED and not part else None
         if program and not program.dropouts:
-            flat = np.require(weights, np.float32, "CW")
+            flat = np.require(weights, np.float32, ["C", "W"])
             return np.concatenate(in_parallel(lambda own: program.scores(flat, x.array(own)), pieces, self.threads))
 
         def evaluate(numbers: np.ndarray) -> list[np.ndarray]:
