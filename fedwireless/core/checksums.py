@@ -5,9 +5,11 @@ import inspect
 import textwrap
 import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 from fedwireless.core.fingerprints import fingerprint, is_built_in
+from fedwireless.core.objects import is_module
 
 
 def code_checksum(factory: Callable[..., Any]) -> str:
@@ -16,7 +18,8 @@ def code_checksum(factory: Callable[..., Any]) -> str:
     Source does not tell all about code from a notebook, a lambda or a closure. Then a hyphen follows, and the
     checksum of the code in memory.
     """
-    sources, in_memory = [], []
+    sources: list[str] = []
+    in_memory: list[Any] = []
     for part in factory.__mro__ if isinstance(factory, type) else [factory]:
         if (part.__module__ or "").partition(".")[0] in ("fedwireless", "torch") or is_built_in(part):
             continue
@@ -24,8 +27,36 @@ def code_checksum(factory: Callable[..., Any]) -> str:
         sources.append(source)
         if not source or "<" in part.__qualname__ or _is_namesake(part):
             in_memory.append(part)
+        in_memory += map(object_checksum, _modules_used_by(part))
     checksum = f"{zlib.crc32(''.join(sources).encode()):08x}"
     return f"{checksum}-{fingerprint(in_memory)}" if in_memory else checksum
+
+
+def object_checksum(value: Any) -> str:
+    """Of a partial, or of a module instance: the code of all its parts, its attributes and its weights."""
+    if is_module(value):
+        codes = [code_checksum(kind) for kind in dict.fromkeys(type(part) for part in value.modules())]
+        is_trained = [tensor.requires_grad for tensor in value.parameters()]
+        held = [value, list(value.parameters()), is_trained]
+    else:
+        codes = [code_checksum(value.func) if hasattr(value.func, "__qualname__") else fingerprint([value.func])]
+        held = [
+            (key, object_checksum(item) if is_module(item) else item) for key, item in sorted(value.keywords.items())
+        ]
+        held += [value.args, [code_checksum(item) for item in value.keywords.values() if isinstance(item, type)]]
+    source = zlib.crc32("".join(map(of_source, codes)).encode())
+    return f"{source:08x}-{fingerprint([codes, held])}"
+
+
+def _modules_used_by(part: Any) -> list[Any]:
+    """The instances that a function such as ``lambda: net`` refers to."""
+    if not inspect.isfunction(part):
+        return []
+    values = [part.__globals__.get(name) for name in part.__code__.co_names]
+    for cell in part.__closure__ or ():
+        with suppress(ValueError):  # It has no value yet.
+            values.append(cell.cell_contents)
+    return list(filter(is_module, values))
 
 
 def of_source(checksum: str) -> str:

@@ -5,15 +5,16 @@ import inspect
 import json
 import pkgutil
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import yaml
 
-from fedwireless.core.checksums import code_checksum
+from fedwireless.core.checksums import code_checksum, object_checksum
 from fedwireless.core.defaults import CONF, DEFAULT_CHOICES
 from fedwireless.core.errors import ConfigError, UnusedOption
+from fedwireless.core.objects import builder_of, is_module, placeholder, refuse_placeholder, unfolded
 from fedwireless.core.options import checked, options_of, unknown
 
 GROUPS = tuple(DEFAULT_CHOICES)
@@ -28,12 +29,14 @@ class Component:
     options: dict[str, Any]
     target: str | None = None
     """The import path of a plug-in; None for a built-in choice."""
+    original: Any = field(default=None, compare=False, repr=False)
+    """The module instance or the partial that ``factory`` stands for."""
 
     def create(self) -> Any:
         return self.factory(**json.loads(json.dumps(self.options)))
 
     def code_checksum(self) -> str:
-        return code_checksum(self.factory)
+        return code_checksum(self.factory) if self.original is None else object_checksum(self.original)
 
     def derives_from(self, base: type) -> bool:
         return isinstance(self.factory, type) and issubclass(self.factory, base)
@@ -54,9 +57,8 @@ def nested(settings: Mapping[str, Any]) -> dict[str, Any]:
     result: dict[str, Any] = {}
     for key, value in settings.items():
         group, _, name = key.partition(".")
-        value = _without_numpy(value)
         if group not in GROUPS:
-            result[key] = value
+            result[key] = _without_numpy(value)
         elif name:
             result.setdefault(group, {})[name] = value
         elif isinstance(value, Mapping):
@@ -64,7 +66,18 @@ def nested(settings: Mapping[str, Any]) -> dict[str, Any]:
         elif value is not None:
             is_name = isinstance(value, str) and "." not in value
             result.setdefault(group, {})["name" if is_name else "_target_"] = value
+    for group in result.keys() & GROUPS:
+        result[group] = {
+            name: value if _is_data(group, name, value) else _without_numpy(value)
+            for name, value in unfolded(group, result[group]).items()
+        }
     return result
+
+
+def _is_data(group: str, name: str, value: Any) -> bool:
+    """Whether ``value`` may hold samples, which must not become lists."""
+    is_array = isinstance(value, np.ndarray) and value.ndim > 0
+    return group == "data" and (name == "_target_" or (is_array and name not in ("classes", "resize")))
 
 
 def _without_numpy(value: Any) -> Any:
@@ -120,7 +133,15 @@ def resolve(group: str, values: Mapping[str, Any], base: type | None = None, def
         if name not in builtins:
             raise unknown(group, name, builtins)
         target = builtins[name]
-    factory = _imported(group, target) if isinstance(target, str) else target
+    factory = imported(group, target) if isinstance(target, str) else target
+    if group == "model" and (is_module(factory) or isinstance(factory, functools.partial)):
+        builder = builder_of(factory)
+        name = builder.__name__ if name is None or name in builtins else str(name)
+        if is_module(factory) and options:
+            key = f"model.{next(iter(options))}"
+            raise UnusedOption(key, f"{key} has no meaning for a {name} that is built already. Pass its class.")
+        path = target if isinstance(target, str) else placeholder(builder.__name__)
+        return Component(name, builder, _options(group, name, builder, options), path, factory)
     if not isinstance(factory, type) and not inspect.isroutine(factory):
         raise ConfigError(f"{group} must be a name, a class or an import path, not a {type(factory).__name__} object.")
     path = target if isinstance(target, str) else f"{factory.__module__}.{factory.__qualname__}"
@@ -133,7 +154,8 @@ def resolve(group: str, values: Mapping[str, Any], base: type | None = None, def
     return Component(name, factory, _options(group, name, factory, options), path)
 
 
-def _imported(group: str, target: str) -> Any:
+def imported(group: str, target: str) -> Any:
+    refuse_placeholder(group, target)
     try:
         found = pkgutil.resolve_name(target)
         if inspect.ismodule(found) and "." in target:  # torchvision.models.alexnet is a function too.

@@ -118,7 +118,8 @@ def _state(value: Any) -> list[Any]:
         if hasattr(value, "__wrapped__"):
             return [value.__wrapped__]
         if hasattr(value, "detach") and hasattr(value, "numpy"):  # A tensor's copy would name its address.
-            value = value.detach().cpu().numpy()
+            tensor = value.detach().cpu()
+            value = (tensor.float() if str(tensor.dtype) == "torch.bfloat16" else tensor).numpy()
         if isinstance(value, np.ndarray):
             return [value.dtype.str, value.shape, value.tolist() if value.dtype.hasobject else value.tobytes()]
         recipe = value.__reduce_ex__(4)

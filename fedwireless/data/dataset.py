@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from fedwireless.data.scaling import Scale
+from fedwireless.data.scaling import Scale, Scaler
 
 Target = Literal["class", "value", "none"]
 """What a model needs from the labels: classes, numbers to regress on, or nothing."""
@@ -19,7 +19,8 @@ class Dataset:
     ``y_train`` and ``y_test`` are int64 indices into ``classes``. Where ``classes`` is None they are
     float64 values (regression) or all zero (no labels). ``owners`` numbers each training row's owner
     from 0. ``checksum`` covers the content before any class or test sample was left out.
-    ``auto_scale`` is the scaling that suits this kind of data.
+    ``auto_scale`` is the scaling that suits this kind of data. Where float images are kept as 8-bit pixels,
+    ``coding`` maps these back to the floats.
     """
 
     x_train: np.ndarray
@@ -33,6 +34,7 @@ class Dataset:
     checksum: str = ""
     notes: tuple[str, ...] = ()
     auto_scale: Scale = "standard"
+    coding: Scaler | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +67,9 @@ class Contents:
     feature_names: list[str] | None = None
     notes: tuple[str, ...] = ()
     auto_scale: Scale = "standard"
+    coding: Scaler | None = None
+    class_names: list[str] | None = None
+    """The name of each label from 0."""
 
     def checksum(self) -> str:
         """SHA-256 of the arrays, so that compression and text encoding do not change it."""
@@ -74,4 +79,7 @@ class Contents:
                 if array is not None:
                     digest.update(f"{array.dtype.str}{array.shape}".encode())
                     digest.update(np.ascontiguousarray(array).view(np.uint8).data)
+        if self.coding or self.class_names:
+            coding = self.coding and (self.coding.shift.tolist(), self.coding.scale.tolist())
+            digest.update(ascii((coding, self.class_names)).encode())
         return f"sha256:{digest.hexdigest()}"

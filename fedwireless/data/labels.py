@@ -45,10 +45,15 @@ def check_classes(labels: np.ndarray, source: str) -> None:
         )
 
 
-def resolve(wanted: Sequence[int | float | str], labels: np.ndarray, source: str) -> list[Any]:
+def resolve(
+    wanted: Sequence[int | float | str], labels: np.ndarray, source: str, names: list[str] | None = None
+) -> list[Any]:
     """The labels that ``data.classes`` names. The number 8 and the text '8' are the same name."""
     present = np.unique(labels).tolist()
     by_name = {str(label): label for label in present}
+    if names and not all(str(name) in by_name and str(name) not in names for name in wanted):
+        by_name = {names[label]: label for label in present}
+        present = list(by_name)
     missing = [name for name in wanted if str(name) not in by_name]
     if missing:
         raise ConfigError(

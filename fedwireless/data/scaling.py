@@ -27,6 +27,10 @@ class Scaler:
         scaled /= self.scale
         return scaled.astype(dtype, copy=False)
 
+    def after_undoing(self, coding: "Scaler") -> "Scaler":
+        """The scaler that gives the same result from ``coding(x)`` as this one does from ``x``."""
+        return Scaler((self.shift - coding.shift) / coding.scale, self.scale / coding.scale)
+
 
 def fit_scaler(x: np.ndarray, mode: Scale) -> Scaler:
     """The scaler of any mode but ``auto``, for samples ``x`` of shape (n, *sample_shape)."""

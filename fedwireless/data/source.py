@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -22,7 +23,7 @@ class Source(ABC):
     samples_per_ue: int | None = option(
         None,
         "Training samples per UE (their mean, for an uneven partition). null shares out the whole set. "
-        "The default is 100 for neural models, and null for data=file.",
+        "The default is 100 for neural models, and null for your own data.",
         at_least=1,
     )
     classes: list[int | float | str] | None = option(
@@ -57,14 +58,19 @@ class Source(ABC):
     def load(self, target: Target = "class") -> Dataset:
         """The training and test data for a model that needs ``target``."""
         contents = self.read(target)
-        name, notes, regress = contents.source, contents.notes, self.regresses(target)
+        name, notes, class_names = contents.source, contents.notes, contents.class_names
+        regress = self.regresses(target) and not class_names
         train, test = self._select_classes(contents, regress)
         if train.labels is None:
             if target != "none":
                 raise DataError(f"{name} has no labels, which this model needs.")
-        elif target == "class" and (self.classes is None or len(self.classes) == 1):
+        elif (
+            target == "class"
+            and (not class_names or np.ptp(train.labels) == 0)
+            and (self.classes is None or len(self.classes) == 1)
+        ):
             check_classes(train.labels, name)
-        elif target == "none" and self.classes is None and looks_continuous(train.labels):
+        elif target == "none" and self.classes is None and not class_names and looks_continuous(train.labels):
             train, test = replace(train, labels=None), test and replace(test, labels=None)
             notes += (f"The labels of {name} look continuous, so clustering ignores them.",)
 
@@ -76,7 +82,7 @@ class Source(ABC):
         if train.labels is not None and test.labels is not None and not regress:
             classes = np.union1d(train.labels, test.labels)
             counts = np.bincount(_targets(train, classes), minlength=len(classes))
-            if rare := classes[counts < 2].tolist():
+            if rare := _named(classes[counts < 2], class_names):
                 notes += (f"Check the labels: one training sample or none has class {listing(rare)}.",)
         if self.test_samples is not None and self.test_samples < len(test):
             test = test.take(representative(_strata(test, regress), self.test_samples))
@@ -88,21 +94,22 @@ class Source(ABC):
             y_train=_targets(train, classes),
             x_test=test.x,
             y_test=_targets(test, classes),
-            classes=None if classes is None else classes.tolist(),
+            classes=None if classes is None else _named(classes, class_names),
             owners=None if train.owners is None else np.unique(train.owners, return_inverse=True)[1],
             feature_names=contents.feature_names,
             source=name,
             checksum=contents.checksum(),
             notes=notes,
             auto_scale=contents.auto_scale,
+            coding=contents.coding,
         )
 
     def scaler(self, dataset: Dataset, standardise_pixels: bool = False) -> Scaler:
         """The scaling of ``data.scale``, fitted on the training data."""
-        if self.scale != "auto":
-            return fit_scaler(dataset.x_train, self.scale)
-        standardise = standardise_pixels and dataset.auto_scale == "pixels"
-        return fit_scaler(dataset.x_train, "global" if standardise else dataset.auto_scale)
+        mode = self.scale
+        if mode == "auto":
+            mode = "global" if standardise_pixels and dataset.auto_scale == "pixels" else dataset.auto_scale
+        return dataset.coding if mode == "none" and dataset.coding else fit_scaler(dataset.x_train, mode)
 
     def _select_classes(self, contents: Contents, regress: bool) -> tuple[Rows, Rows | None]:
         train, test = contents.train, contents.test
@@ -113,10 +120,14 @@ class Source(ABC):
                 f"data.classes has no meaning for {'regression' if regress else 'data without labels'}. "
                 "Set data.classes=null."
             )
-        kept = resolve(self.classes, train.labels, contents.source)
+        kept = resolve(self.classes, train.labels, contents.source, contents.class_names)
         if test is not None and test.labels is not None:
             test = test.take(np.isin(test.labels, kept))
         return train.take(np.isin(train.labels, kept)), test
+
+
+def _named(labels: np.ndarray, names: list[str] | None) -> list[Any]:
+    return [names[label] for label in labels] if names else labels.tolist()
 
 
 def _strata(rows: Rows, regress: bool) -> np.ndarray:

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fedwireless.core.components import Component, resolve
+from fedwireless.core.components import Component, merged, resolve
 from fedwireless.core.errors import DataError, StorageError
+from fedwireless.core.objects import is_module
 from fedwireless.core.storage import read_archive, trial_file, write_archive
 from fedwireless.data import Scaler
 from fedwireless.learning import scores
@@ -22,6 +23,8 @@ def save_model(path: Path, algorithm: Algorithm, model: Component) -> None:
     """Write the algorithm's present model, with all that is needed to use it on raw features."""
     (arrays, header), problem = algorithm.export(), algorithm.task.problem
     data, scaler = problem.dataset, problem.scaler
+    if data.coding:  # The model takes samples as the Dataset gave them.
+        scaler = scaler.after_undoing(data.coding)
     header |= {
         "model": model.as_dict(),
         "classes": data.classes,
@@ -85,15 +88,19 @@ class TrainedModel:
         return raw.reshape(len(raw), *self._shape)
 
     def _rebuild(self, arrays: dict[str, np.ndarray], factory: Callable[..., Any] | None) -> Any:
-        import torch
-
+        from fedwireless.learning.neural.networks import is_safe_to_build
         from fedwireless.learning.neural.saved import SavedNetwork
 
         stored = self._header["model"]
-        component = resolve("model", stored | ({"_target_": factory} if factory else {}))
-        is_module = component.derives_from(torch.nn.Module)
-        if component.target and not (factory or is_module):  # A file must not choose what gets called.
-            raise StorageError(f"This model was built by {component.target}. Pass that function as module=.")
+        if factory is not None:
+            values = {} if is_module(factory) else stored
+            component = resolve("model", merged({"model": values}, {"model": factory})["model"])
+        elif "<" in stored.get("_target_", ""):
+            raise StorageError(f"This model was built by {stored['_target_']}. Pass that, or one like it, as module=.")
+        else:
+            component = resolve("model", stored)
+            if component.target and not is_safe_to_build(component.factory):  # A file must not choose what gets called.
+                raise StorageError(f"This model was built by {component.target}. Pass that function as module=.")
         model = model_of(component)
         assert isinstance(model, NeuralModel)
         return SavedNetwork(model.module, self._scaler, arrays, self._header)
@@ -103,7 +110,8 @@ def load_model(path: str | os.PathLike[str], trial: int = 0, module: Callable[..
     """Open the model of one ``trial`` of the run folder ``path``, or a ``model.npz`` itself.
 
     Args:
-        module: The class or function that builds your own network, where the run's config cannot name it.
+        module: Your own network's class, function or instance, where the run's config cannot name it. An instance
+            is copied.
     """
     path = Path(path)
     return TrainedModel(path if path.is_file() else trial_file(path, trial, "model"), module)

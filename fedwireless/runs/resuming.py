@@ -8,6 +8,7 @@ from typing import Any
 from fedwireless.core.components import GROUPS, choice_in, flat, merged, nested, resolve
 from fedwireless.core.errors import ConfigError, StorageError
 from fedwireless.core.storage import trial_file
+from fedwireless.data.choice import resolve_data
 from fedwireless.results.result import Result, load_run, read_checkpoint
 from fedwireless.simulation.config import Config, configure
 from fedwireless.simulation.settings import EXECUTION
@@ -19,7 +20,8 @@ def continued_config(stored: Mapping[str, Any], given: Mapping[str, Any]) -> Con
     values = nested(given)
     for group in GROUPS:
         if choice := choice_in(values.get(group, {})):
-            new, old = resolve(group, choice), with_defaults(stored)[group]
+            new = resolve_data(choice, check_arguments=False) if group == "data" else resolve(group, choice)
+            old = with_defaults(stored)[group]
             if (new.target or new.name) != old.get("_target_", old["name"]):
                 raise _changed([f"{group}={new.target or new.name} (it was {old['name']})"])
             values[group] = choice_in(old) | values[group]
@@ -72,7 +74,7 @@ def check_same_inputs(stored: Mapping[str, Any], now: Mapping[str, Any]) -> None
     if stored["data"] and stored["data"]["checksum"] != now["data"]["checksum"]:
         raise ConfigError(
             f"Cannot resume: the data has changed. The run used {stored['data']['source']}, and the content of "
-            f"{now['data']['source']} is different now. Point data.root or data.path at the same data."
+            f"{now['data']['source']} is different now. Pass the same data, or point data.root or data.path at it."
         )
     if stored["data"] and stored["channel_checksum"] != now["channel_checksum"]:
         raise ConfigError("Cannot resume: the trace has changed. Point channel.path at the same trace.")

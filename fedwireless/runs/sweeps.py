@@ -1,5 +1,6 @@
 """A sweep as jobs that each own a folder, whichever launcher runs them."""
 
+import functools
 import itertools
 import os
 import re
@@ -9,8 +10,11 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from fedwireless.core.components import choice_in, flat, merged, nested
 from fedwireless.core.errors import ConfigError, StorageError, UnusedOption
+from fedwireless.core.objects import is_module
 from fedwireless.results.result import Result, read_summary
 from fedwireless.results.tables import shown
 from fedwireless.runs.callbacks import Callback
@@ -18,6 +22,8 @@ from fedwireless.runs.runner import Run, warn_of
 from fedwireless.simulation.config import Config, configure
 from fedwireless.simulation.settings import HOW_TO_RUN
 from fedwireless.simulation.upgrading import upgraded
+
+_LONGEST_LIST = 100
 
 
 def sweep(
@@ -38,16 +44,16 @@ def sweep(
         ConfigError: Before any job runs, if one of them is invalid.
     """
     for key, values in grid.items():
-        if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
+        if isinstance(values, str | Mapping) or is_module(values) or not isinstance(values, Iterable):
             raise ConfigError(f"The grid must give a list of values for {key}, such as [{values!r}].")
     lists = {key: list(values) for key, values in grid.items()}
     points = [dict(zip(lists, values, strict=True)) for values in itertools.product(*lists.values())]
     names = [job_name(point) for point in points]
     for key, values in lists.items():
-        classes = {value for value in values if callable(value)}
-        if len({job_name({key: value}) for value in classes}) < len(classes):
+        objects = {id(value): value for value in values if _holds_object(value)}
+        if len({job_name({key: value}) for value in objects.values()}) < len(objects):
             raise ConfigError(
-                f"Two values of {key} are different code with the same name, so their runs could not be told apart. "
+                f"Two values of {key} are different objects with the same name, so their runs could not be told apart. "
                 f"Sweep an option instead, such as {key}.width, or give each as {{'_target_': ..., 'name': ...}}."
             )
     configs = [job_config(merged(settings, point), lists) for point in points]
@@ -75,15 +81,32 @@ def job_folder(root: Path, name: str, config: Config, swept: Iterable[str]) -> P
 
 def job_name(point: Mapping[str, Any]) -> str:
     """The folder of the job with these swept values. It does not depend on their order."""
-
-    def text(value: Any) -> str:
-        if isinstance(value, Mapping):
-            return ",".join(f"{key}={text(item)}" for key, item in value.items())
-        return f"{value.__module__}.{value.__qualname__}" if callable(value) else shown(value)
-
-    full = "_".join(f"{key}={text(point[key])}" for key in sorted(point)) or "run"
+    full = "_".join(f"{key}={_text(point[key])}" for key in sorted(point)) or "run"
     safe = re.sub(r"[^A-Za-z0-9._=+-]+", "-", full)[:120]
     return safe if safe == full else f"{safe.rstrip('-')}_{zlib.crc32(full.encode()):08x}"
+
+
+def _text(value: Any) -> str:
+    """It names no address and no sample, so it is the same in every process."""
+    if isinstance(value, Mapping):
+        return ",".join(f"{key}={_text(item)}" for key, item in value.items())
+    if isinstance(value, functools.partial):
+        arguments = [*map(_text, value.args), *([_text(value.keywords)] if value.keywords else [])]
+        return f"{_text(value.func)}({','.join(arguments)})"
+    if not _holds_object(value):
+        return shown(value)
+    if isinstance(value, list | tuple):
+        return "+".join(map(_text, value[:4]))
+    return f"{value.__module__}.{value.__qualname__}" if hasattr(value, "__qualname__") else type(value).__name__
+
+
+def _holds_object(value: Any) -> bool:
+    """Whether ``value`` is or holds code or samples."""
+    if isinstance(value, Mapping | list | tuple):
+        return any(map(_holds_object, value.values() if isinstance(value, Mapping) else value))
+    if isinstance(value, np.ndarray):
+        return value.ndim > 1 or value.size > _LONGEST_LIST
+    return callable(value) or (hasattr(value, "__len__") and not isinstance(value, str | range))
 
 
 def job_config(settings: Mapping[str, Any], grid: Mapping[str, Sequence[Any]]) -> Config:

@@ -10,6 +10,7 @@ from fedwireless.core.components import GROUPS, Component, flat, nested, resolve
 from fedwireless.core.errors import ConfigError, UnusedOption
 from fedwireless.core.options import build, options_of, unknown
 from fedwireless.data import File, Mnist, Partition, Source
+from fedwireless.data.choice import resolve_data
 from fedwireless.learning.algorithm import Algorithm
 from fedwireless.learning.compression import Compression
 from fedwireless.learning.dual import DualAlgorithm
@@ -149,7 +150,9 @@ def _algorithm(given: dict[str, Any], model: Model, model_name: str) -> Componen
 
 
 def _data(given: dict[str, Any], model: Model) -> Component:
-    data = resolve("data", given, Source)
+    data = resolve_data(given)
+    if not data.derives_from(Source):
+        return data
     defaults: dict[str, Any] = {} if data.derives_from(File) else {"samples_per_ue": model.samples_per_ue}
     if isinstance(model, Svm) and data.derives_from(Mnist):
         defaults["classes"] = [0, 8]

@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import torch
 
+from fedwireless.core.shared_random import python_state
 from fedwireless.learning.neural.network import Network, first_output
-from fedwireless.learning.neural.randomness import python_state, seeded
+from fedwireless.learning.neural.randomness import seeded
 from fedwireless.learning.neural.recording import Recording, tensors_in
 from fedwireless.learning.neural.replicas import Guard
 from fedwireless.learning.neural.workers import one_torch_thread

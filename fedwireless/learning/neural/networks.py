@@ -56,3 +56,14 @@ def own(
     if not isinstance(module, nn.Module):
         raise PluginError(f"model._target_ must give a torch.nn.Module, but {factory.__name__} gave {type(module)}.")
     return module
+
+
+def is_safe_to_build(factory: Callable[..., Any]) -> bool:
+    """Whether a saved model may name ``factory``: a module's class, or one of torchvision's classifiers."""
+    if isinstance(factory, type):
+        return issubclass(factory, nn.Module)
+    if not (factory.__module__ or "").startswith("torchvision.models."):
+        return False
+    from torchvision import models
+
+    return any(factory is models.get_model_builder(name) for name in models.list_models(models))

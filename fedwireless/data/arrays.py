@@ -1,0 +1,66 @@
+"""Samples that are in memory already: NumPy arrays, tensors and data frames."""
+
+from typing import Any
+
+import numpy as np
+
+from fedwireless.core.errors import DataError
+from fedwireless.data.dataset import Rows, Target
+from fedwireless.data.labels import tidy
+
+
+def as_array(value: Any) -> np.ndarray:
+    """``value`` in its own number type, and without a copy where that is possible."""
+    if hasattr(value, "toarray") or getattr(value, "is_sparse", False):
+        raise DataError("The data is sparse. Make it dense, or save it as a LIBSVM file for data=file.")
+    if hasattr(value, "detach"):
+        tensor = value.detach().cpu()
+        return (tensor.float() if str(tensor.dtype) == "torch.bfloat16" else tensor).numpy()
+    try:
+        return np.asarray(value)
+    except (ValueError, TypeError, RuntimeError):
+        raise DataError("The data does not form one array. Pad or resize its samples to one shape.") from None
+
+
+def checked_rows(x: Any, y: Any, part: str, target: Target) -> Rows:
+    """Features ``x`` and any labels ``y`` of the training or test ``part``."""
+    features = _features(as_array(x), part)
+    return Rows(features, None if y is None else _labels(as_array(y), len(features), part, target))
+
+
+def _features(x: np.ndarray, part: str) -> np.ndarray:
+    if not x.ndim or not x.size:
+        raise DataError(f"The {part} samples have shape {x.shape}, and so no rows of data.")
+    if x.dtype.kind == "O" and all(isinstance(value, int | float) for value in x.flat):
+        x = x.astype(float)  # A frame with columns of several types.
+    if x.dtype.kind not in "biuf":
+        raise DataError(f"The {part} samples must be real numbers of one shape, not {x.dtype}. Encode or pad them.")
+    x = x[:, None] if x.ndim == 1 else x
+    x = np.ascontiguousarray(x, np.uint8 if x.dtype == bool else x.dtype.newbyteorder("="))
+    _check_finite(x, f"{part} sample")
+    return x
+
+
+def _labels(y: np.ndarray, count: int, part: str, target: Target) -> np.ndarray:
+    if y.shape not in ((count,), (count, 1)):
+        raise DataError(
+            f"The {part} labels have shape {y.shape}, but need one entry for each of {count:,} samples. The order is "
+            "data=(x, y) or data=(x, y, x_test, y_test). For one-hot labels, pass their argmax."
+        )
+    y = y.ravel()
+    if y.dtype.kind in "OT":
+        if len({isinstance(label, str) for label in y}) > 1:
+            raise DataError(f"The {part} labels mix words with numbers or missing values. Mend them.")
+        y = as_array(y.tolist())
+    if y.dtype.kind in "SU" and target != "value":
+        return y.astype(str)
+    if y.dtype.kind not in "biuf":
+        raise DataError(f"The {part} labels must be numbers{'' if target == 'value' else ' or words'}, not {y.dtype}.")
+    _check_finite(y, f"{part} label")
+    return tidy(y)
+
+
+def _check_finite(values: np.ndarray, what: str) -> None:
+    if values.dtype.kind == "f" and not np.isfinite([values.min(), values.max()]).all():
+        row = next(index for index, value in enumerate(values) if not np.isfinite(value).all())
+        raise DataError(f"The {what} at index {row} is NaN or infinite. Fill it in or remove it.")
