@@ -203,7 +203,8 @@ def test_arrays_import_no_torch():
 
 
 class Stream(IterableDataset):
-    pass
+    def __iter__(self):
+        return iter(X)
 
 
 @pytest.mark.parametrize(
