@@ -59,7 +59,12 @@ class Source(ABC):
         """The training and test data for a model that needs ``target``."""
         contents = self.read(target)
         name, notes, class_names = contents.source, contents.notes, contents.class_names
-        regress = self.regresses(target) and not class_names
+        regress = self.regresses(target)
+        if regress and class_names:
+            raise ConfigError(
+                f"Regression needs labels that are values, and those of {name} are the classes "
+                f"{listing(class_names, 4)}. Use a classifier, without regress=true."
+            )
         train, test = self._select_classes(contents, regress)
         if train.labels is None:
             if target != "none":

@@ -58,6 +58,8 @@ def test_cifar_keeps_its_parts_names_and_bytes(cifar):
     assert data.classes == NAMES and data.x_train.dtype == np.uint8
     assert np.array_equal(data.x_train, IMAGES[:30]) and np.array_equal(data.y_train, LABELS[:30])
     assert np.array_equal(data.x_test, IMAGES[30:])
+    with pytest.raises(ConfigError, match="Use a classifier"):
+        fedwireless.run(data=datasets.CIFAR10(cifar), model="linreg", **SMALL)
     for classes in (["bird", "plane"], [0, 2]):
         some = load(functools.partial(datasets.CIFAR10, cifar), classes=classes, test_samples=2)
         assert some.classes == ["plane", "bird"] and len(some.y_test) == 2

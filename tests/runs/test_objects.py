@@ -11,7 +11,7 @@ from torch import nn
 
 import fedwireless
 from fedwireless.core.checksums import code_checksum, object_checksum
-from fedwireless.core.errors import ConfigError, StorageError
+from fedwireless.core.errors import ConfigError, PluginError, StorageError
 from fedwireless.simulation.config import configure
 
 RNG = np.random.default_rng(0)
@@ -47,6 +47,13 @@ def test_each_trial_starts_from_a_copy_of_the_instance():
     assert not torch.equal(before["0.weight"], trained["0.weight"])
     with pytest.raises(StorageError, match="module="):
         fedwireless.load_model("trained")
+
+
+def test_an_instance_that_cannot_be_copied_is_refused():
+    net = Net(3)
+    net.kept = net[0].weight * 2
+    with pytest.raises(PluginError, match="cannot be copied"):
+        fedwireless.run(model=net, **TABLE)
 
 
 def test_the_checksum_covers_weights_layers_and_what_is_frozen():

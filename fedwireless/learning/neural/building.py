@@ -71,7 +71,7 @@ class Blueprint:
             other = self.build(shape, self.outputs)
         module = self.build(shape, self.outputs)
         is_shared = not set(map(id, _own_tensors(module))).isdisjoint(map(id, _own_tensors(other)))
-        module = copy.deepcopy(module) if is_shared else module
+        module = _copy_of(module) if is_shared else module
         widths = (2, 1) if self.outputs == 2 else (self.outputs,)  # One logit serves two classes.
         network = Network(module.to(self.device), widths)
         network.set_mode(training=False)
@@ -112,6 +112,16 @@ class Blueprint:
                         encoding = unscaled
             network.scores(self.example(encoding))
         return encoding, recording
+
+
+def _copy_of(module: nn.Module) -> nn.Module:
+    try:
+        return copy.deepcopy(module)
+    except (RuntimeError, TypeError) as error:
+        raise PluginError(
+            f"The model {type(module).__name__} cannot be copied ({str(error).split('. ')[0]}). Pass its class, or a "
+            "function that builds a new one, as model=."
+        ) from error
 
 
 def _own_tensors(module: nn.Module) -> list[torch.Tensor]:
