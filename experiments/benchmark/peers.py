@@ -10,7 +10,7 @@ import numpy as np
 from experiments.benchmark.contest import Command, medians, ours, print_table
 from fedwireless.data import Mnist
 
-ROUNDS = {"svm": 100, "Cnn": 20, "DropoutCnn": 20, "LeNet5": 20, "TanhLeNet5": 20, "Perceptron": 30, "ResNet8": 8}
+ROUNDS = {"svm": 50, "Cnn": 15, "DropoutCnn": 15, "LeNet5": 15, "TanhLeNet5": 15, "Perceptron": 25, "ResNet8": 6}
 """The SVM, and the classes of ``networks.py``."""
 
 
@@ -60,19 +60,21 @@ def own_commands(model: str, rounds: int) -> dict[str, Command]:
 
 
 def peers(repeats: int, quick: bool) -> None:
+    """Every peer runs once, and the fastest then takes turns with fedwireless."""
     rows = []
     for model, rounds in ({"svm": 5, "Cnn": 5} if quick else ROUNDS).items():
         own = own_commands(model, rounds)
         with tempfile.TemporaryDirectory() as folder:
             write_peer_data(model, path := Path(folder, "data.npz"))
             others = peer_commands(model, rounds, path)
-            results = medians(own | others, repeats)
+            heat = medians(others, 1)
+            peer = min(others, key=lambda name: heat[name]["ms"])
+            results = medians(own | {peer: others[peer]}, repeats)
         figures = [
             [name, f"{got['ms']:.3g}", f"{got['megabytes']:.0f}", f"{got['accuracy']:.3f}"]
-            for name, got in results.items()
+            for name, got in ({name: results[name] for name in own} | heat).items()
         ]
         print_table([f"{model}, {rounds} rounds", "ms a round", "Peak MB", "Accuracy"], figures)
-        peer = min(others, key=lambda name: results[name]["ms"])
         for name in own:
             ms, peer_ms = results[name]["ms"], results[peer]["ms"]
             rows.append([name, f"{ms:.3g}", peer, f"{peer_ms:.3g}", f"{peer_ms / ms:.3g}×"])
