@@ -14,6 +14,7 @@ import numpy as np
 from experiments.benchmark.contest import medians, ours, print_table
 from experiments.benchmark.measure import hardware, measure
 from experiments.benchmark.peers import peers
+from experiments.benchmark.trials import trials
 from fedwireless.data import Mnist
 
 
@@ -87,7 +88,7 @@ def resnet18(repeats: int, quick: bool) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (peers, startup, scale, resnet18, launchers)}
+    parts = {part.__name__: part for part in (peers, trials, startup, scale, resnet18, launchers)}
     parser = argparse.ArgumentParser("python -m experiments.benchmark", description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(parts)} (default: all)")
     parser.add_argument("--repeats", type=int, default=3, help="runs to take the median of (default: 3)")
