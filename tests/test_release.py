@@ -82,4 +82,3 @@ def test_every_experiment_runs_in_quick_mode():
 def test_the_benchmark_runs_in_quick_mode():
     output = python("-m", "experiments.benchmark", "peers", "--quick")
     assert output.count("\n| plain loop, 1 thread |") == output.count("rounds | ms a round") == 2
-    assert output.count("× |") == 4

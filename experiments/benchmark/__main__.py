@@ -1,6 +1,7 @@
 """``python -m experiments.benchmark``: speed against the peers, start-up time, scale and launchers."""
 
 import argparse
+import functools
 import importlib.metadata
 import importlib.util
 import statistics
@@ -13,7 +14,7 @@ import numpy as np
 
 from experiments.benchmark.contest import medians, ours, print_table
 from experiments.benchmark.measure import hardware, measure
-from experiments.benchmark.peers import peers
+from experiments.benchmark.peers import ROUNDS, against_peers, peers
 from experiments.benchmark.trials import trials
 from fedwireless.data import Mnist
 
@@ -88,14 +89,15 @@ def resnet18(repeats: int, quick: bool) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (peers, trials, startup, scale, resnet18, launchers)}
+    parts: dict[str, Any] = {part.__name__: part for part in (peers, trials, startup, scale, resnet18, launchers)}
+    choices = parts | {model: functools.partial(against_peers, model) for model in ROUNDS}
     parser = argparse.ArgumentParser("python -m experiments.benchmark", description=__doc__)
-    parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(parts)} (default: all)")
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(choices)} (default: all)")
     parser.add_argument("--repeats", type=int, default=3, help="runs to take the median of (default: 3)")
     parser.add_argument("--quick", action="store_true", help="a few rounds, once: only to check that it runs")
     options = parser.parse_args()
-    if set(options.parts) - set(parts) or options.repeats < 1:
-        parser.error(f"a PART is one of {', '.join(parts)}, and --repeats is at least 1")
+    if set(options.parts) - set(choices) or options.repeats < 1:
+        parser.error(f"a PART is one of {', '.join(choices)}, and --repeats is at least 1")
     found = [name for name in ("torch", "numba", "pfl", "flwr") if importlib.util.find_spec(name)]
     print(
         hardware(), *(f"{name} {importlib.metadata.version(name)}" for name in found), Mnist().load().source, sep=", "
@@ -103,7 +105,7 @@ def main() -> None:
     if len(found) < 4:
         print('A peer is missing, and is left out. Install them with: pip install ".[benchmark]"')
     for name in options.parts or parts:
-        parts[name](1 if options.quick else options.repeats, options.quick)
+        choices[name](1 if options.quick else options.repeats, options.quick)
 
 
 if __name__ == "__main__":

@@ -52,6 +52,9 @@ def main(name: str, rounds: str, path: str) -> None:
     del module.metrics
     if os.environ.get("RANK", "0") == "0":
         work.report(module, data, clock.round_ends)
+    if torch.distributed.is_initialized():  # Or a process may abort as it exits.
+        torch.distributed.barrier()
+        torch.distributed.destroy_process_group()
 
 
 if __name__ == "__main__":

@@ -10,7 +10,7 @@ import numpy as np
 from experiments.benchmark.contest import Command, medians, ours, print_table
 from fedwireless.data import Mnist
 
-ROUNDS = {"svm": 50, "Cnn": 15, "DropoutCnn": 15, "LeNet5": 15, "TanhLeNet5": 15, "Perceptron": 25, "ResNet8": 6}
+ROUNDS = {"svm": 100, "Cnn": 15, "DropoutCnn": 15, "LeNet5": 15, "TanhLeNet5": 15, "Perceptron": 25, "ResNet8": 6}
 """The SVM, and the classes of ``networks.py``."""
 
 
@@ -60,22 +60,27 @@ def own_commands(model: str, rounds: int) -> dict[str, Command]:
 
 
 def peers(repeats: int, quick: bool) -> None:
+    for model in ("svm", "Cnn") if quick else ROUNDS:
+        against_peers(model, repeats, quick)
+
+
+def against_peers(model: str, repeats: int, quick: bool) -> None:
     """Every peer runs once, and the fastest then takes turns with fedwireless."""
-    rows = []
-    for model, rounds in ({"svm": 5, "Cnn": 5} if quick else ROUNDS).items():
-        own = own_commands(model, rounds)
-        with tempfile.TemporaryDirectory() as folder:
-            write_peer_data(model, path := Path(folder, "data.npz"))
-            others = peer_commands(model, rounds, path)
-            heat = medians(others, 1)
-            peer = min(others, key=lambda name: heat[name]["ms"])
-            results = medians(own | {peer: others[peer]}, repeats)
-        figures = [
-            [name, f"{got['ms']:.3g}", f"{got['megabytes']:.0f}", f"{got['accuracy']:.3f}"]
-            for name, got in ({name: results[name] for name in own} | heat).items()
+    rounds = 5 if quick else ROUNDS[model]
+    with tempfile.TemporaryDirectory() as folder:
+        write_peer_data(model, path := Path(folder, "data.npz"))
+        others = peer_commands(model, rounds, path)
+        heat = medians(others, 1)
+        peer = min(others, key=lambda name: heat[name]["ms"])
+        final = medians(own_commands(model, rounds) | {peer: others[peer]}, repeats)
+    rows = [
+        [
+            name,
+            f"{got['ms']:.3g}",
+            f"{final[peer]['ms'] / got['ms']:.3g}×",
+            f"{got['megabytes']:.0f}",
+            f"{got['accuracy']:.3f}",
         ]
-        print_table([f"{model}, {rounds} rounds", "ms a round", "Peak MB", "Accuracy"], figures)
-        for name in own:
-            ms, peer_ms = results[name]["ms"], results[peer]["ms"]
-            rows.append([name, f"{ms:.3g}", peer, f"{peer_ms:.3g}", f"{peer_ms / ms:.3g}×"])
-    print_table(["Model", "ms a round", "Fastest peer", "Its ms a round", "Speed over it"], rows)
+        for name, got in (final | heat | final).items()
+    ]
+    print_table([f"{model}, {rounds} rounds", "ms a round", f"Speed over {peer}", "Peak MB", "Accuracy"], rows)
