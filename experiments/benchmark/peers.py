@@ -9,6 +9,7 @@ import numpy as np
 
 from experiments.benchmark.contest import Command, medians, ours, print_table
 from fedwireless.data import Mnist
+from fedwireless.learning.neural.task import has_bfloat16
 
 ROUNDS = {"svm": 100, "Cnn": 15, "DropoutCnn": 15, "LeNet5": 15, "TanhLeNet5": 15, "Perceptron": 25, "ResNet8": 6}
 """The SVM, and the classes of ``networks.py``."""
@@ -49,12 +50,13 @@ def peer_commands(model: str, rounds: int, path: Path) -> dict[str, Command]:
 
 def own_commands(model: str, rounds: int) -> dict[str, Command]:
     if model == "svm":
-        return {"svm": ours(algorithm="fedavg", rounds=rounds, threads=1), "svm, cocoa": ours(rounds=rounds, threads=1)}
+        longer = 10 * rounds  # So that a trial's last evaluation, which the clock includes, counts for little.
+        return {f"svm, {name}": ours(algorithm=name, rounds=longer, threads=1) for name in ("fedavg", "cocoa")}
     target = f"experiments.benchmark.networks.{model}"
     commands = {model: ours(model=target, rounds=rounds)}
     if model == "Cnn":
         commands["model=cnn"] = ours(model="cnn", rounds=rounds)
-    if model == "ResNet8":
+    if model == "ResNet8" and has_bfloat16():
         commands["ResNet8, bfloat16"] = ours(model=target, rounds=rounds, precision="bfloat16")
     return commands
 

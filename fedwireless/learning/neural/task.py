@@ -40,6 +40,8 @@ class NeuralTask(Task):
         self.network, habits = self.trainer.network, self.trainer.habits
         self.way = self.trainer.way + (f", as {habits.needs_order}" if habits.needs_order else "")
         self.notes = (*_notes(encoding, data.x_train.shape[1:]), *habits.notes)
+        if problem.precision == "bfloat16" and device.type == "cpu" and not has_bfloat16():
+            self.notes += ("Warning: this processor lacks bfloat16, so precision=float32 is several times as fast.",)
 
         distinct, self.rows = np.unique(problem.shares.indices, return_inverse=True)
         self.x = Inputs(data.x_train, problem.scaler, encoding, device, distinct)
@@ -132,6 +134,11 @@ class NeuralTask(Task):
         arrays = {f"module.{name}": tensor.cpu().numpy().copy() for name, tensor in state.items()}
         header = {"kind": "neural", "encoding": self.trainer.encoding._asdict()}
         return arrays, header | {"offset": self.offset, "spread": self.spread}
+
+
+def has_bfloat16() -> bool:
+    """Whether torch has fast kernels for it on this processor."""
+    return torch.backends.mkldnn.is_available() and torch.ops.mkldnn._is_mkldnn_bf16_supported()
 
 
 def _notes(encoding: Encoding, shape: tuple[int, ...]) -> list[str]:
