@@ -1,5 +1,6 @@
 """A data set as it is read from disk, and as it is handed to a run."""
 
+import functools
 import hashlib
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -73,6 +74,10 @@ class Contents:
 
     def checksum(self) -> str:
         """SHA-256 of the arrays, so that compression and text encoding do not change it."""
+        return self._checksum
+
+    @functools.cached_property
+    def _checksum(self) -> str:
         digest = hashlib.sha256()
         for rows in filter(None, (self.train, self.test)):
             for array in (rows.x, rows.labels, rows.owners):

@@ -1,6 +1,5 @@
 """The IDX files in which MNIST and Fashion-MNIST are published."""
 
-import functools
 import gzip
 import math
 import struct
@@ -34,17 +33,11 @@ def read_rows(images: Path, labels: Path) -> Rows:
     return Rows(x, y.astype(np.int64))
 
 
-@functools.lru_cache(len(NAMES))
-def _unpacked(content: bytes) -> bytes:
-    """Cached for the jobs of a sweep, since it takes as long as several trials of the SVM."""
-    return gzip.decompress(content)
-
-
 def _read(path: Path, dimensions: int) -> np.ndarray:
     try:
         content = path.read_bytes()
         if content.startswith(b"\x1f\x8b"):
-            content = _unpacked(content)
+            content = gzip.decompress(content)
         magic, *shape = struct.unpack_from(f">{1 + dimensions}I", content)
     except (gzip.BadGzipFile, EOFError, zlib.error, struct.error) as error:
         raise DataError(f"{path} is damaged: it is cut short or corrupt. {_FIX}") from error

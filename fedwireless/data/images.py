@@ -51,11 +51,10 @@ class _ImageSet(Source):
             return self._when_absent()
         if missing := [name for name in idx.NAMES if name not in files]:
             raise DataError(f"{self.folder} lacks {', '.join(missing)}. Run with data.download=true.")
-        paths = list(files.values())
-        train, test = idx.read_rows(*paths[:2]), idx.read_rows(*paths[2:])
-        if train.x.shape[1:] != test.x.shape[1:]:
-            raise DataError(f"The training and test images in {self.folder} differ in size.")
-        return Contents(self.name, train, test, auto_scale="pixels")
+        paths = tuple(files.values())
+        return _contents(
+            self.name, paths, tuple((own.st_ino, own.st_size, own.st_mtime_ns) for own in map(Path.stat, paths))
+        )
 
     def _files(self) -> dict[str, Path]:
         try:
@@ -94,6 +93,15 @@ class FashionMnist(_ImageSet):
 
     name = "fashion_mnist"
     torchvision_name = "FashionMNIST"
+
+
+@functools.lru_cache(maxsize=1)
+def _contents(name: str, paths: tuple[Path, ...], versions: object) -> Contents:
+    """Cached for the jobs of a sweep, since reading takes as long as several trials of the SVM."""
+    train, test = idx.read_rows(*paths[:2]), idx.read_rows(*paths[2:])
+    if train.x.shape[1:] != test.x.shape[1:]:
+        raise DataError(f"The training and test images in {paths[0].parent} differ in size.")
+    return Contents(name, train, test, auto_scale="pixels")
 
 
 def _read_sample() -> np.ndarray:
