@@ -3,8 +3,10 @@
 from typing import Any
 
 import numpy as np
+from scipy.sparse import issparse
 
 from fedwireless.core.errors import DataError
+from fedwireless.data import sparse
 from fedwireless.data.dataset import Rows, Target
 from fedwireless.data.labels import tidy
 
@@ -12,7 +14,7 @@ from fedwireless.data.labels import tidy
 def as_array(value: Any) -> np.ndarray:
     """``value`` in its own number type, and without a copy where that is possible."""
     if hasattr(value, "toarray") or getattr(value, "is_sparse", False):
-        raise DataError("The data is sparse. Make it dense, or save it as a LIBSVM file for data=file.")
+        raise DataError("Only features can be sparse, as one SciPy matrix. Convert them to that, or make the data dense.")
     if hasattr(value, "detach"):
         tensor = value.detach().cpu()
         return (tensor.float() if str(tensor.dtype) == "torch.bfloat16" else tensor).numpy()
@@ -24,8 +26,14 @@ def as_array(value: Any) -> np.ndarray:
 
 def checked_rows(x: Any, y: Any, part: str, target: Target) -> Rows:
     """Features ``x`` and any labels ``y`` of the training or test ``part``."""
-    features = _features(as_array(x), part)
-    return Rows(features, None if y is None else _labels(as_array(y), len(features), part, target))
+    features = _sparse_features(x, part) if issparse(x) else _features(as_array(x), part)
+    return Rows(features, None if y is None else _labels(as_array(y), features.shape[0], part, target))
+
+
+def _sparse_features(x: Any, part: str) -> Any:
+    if x.dtype.kind not in "biuf" or not np.isfinite(x.tocoo().data).all() or not min(x.shape):
+        raise DataError(f"The {part} samples must be finite real numbers, with at least one row and one column.")
+    return sparse.canonical(x, f"The matrix of {part} samples")
 
 
 def _features(x: np.ndarray, part: str) -> np.ndarray:

@@ -2,11 +2,13 @@
 
 import functools
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
+from scipy.sparse import issparse
 
+from fedwireless.data import sparse
 from fedwireless.data.scaling import Scale, Scaler
 
 Target = Literal["class", "value", "none"]
@@ -15,7 +17,7 @@ Target = Literal["class", "value", "none"]
 
 @dataclass(frozen=True, eq=False)
 class Dataset:
-    """Raw features of shape (n, *sample_shape), with their targets.
+    """Raw features of shape (n, *sample_shape), with their targets. Sparse features are a SciPy CSR array.
 
     ``y_train`` and ``y_test`` are int64 indices into ``classes``. Where ``classes`` is None they are
     float64 values (regression) or all zero (no labels). ``owners`` numbers each training row's owner
@@ -37,6 +39,11 @@ class Dataset:
     auto_scale: Scale = "standard"
     coding: Scaler | None = None
 
+    def dense(self, needed_by: str, instead: str) -> "Dataset":
+        """With ordinary arrays, or an error that names what needs them and what to do ``instead``."""
+        x_train, x_test = (sparse.dense(x, needed_by, instead) for x in (self.x_train, self.x_test))
+        return replace(self, x_train=x_train, x_test=x_test)
+
 
 @dataclass(frozen=True, eq=False)
 class Rows:
@@ -47,7 +54,7 @@ class Rows:
     owners: np.ndarray | None = None
 
     def __len__(self) -> int:
-        return len(self.x)
+        return self.x.shape[0]
 
     def take(self, mask: np.ndarray) -> "Rows":
         """The rows where ``mask`` is true, in their order."""
@@ -83,7 +90,8 @@ class Contents:
             for array in (rows.x, rows.labels, rows.owners):
                 if array is not None:
                     digest.update(f"{array.dtype.str}{array.shape}".encode())
-                    digest.update(np.ascontiguousarray(array).view(np.uint8).data)
+                    for piece in sparse.content(array) if issparse(array) else [array]:
+                        digest.update(np.ascontiguousarray(piece).view(np.uint8).data)
         if self.coding or self.class_names:
             coding = self.coding and (self.coding.shift.tolist(), self.coding.scale.tolist())
             digest.update(ascii((coding, self.class_names)).encode())

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from scipy.sparse import issparse
 
 from fedwireless.core.errors import ConfigError, DataError
 from fedwireless.core.options import option
@@ -53,7 +54,7 @@ class Own(Source):
             _check_alike(contents.train, contents.test)
             if self.test_fraction != Own.test_fraction:
                 notes.append(f"data.test_fraction has no effect, as {self.name} has a test part of its own.")
-            if np.array_equal(contents.train.x, contents.test.x):
+            if _are_equal(contents.train.x, contents.test.x):
                 notes.append("Warning: the test samples are the training samples, so the test figures are too good.")
         return replace(contents, test_fraction=self.test_fraction, notes=tuple(notes))
 
@@ -119,13 +120,21 @@ def _rows(parts: list[Any], target: Target) -> tuple[Rows, Rows | None]:
     return train, checked_rows(parts[1][0], parts[1][1], "test", target) if parts[1:] else None
 
 
+def _are_equal(first: Any, second: Any) -> bool:
+    return first.shape == second.shape and not (first != second).sum()
+
+
 def _auto_scale(x: np.ndarray) -> Scale:
+    if issparse(x):
+        return "max_abs"
     if x.dtype == np.uint8 and x.max() > 127:
         return "pixels"
     return "standard" if x.ndim == 2 else "global"
 
 
 def _check_alike(train: Rows, test: Rows) -> None:
+    if issparse(train.x) != issparse(test.x):
+        raise DataError("The training and test samples must both be sparse, or both dense. Convert one of them.")
     if train.x.shape[1:] != test.x.shape[1:]:
         raise DataError(f"A test sample has shape {test.x.shape[1:]}, but a training sample has {train.x.shape[1:]}.")
     if len({None if rows.labels is None else rows.labels.dtype.kind == "U" for rows in (train, test)}) > 1:

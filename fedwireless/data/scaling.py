@@ -1,10 +1,11 @@
 """Affine feature scaling, fitted on training data."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import DTypeLike
+from scipy.sparse import issparse
 
 from fedwireless.core.errors import DataError
 
@@ -18,10 +19,14 @@ class Scaler:
     shift: np.ndarray
     scale: np.ndarray
 
-    def __call__(self, x: np.ndarray, dtype: DTypeLike = np.float64) -> np.ndarray:
-        """A scaled copy of ``x``."""
+    def __call__(self, x: Any, dtype: DTypeLike = np.float64) -> np.ndarray:
+        """A scaled copy of ``x``. A CSR array stays one, unless there is a shift."""
+        if issparse(x) and not self.shift.any():
+            matrix = x.copy()
+            matrix.data /= np.broadcast_to(self.scale, x.shape[1:])[x.indices]
+            return matrix.astype(dtype, copy=False)
         # Narrowing comes last, since float32 would lose small differences between large raw values.
-        x = np.asarray(x)
+        x = x.toarray() if issparse(x) else np.asarray(x)
         scaled = x.astype(np.result_type(x.dtype, dtype), order="C")
         scaled -= self.shift
         scaled /= self.scale
@@ -41,11 +46,15 @@ def fit_scaler(x: np.ndarray, mode: Scale) -> Scaler:
     return Scaler(shift, np.where(scale > 0, scale, 1.0))
 
 
-def _fit(x: np.ndarray, mode: Scale) -> tuple[np.ndarray | float, np.ndarray | float]:
+def _fit(x: Any, mode: Scale) -> tuple[np.ndarray | float, np.ndarray | float]:
     if mode == "standard":
         return _moments(x, axis=0)
     if mode == "global":
         return _moments(x, axis=None)
+    if mode == "max_abs" and issparse(x):
+        largest = np.zeros(x.shape[1])
+        np.maximum.at(largest, x.indices, np.abs(x.data))
+        return 0.0, largest
     if mode == "max_abs":
         return 0.0, np.maximum(x.max(axis=0).astype(float), -x.min(axis=0).astype(float))
     return 0.0, 255.0 if mode == "pixels" else 1.0

@@ -94,7 +94,7 @@ class Source(ABC):
         elif self.test_samples not in (None, len(test), TEST_SAMPLES) and len(test) <= TEST_SAMPLES:
             notes += (f"data.test_samples has no effect, as {name} has only {len(test):,} test samples.",)
 
-        return Dataset(
+        dataset = Dataset(
             x_train=train.x,
             y_train=_targets(train, classes),
             x_test=test.x,
@@ -108,6 +108,9 @@ class Source(ABC):
             auto_scale=contents.auto_scale,
             coding=contents.coding,
         )
+        if self.scale in ("standard", "global"):
+            return dataset.dense(f"data.scale={self.scale} moves the zeros, so it", "Use data.scale=max_abs or none.")
+        return dataset
 
     def scaler(self, dataset: Dataset, standardise_pixels: bool = False) -> Scaler:
         """The scaling of ``data.scale``, fitted on the training data."""

@@ -15,21 +15,29 @@ _NUMBERS_AT_ONCE = 1_000_000
 def models_at_once(task: LinearTask) -> int:
     """How many models fit in memory together, with their scores."""
     outputs, features = task.shape
-    return max(1, _NUMBERS_AT_ONCE // (outputs * (features + len(task.samples.x) + len(task.x_test))))
+    return max(1, _NUMBERS_AT_ONCE // (outputs * (features + task.x.shape[0] + task.x_test.shape[0])))
 
 
 def evaluate_each(task: LinearTask, models: np.ndarray) -> Columns:
     """The metrics of each row of ``models``."""
     count, (outputs, features) = len(models), task.shape
-    panels = curves.in_panels(models.reshape(-1, features))
-    mean_losses = curves.mean_losses(task.samples, curves.products(task.samples.x, panels), count)
+    held, test = _scores(task, models.reshape(-1, features))
+    mean_losses = curves.mean_losses(task.samples, held, count)
     metrics = {"objective": mean_losses + _penalties(task.penalty, models)}
-    test = curves.products(task.x_test, panels)[:, : count * outputs].reshape(-1, count, outputs)
+    test = test[:, : count * outputs].reshape(-1, count, outputs)
     if task.problem.dataset.classes is not None:
         metrics |= _class_metrics(test, task.problem.dataset.y_test)
     if task.samples.loss == losses.SQUARED:
         metrics |= _regression_metrics(test, task.y_test)
     return metrics
+
+
+def _scores(task: LinearTask, weights: np.ndarray) -> list[np.ndarray]:
+    """Of the held and the test samples, with a column for each row of ``weights``, and perhaps some more."""
+    if isinstance(task.x, np.ndarray):
+        panels = curves.in_panels(weights)
+        return [curves.products(x, panels) for x in (task.x, task.x_test)]
+    return [np.column_stack([x @ row for row in weights]) for x in (task.x, task.x_test)]
 
 
 def etas_at(algorithm: Algorithm, decoded: np.ndarray, marks: np.ndarray) -> np.ndarray:

@@ -128,8 +128,9 @@ class DualAlgorithm(SgdAlgorithm):
 
     def implied(self, duals: np.ndarray) -> np.ndarray:
         """Xa/(ξn)."""
-        x, rows = self.linear.samples[:2]
-        return np.array([np.bincount(rows, column, len(x)) for column in duals.T]) @ x / (self.xi * len(duals))
+        x, rows = self.linear.x, self.linear.samples.rows
+        totals = np.array([np.bincount(rows, column, x.shape[0]) for column in duals.T])
+        return np.ascontiguousarray(totals @ x) / (self.xi * len(duals))
 
     def dual_objective(self) -> float:
         """D(a), from a itself: the AP's v may have drifted from it."""

@@ -3,17 +3,23 @@
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from fedwireless.core.errors import ConfigError
 from fedwireless.learning import scores
 from fedwireless.learning.kernels import losses
-from fedwireless.learning.kernels.samples import Samples
+from fedwireless.learning.kernels.samples import Samples, as_rows
 from fedwireless.learning.kernels.sgd import linear_losses, train_each
 from fedwireless.learning.task import Assessment, LocalSgd, Problem, Task
 
+_MOST_WEIGHTS = 2**26
 
-def design_matrix(features: np.ndarray, bias: bool) -> np.ndarray:
-    """Flat float64 samples, with a last feature of 1 for the bias."""
+
+def design_matrix(features: Any, bias: bool) -> np.ndarray:
+    """Flat float64 samples, with a last feature of 1 for the bias. Sparse ones stay a CSR array."""
+    if sparse.issparse(features):
+        ones = sparse.csr_array(np.ones((features.shape[0], 1)))
+        return sparse.hstack([features, ones], format="csr") if bias else features
     flat = features.reshape(len(features), -1)
     return np.ascontiguousarray(np.hstack([flat, np.ones((len(flat), 1))]) if bias else flat, float)
 
@@ -24,12 +30,24 @@ def held_samples(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
     return problem.dataset.x_train[distinct], rows
 
 
-class CompiledTask(Task):
-    """A task whose weights form a matrix of ``shape`` (outputs, features)."""
+def _check_weights(outputs: int, features: int) -> None:
+    if outputs * features > _MOST_WEIGHTS:
+        raise ConfigError(
+            f"A model of {outputs:,} outputs and {features:,} features passes the limit of {_MOST_WEIGHTS:,} weights. "
+            "Keep fewer classes, clusters or features."
+        )
 
-    def __init__(self, problem: Problem, samples: Samples, x_test: np.ndarray, initial: np.ndarray) -> None:
+
+class CompiledTask(Task):
+    """A task whose weights form a matrix of ``shape`` (outputs, features).
+
+    Attributes:
+        x, x_test: The distinct samples that the UEs hold, and the test samples; both arrays, or both CSR arrays.
+    """
+
+    def __init__(self, problem: Problem, samples: Samples, x: Any, x_test: Any, initial: np.ndarray) -> None:
         super().__init__(problem)
-        self.samples, self.x_test = samples, x_test
+        self.samples, self.x, self.x_test = samples, x, x_test
         self.shape, self.initial, self.num_trainable = initial.shape, initial.ravel(), initial.size
         self.cycles_per_sample = 4.0 * initial.size  # A product and a sum for each weight: once to score, once to step.
 
@@ -58,16 +76,17 @@ class LinearTask(CompiledTask):
             values[:, None] - self.offset if data.classes is None else scores.one_versus_rest(values, len(data.classes))
             for values in (labels, data.y_test)
         )
-        samples = Samples(x, rows, y, problem.shares.offsets, loss)
-        super().__init__(problem, samples, x_test, np.zeros((y.shape[1], x.shape[1])))
+        _check_weights(y.shape[1], x.shape[1])
+        samples = Samples(as_rows(x), rows, y, problem.shares.offsets, loss)
+        super().__init__(problem, samples, x, x_test, np.zeros((y.shape[1], x.shape[1])))
 
     def sample_losses(self, weights: np.ndarray, samples: np.ndarray) -> np.ndarray:
         return linear_losses(self.samples, samples, np.ascontiguousarray(weights, float).reshape(self.shape))
 
     def evaluate(self, weights: np.ndarray) -> dict[str, float]:
-        x, rows, y, _, loss = self.samples
+        _, rows, y, _, loss = self.samples
         matrix = weights.reshape(self.shape).T
-        mean_loss = losses.total_value(loss, (x @ matrix)[rows].ravel(), y.ravel()) / len(y)
+        mean_loss = losses.total_value(loss, (self.x @ matrix)[rows].ravel(), y.ravel()) / len(y)
         metrics, outputs = {"objective": mean_loss + self.penalty.value(weights)}, self.x_test @ matrix
         if self.problem.dataset.classes is not None:
             metrics |= scores.class_metrics(outputs, self.problem.dataset.y_test)
@@ -79,7 +98,7 @@ class LinearTask(CompiledTask):
         assessment, matrix = super().assess(weights), weights.reshape(self.shape).T
         if self.problem.dataset.classes is None:
             return assessment
-        held, test = (scores.predicted_classes(x @ matrix) for x in (self.samples.x, self.x_test))
+        held, test = (scores.predicted_classes(x @ matrix) for x in (self.x, self.x_test))
         return Assessment(assessment.losses, held[self.samples.rows], test)
 
     def export(self, weights: np.ndarray) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
@@ -94,19 +113,20 @@ class KMeansTask(CompiledTask):
 
         raw, rows = held_samples(problem)
         x, x_test = (design_matrix(problem.scaler(part), False) for part in (raw, problem.dataset.x_test))
-        if clusters > len(x):
-            raise ConfigError(f"model.clusters={clusters} is more than the {len(x)} samples that the UEs hold.")
+        if clusters > x.shape[0]:
+            raise ConfigError(f"model.clusters={clusters} is more than the {x.shape[0]} samples that the UEs hold.")
+        _check_weights(clusters, x.shape[1])
         centres, _ = kmeans_plusplus(x, clusters, random_state=int(problem.streams("model").integers(2**31)))
-        samples = Samples(x, rows, np.zeros((len(rows), 1)), problem.shares.offsets, losses.NEAREST_CENTRE)
-        super().__init__(problem, samples, x_test, centres)
+        samples = Samples(as_rows(x), rows, np.zeros((len(rows), 1)), problem.shares.offsets, losses.NEAREST_CENTRE)
+        super().__init__(problem, samples, x, x_test, centres)
 
     def sample_losses(self, weights: np.ndarray, samples: np.ndarray) -> np.ndarray:
         distinct, rows = np.unique(self.samples.rows[samples], return_inverse=True)
-        return scores.squared_distances(self.samples.x[distinct], weights.reshape(self.shape)).min(axis=1)[rows] / 2
+        return scores.squared_distances(self.x[distinct], weights.reshape(self.shape)).min(axis=1)[rows] / 2
 
     def evaluate(self, weights: np.ndarray) -> dict[str, float]:
         centres, data = weights.reshape(self.shape), self.problem.dataset
-        held = scores.squared_distances(self.samples.x, centres).min(axis=1)[self.samples.rows]
+        held = scores.squared_distances(self.x, centres).min(axis=1)[self.samples.rows]
         test = scores.squared_distances(self.x_test, centres)
         metrics = {"objective": held.mean() / 2 + self.penalty.value(weights), "inertia": test.min(axis=1).mean()}
         if data.classes is not None:

@@ -93,6 +93,7 @@ class NeuralModel(Model):
     def task(self, problem: Problem) -> Task:
         from fedwireless.learning.neural.task import NeuralTask
 
+        problem = replace(problem, dataset=problem.dataset.dense("A neural model", "Use a linear model."))
         return NeuralTask(problem, self.module, squared_loss=getattr(self, "loss", None) == "squared")
 
 

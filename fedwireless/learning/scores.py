@@ -1,5 +1,7 @@
 """From a model's outputs to predictions and test metrics."""
 
+from typing import Any
+
 import numpy as np
 
 
@@ -32,7 +34,8 @@ def regression_metrics(predictions: np.ndarray, targets: np.ndarray) -> dict[str
     return {"mse": error, "r2": 1 - error / variance if variance else np.nan}
 
 
-def squared_distances(x: np.ndarray, centres: np.ndarray) -> np.ndarray:
-    """Shape (n, centres)."""
-    norms = np.einsum("ij,ij->i", x, x)[:, None] + np.einsum("ij,ij->i", centres, centres)
+def squared_distances(x: Any, centres: np.ndarray) -> np.ndarray:
+    """Shape (n, centres). ``x`` may be a CSR array."""
+    lengths = np.einsum("ij,ij->i", x, x) if isinstance(x, np.ndarray) else (x * x).sum(axis=1)
+    norms = lengths[:, None] + np.einsum("ij,ij->i", centres, centres)
     return np.maximum(norms - 2 * x @ centres.T, 0)

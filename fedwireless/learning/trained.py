@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.sparse import issparse
 
 from fedwireless.core.components import Component, merged, resolve
 from fedwireless.core.errors import DataError, StorageError
 from fedwireless.core.objects import is_module
 from fedwireless.core.storage import read_archive, trial_file, write_archive
-from fedwireless.data import Scaler
+from fedwireless.data import Scaler, sparse
 from fedwireless.learning import scores
 from fedwireless.learning.algorithm import Algorithm
 from fedwireless.learning.linear import design_matrix
@@ -66,7 +67,7 @@ class TrainedModel:
         """The outputs for raw samples, shape (n, outputs). For k-means, minus the squared distances."""
         raw = self._checked(x)
         if self.module is None:
-            features = self._scaler(raw).reshape(len(raw), -1)
+            features = design_matrix(self._scaler(raw), bias=False)
         else:
             if self.weights is None:
                 return self._neural.outputs(raw) * self._header.get("spread", 1.0) + self._header.get("offset", 0.0)
@@ -78,6 +79,11 @@ class TrainedModel:
         return design_matrix(features, has_bias) @ self.weights.T + self._header.get("offset", 0.0)
 
     def _checked(self, x: Any) -> np.ndarray:
+        if issparse(x):
+            matrix = sparse.canonical(x, "The matrix")
+            if self.module is None and matrix.shape[1:] == self._shape and np.isfinite(matrix.data).all():
+                return matrix
+            x = sparse.dense(matrix, f"With samples of shape {self._shape}, this model", "Check the matrix's columns.")
         if self.feature_names and hasattr(x, "columns"):
             if missing := [name for name in self.feature_names if name not in x.columns]:
                 raise DataError(f"The frame lacks the model's columns {missing}.")

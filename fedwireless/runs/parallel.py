@@ -11,6 +11,7 @@ from queue import SimpleQueue
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import issparse
 
 from fedwireless.learning.linear import CompiledTask
 from fedwireless.radio.geometry import NUM_NEIGHBOURS
@@ -40,8 +41,9 @@ def _kept_bytes(trial: Trial) -> int:
     task = trial.algorithm.task
     assert isinstance(task, CompiledTask)
     owners = (trial.algorithm, task, trial.radio.channel)
-    values = [*task.samples, *(value for owner in owners for value in vars(owner).values())]
+    values = [*task.samples[1:], *(value for owner in owners for value in vars(owner).values())]
     layout = 8 * NUM_NEIGHBOURS * trial.config.settings.K
+    values += [value.data for value in values if issparse(value)] * 2  # The second counts their indices.
     return layout + sum(value.nbytes for value in values if isinstance(value, np.ndarray))
 
 

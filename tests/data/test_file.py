@@ -157,7 +157,7 @@ def test_libsvm(write):
         ("1 2:1 1:1", "row 3, column 3"),
         ("cat 1:1", "row 3, column 1"),
         ("1 99999999999999999999:1", "row 3, column 2"),
-        ("1 2000000000:1", "limit is 268,435,456"),
+        ("1 2000000000:1", "at most 33,554,432 features"),
     ],
 )
 def test_bad_libsvm(write, line, message):

@@ -1,4 +1,4 @@
-"""LIBSVM's sparse text format, ``label index:value ...``, read by scikit-learn and made dense."""
+"""LIBSVM's sparse text format, ``label index:value ...``, read by scikit-learn."""
 
 import io
 import re
@@ -8,11 +8,9 @@ from typing import Any
 import numpy as np
 
 from fedwireless.core.errors import DataError
+from fedwireless.data import sparse
 from fedwireless.data.dataset import Contents, Rows
 from fedwireless.data.labels import tidy
-
-MAX_DENSE_VALUES = 2**28
-"""Most samples × features: 2 GiB as float64."""
 
 
 def looks_like_libsvm(text: str) -> bool:
@@ -28,15 +26,12 @@ def read_libsvm(texts: list[tuple[Path, str]]) -> Contents:
     if not len(used):
         raise DataError(f"{texts[0][0]} has no features.")
     first, end = min(1, int(used.min())), int(used.max()) + 1  # Indices start at 1 unless a 0 occurs.
-    samples = sum(len(y) for _, y in parts)
-    if samples * (end - first) > MAX_DENSE_VALUES:
-        raise DataError(
-            f"{texts[0][0]} has {samples:,} samples of {end - first:,} features. Training is dense, and the "
-            f"limit is {MAX_DENSE_VALUES:,} values (2 GiB). Keep fewer samples or features."
-        )
     for x, y in parts:
         x.resize(len(y), end)
-    rows = [Rows(x[:, first:].toarray(), tidy(y)) for x, y in parts]
+    features = [sparse.canonical(x[:, first:], str(texts[0][0])) for x, _ in parts]
+    if sparse.is_better_dense(features):
+        features = [x.toarray() for x in features]
+    rows = [Rows(x, tidy(y)) for x, (_, y) in zip(features, parts, strict=True)]
     return Contents("", rows[0], rows[1] if len(rows) > 1 else None, auto_scale="max_abs")
 
 

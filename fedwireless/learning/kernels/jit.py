@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import overload
 
 from fedwireless.learning.task import LocalSgd, Penalty
 
@@ -31,3 +32,13 @@ def compiled(function: F) -> F:
         return cast(F, numba.njit(cache=True, **_SETTINGS)(function))
     except RuntimeError:
         return cast(F, numba.njit(**_SETTINGS)(function))
+
+
+def by_types(choose: Callable[..., Any]) -> Any:
+    """A kernel that only kernels can call. ``choose`` gets the types of its arguments, and returns its body."""
+
+    def kernel(*arguments: Any) -> Any:
+        raise TypeError(f"{choose.__name__} runs only inside a kernel.")
+
+    overload(kernel, jit_options=_SETTINGS)(choose)
+    return kernel

@@ -1,11 +1,13 @@
 """Local SGD and averaging for linear models and k-means: Algorithm 1. Weights have shape (C, d)."""
 
 import math
+from typing import Any
 
 import numpy as np
+from numba import types
 
-from fedwireless.learning.kernels import draws, losses, optimiser
-from fedwireless.learning.kernels.jit import compiled
+from fedwireless.learning.kernels import draws, losses, optimiser, sparse_sgd
+from fedwireless.learning.kernels.jit import by_types, compiled
 from fedwireless.learning.kernels.samples import Samples, add, copy, dot, penalty_slope
 from fedwireless.learning.task import LocalSgd, Penalty
 
@@ -18,7 +20,7 @@ def _penalty_gradient(penalty: Penalty, weights: np.ndarray, out: np.ndarray) ->
 
 
 @compiled
-def _nearest(x: np.ndarray, row: int, centres: np.ndarray) -> int:
+def _nearest(x: Any, row: int, centres: np.ndarray) -> int:
     best, least = 0, math.inf
     for c in range(len(centres)):
         distance = dot(centres, c, centres, c) - 2 * dot(x, row, centres, c)
@@ -116,6 +118,23 @@ def linear_losses(data: Samples, samples: np.ndarray, weights: np.ndarray) -> np
     return result
 
 
+@by_types
+def _took_shortcut(x: Any, arguments: Any) -> Any:
+    """Do the work of :func:`average_rounds` by the steps for sparse samples, where they apply."""
+
+    def never(x: Any, arguments: Any) -> bool:
+        return False
+
+    def sparsely(x: Any, arguments: Any) -> bool:
+        data, _, _, _, _, sgd, _, _ = arguments
+        applies = sparse_sgd.applies(data.loss, sgd)
+        if applies:
+            sparse_sgd.average_rounds(*arguments)
+        return applies
+
+    return never if isinstance(x, types.Array) else sparsely
+
+
 @compiled
 def average_rounds(
     data: Samples,
@@ -128,6 +147,8 @@ def average_rounds(
     weights: np.ndarray,
 ) -> None:
     """Plain FedAvg on ``weights``, in place: an aggregation for each row of ``ues`` and ``decoded``."""
+    if _took_shortcut(data.x, (data, ues, decoded, key, aggregation, sgd, penalty, weights)):
+        return
     local, pull, total = np.empty_like(weights), np.empty_like(weights), np.empty_like(weights)
     for row in range(len(ues)):
         heard = ues[row][decoded[row]]
