@@ -3,11 +3,11 @@
 from fedwireless.data.dataset import Contents, Dataset, Rows, Target
 from fedwireless.data.file import File
 from fedwireless.data.images import FashionMnist, Mnist
+from fedwireless.data.logs.trace import read_trace
 from fedwireless.data.partitions import Column, Dirichlet, Iid, Partition, Quantity, Shards
 from fedwireless.data.scaling import Scaler
 from fedwireless.data.shares import Shares
 from fedwireless.data.source import Source
-from fedwireless.data.trace import read_trace
 
 __all__ = [
     "Column",

@@ -30,6 +30,15 @@ def checked_rows(x: Any, y: Any, part: str, target: Target) -> Rows:
     return Rows(features, None if y is None else _labels(as_array(y), features.shape[0], part, target))
 
 
+def check_alike(train: Rows, test: Rows) -> None:
+    if issparse(train.x) != issparse(test.x):
+        raise DataError("The training and test samples must both be sparse, or both dense. Convert one of them.")
+    if train.x.shape[1:] != test.x.shape[1:]:
+        raise DataError(f"A test sample has shape {test.x.shape[1:]}, but a training sample has {train.x.shape[1:]}.")
+    if len({None if rows.labels is None else rows.labels.dtype.kind == "U" for rows in (train, test)}) > 1:
+        raise DataError("The training and test labels must both be numbers, or both words.")
+
+
 def _sparse_features(x: Any, part: str) -> Any:
     if x.dtype.kind not in "biuf" or not np.isfinite(x.tocoo().data).all() or not min(x.shape):
         raise DataError(f"The {part} samples must be finite real numbers, with at least one row and one column.")

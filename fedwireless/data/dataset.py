@@ -9,6 +9,7 @@ import numpy as np
 from scipy.sparse import issparse
 
 from fedwireless.data import sparse
+from fedwireless.data.encoding import Encoder, RawColumns
 from fedwireless.data.scaling import Scale, Scaler
 
 Target = Literal["class", "value", "none"]
@@ -23,7 +24,7 @@ class Dataset:
     float64 values (regression) or all zero (no labels). ``owners`` numbers each training row's owner
     from 0. ``checksum`` covers the content before any class or test sample was left out.
     ``auto_scale`` is the scaling that suits this kind of data. Where float images are kept as 8-bit pixels,
-    ``coding`` maps these back to the floats.
+    ``coding`` maps these back to the floats. ``encoder`` made the features from a table's raw columns.
     """
 
     x_train: np.ndarray
@@ -38,6 +39,7 @@ class Dataset:
     notes: tuple[str, ...] = ()
     auto_scale: Scale = "standard"
     coding: Scaler | None = None
+    encoder: Encoder | None = None
 
     def dense(self, needed_by: str, instead: str) -> "Dataset":
         """With ordinary arrays, or an error that names what needs them and what to do ``instead``."""
@@ -78,6 +80,8 @@ class Contents:
     coding: Scaler | None = None
     class_names: list[str] | None = None
     """The name of each label from 0."""
+    columns: RawColumns | None = None
+    """Those of a table whose features have yet to be filled in and encoded."""
 
     def checksum(self) -> str:
         """SHA-256 of the arrays, so that compression and text encoding do not change it."""
@@ -95,4 +99,6 @@ class Contents:
         if self.coding or self.class_names:
             coding = self.coding and (self.coding.shift.tolist(), self.coding.scale.tolist())
             digest.update(ascii((coding, self.class_names)).encode())
+        if self.columns:
+            digest.update(ascii([(raw.kind, list(raw.words)) for raw in self.columns.features]).encode())
         return f"sha256:{digest.hexdigest()}"

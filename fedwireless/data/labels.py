@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from fedwireless.core.errors import ConfigError, DataError
+from fedwireless.data.formats.numbers import TRUTH
 
 _REGRESS = "For a continuous target use model=linreg, or regress=true with a neural model; otherwise check data.label."
 
@@ -54,6 +55,10 @@ def resolve(
     if names and not all(str(name) in by_name and str(name) not in names for name in wanted):
         by_name = {names[label]: label for label in present}
         present = list(by_name)
+    for name in wanted:
+        if isinstance(name, bool):  # YAML reads true, True and yes alike.
+            alike = [label for text, label in by_name.items() if TRUTH.get(text.lower(), text) in (name, str(int(name)))]
+            by_name = ({str(name): alike[0]} if len(alike) == 1 else {}) | by_name
     missing = [name for name in wanted if str(name) not in by_name]
     if missing:
         raise ConfigError(

@@ -13,7 +13,7 @@ from fedwireless.core.errors import ConfigError, DataError
 from fedwireless.core.options import option
 from fedwireless.core.shared_random import python_seeded, python_state
 from fedwireless.data import map_style
-from fedwireless.data.arrays import checked_rows
+from fedwireless.data.arrays import check_alike, checked_rows
 from fedwireless.data.dataset import Contents, Rows, Target
 from fedwireless.data.labels import listing
 from fedwireless.data.scaling import Scale, Scaler
@@ -51,7 +51,7 @@ class Own(Source):
             contents = (self._arrays if isinstance(parts[0], tuple) else self._datasets)(parts, target)
             notes = [*contents.notes, *([_RANDOM_NOTE] if _random_state() != before else [])]
         if contents.test is not None:
-            _check_alike(contents.train, contents.test)
+            check_alike(contents.train, contents.test)
             if self.test_fraction != Own.test_fraction:
                 notes.append(f"data.test_fraction has no effect, as {self.name} has a test part of its own.")
             if _are_equal(contents.train.x, contents.test.x):
@@ -130,15 +130,6 @@ def _auto_scale(x: np.ndarray) -> Scale:
     if x.dtype == np.uint8 and x.max() > 127:
         return "pixels"
     return "standard" if x.ndim == 2 else "global"
-
-
-def _check_alike(train: Rows, test: Rows) -> None:
-    if issparse(train.x) != issparse(test.x):
-        raise DataError("The training and test samples must both be sparse, or both dense. Convert one of them.")
-    if train.x.shape[1:] != test.x.shape[1:]:
-        raise DataError(f"A test sample has shape {test.x.shape[1:]}, but a training sample has {train.x.shape[1:]}.")
-    if len({None if rows.labels is None else rows.labels.dtype.kind == "U" for rows in (train, test)}) > 1:
-        raise DataError("The training and test labels must both be numbers, or both words.")
 
 
 def _with_names(contents: Contents, names: list[str] | None, test_names: list[str] | None) -> Contents:

@@ -9,6 +9,7 @@ import numpy as np
 from fedwireless.core.errors import ConfigError, DataError
 from fedwireless.core.options import option
 from fedwireless.data.dataset import Contents, Dataset, Rows, Target
+from fedwireless.data.encoding import fit_encoder
 from fedwireless.data.labels import check_classes, listing, looks_continuous, resolve
 from fedwireless.data.sampling import quantile_bins, representative
 from fedwireless.data.scaling import Scale, Scaler, fit_scaler
@@ -26,7 +27,7 @@ class Source(ABC):
         "The default is 100 for neural models, and null for your own data.",
         at_least=1,
     )
-    classes: list[int | float | str] | None = option(
+    classes: list[bool | int | float | str] | None = option(
         None, "Labels to keep. null keeps all, and is the default except for svm on mnist."
     )
     test_samples: int | None = option(
@@ -58,7 +59,7 @@ class Source(ABC):
     def load(self, target: Target = "class") -> Dataset:
         """The training and test data for a model that needs ``target``."""
         contents = self.read(target)
-        name, notes, class_names = contents.source, contents.notes, contents.class_names
+        name, notes, class_names, checksum = contents.source, contents.notes, contents.class_names, contents.checksum()
         regress = self.regresses(target)
         if regress and class_names:
             raise ConfigError(
@@ -86,6 +87,7 @@ class Source(ABC):
         classes = None
         if train.labels is not None and test.labels is not None and not regress:
             classes = np.union1d(train.labels, test.labels)
+            _check_shared(train.labels, test.labels, name, is_held_out=contents.test is None or target == "none")
             counts = np.bincount(_targets(train, classes), minlength=len(classes))
             if rare := _named(classes[counts < 2], class_names):
                 notes += (f"Check the labels: one training sample or none has class {listing(rare)}.",)
@@ -93,6 +95,12 @@ class Source(ABC):
             test = test.take(representative(_strata(test, regress), self.test_samples))
         elif self.test_samples not in (None, len(test), TEST_SAMPLES) and len(test) <= TEST_SAMPLES:
             notes += (f"data.test_samples has no effect, as {name} has only {len(test):,} test samples.",)
+
+        encoder = None
+        if contents.columns:
+            encoder, done = fit_encoder(contents.columns, train.x, test.x)
+            train, test = (replace(rows, x=encoder.encode(rows.x)) for rows in (train, test))
+            notes += tuple(done)
 
         dataset = Dataset(
             x_train=train.x,
@@ -103,10 +111,11 @@ class Source(ABC):
             owners=None if train.owners is None else np.unique(train.owners, return_inverse=True)[1],
             feature_names=contents.feature_names,
             source=name,
-            checksum=contents.checksum(),
+            checksum=checksum,
             notes=notes,
             auto_scale=contents.auto_scale,
             coding=contents.coding,
+            encoder=encoder,
         )
         if self.scale in ("standard", "global"):
             return dataset.dense(f"data.scale={self.scale} moves the zeros, so it", "Use data.scale=max_abs or none.")
@@ -117,7 +126,11 @@ class Source(ABC):
         mode = self.scale
         if mode == "auto":
             mode = "global" if standardise_pixels and dataset.auto_scale == "pixels" else dataset.auto_scale
-        return dataset.coding if mode == "none" and dataset.coding else fit_scaler(dataset.x_train, mode)
+        scaler = dataset.coding if mode == "none" and dataset.coding else fit_scaler(dataset.x_train, mode)
+        if self.scale == "auto" and dataset.encoder:  # Standardised, a rare category would outweigh all else.
+            is_kept = dataset.encoder.is_indicator
+            return Scaler(np.where(is_kept, 0.0, scaler.shift), np.where(is_kept, 1.0, scaler.scale))
+        return scaler
 
     def _select_classes(self, contents: Contents, regress: bool) -> tuple[Rows, Rows | None]:
         train, test = contents.train, contents.test
@@ -132,6 +145,14 @@ class Source(ABC):
         if test is not None and test.labels is not None:
             test = test.take(np.isin(test.labels, kept))
         return train.take(np.isin(train.labels, kept)), test
+
+
+def _check_shared(train: np.ndarray, test: np.ndarray, name: str, is_held_out: bool) -> None:
+    if not (is_held_out or np.isin(test, train).any()):
+        raise DataError(
+            f"No test label of {name} occurs in training: they are {listing(np.unique(test).tolist(), 4)} against "
+            f"{listing(np.unique(train).tolist(), 4)}. Spell them alike."
+        )
 
 
 def _named(labels: np.ndarray, names: list[str] | None) -> list[Any]:

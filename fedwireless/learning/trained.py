@@ -14,6 +14,7 @@ from fedwireless.core.errors import DataError, StorageError
 from fedwireless.core.objects import is_module
 from fedwireless.core.storage import read_archive, trial_file, write_archive
 from fedwireless.data import Scaler, sparse
+from fedwireless.data.encoding import Encoder
 from fedwireless.learning import scores
 from fedwireless.learning.algorithm import Algorithm
 from fedwireless.learning.linear import design_matrix
@@ -32,6 +33,8 @@ def save_model(path: Path, algorithm: Algorithm, model: Component) -> None:
         "feature_names": data.feature_names,
         "sample_shape": data.x_train.shape[1:],
     }
+    if data.encoder:
+        header["columns"] = data.encoder.as_dict()
     write_archive(path, {**arrays, "shift": scaler.shift, "scale": scaler.scale}, header)
 
 
@@ -79,6 +82,8 @@ class TrainedModel:
         return design_matrix(features, has_bias) @ self.weights.T + self._header.get("offset", 0.0)
 
     def _checked(self, x: Any) -> np.ndarray:
+        if "columns" in self._header:
+            return Encoder.from_dict(self._header["columns"]).encode_cells(x)
         if issparse(x):
             matrix = sparse.canonical(x, "The matrix")
             if self.module is None and matrix.shape[1:] == self._shape and np.isfinite(matrix.data).all():

@@ -76,6 +76,10 @@ class Channel(Stateful):
         """Refuse a run that this channel cannot serve. Returns a checksum of any file that it reads."""
         return None
 
+    def input_notes(self) -> list[str]:
+        """What it took from a file, for the run to say."""
+        return []
+
 
 def draw_links(channel: Channel, rounds: int, is_fast: bool) -> Links:
     """The next ``rounds`` rounds; in one call if ``is_fast``. A fault gets an error that names the channel."""

@@ -2,61 +2,66 @@
 
 import functools
 import hashlib
+import json
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 
 from fedwireless.core.errors import ConfigError
 from fedwireless.core.fast_paths import fast_path
-from fedwireless.core.options import option
 from fedwireless.core.stateful import Fixed, saves
+from fedwireless.data.logs.keys import TraceKeys
+from fedwireless.data.logs.trace import read_recording
 from fedwireless.radio.cell import Cell
 from fedwireless.radio.channel import Channel, Conditions
 
+_ARRAYS = (".npz", ".npy", ".mat")
 _WIDEST_DB = 1000  # Infinite entries become finite, so that arithmetic on them gives no NaN.
 
 
 @dataclass(frozen=True)
 class _Table(Fixed):
     sinr: np.ndarray
+    description: str
 
 
 @functools.lru_cache(maxsize=1)
-def _read(path: str, version: object, encoding: str | None, delimiter: str | None, decimal: str | None) -> _Table:
-    from fedwireless.data import read_trace
-
-    return _Table(10 ** (read_trace(path, encoding, delimiter, decimal).clip(-_WIDEST_DB, _WIDEST_DB) / 10))
+def _read(keys: str, version: object) -> _Table:
+    sinr_db, description = read_recording(TraceKeys(**json.loads(keys)))
+    return _Table(10 ** (sinr_db.clip(-_WIDEST_DB, _WIDEST_DB) / 10), description)
 
 
 @saves("round")
 @dataclass
-class Trace(Channel):
-    """Replays a rounds × UEs table of SINR in dB. Policies see it as the received power."""
-
-    path: str | None = option(None, "CSV or NPZ file with a row for each round and a column for each UE.")
-    repeat: bool = option(False, "Start again from the first row when the table ends.")
-    encoding: str | None = option(None, "Text encoding of a CSV file, such as cp1252; null detects it.")
-    delimiter: str | None = option(None, "Column separator of a CSV file; null detects it.")
-    decimal: str | None = option(None, "Decimal mark of a CSV file; null detects it.")
+class Trace(TraceKeys, Channel):
+    """Replays a radio log, or a table of SINR. Policies see it as the received power."""
 
     sinr_is_final = True
 
     def idle_keys(self) -> dict[str, str]:
         idle = dict.fromkeys(("alpha", "density", "noise"), "on channel=trace, whose file gives the SINR.")
-        if str(self.path).lower().endswith(".npz"):
+        if str(self.path).lower().endswith(_ARRAYS):
             text_keys = ("channel.encoding", "channel.delimiter", "channel.decimal")
-            idle |= dict.fromkeys(text_keys, "on an NPZ file, which is not text.")
+            idle |= dict.fromkeys(text_keys, "on a file of arrays, which is not text.")
         return idle
 
     def check(self, cell: Cell, rounds: int) -> str:
-        sinr = self._table().sinr
-        rows, columns = sinr.shape
+        table = self._table()
+        sinr, (rows, columns) = table.sinr, table.sinr.shape
         if columns != cell.num_ues:
-            raise ConfigError(f"{self.path} has {columns} UE columns, but K={cell.num_ues}. Set K={columns}.")
+            is_array = str(self.path).lower().endswith(_ARRAYS)
+            other = "channel.transpose or channel.array" if is_array else "channel.time, channel.ue and channel.sinr"
+            raise ConfigError(
+                f"K={cell.num_ues} does not fit the file. {table.description} If that is right, set K={columns}, with "
+                f"N at most that; if not, set {other}."
+            )
         if rounds > rows and not self.repeat:
-            raise ConfigError(f"{self.path} holds only {rows} rounds. Set rounds={rows}, or channel.repeat=true.")
+            raise ConfigError(f"{table.description} That is only {rows} rounds: set rounds={rows}, or channel.repeat=true.")
         return hashlib.sha256(sinr.tobytes()).hexdigest()
+
+    def input_notes(self) -> list[str]:
+        return [self._table().description]
 
     def start(self) -> None:
         self.check(self.cell, 0)
@@ -72,7 +77,9 @@ class Trace(Channel):
 
     def _table(self) -> _Table:
         if self.path is None:
-            raise ConfigError("channel=trace needs channel.path, a CSV or NPZ file of SINR in dB.")
-        status = os.stat(self.path) if os.path.exists(self.path) else None
+            raise ConfigError("channel=trace needs channel.path, a radio log or a table of SINR.")
+        path = os.path.expanduser(self.path)
+        status = os.stat(path) if os.path.exists(path) else None
         version = status and (status.st_ino, status.st_size, status.st_mtime_ns)
-        return _read(self.path, version, self.encoding, self.delimiter, self.decimal)
+        keys = {field.name: getattr(self, field.name) for field in fields(TraceKeys)}
+        return _read(json.dumps(keys | {"path": path}), version)

@@ -163,10 +163,11 @@ class Run:
     def _load_data(self) -> None:
         config, source, model = self.config, self.config.data.create(), self.config.create_model()
         cell = config.radio_parts().cell(config.settings)
-        self.summary["channel_checksum"] = config.channel.create().check(cell, config.settings.rounds)
+        channel = config.channel.create()
+        self.summary["channel_checksum"] = channel.check(cell, config.settings.rounds)
         self.dataset = source.load(model.target)
         self.scaler = source.scaler(self.dataset, standardise_pixels=isinstance(model, NeuralModel))
-        notes = [*config.notes, *self.dataset.notes]
+        notes = [*config.notes, *channel.input_notes(), *self.dataset.notes]
         self.summary |= {"data": summaries.of_data(self.dataset), "notes": notes}
 
     def _already_finished(self, stored: Mapping[str, Any]) -> Result | None:

@@ -1,56 +1,119 @@
-"""Samples from CSV: which columns are features, and what the label and owner columns hold."""
+"""Samples from a table: which columns are features, and which rows are kept."""
 
 import re
 from collections.abc import Collection, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from fedwireless.core.errors import ConfigError, DataError
 from fedwireless.data.dataset import Contents, Rows, Target
-from fedwireless.data.formats.numbers import is_missing, is_number
+from fedwireless.data.encoding import RawColumns
+from fedwireless.data.formats.features import Place, raw_column, refuse_missing, values_of
+from fedwireless.data.formats.label_columns import read_labels, read_owners
 from fedwireless.data.formats.table import Table, fold
 from fedwireless.data.labels import listing, tidy
 
 LABEL_NAMES = ("label", "class", "target")
 _ROW_INDEX = re.compile(r"(unnamed: 0)?")
 _IDENTIFIER = re.compile(r"(.*[ _])?(id|index)")
-_HINT = "Features must be numbers: mend it, name the column in data.label or data.owner, or list it in data.drop."
 
 
-def read_csv(
-    tables: Sequence[Table],
-    target: Target,
-    label: int | str | None,
-    owner: int | str | None,
-    drop: Sequence[int | str],
-    classes: Collection[str],
-) -> Contents:
-    """The samples of a training table and, if there is a second, a test table."""
-    table, notes = tables[0], list[str]()
-    dropped = {table.find(column, "data.drop") for column in drop}
-    owner_column = None if owner is None else table.find(owner, "data.owner")
-    free = [column for column in range(table.width) if column not in dropped and column != owner_column]
-    label_column = _guess_label(table, free, target, notes) if label is None else table.find(label, "data.label")
-    if label_column in dropped:
-        raise ConfigError(f"data.label={label} is also in data.drop. Remove it from one of them.")
-    features = [column for column in free if column != label_column]
-    if table.names and 0 in features and _ROW_INDEX.fullmatch(fold(table.names[0])):
-        features.remove(0)
-        notes.append(f"The first column of {table.path.name} has no name, and is left out as a row index.")
+class Choices(NamedTuple):
+    """The keys of ``data=file`` that concern a table's columns."""
+
+    label: int | str | None
+    owner: int | str | None
+    drop: Sequence[int | str]
+    categorical: Sequence[int | str]
+    classes: Collection[str]
+    missing: str
+
+
+def read_csv(tables: Sequence[Table], target: Target, choices: Choices, nominal: Collection[int] = ()) -> Contents:
+    """The samples of a training table and of any test table. The file itself declares the ``nominal`` columns."""
+    table, notes = tables[0], [note for part in tables for note in part.notes]
+    label, owner, features = _roles(table, target, choices, notes)
+    categorical = {table.find(column, "data.categorical") for column in choices.categorical}
+    if stray := sorted(categorical - set(features)):
+        raise ConfigError(f"data.categorical names '{table.name(stray[0])}', which is not a feature. Remove it there.")
+
+    def places(column: int) -> list[Place]:
+        return [(part, _same_column(table, column, part)) for part in tables]
+
+    kinds = {column: raw_column(places(column), column in categorical or column in nominal) for column in features}
+    features = [column for column in features if kinds[column].kind != "identifier"]
+    if left_out := [raw.name for raw in kinds.values() if raw.kind == "identifier"]:
+        notes.append(f"Left out {listing(left_out)}: most rows have a text of their own. data.categorical keeps one.")
     if not features:
-        raise DataError(f"{table.path} has no feature column. Check data.delimiter and data.drop.")
+        raise DataError(f"{table.path} has no feature column. Check data.delimiter, data.drop and data.categorical.")
     names = [table.name(column) for column in features]
     if identifiers := [name for name in names if _IDENTIFIER.fullmatch(fold(name))]:
         notes.append(f"Training on {listing(identifiers)} as a feature; data.drop leaves columns out.")
 
-    xs = [part.numbers(_same_columns(table, features, part), hint=_HINT) for part in tables]
-    labels: Sequence[np.ndarray | None] = [None] * len(tables)
-    if label_column is not None:
-        columns = [(part, _same_columns(table, [label_column], part)[0]) for part in tables]
-        labels = _labels(columns, target, classes)
-    owners = None if owner_column is None else _owners(table, owner_column)
-    test = Rows(xs[1], labels[1]) if len(tables) > 1 else None
-    return Contents("", Rows(xs[0], labels[0], owners), test, feature_names=names, notes=tuple(notes))
+    xs = [np.empty((len(part), len(features))) for part in tables]
+    for position, column in enumerate(features):
+        for x, place in zip(xs, places(column), strict=True):
+            x[:, position] = values_of(place, kinds[column], allows_missing=choices.missing != "error")
+    parts = [Rows(x) for x in xs]
+    lacks = [np.isnan(x).any(axis=1) if choices.missing == "drop" else np.zeros(len(x), bool) for x in xs]
+    if label is not None:
+        labels = read_labels(places(label), target, choices.classes, notes)
+        parts = [Rows(x, values) for x, (values, _) in zip(xs, labels, strict=True)]
+        for place, lacking, (_, is_absent) in zip(places(label), lacks, labels, strict=True):
+            _mark_missing(place, is_absent, lacking, choices, notes)
+    if owner is not None:
+        owners, is_absent = read_owners((table, owner))
+        parts[0] = Rows(parts[0].x, parts[0].labels, owners)
+        _mark_missing((table, owner), is_absent, lacks[0], choices, notes)
+    train, *test = _complete(tables, parts, lacks, notes)
+
+    columns = RawColumns([kinds[column] for column in features], features, table.width, label)
+    is_plain = not left_out and all(raw.kind == "number" for raw in columns.features)
+    is_plain = is_plain and not any(np.isnan(rows.x.min()) for rows in (train, *test))
+    return Contents("", train, *test, feature_names=names, notes=tuple(notes), columns=None if is_plain else columns)
+
+
+def _roles(table: Table, target: Target, choices: Choices, notes: list[str]) -> tuple[int | None, int | None, list[int]]:
+    """The columns of the labels, of the owners and of the features."""
+    dropped = {table.find(column, "data.drop") for column in choices.drop}
+    owner = None if choices.owner is None else table.find(choices.owner, "data.owner")
+    free = [column for column in range(table.width) if column not in dropped and column != owner]
+    label = _guess_label(table, free, target, notes) if choices.label is None else table.find(choices.label, "data.label")
+    if label in dropped:
+        raise ConfigError(f"data.label={choices.label} is also in data.drop. Remove it from one of them.")
+    features = [column for column in free if column != label]
+    if table.names and 0 in features and _ROW_INDEX.fullmatch(fold(table.names[0])):
+        features.remove(0)
+        notes.append(f"The first column of {table.path.name} has no name, and is left out as a row index.")
+    return label, owner, features
+
+
+def _mark_missing(place: Place, is_absent: np.ndarray, lacking: np.ndarray, choices: Choices, notes: list[str]) -> None:
+    """A label or an owner cannot be filled in, so its row goes."""
+    table, column = place
+    if choices.missing == "error":
+        refuse_missing(place, is_absent)
+    if is_absent.any():
+        words, codes = table.text(column)
+        marks = listing(words[np.unique(codes[is_absent])].tolist())
+        notes.append(f"In '{table.name(column)}' of {table.path.name}, {marks} counts as a missing value.")
+    lacking |= is_absent
+
+
+def _complete(tables: Sequence[Table], parts: list[Rows], lacks: list[np.ndarray], notes: list[str]) -> list[Rows]:
+    """Without the rows that lack a value, and with numeric labels in their one form."""
+    for table, lacking in zip(tables, lacks, strict=True):
+        if lacking.all():
+            raise DataError(f"Every row of {table.path} lacks a value. Check data.label, data.drop and data.missing.")
+        if lacking.any():
+            notes.append(f"Left out {lacking.sum():,} of the {len(table):,} rows of {table.path.name} for a missing value.")
+    parts = [rows.take(~lacking) for rows, lacking in zip(parts, lacks, strict=True)]
+    labels = [rows.labels for rows in parts if rows.labels is not None]
+    if not labels:
+        return parts
+    tidied = np.split(tidy(np.concatenate(labels)), [len(parts[0])])
+    return [Rows(rows.x, own, rows.owners) for rows, own in zip(parts, tidied, strict=False)]
 
 
 def _guess_label(table: Table, free: list[int], target: Target, notes: list[str]) -> int | None:
@@ -68,57 +131,13 @@ def _guess_label(table: Table, free: list[int], target: Target, notes: list[str]
     return column
 
 
-def _same_columns(train: Table, columns: list[int], other: Table) -> list[int]:
-    """Where ``other`` has the training table's ``columns``: by name if both have a header."""
-    if other.names == train.names or not (train.names and other.names):
+def _same_column(train: Table, column: int, other: Table) -> int:
+    """Where ``other`` has the training table's ``column``: by name if both have a header."""
+    if other is train or other.names == train.names or not (train.names and other.names):
         if other.width != train.width:
             raise DataError(f"{other.path} has {other.width} columns, but {train.path} has {train.width}.")
-        return columns
-    found = [other.matches(train.names[column]) for column in columns]
-    for column, matches in zip(columns, found, strict=True):
-        if len(matches) != 1:
-            raise DataError(f"{other.path} needs one column '{train.name(column)}', as {train.path} has.")
-    return [matches[0] for matches in found]
-
-
-def _labels(columns: list[tuple[Table, int]], target: Target, classes: Collection[str]) -> list[np.ndarray]:
-    """Each table's labels: numbers if most are, else words. Those in ``classes`` are taken as meant."""
-    cells = np.concatenate([table.cells[:, column] for table, column in columns])
-    words = {cell for cell in set(cells) if not is_number(cell)}
-    mostly_numbers = 2 * sum(cell in words for cell in cells) < len(cells)
-    if target == "value" or (mostly_numbers and not words.intersection(classes)):
-        hint = (
-            "Regression needs a numeric target: check data.label."
-            if target == "value"
-            else "Most labels are numbers. If it is a class, list the classes in data.classes."
-        )
-        values = np.concatenate([table.numbers([column], hint=hint)[:, 0] for table, column in columns])
-        labels = tidy(values)
-    else:
-        _check_words(columns, classes, "Spell them alike or, if they differ, list both in data.classes.")
-        labels = cells.astype(str)
-    return np.split(labels, np.cumsum([len(table.cells) for table, _ in columns])[:-1])
-
-
-def _owners(table: Table, column: int) -> np.ndarray:
-    """Owners as whole numbers if all are written so, which sorts 2 before 10; else as text."""
-    _check_words([(table, column)], (), "Spell them alike, or rename one.")
-    cells = table.cells[:, column]
-    whole = all(re.fullmatch(r"0|-?[1-9][0-9]{0,17}", cell) for cell in set(cells))
-    return cells.astype(np.int64 if whole else str)
-
-
-def _check_words(columns: list[tuple[Table, int]], meant: Collection[str], fix: str) -> None:
-    """Refuse missing values, and words that may be one word typed in two ways."""
-    spellings: dict[str, str] = {}
-    for table, column in columns:
-        cells = table.cells[:, column].tolist()
-        for cell in dict.fromkeys(cells):
-            if is_missing(cell) and cell not in meant:
-                shown = f" ({cell})" if cell else ""
-                problem = f"the value is missing{shown}. Fill it in or remove the row."
-                raise table.error(cells.index(cell), column, problem)
-            earlier = spellings.setdefault(fold(cell), cell)
-            if earlier != cell and not (earlier in meant and cell in meant):
-                problem = f"{cell!r} and {earlier!r} differ only in letter case or spacing. {fix}"
-                raise table.error(cells.index(cell), column, problem)
+        return column
+    found = other.matches(train.names[column])
+    if len(found) != 1:
+        raise DataError(f"{other.path} needs one column '{train.name(column)}', as {train.path} has.")
+    return found[0]

@@ -1,13 +1,16 @@
 """NumPy archives, read without pickle."""
 
 import io
+import math
 import zipfile
-from pathlib import Path
+from collections.abc import Callable
+from typing import IO
 
 import numpy as np
 
 from fedwireless.core.errors import DataError
 from fedwireless.data.dataset import Contents, Rows, Target
+from fedwireless.data.formats.text import InputFile
 from fedwireless.data.labels import listing, tidy
 from fedwireless.data.scaling import Scale
 
@@ -17,8 +20,9 @@ ZIP_MAGIC = (b"PK\x03\x04", b"PK\x05\x06")
 class Archive:
     """The arrays of an NPZ file, each loaded only when asked for."""
 
-    def __init__(self, content: bytes, path: Path) -> None:
-        self.path = path
+    def __init__(self, file: InputFile) -> None:
+        self.path = path = file.path
+        self._file, self._bytes, content = file, 0, file.content()
         try:
             self._zip = zipfile.ZipFile(io.BytesIO(content))
         except (zipfile.BadZipFile, ValueError, NotImplementedError) as error:
@@ -34,12 +38,9 @@ class Archive:
 
     def plain(self, member: str) -> np.ndarray | None:
         """A member's array, or None if it holds Python objects."""
-        try:
-            return np.lib.format.read_array(io.BytesIO(self._zip.read(f"{member}.npy")), allow_pickle=False)
-        except Exception as error:  # Damage surfaces as any of a dozen zipfile, zlib and NumPy errors.
-            if "allow_pickle" in str(error):
-                return None
-            raise DataError(f"{self.path} is damaged: cannot read {member} ({error}).") from error
+        self._bytes += self._zip.getinfo(f"{member}.npy").file_size
+        self._file.check_memory(self._bytes)
+        return read_array(lambda: self._zip.open(f"{member}.npy"), self._file, member)
 
     def array(self, name: str) -> np.ndarray:
         """The array ``name``, which must exist and have rows."""
@@ -56,12 +57,12 @@ class Archive:
             raise DataError(f"{self.path}: {name} has shape {array.shape}, and so no rows of data.")
         return array
 
-    def numbers(self, name: str, infinite: bool = False) -> np.ndarray:
+    def numbers(self, name: str) -> np.ndarray:
         """The array ``name``, which must hold real numbers."""
         array = self.array(name)
         if array.dtype.kind not in "biuf":
             raise DataError(f"{self.path}: {name} must hold real numbers, not {array.dtype}.")
-        bad = np.isnan(array) if infinite else ~np.isfinite(array)
+        bad = ~np.isfinite(array)
         if bad.any():
             row, column = np.argwhere(bad.reshape(len(array), -1))[0]
             raise DataError(
@@ -69,6 +70,22 @@ class Archive:
                 "(counting from 1). Fill it in or remove the row."
             )
         return array
+
+
+def read_array(opened: Callable[[], IO[bytes]], file: InputFile, name: str) -> np.ndarray | None:
+    """An array in the NPY format, or None if it holds Python objects. Its size is checked first."""
+    try:
+        with opened() as stream:
+            is_first = np.lib.format.read_magic(stream) == (1, 0)
+            read_header = np.lib.format.read_array_header_1_0 if is_first else np.lib.format.read_array_header_2_0
+            shape, _, dtype = read_header(stream)
+        file.check_memory(math.prod(shape) * (1 if dtype == np.uint8 else 8 + dtype.itemsize))
+        with opened() as stream:
+            return None if dtype.hasobject else np.lib.format.read_array(stream, allow_pickle=False)
+    except DataError:
+        raise
+    except Exception as error:  # Damage surfaces as any of a dozen zipfile, zlib and NumPy errors.
+        raise DataError(f"{file.path} is damaged: cannot read {name} ({error}).") from error
 
 
 def read_npz(archives: list[Archive], target: Target, owner: str | None) -> Contents:

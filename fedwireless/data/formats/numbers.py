@@ -6,6 +6,9 @@ from collections.abc import Iterable
 MISSING = frozenset({"", "na", "n/a", "#n/a", "<na>", "nan", "-nan", "null", "?", "-", "–", "—", "."})
 """Spellings of a missing value, in lower case."""
 
+TRUTH = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
+"""Booleans, in lower case."""
+
 _GAPS = " '’\u00a0\u2009\u202f"
 _PLAIN = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf|infinity)", re.IGNORECASE)
 _EITHER_WAY = re.compile(r"[+−-]?[1-9]\d{0,2}[.,]\d{3}")
@@ -49,7 +52,7 @@ def either_way(cell: str) -> bool:
 def evident_mark(cells: Iterable[str]) -> str | None:
     """The decimal mark of the first cell that is a number with one mark and not with the other."""
     for cell in cells:
-        if "," in cell or "." in cell:
+        if ("," in cell or "." in cell) and not either_way(cell):
             marks = [mark for mark in ".," if parse(cell, mark, grouped=True) is not None]
             if len(marks) == 1:
                 return marks[0]

@@ -1,10 +1,10 @@
-"""The cells of a CSV file, with errors that point at a row and a column."""
+"""The columns of a table, with errors that point at a row and a column."""
 
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from itertools import islice
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -12,37 +12,60 @@ from fedwireless.core.errors import ConfigError, DataError
 from fedwireless.data.formats import numbers
 from fedwireless.data.labels import listing
 
+Row = tuple[int, list[str]]
+"""A line of the file, and its cells."""
+
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """Trimmed text ``cells`` of shape (rows, columns). ``lines`` holds each row's line in the file.
+    """A table of a file.
 
-    ``decimal`` is the mark that the user gave. ``likely_decimal`` stands in for detection only: the other
-    mark in a cell such as 1,234 is still an error.
+    Attributes:
+        columns: Each is float64 with NaN for a missing value or, if pandas found other cells, a Categorical of text.
+        rows: Reads the rows again as they are written. It is slow, and serves messages.
+        reread: Reads one column again as text.
+        decimal: The mark that the user gave. Only then may the other mark separate thousands in a cell such as 1,234.
+        mark: The decimal mark, if the option or the file settles it.
     """
 
     path: Path
     names: list[str] | None
-    cells: np.ndarray
-    lines: list[int]
-    delimiter: str
-    decimal: str | None
+    columns: list[Any]
+    rows: Callable[[], Iterator[Row]]
+    reread: Callable[[int], Any]
     prefix: str
-    likely_decimal: str | None = None
+    decimal: str | None = None
+    mark: str | None = "."
+    notes: tuple[str, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.columns[0])
 
     @property
     def width(self) -> int:
         """The number of columns."""
-        return self.cells.shape[1]
+        return len(self.columns)
 
     def name(self, column: int) -> str:
         """A column's name, or else its position."""
         return (self.names and self.names[column]) or f"column {column + 1}"
 
-    def error(self, row: int, column: int, problem: str) -> DataError:
-        """The error for one cell. Rows and columns count from 1, as in an editor."""
+    def is_numeric(self, column: int) -> bool:
+        """Whether it is known to hold only numbers and missing values."""
+        return isinstance(self.columns[column], np.ndarray)
+
+    def text(self, column: int) -> tuple[np.ndarray, np.ndarray]:
+        """The distinct trimmed cells of a column in sorted order, and each row's index among them."""
+        cells = self.reread(column) if self.is_numeric(column) else self.columns[column]
+        words, codes = np.unique(np.array([word.strip() for word in cells.categories], object), return_inverse=True)
+        return words, codes[cells.codes]
+
+    def error(self, row: int, column: int, problem: str | Callable[[str], str]) -> DataError:
+        """The error for one cell, from whose text ``problem`` may follow. It counts from 1, as an editor does."""
+        line, cells = next(islice(self.rows(), row, None))
         named = f" ({self.names[column]})" if self.names and self.names[column] else ""
-        return DataError(f"{self.path}, row {self.lines[row]}, column {column + 1}{named}: {problem}")
+        problem = problem if isinstance(problem, str) else problem(cells[column])
+        return DataError(f"{self.path}, row {line}, column {column + 1}{named}: {problem}")
 
     def matches(self, name: str) -> list[int]:
         """The columns called ``name``: exactly so, or else in any letter case and spacing."""
@@ -64,39 +87,30 @@ class Table:
             f"{key}={wanted} names no column of {self.path}. {known}; positions run from 1 to {self.width}."
         )
 
-    def numbers(self, columns: Sequence[int], infinite: bool = False, hint: str = "") -> np.ndarray:
-        """``columns`` as float64. ``hint`` ends the error for a cell that holds a word."""
-        values = np.empty((len(self.cells), len(columns)))
-        for position, column in enumerate(columns):
-            values[:, position] = self._floats(column)
-        bad = np.isnan(values) if infinite else ~np.isfinite(values)
-        if bad.any():
-            row, position = np.argwhere(bad)[0]
-            raise self.error(row, columns[position], self._fault(self.cells[row, columns[position]], hint))
+    def numbers(self, column: int, hint: str = "", also: Sequence[str] = ()) -> np.ndarray:
+        """A column as float64, with NaN for a missing value.
+
+        Args:
+            hint: Ends the error for a cell that holds a word.
+            also: What is allowed beside finite numbers: "missing" and "infinite".
+        """
+        values = self.columns[column]
+        is_missing = np.isnan(values) if self.is_numeric(column) else None
+        if is_missing is None:
+            words, codes = self.text(column)
+            values = np.array([self._float(word) for word in words], float)[codes]
+            is_missing = np.array([numbers.is_missing(word) or word.lower() == "none" for word in words])[codes]
+        is_bad = np.isnan(values) if "infinite" in also else ~np.isfinite(values)
+        if "missing" in also:
+            is_bad &= ~is_missing
+        if is_bad.any():
+            raise self.error(int(is_bad.argmax()), column, lambda cell: self._fault(cell, hint))
         return values
 
-    def _floats(self, column: int) -> np.ndarray:
-        """A column's values, with NaN for each cell that is not certainly a number."""
-        cells = self.cells[:, column]
-        text = "".join(cells)
-        mark = (self._mark if "." in text or "," in text else None) or "."
-        certain = "." not in text or self._mark is not None
-        if certain and "_" not in text and (mark == "." or "." not in text):
-            with suppress(ValueError):
-                return np.array(cells if mark == "." else [cell.replace(",", ".") for cell in cells], float)
-        return np.array([self._float(cell, mark) for cell in cells], float)
-
-    def _float(self, cell: str, mark: str) -> float | None:
+    def _float(self, cell: str) -> float | None:
         if self.decimal is None and numbers.either_way(cell):
-            return numbers.parse(cell, mark) if self._mark else None
-        return numbers.parse(cell, mark, grouped=True)
-
-    @cached_property
-    def _mark(self) -> str | None:
-        """The decimal mark, if the option or the file settles it."""
-        mark = self.decimal or self.likely_decimal or numbers.evident_mark(self.cells.flat)
-        # Semicolons come from the countries that write a thousand as 1.000.
-        return mark or (None if self.delimiter == ";" else ".")
+            return numbers.parse(cell, self.mark) if self.mark else None
+        return numbers.parse(cell, self.mark or ".", grouped=True)
 
     def _fault(self, cell: str, hint: str) -> str:
         if numbers.is_missing(cell):
@@ -108,10 +122,10 @@ class Table:
                 f"the mark in {cell!r} may be decimal or may separate thousands. "
                 f"Set {self.prefix}decimal=comma or {self.prefix}decimal=point."
             )
-        if numbers.parse(cell, self._mark or ".", grouped=True) is not None:
+        if numbers.parse(cell, self.mark or ".", grouped=True) is not None:
             return f"{cell!r} is not a finite number."
         return (
-            f"{cell!r} does not fit the decimal mark {self._mark!r}. "
+            f"{cell!r} does not fit the decimal mark {self.mark!r}. "
             f"Use one mark throughout, or check {self.prefix}decimal."
         )
 

@@ -1,22 +1,22 @@
-"""From a path to bytes, and from bytes to text."""
+"""A user's file as bytes or as text, in blocks, and within a limit on memory."""
 
 import bz2
 import codecs
 import gzip
+import io
 import lzma
 import re
 import unicodedata
 import zlib
-from collections.abc import Callable
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 from fedwireless.core.errors import ConfigError, DataError
 
-_COMPRESSED: dict[bytes, Callable[[bytes], bytes]] = {
-    rb"\x1f\x8b": gzip.decompress,
-    rb"BZh[1-9]1AY": bz2.decompress,
-    rb"\xfd7zXZ": lzma.decompress,
-}
+MAX_GB = 4.0
+_BLOCK, _LONGEST_LINE = 2**20, 2**26
+_COMPRESSED: dict[bytes, Any] = {rb"\x1f\x8b": gzip.open, rb"BZh[1-9]1AY": bz2.open, rb"\xfd7zXZ": lzma.open}
 _MARKS = {  # UTF-32's mark begins with UTF-16's, so it comes first.
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -32,42 +32,94 @@ _UNREAD = {
 }
 
 
-def read_bytes(path: Path, prefix: str) -> bytes:
-    """The content of a file, decompressed if it is gzip, bzip2 or xz."""
-    try:
-        content = path.read_bytes()
-    except OSError as error:
-        raise DataError(f"Cannot read {path.absolute()}: {error.strerror}. Check {prefix}path.") from error
-    for magic, decompress in _COMPRESSED.items():
-        if re.match(magic, content):
+class InputFile:
+    """A file, decompressed if it is gzip, bzip2 or xz. ``prefix`` starts the names of keys in messages.
+
+    Attributes:
+        start: Its first bytes.
+        size, lines: Counted once, before anything is kept.
+    """
+
+    def __init__(self, path: Path, prefix: str, encoding: str | None = None, max_gb: float = MAX_GB, key: str = "path"):
+        self.path, self.prefix, self.encoding, self.max_gb, self._key = path, prefix, encoding, max_gb, prefix + key
+        self.start, self.size, self.lines, self._piped = b"", 0, 1, b""
+        for chunk in self._chunks():
+            self.start, self.size = self.start or chunk[:100_000], self.size + len(chunk)
+            self.lines += chunk.count(b"\n") or chunk.count(b"\r")
+            self.check_memory(self.size)
+
+    def check_memory(self, needed: float) -> None:
+        if needed > self.max_gb * 2**30:
+            raise DataError(
+                f"Reading {self.path} would take {needed / 2**30:.3g} GB or more, which passes the limit of "
+                f"{self.prefix}max_gb={self.max_gb:g}. Use a smaller file or, if you have the memory, raise that key."
+            )
+
+    def _chunks(self) -> Iterator[bytes]:
+        try:
+            if not (self._piped or self.path.is_file()):  # A pipe can be read only once.
+                with self.path.open("rb") as pipe:
+                    self._piped = pipe.read(int(self.max_gb * 2**30) + 1)
+            raw = io.BytesIO(self._piped) if self._piped else self.path.open("rb")
+        except OSError as error:
+            raise DataError(f"Cannot read {self.path.absolute()}: {error.strerror}. Check {self._key}.") from error
+        with raw:
+            start = raw.read(10)
+            raw.seek(0)
+            stream = next((opener(raw) for magic, opener in _COMPRESSED.items() if re.match(magic, start)), raw)
             try:
-                return decompress(content)
+                yield from iter(lambda: stream.read(_BLOCK), b"")
             except (OSError, EOFError, ValueError, zlib.error, lzma.LZMAError) as error:
-                raise DataError(f"{path} is damaged: it is cut short or corrupt.") from error
-    return content
+                raise DataError(f"{self.path} is damaged: it is cut short or corrupt.") from error
+
+    def content(self) -> bytes:
+        self.check_memory(2 * self.size)
+        return b"".join(self._chunks())
+
+    def blocks(self, longest_line: float = _LONGEST_LINE) -> Iterator[str]:
+        """Whole lines, with ``\\n`` ends. A byte-order mark decides the encoding; a code page is never guessed."""
+        waiting = list[str]()
+        for piece in self._decoded():
+            end = piece.rfind("\n") + 1 or piece.rstrip("\r").rfind("\r") + 1
+            if end:
+                yield _tidied("".join([*waiting, piece[:end]]))
+                waiting = []
+            waiting.append(piece[end:])
+            if len(waiting) * _BLOCK > longest_line:
+                raise DataError(f"{self.path} has a row that passes the limit of {_LONGEST_LINE:,} bytes.")
+        yield _tidied("".join(waiting).rstrip("\x1a"))
+
+    def _decoded(self) -> Iterator[str]:
+        for magic, what in _UNREAD.items():
+            if re.match(magic, self.start):
+                raise DataError(f"{self.path} is {what}.")
+        marked = next((name for mark, name in _MARKS.items() if self.start.startswith(mark)), None)
+        encoding, key, lines = marked or self.encoding or _unmarked_encoding(self.start[:400]), self.prefix, 0
+        try:
+            for piece in codecs.iterdecode(self._chunks(), encoding):
+                if "\0" in piece:
+                    raise DataError(f"{self.path} is not {encoding} text: it holds zero bytes. Check {key}encoding.")
+                lines += piece.count("\n")
+                yield piece
+        except LookupError:
+            raise ConfigError(f"{key}encoding={encoding} is unknown. Try utf-8, utf-16 or cp1252.") from None
+        except UnicodeDecodeError as error:
+            row = lines + len((error.object[: error.start] + b".").splitlines())
+            raise DataError(
+                f"{self.path}, row {row}: byte 0x{error.object[error.start]:02x} is not {encoding} text. Save the file "
+                f"as UTF-8, or name its code page, such as {key}encoding=cp1252 for Western European Windows."
+            ) from None
+
+    def text(self, bytes_each: int) -> str:
+        """All of it, for a parser that needs up to ``bytes_each`` of memory for a byte of the file."""
+        self.check_memory(bytes_each * self.size)
+        return "".join(self.blocks(longest_line=float("inf")))
 
 
-def decode(content: bytes, path: Path, encoding: str | None, prefix: str) -> str:
-    """Text with ``\\n`` line ends. A byte-order mark decides the encoding; a code page is never guessed."""
-    for magic, what in _UNREAD.items():
-        if re.match(magic, content):
-            raise DataError(f"{path} is {what}.")
-    marked = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
-    encoding = marked or encoding or _unmarked_encoding(content[:400])
-    try:
-        text = content.decode(encoding)
-    except LookupError:
-        raise ConfigError(f"{prefix}encoding={encoding} is unknown. Try utf-8, utf-16 or cp1252.") from None
-    except UnicodeDecodeError as error:
-        row = len((content[: error.start] + b".").splitlines())
-        raise DataError(
-            f"{path}, row {row}: byte 0x{content[error.start]:02x} is not {encoding} text. Save the file as "
-            f"UTF-8, or name its code page, such as {prefix}encoding=cp1252 for Western European Windows."
-        ) from None
-    if "\0" in text:
-        raise DataError(f"{path} is not {encoding} text: it holds zero bytes. Check {prefix}encoding.")
-    text = re.sub("[\ufeff\u200b\u200e\u200f]", "", text.rstrip("\x1a"))
-    return unicodedata.normalize("NFC", re.sub(r"\r+\n|\r", "\n", text))
+def _tidied(text: str) -> str:
+    if "\r" in text:
+        text = re.sub(r"\r+\n|\r", "\n", text) if "\r\r" in text else text.replace("\r\n", "\n").replace("\r", "\n")
+    return text if text.isascii() else unicodedata.normalize("NFC", re.sub("[\ufeff\u200b\u200e\u200f]", "", text))
 
 
 def _unmarked_encoding(start: bytes) -> str:

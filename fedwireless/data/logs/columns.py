@@ -1,0 +1,152 @@
+"""Which columns of a trace hold the time, the UE and the SINR."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from fedwireless.core.errors import ConfigError, DataError
+from fedwireless.data.formats.table import Table
+from fedwireless.data.labels import listing
+from fedwireless.data.logs.keys import TraceKeys
+
+HEADER_WORDS = ("round", "rounds", "time", "timestamp", "index", "step", "slot", "frame", "tti", "sinr", "snr")
+
+_UNIT = r"( ?(in )?([mnuµμ]?s|m?secs?|(milli|micro|nano)?seconds|utc|id|index|number|no))?"
+# Each list of patterns is in order of preference. They match the ``words`` of a name.
+_TIMES = (rf"(sim(ulation)? ?|date ?|elapsed ?)?time( ?stamp)?{_UNIT}|(t|ts){_UNIT}|seconds", r"(time|timestamp) .*", "date")
+_COUNTERS = (r"(rounds?|step|tti)( .*)?", r"index( .*)?|unnamed 0|(slot|sub ?f(rame)?|frame|sfn)( .*)?")
+_UES = (r"imsi|imei|supi", r"(ue|user|device|client|node|terminal|phone) ?(id|index|idx|name|no|number)?", r"c? ?rnti", "id")
+_CELL = r"(serving )?(cell|enb|gnb|enodeb|bs) ?(id)?|pci"
+_SINR = r".*(?<![a-z])(rs|ss|nr[a-z]*|lte|avg|mean|dl|ul|ue)?(si?nr|cinr|snir)(db|lin(ear)?|s)?(?![a-z]).*"
+_OTHER = (
+    r".*\b(lon(gitude)?|lat(itude)?|altitude|speed|distance|pos|rsrp|rsrq|rssi|cqi|mcs|bler|tbler|throughput|bitrate|"
+    r"tb size|bwp|direction)\b.*"
+)
+_SET_KEYS = "Name its columns with channel.time, channel.ue and channel.sinr, or list one for each UE in channel.sinr."
+
+
+class Roles(NamedTuple):
+    """Columns by position. A log has one of SINR, and other tables one for each UE.
+
+    Attributes:
+        clocks: All that count time.
+        time: The one of them that a log goes by.
+    """
+
+    sinr: list[int]
+    clocks: list[int]
+    time: int | None
+    ue: int | None
+    cell: int | None
+    is_log: bool
+
+
+def words(name: str) -> str:
+    """A column's name as lower-case words, as in "sinr linear" for sinrLinear."""
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name)
+    return " ".join(re.findall(r"[^\W_]+", spaced.lower()))
+
+
+def named(table: Table, pattern: str) -> list[int]:
+    return [column for column, name in enumerate(table.names or ()) if re.fullmatch(pattern, words(name))]
+
+
+def is_counter(table: Table, column: int) -> bool:
+    """Whether it counts slots or the like, and not seconds."""
+    return any(column in named(table, pattern) for pattern in _COUNTERS)
+
+
+def has_radio_context(table: Table) -> bool:
+    """Whether it has a drive test's columns, which hold SINR in dB."""
+    return bool(named(table, r".*\b(lon(gitude)?|lat(itude)?|rsrq|rssi)\b.*"))
+
+
+def find_roles(table: Table, keys: TraceKeys) -> Roles:
+    """From the keys, and else from the header."""
+    listed = keys.sinr if isinstance(keys.sinr, list) else [] if keys.sinr is None else [keys.sinr]
+    sinr = [table.find(column, "channel.sinr") for column in listed]
+    time = None if keys.time is None else table.find(keys.time, "channel.time")
+    ue = None if keys.ue is None else table.find(keys.ue, "channel.ue")
+    taken = [column for column in (*sinr, time, ue) if column is not None]
+    if len(set(taken)) < len(taken):
+        raise ConfigError("channel.time, channel.ue and channel.sinr must name different columns.")
+
+    def free(pattern: str) -> list[int]:
+        return [column for column in named(table, pattern) if column not in taken]
+
+    sinr = sinr or free(_SINR)
+    taken += sinr
+    times, counters = ([free(pattern) for pattern in patterns] for patterns in (_TIMES, _COUNTERS))
+    is_unnamed = bool(table.names) and table.name(0) in ("#", "column 1") and 0 not in taken
+    clocks = sorted({*sum(times + counters, [0] * is_unnamed), *([] if time is None else [time])})
+    rest = [column for column in range(table.width) if column not in (*clocks, *taken)]
+    ues, cells = [column for pattern in _UES for column in free(pattern) if column in rest], free(_CELL)
+    if not sinr:
+        sinr = [column for column in rest if column not in ues + cells] if len(rest) > 1 else rest
+        _check_all_are_sinr(table, sinr, rest, is_log=ue is not None or sinr != rest)
+        rest = [column for column in rest if column not in sinr]
+    if ue is None:
+        ue = next((column for column in ues if column in rest and not _is_unset(table, column)), None)
+    if len(sinr) > 1 and (ue is not None or (not listed and rest and not _are_numbered(table, sinr))):
+        raise DataError(
+            f"{table.path} has several columns of SINR: {listing([table.name(column) for column in sinr])}. Choose "
+            f"one with channel.sinr{'' if ue is not None else ', or list one for each UE there'}."
+        )
+    if time is None:
+        time = next((found[0] for found in (*times, *counters) if len(found) == 1), None)
+    is_log = ue is not None or (len(sinr) == 1 and bool(rest))
+    if is_log and time is None and clocks != [0] * is_unnamed:
+        names = listing([table.name(column) for column in clocks])
+        raise DataError(f"{table.path} has several columns that count time: {names}. Choose one with channel.time.")
+    if is_log and ue is None and not listed and (unknown := [table.name(c) for c in rest if _is_like_ues(table, c)]):
+        if not has_radio_context(table):
+            raise DataError(
+                f"{table.path} has no known column of UEs, but {listing(unknown)} may be one. Name it in channel.ue "
+                "or, if all rows are of one UE, name the SINR in channel.sinr."
+            )
+    return Roles(sinr, clocks, time, ue, next(iter(cells), None), is_log)
+
+
+def _is_unset(table: Table, column: int) -> bool:
+    """ns-3 writes an IMSI of 0 where it has none."""
+    return column in named(table, "imsi") and table.is_numeric(column) and not table.columns[column].any()
+
+
+def _are_numbered(table: Table, columns: list[int]) -> bool:
+    return len({re.sub(r"\d+", "0", table.name(column)) for column in columns}) == 1
+
+
+def _check_all_are_sinr(table: Table, sinr: list[int], rest: list[int], is_log: bool) -> None:
+    """No column is called SINR. Refuse the table if its names or its values show that some are something else."""
+    if not sinr:
+        raise DataError(f"{table.path} has no column of SINR. {_SET_KEYS}")
+    names = listing([table.name(column) for column in range(table.width)], 20)
+    if set(sinr) & set(named(table, _OTHER)) or (is_log and len(sinr) > 1):
+        raise DataError(f"{table.path} looks like a log, and none of its columns is called SINR: {names}. {_SET_KEYS}")
+    if len(table) < 5 or is_log or (table.names and _are_numbered(table, rest) and not table.name(rest[0]).isdigit()):
+        return
+    values = {column: table.columns[column] for column in range(table.width) if table.is_numeric(column)}
+    rising = [column for column in values if _never_falls(values[column])]
+    if rising and any(_is_like_ues(table, column) for column in set(rest) - set(rising[:1])) and len(rest) > 1:
+        raise DataError(f"{table.path} looks like a log, with times and UEs among its columns {names}. {_SET_KEYS}")
+    first, others = rest[0], [column for column in rest[1:] if column in values and column not in rising]
+    if first in rising and others and (np.ptp(np.diff(values[first])) < 1e-6 or len(table) >= 20):
+        raise DataError(
+            f"{table.path}: {table.name(first)} counts the rows or the time, as it only rises. Name it in "
+            "channel.time, or list the columns of the UEs in channel.sinr."
+        )
+
+
+def _never_falls(values: np.ndarray) -> bool:
+    return bool(0 <= values[0] < values[-1] < np.inf and (values[1:] >= values[:-1]).all() and len(set(values)) > 2)
+
+
+def _is_like_ues(table: Table, column: int) -> bool:
+    """Whether a few whole numbers or words take turns in it, each as often as the others to within a half."""
+    values = table.columns[column] if table.is_numeric(column) else table.text(column)[1]
+    if column in named(table, _OTHER) or not (values >= 0).all() or (values != values.round()).any():
+        return False
+    counts = np.unique(values, return_counts=True)[1]
+    takes_turns = np.mean(values[1:] != values[:-1]) > 0.9 if len(values) > 1 else False
+    return bool(len(counts) > 1 and counts.min() >= max(2, counts.max() / 2) and takes_turns)

@@ -1,0 +1,34 @@
+"""What the user can say about a trace's file."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from fedwireless.core.options import option
+
+
+@dataclass
+class TraceKeys:
+    """The keys of ``channel=trace``. The first five are in the order of the release's constructor."""
+
+    path: str | None = option(None, "A log with a row for each time and UE, or a table of rounds × UEs.")
+    repeat: bool = option(False, "Start again from the first round when the file ends.")
+    encoding: str | None = option(None, "Text encoding, such as cp1252; null detects it.")
+    delimiter: str | None = option(None, "Column separator; null detects it.")
+    decimal: str | None = option(None, "Decimal mark; null detects it.")
+    time: int | str | None = option(None, "The column of times, by name or by position from 1; null detects it.")
+    ue: int | str | None = option(None, "The column that names each row's UE; null detects it.")
+    sinr: list[int | str] | int | str | None = option(
+        None, "The column of SINR, or a list with one for each UE; null detects it."
+    )
+    unit: Literal["db", "dB", "linear"] | None = option(None, "db or linear; null goes by the file.")
+    round_seconds: float | None = option(
+        None, "The time that makes one round; null is the typical gap between a UE's reports.", above=0
+    )
+    gaps: Literal["hold", "outage", "error"] = option(
+        "hold", "For a round without a UE's report: hold its last one, count an outage, or error."
+    )
+    direction: Literal["ul", "dl", "UL", "DL"] | None = option(None, "ul or dl, for a log of both; null prefers ul.")
+    cell_id: int | str | None = option(None, "Keep only the rows of this cell.")
+    array: str | None = option(None, "The array in an NPZ or MAT file; null detects it.")
+    transpose: bool = option(False, "An array has a row for each UE, and not for each round.")
+    max_gb: float = option(4.0, "Most memory that reading the file may take, in GB.", above=0)
