@@ -49,7 +49,8 @@ def files(repeats: int, quick: bool) -> None:
             count = max(1000, count // scale)
             _write_table(path, count, form) if kind == "table" else _write_log(path, count)
             commands: dict[str, Command] = {
-                reader: (["-m", "experiments.benchmark.files", reader, kind, str(path)], {}) for reader in ("own", "pandas")
+                reader: (["-m", "experiments.benchmark.files", reader, kind, str(path)], {})
+                for reader in ("own", "pandas")
             }
             own, peer = medians(commands, repeats).values()
             figures = [f"{own['seconds']:.2f}", f"{own['seconds'] / peer['seconds']:.2f}×", f"{own['megabytes']:.0f}"]

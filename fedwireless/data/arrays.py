@@ -14,7 +14,9 @@ from fedwireless.data.labels import tidy
 def as_array(value: Any) -> np.ndarray:
     """``value`` in its own number type, and without a copy where that is possible."""
     if hasattr(value, "toarray") or getattr(value, "is_sparse", False):
-        raise DataError("Only features can be sparse, as one SciPy matrix. Convert them to that, or make the data dense.")
+        raise DataError(
+            "Only features can be sparse, as one SciPy matrix. Convert them to that, or make the data dense."
+        )
     if hasattr(value, "detach"):
         tensor = value.detach().cpu()
         return (tensor.float() if str(tensor.dtype) == "torch.bfloat16" else tensor).numpy()

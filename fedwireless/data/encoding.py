@@ -40,7 +40,7 @@ def as_category(cell: str) -> str:
 
 @dataclass(frozen=True)
 class Encoder:
-    """What the training rows decided. ``columns`` has the words that get an indicator, and ``fills`` a value for each."""
+    """What the training rows decided. ``columns`` has the words with an indicator, and ``fills`` a value each."""
 
     columns: RawColumns
     fills: list[float]
@@ -89,14 +89,20 @@ class Encoder:
         if all(raw.name in names for raw in features):
             cells = cells[:, [names.index(raw.name) for raw in features]]
         elif any(raw.name in names for raw in features):
-            raise DataError(f"The frame lacks the model's columns {[raw.name for raw in features if raw.name not in names]}.")
+            raise DataError(
+                f"The frame lacks the model's columns {[raw.name for raw in features if raw.name not in names]}."
+            )
         elif cells.shape[1:] == (width,):
             cells = cells[:, positions]
         elif label is not None and cells.shape[1:] == (width - 1,):
             cells = cells[:, [position - (position > label) for position in positions]]
         elif cells.shape[1:] != (len(features),):
-            raise DataError(f"The model takes rows of {listing([raw.name for raw in features])}, but got {cells.shape}.")
-        return self.encode(np.column_stack([_coded(raw, column) for raw, column in zip(features, cells.T, strict=True)]))
+            raise DataError(
+                f"The model takes rows of {listing([raw.name for raw in features])}, but got {cells.shape}."
+            )
+        return self.encode(
+            np.column_stack([_coded(raw, column) for raw, column in zip(features, cells.T, strict=True)])
+        )
 
 
 def _coded(raw: RawColumn, cells: np.ndarray) -> np.ndarray:
@@ -123,7 +129,9 @@ def fit_encoder(columns: RawColumns, train: np.ndarray, test: np.ndarray) -> tup
         if raw.kind == "category":
             raw = _with_common_words(raw, train[:, position], test[:, position])
             unknown += [raw.name] * any((x[:, position] < 0).any() for x in (train, test))
-        imputer = SimpleImputer(strategy="median" if raw.kind == "number" else "most_frequent", keep_empty_features=True)
+        imputer = SimpleImputer(
+            strategy="median" if raw.kind == "number" else "most_frequent", keep_empty_features=True
+        )
         fills.append(float(imputer.fit(train[:, [position]]).statistics_[0]))
         features.append(raw)
 

@@ -112,7 +112,9 @@ class File(Source):
         return next((kind for kind, fits in tests.items() if fits(start)), "csv")
 
     def _read_tables(self, files: list[InputFile], kind: str, target: Target) -> Contents:
-        drop, categorical = ([key] if isinstance(key, int | str) else key or [] for key in (self.drop, self.categorical))
+        drop, categorical = (
+            [key] if isinstance(key, int | str) else key or [] for key in (self.drop, self.categorical)
+        )
         classes = {str(name) for name in self.classes or ()}
         choices = Choices(self.label, self.owner, drop, categorical, classes, self.missing)
         if kind == "arff":
@@ -128,6 +130,8 @@ def _read_leaf(parts: list[list[InputFile]], target: Target) -> Contents:
     if test is not None:
         check_alike(train, test)
     assert train.owners is not None
-    note = f"The users of {parts[0][0].path.name} are its owners: partition=column K={len(set(train.owners))} makes each a UE."
+    note = f"LEAF's users are the owners, so partition=column K={len(set(train.owners))} makes each a UE."
     is_pixels = train.x.min() >= 0 and train.x.max() <= 1  # As in FEMNIST, whose images are flat.
-    return Contents("", train, test, notes=(note,), auto_scale="global" if is_pixels or train.x.ndim > 2 else "standard")
+    return Contents(
+        "", train, test, notes=(note,), auto_scale="global" if is_pixels or train.x.ndim > 2 else "standard"
+    )

@@ -57,7 +57,9 @@ def resolve(
         present = list(by_name)
     for name in wanted:
         if isinstance(name, bool):  # YAML reads true, True and yes alike.
-            alike = [label for text, label in by_name.items() if TRUTH.get(text.lower(), text) in (name, str(int(name)))]
+            alike = [
+                label for text, label in by_name.items() if TRUTH.get(text.lower(), text) in (name, str(int(name)))
+            ]
             by_name = ({str(name): alike[0]} if len(alike) == 1 else {}) | by_name
     missing = [name for name in wanted if str(name) not in by_name]
     if missing:

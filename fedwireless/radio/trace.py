@@ -57,7 +57,9 @@ class Trace(TraceKeys, Channel):
                 f"N at most that; if not, set {other}."
             )
         if rounds > rows and not self.repeat:
-            raise ConfigError(f"{table.description} That is only {rows} rounds: set rounds={rows}, or channel.repeat=true.")
+            raise ConfigError(
+                f"{table.description} That is only {rows} rounds: set rounds={rows}, or channel.repeat=true."
+            )
         return hashlib.sha256(sinr.tobytes()).hexdigest()
 
     def input_notes(self) -> list[str]:

@@ -66,11 +66,18 @@ def test_code_page_is_named_not_guessed(write):
     assert rows(path, encoding="cp1252") == rows(write(DATA, "clean.csv"))
 
 
-@pytest.mark.parametrize("cell", ["", "NA", "nan", "abc", "1_0", "5%", "1.2.3", '"1,5"', '"1,234"'])
+@pytest.mark.parametrize("cell", ["abc", "1_0", "5%", "1.2.3", '"1,5"', '"1,234"'])
 @pytest.mark.parametrize(("text", "read", "column"), [(DATA, rows, 2), (TRACE, read_trace, 3)])
 def test_bad_value_is_located(write, cell, text, read, column):
     with pytest.raises(DataError, match=f"row 5, column {column} "):
         read(write("Title\n\n" + text.replace("-4.5", cell)))
+
+
+@pytest.mark.parametrize("cell", ["", "NA", "nan"])
+@pytest.mark.parametrize(("old", "column"), [("-4.5", 2), ("tea", 4)])
+def test_missing_value_is_located_on_request(write, cell, old, column):
+    with pytest.raises(DataError, match=f"row 5, column {column} .*the value is missing"):
+        rows(write("Title\n\n" + DATA.replace(old, cell, 1)), missing="error")
 
 
 @pytest.mark.parametrize(
@@ -82,7 +89,6 @@ def test_bad_value_is_located(write, cell, text, read, column):
         (DATA.replace("-4.5,", ""), "row 3, column 4: the value is missing"),
         (DATA.replace("-4.5", "-4,5"), "row 3, column 5: a value too many"),
         (DATA.replace("-4.5", '"-4.5'), "row 3: a quotation mark"),
-        (DATA.replace("tea", "", 1), r"row 3, column 4 \(label\): the value is missing"),
         (DATA.replace("tea", "Tea", 1), "row 5, column 4 .*letter case"),
         (DATA + DATA, "row 8, column 1"),
         ("1.5,oops,0\n2.5,3,1\n3.5,4,0\n", "row 1, column 2.*data.header"),

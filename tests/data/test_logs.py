@@ -38,7 +38,11 @@ def log(header, row, order=(1, 0, 2)):
         ("% time\tcellId\tIMSI\tRNTI\trsrp\tsinr", "{t}\t{n}\t{ue}\t0\t3e-15\t{linear}", {}),
         ("% time cellId IMSI RNTI sinrLinear", "{t} 1 0 {ue} {linear}", {}),
         ("Time\tCellId\tRNTI\tBWPId\tSINR(dB)", "{t}\t2\t0\t0\t50\n{t}\t2\t{ue}\t0\t{db}", {}),
-        ("DL/UL\ttime\tframe\tslot\tcellId\trnti\tSINR(dB)", "UL\t{t}\t0\t0\t1\t{ue}\t{db}\nDL\t{t}\t0\t0\t1\t7\t40", {}),
+        (
+            "DL/UL\ttime\tframe\tslot\tcellId\trnti\tSINR(dB)",
+            "UL\t{t}\t0\t0\t1\t{ue}\t{db}\nDL\t{t}\t0\t0\t1\t7\t40",
+            {},
+        ),
         ("direction,time,rnti,sinr", "UL,{t},1,40\nDL,{t},{ue},{db}", {"direction": "dl"}),
         ("time,cell,rnti,sinr", "{t},5,{ue},{db}\n{t},6,{ue},40", {"cell_id": 5}),
         ("Timestamp,Device,Latitude,SNR", "2024.05.01_10.00.0{n},ue{ue},50.1,{db}", {}),
@@ -79,7 +83,9 @@ def test_what_a_log_does_not_show_is_asked(write, header, row, message):
 
 def test_reports_are_averaged_in_linear_units_as_pandas_does(tmp_path):
     rng = np.random.default_rng(0)
-    frame = pd.DataFrame({"time": rng.uniform(3, 5, 900), "ue": rng.integers(12, size=900), "sinr": rng.normal(0, 9, 900)})
+    frame = pd.DataFrame(
+        {"time": rng.uniform(3, 5, 900), "ue": rng.integers(12, size=900), "sinr": rng.normal(0, 9, 900)}
+    )
     frame.to_csv(tmp_path / "log.csv", index=False)
     frame = frame.assign(round=(frame.time - frame.time.min()) // 0.05, linear=10 ** (frame.sinr / 10))
     means = 10 * np.log10(frame.pivot_table("linear", "round", "ue"))
@@ -126,7 +132,9 @@ def test_arrays_of_numpy_and_matlab(tmp_path):
     np.testing.assert_allclose(read(tmp_path / "sionna.npy", unit="linear"), SINR)
     with pytest.raises(DataError, match="does not show whether"):
         read(tmp_path / "sionna.npy")
-    savemat(tmp_path / "table.mat", {"SINR": SINR.T, "fc": 3.5e9, "t": np.arange(4), "note": "text"}, do_compression=True)
+    savemat(
+        tmp_path / "table.mat", {"SINR": SINR.T, "fc": 3.5e9, "t": np.arange(4), "note": "text"}, do_compression=True
+    )
     np.testing.assert_array_equal(read(tmp_path / "table.mat", transpose=True), SINR)
     savemat(tmp_path / "log.mat", {"time": np.arange(4).repeat(3), "ue": UES * 4, "sinr_dB": SINR.ravel()})
     np.testing.assert_array_equal(read(tmp_path / "log.mat"), SINR)
@@ -148,7 +156,10 @@ def test_a_run_says_what_it_took_and_resumes(write, tiny):
     fedwireless.run(**settings | {"rounds": 2})
     result = fedwireless.run(resume="run", rounds=4)
     assert (result.final("decoded") == (SINR > 2).sum()).all()
-    assert "3 UE(s) in 4 rounds, from -5.5 to 9 dB. It takes 'sinr_db' in dB; UEs by 'ue'; 0.1 s" in result.summary["notes"][0]
+    assert (
+        "3 UE(s) in 4 rounds, from -5.5 to 9 dB. It takes 'sinr_db' in dB; UEs by 'ue'; 0.1 s"
+        in result.summary["notes"][0]
+    )
 
 
 def test_too_many_rounds_are_refused(write):

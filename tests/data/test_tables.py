@@ -30,11 +30,13 @@ def files(train, test, **options):
 
 
 def encoded(frame, train):
-    towns = pd.Categorical(frame.town.fillna(train.town.mode()[0]), sorted(train.town.dropna().unique()) + ["new"])
+    towns = pd.Categorical(frame.town.fillna(train.town.mode()[0]), [*sorted(train.town.dropna().unique()), "new"])
     return np.column_stack([frame.age.fillna(train.age.median()), pd.get_dummies(towns).iloc[:, :-1], frame.owns])
 
 
-@pytest.mark.parametrize("options", [{}, {"na_rep": "?", "header": False}, {"sep": ";", "decimal": ",", "na_rep": "NA"}])
+@pytest.mark.parametrize(
+    "options", [{}, {"na_rep": "?", "header": False}, {"sep": ";", "decimal": ",", "na_rep": "NA"}]
+)
 def test_the_training_rows_decide_what_is_filled_and_encoded(options):
     train, test = people(), people(20, seed=1)
     test.age += 100
@@ -154,13 +156,19 @@ def test_arff(write):
     data = File(path=write(text, "weather.txt"), test_path=write(text, "test.arff")).load()
     assert data.x_train.tolist() == [[1.5, 1, 0, 0, 1], [3.5, 0, 1, 1, 0], [3.5, 0, 1, 1, 0], [7, 0, 1, 1, 0]]
     assert (data.feature_names, data.classes) == (["air speed", "code", "sky"], ["no", "yes"])
-    for old, new, message in (("3.5", "x", "row 12, column 1"), ("1.5, 1,", "{0 1.5,", "sparse"), ("@DATA", "", "@data")):
+    for old, new, message in (
+        ("3.5", "x", "row 12, column 1"),
+        ("1.5, 1,", "{0 1.5,", "sparse"),
+        ("@DATA", "", "@data"),
+    ):
         with pytest.raises(DataError, match=message):
             File(path=write(text.replace(old, new), "bad.arff")).load()
 
 
 def test_leaf_users_are_owners(tmp_path):
-    users = {name: {"x": [[n, -k] for n in range(4 + k)], "y": [n % 2 for n in range(4 + k)]} for k, name in enumerate("cab")}
+    users = {
+        name: {"x": [[n, -k] for n in range(4 + k)], "y": [n % 2 for n in range(4 + k)]} for k, name in enumerate("cab")
+    }
     (tmp_path / "train").mkdir()
     for names in ("c", "ab"):
         content = {"users": list(names), "user_data": {name: users[name] for name in names}}

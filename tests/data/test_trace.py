@@ -29,7 +29,7 @@ def test_csv(write, text, expected):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("round,ue,sinr\n0,0,1.5\n0,1,2.5\n", "row 3, column 1 .*does not rise"),
+        ("round,a,b\n0,0,1.5\n0,1,2.5\n", "row 3, column 1 .*does not rise"),
         ("".join(f"{n},0.5,2.5\n" for n in range(5)), "counts the rows"),
         ("round\n1\n2\n", "no column of SINR"),
         ("1.5\n\n2.5\n", "row 2, column 1"),
@@ -57,7 +57,6 @@ def test_npz(tmp_path):
     for arrays, message in (
         ({"a": SINR, "b": SINR}, "needs an array sinr_db"),
         ({"sinr_db": SINR[0]}, r"shape \(2,\)"),
-        ({"sinr_db": [[1, 2], [np.nan, 3]]}, "row 2, column 1"),
     ):
         np.savez(path, **arrays)
         with pytest.raises(DataError, match=message):

@@ -59,6 +59,6 @@ def _header(lines: Iterator[str], file: InputFile) -> tuple[list[str], list[str]
             kinds.append(found[4].lower())
         elif line.lower().startswith("@") and not line.lower().startswith(("@relation", "@input", "@output")):
             raise DataError(
-                f"{file.path}, row {number}: cannot read {line[:60]!r}. An attribute is numeric, nominal, string or date."
+                f"{file.path}, row {number}: cannot read {line[:60]!r}. Use numeric, nominal, string or date."
             )
     raise DataError(f"{file.path} is not ARFF: it needs lines of @attribute, and then @data.")

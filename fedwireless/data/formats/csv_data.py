@@ -74,12 +74,16 @@ def read_csv(tables: Sequence[Table], target: Target, choices: Choices, nominal:
     return Contents("", train, *test, feature_names=names, notes=tuple(notes), columns=None if is_plain else columns)
 
 
-def _roles(table: Table, target: Target, choices: Choices, notes: list[str]) -> tuple[int | None, int | None, list[int]]:
+def _roles(
+    table: Table, target: Target, choices: Choices, notes: list[str]
+) -> tuple[int | None, int | None, list[int]]:
     """The columns of the labels, of the owners and of the features."""
     dropped = {table.find(column, "data.drop") for column in choices.drop}
     owner = None if choices.owner is None else table.find(choices.owner, "data.owner")
     free = [column for column in range(table.width) if column not in dropped and column != owner]
-    label = _guess_label(table, free, target, notes) if choices.label is None else table.find(choices.label, "data.label")
+    label = (
+        _guess_label(table, free, target, notes) if choices.label is None else table.find(choices.label, "data.label")
+    )
     if label in dropped:
         raise ConfigError(f"data.label={choices.label} is also in data.drop. Remove it from one of them.")
     features = [column for column in free if column != label]
@@ -107,7 +111,9 @@ def _complete(tables: Sequence[Table], parts: list[Rows], lacks: list[np.ndarray
         if lacking.all():
             raise DataError(f"Every row of {table.path} lacks a value. Check data.label, data.drop and data.missing.")
         if lacking.any():
-            notes.append(f"Left out {lacking.sum():,} of the {len(table):,} rows of {table.path.name} for a missing value.")
+            notes.append(
+                f"Left out {lacking.sum():,} of the {len(table):,} rows of {table.path.name} for a missing value."
+            )
     parts = [rows.take(~lacking) for rows, lacking in zip(parts, lacks, strict=True)]
     labels = [rows.labels for rows in parts if rows.labels is not None]
     if not labels:

@@ -24,7 +24,9 @@ _NO_MARK = "\x01"
 _MISSING = ["NaN", *(form for word in numbers.MISSING for form in (word, word.upper(), word.title()))]
 
 
-def read_table(file: InputFile, dialect: Dialect, known_names: Collection[str] = (), likely_mark: bool = False) -> Table:
+def read_table(
+    file: InputFile, dialect: Dialect, known_names: Collection[str] = (), likely_mark: bool = False
+) -> Table:
     """The table in a CSV file.
 
     Args:
@@ -84,13 +86,15 @@ class _Parser:
             return self._typed(self._read())
 
     def text(self, column: int) -> Any:
-        return self._read(usecols=[column], dtype="category", na_filter=False)[column].array
+        return self._read(usecols=[column], dtype=object, na_filter=False)[column].astype("category").array
 
     def _typed(self, probe: Any) -> list[Any]:
-        types = {column: "float64" if dtype.kind in "iuf" else "category" for column, dtype in probe.dtypes.items()}
+        types = {column: float if dtype.kind in "iuf" else object for column, dtype in probe.dtypes.items()}
         del probe
-        frame = self._read(dtype=types, na_values={column: _MISSING for column in types if types[column] == "float64"})
-        return [frame[column].to_numpy() if types[column] == "float64" else frame[column].array for column in types]
+        frame = self._read(dtype=types, na_values={column: _MISSING for column in types if types[column] is float})
+        return [
+            cells.to_numpy() if cells.dtype == float else cells.astype("category").array for _, cells in frame.items()
+        ]
 
     def _read(self, **options: Any) -> Any:
         import pandas as pd
@@ -119,7 +123,11 @@ def _may_be_ragged(columns: list[Any], width: int) -> bool:
             return column.isna() | column.isin([word for word in column.categories if not word.strip()])
         return column != column
 
-    if len(columns) < width or is_empty(columns[width - 1]).any() or not all(is_empty(c).all() for c in columns[width:]):
+    if (
+        len(columns) < width
+        or is_empty(columns[width - 1]).any()
+        or not all(is_empty(c).all() for c in columns[width:])
+    ):
         return True
     return any("\n" in word for column in columns for word in getattr(column, "categories", ()))
 

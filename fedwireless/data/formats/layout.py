@@ -149,7 +149,9 @@ def _has_row_names(rows: list[Row]) -> bool:
         return False
     names = [cells[0] for cells in body]
     are_names = len(set(names)) == len(names) > 1 and (all(map(str.isdigit, names)) or all(map(is_word, names)))
-    is_below_title = all(map(is_word, body[0][1:])) and not any(name in body[1] for name in body[0]) and is_word(names[0])
+    is_below_title = (
+        all(map(is_word, body[0][1:])) and not any(name in body[1] for name in body[0]) and is_word(names[0])
+    )
     return are_names and any(cells[-1] for cells in body) and not is_below_title
 
 
@@ -200,8 +202,10 @@ def _has_header(cells: np.ndarray, known_names: Collection[str], place: str, dia
         repeated = sum(is_word(cell) and cell in cells[1:, column] for column, cell in enumerate(first))
         if any(is_word(first[column]) for column in numeric) or not repeated:
             return any(map(is_word, first))
-        if 2 * repeated <= len(first):
-            raise DataError(f"{place} shares words with other rows, so it may be a header or data. {dialect.header_fix}")
+        if 2 * repeated <= sum(map(is_word, first)):
+            raise DataError(
+                f"{place} shares words with other rows, so it may be a header or data. {dialect.header_fix}"
+            )
         return False
     words = [column for column in numeric if is_word(first[column])]
     counted = [column for column in numeric if not is_word(first[column]) and not is_missing(first[column])]

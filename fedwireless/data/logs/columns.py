@@ -14,15 +14,25 @@ HEADER_WORDS = ("round", "rounds", "time", "timestamp", "index", "step", "slot",
 
 _UNIT = r"( ?(in )?([mnuµμ]?s|m?secs?|(milli|micro|nano)?seconds|utc|id|index|number|no))?"
 # Each list of patterns is in order of preference. They match the ``words`` of a name.
-_TIMES = (rf"(sim(ulation)? ?|date ?|elapsed ?)?time( ?stamp)?{_UNIT}|(t|ts){_UNIT}|seconds", r"(time|timestamp) .*", "date")
+_TIMES = (
+    rf"(sim(ulation)? ?|date ?|elapsed ?)?time( ?stamp)?{_UNIT}|(t|ts){_UNIT}|seconds",
+    r"(time|timestamp) .*",
+    "date",
+)
 _COUNTERS = (r"(rounds?|step|tti)( .*)?", r"index( .*)?|unnamed 0|(slot|sub ?f(rame)?|frame|sfn)( .*)?")
-_UES = (r"imsi|imei|supi", r"(ue|user|device|client|node|terminal|phone) ?(id|index|idx|name|no|number)?", r"c? ?rnti", "id")
+_UES = (
+    r"imsi|imei|supi",
+    r"(ue|user|device|client|node|terminal|phone) ?(id|index|idx|name|no|number)?",
+    r"c? ?rnti",
+    "id",
+)
 _CELL = r"(serving )?(cell|enb|gnb|enodeb|bs) ?(id)?|pci"
 _SINR = r".*(?<![a-z])(rs|ss|nr[a-z]*|lte|avg|mean|dl|ul|ue)?(si?nr|cinr|snir)(db|lin(ear)?|s)?(?![a-z]).*"
 _OTHER = (
     r".*\b(lon(gitude)?|lat(itude)?|altitude|speed|distance|pos|rsrp|rsrq|rssi|cqi|mcs|bler|tbler|throughput|bitrate|"
     r"tb size|bwp|direction)\b.*"
 )
+_FIRST = 4  # Columns among which a log has its times and UEs.
 _SET_KEYS = "Name its columns with channel.time, channel.ue and channel.sinr, or list one for each UE in channel.sinr."
 
 
@@ -99,12 +109,12 @@ def find_roles(table: Table, keys: TraceKeys) -> Roles:
     if is_log and time is None and clocks != [0] * is_unnamed:
         names = listing([table.name(column) for column in clocks])
         raise DataError(f"{table.path} has several columns that count time: {names}. Choose one with channel.time.")
-    if is_log and ue is None and not listed and (unknown := [table.name(c) for c in rest if _is_like_ues(table, c)]):
-        if not has_radio_context(table):
-            raise DataError(
-                f"{table.path} has no known column of UEs, but {listing(unknown)} may be one. Name it in channel.ue "
-                "or, if all rows are of one UE, name the SINR in channel.sinr."
-            )
+    may_hide_ues = is_log and ue is None and not listed and not has_radio_context(table)
+    if unknown := [table.name(column) for column in rest if may_hide_ues and _is_like_ues(table, column)]:
+        raise DataError(
+            f"{table.path} has no known column of UEs, but {listing(unknown)} may be one. Name it in channel.ue "
+            "or, if all rows are of one UE, name the SINR in channel.sinr."
+        )
     return Roles(sinr, clocks, time, ue, next(iter(cells), None), is_log)
 
 
@@ -128,7 +138,10 @@ def _check_all_are_sinr(table: Table, sinr: list[int], rest: list[int], is_log: 
         return
     values = {column: table.columns[column] for column in range(table.width) if table.is_numeric(column)}
     rising = [column for column in values if _never_falls(values[column])]
-    if rising and any(_is_like_ues(table, column) for column in set(rest) - set(rising[:1])) and len(rest) > 1:
+    if (
+        any(_rises_for_each(table, time, ue) for ue in rest[:_FIRST] for time in list(values)[:_FIRST] if time != ue)
+        and len(rest) > 1
+    ):
         raise DataError(f"{table.path} looks like a log, with times and UEs among its columns {names}. {_SET_KEYS}")
     first, others = rest[0], [column for column in rest[1:] if column in values and column not in rising]
     if first in rising and others and (np.ptp(np.diff(values[first])) < 1e-6 or len(table) >= 20):
@@ -142,11 +155,26 @@ def _never_falls(values: np.ndarray) -> bool:
     return bool(0 <= values[0] < values[-1] < np.inf and (values[1:] >= values[:-1]).all() and len(set(values)) > 2)
 
 
+def _codes(table: Table, column: int) -> np.ndarray:
+    return table.columns[column] if table.is_numeric(column) else table.text(column)[1]
+
+
 def _is_like_ues(table: Table, column: int) -> bool:
-    """Whether a few whole numbers or words take turns in it, each as often as the others to within a half."""
-    values = table.columns[column] if table.is_numeric(column) else table.text(column)[1]
+    """Whether a few whole numbers or words fill it, in turns or in one run each, and about equally often."""
+    values = _codes(table, column)
     if column in named(table, _OTHER) or not (values >= 0).all() or (values != values.round()).any():
         return False
-    counts = np.unique(values, return_counts=True)[1]
-    takes_turns = np.mean(values[1:] != values[:-1]) > 0.9 if len(values) > 1 else False
-    return bool(len(counts) > 1 and counts.min() >= max(2, counts.max() / 2) and takes_turns)
+    counts, changes = np.unique(values, return_counts=True)[1], np.count_nonzero(values[1:] != values[:-1])
+    is_ordered = changes > 0.6 * len(values) or changes == len(counts) - 1
+    return bool(len(counts) > 1 and counts.min() >= max(2, counts.max() / 2) and is_ordered)
+
+
+def _rises_for_each(table: Table, time: int, ue: int) -> bool:
+    """Whether column ``time`` rises within each UE of column ``ue``, and does not simply number the rows."""
+    times = table.columns[time]
+    if not (np.isfinite(times).all() and times.min() >= 0 and _is_like_ues(table, ue)):
+        return False
+    ues = _codes(table, ue)
+    order = np.argsort(ues, kind="stable")
+    is_even = np.ptp(np.diff(times)) < 1e-9
+    return bool((np.diff(times[order])[np.diff(ues[order]) == 0] > 0).all() and not is_even)

@@ -34,7 +34,9 @@ def reports(table: Table, roles: Roles, keys: TraceKeys, taken: list[str]) -> tu
         if is_absent.any():
             raise table.error(int(is_absent.argmax()), roles.ue, "the UE is missing. Fill it in or remove the row.")
         if roles.ue in named(table, r"imsi|c? ?rnti") and names[0] == "0":
-            taken.append(f"without {np.sum(is_kept & (codes == 0)):,} rows of {table.name(roles.ue)} 0, not yet attached")
+            taken.append(
+                f"without {np.sum(is_kept & (codes == 0)):,} rows of {table.name(roles.ue)} 0, not yet attached"
+            )
             is_kept &= codes > 0
         whose = f"UEs by '{table.name(roles.ue)}'"
         if roles.ue in named(table, r"c? ?rnti") and len(set(cell_codes[is_kept])) > 1:

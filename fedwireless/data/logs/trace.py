@@ -48,7 +48,9 @@ def read_recording(keys: TraceKeys, prefix: str = "channel.") -> Recording:
     file = InputFile(Path(keys.path or "").expanduser(), prefix, keys.encoding, keys.max_gb)
     kind, taken = binary_format(file), list[str]()
     table, array = read_binary(file, kind, keys) if kind else (_text_table(file, keys), "")
-    unit = keys.unit or next((unit for unit in ("db", "linear") if re.search(rf"{unit[:3]}(ear)?$", words(array))), None)
+    unit = keys.unit or next(
+        (unit for unit in ("db", "linear") if re.search(rf"{unit[:3]}(ear)?$", words(array))), None
+    )
     roles = _roles(table, keys, is_plain_array=bool(kind and not table.names), is_named_sinr="sinr" in array.lower())
     values, unit = sinr_in_db(table, roles.sinr, unit, may_assume_db=not roles.is_log and kind in (None, "npz"))
     is_whole = kind and len(roles.sinr) == table.width
@@ -65,7 +67,9 @@ def read_recording(keys: TraceKeys, prefix: str = "channel.") -> Recording:
     if is_unknown.any():
         if keys.gaps == "error":
             round, ue = np.argwhere(is_unknown)[0]
-            raise DataError(f"{file.path} has no SINR of UE {ue} in round {round}, from 0. Set channel.gaps=hold or outage.")
+            raise DataError(
+                f"{file.path} has no SINR of UE {ue} in round {round}, from 0. Set channel.gaps=hold or outage."
+            )
         taken.append(f"{is_unknown.sum():,} without a value count as outages")
     lowest, highest = np.nanmin(sinr_db), np.nanmax(sinr_db)
     sinr_db[is_unknown] = -np.inf
@@ -111,7 +115,7 @@ def _first_step_back(table: Table, roles: Roles) -> int | None:
 
 def _from_rows(table: Table, roles: Roles, keys: TraceKeys, values: np.ndarray, taken: list[str]) -> np.ndarray:
     if keys.direction or keys.cell_id is not None:
-        raise ConfigError(f"channel.direction and channel.cell_id are for logs, and {table.path} has a column for each UE.")
+        raise ConfigError(f"channel.direction and channel.cell_id are for logs, and {table.path} has a column a UE.")
     if (row := _first_step_back(table, roles)) is not None:
         fix = "If a row is one UE's report, set channel.ue and channel.sinr; to average rows, channel.round_seconds."
         raise table.error(row, roles.clocks[0], f"the value does not rise. {fix}")
@@ -119,9 +123,7 @@ def _from_rows(table: Table, roles: Roles, keys: TraceKeys, values: np.ndarray, 
     return values
 
 
-def _from_reports(
-    table: Table, roles: Roles, keys: TraceKeys, values: np.ndarray, taken: list[str]
-) -> np.ndarray:
+def _from_reports(table: Table, roles: Roles, keys: TraceKeys, values: np.ndarray, taken: list[str]) -> np.ndarray:
     is_kept, ues = reports(table, roles, keys, taken)
     values, count = values[is_kept], values.shape[1]
     if roles.time is None:

@@ -46,15 +46,18 @@ def sinr_in_db(table: Table, columns: list[int], unit: str | None, may_assume_db
 
 
 def _shown_unit(table: Table, columns: list[int], values: np.ndarray) -> str | None:
-    patterns = {"db": r".*(?<![a-z])(si?nr)?(d ?b|decibels?)(?![a-z]).*", "linear": r".*(?<![a-z])(si?nr)?lin(ear)?(?![a-z]).*"}
+    patterns = {
+        "db": r".*(?<![a-z])(si?nr)?(d ?b|decibels?)(?![a-z]).*",
+        "linear": r".*(?<![a-z])(si?nr)?lin(ear)?(?![a-z]).*",
+    }
     shown = [unit for unit, pattern in patterns.items() if set(columns) & set(named(table, pattern))]
     if len(shown) > 1:
         raise DataError(f"{table.path} has columns in dB and linear ones. List those of one unit in channel.sinr.")
     if shown:
         return shown[0]
-    if [words(name) for name in table.names or ()][:6] == ["time", "cell id", "imsi", "rnti", "rsrp", "sinr"]:
-        if not (table.numbers(4, also=["missing", "infinite"]) < 0).any():
-            return "linear"  # ns-3's DlRsrpSinrStats, with the RSRP in watts.
+    is_of_ns3 = [words(name) for name in table.names or ()][:6] == ["time", "cell id", "imsi", "rnti", "rsrp", "sinr"]
+    if is_of_ns3 and not (table.numbers(4, also=["missing", "infinite"]) < 0).any():
+        return "linear"  # DlRsrpSinrStats, with the RSRP in watts.
     return "db" if (values < 0).any() or has_radio_context(table) else None
 
 
