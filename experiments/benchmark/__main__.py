@@ -90,7 +90,9 @@ def resnet18(repeats: int, quick: bool) -> None:
 
 
 def main() -> None:
-    parts: dict[str, Any] = {part.__name__: part for part in (peers, trials, files, startup, scale, resnet18, launchers)}
+    parts: dict[str, Any] = {
+        part.__name__: part for part in (peers, trials, files, startup, scale, resnet18, launchers)
+    }
     choices = parts | {model: functools.partial(against_peers, model) for model in ROUNDS}
     parser = argparse.ArgumentParser("python -m experiments.benchmark", description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(choices)} (default: all)")

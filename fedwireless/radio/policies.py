@@ -30,16 +30,31 @@ class RandomScheduling(BlockPolicy):
         return _largest(self.rng.random(signal.shape), self.cell.num_subchannels)
 
 
-@saves()
-@dataclass
+@saves(added=("queue",))
+@dataclass(kw_only=True)
 class RoundRobin(BlockPolicy):
     """Round robin: the next N UEs in cyclic order."""
+
+    reshuffle: bool = option(False, "Draw a new order for each cycle, so that the same UEs do not always meet.")
 
     @fast_path("select", "observe")
     def select_block(self, first_round: int, signal: np.ndarray, path_gain: np.ndarray) -> np.ndarray:
         count = self.cell.num_subchannels
+        if self.reshuffle:
+            return self._reshuffled(first_round, len(signal), count)
         turns = np.arange(first_round * count, (first_round + len(signal)) * count)
         return turns.reshape(-1, count) % self.cell.num_ues
+
+    def _reshuffled(self, first_round: int, rounds: int, count: int) -> np.ndarray:
+        queue = self.queue if first_round else np.empty(0, np.int64)
+        while len(queue) < rounds * count:
+            order, shared = self.rng.permutation(self.cell.num_ues), len(queue) % count
+            if shared:  # Two cycles meet in one round, in which no UE may come twice.
+                first = order[~np.isin(order, queue[-shared:])][: count - shared]
+                order = np.concatenate([first, order[~np.isin(order, first)]])
+            queue = np.concatenate([queue, order])
+        self.queue: np.ndarray = queue[rounds * count :]
+        return queue[: rounds * count].reshape(rounds, count)
 
 
 @saves("total")

@@ -21,7 +21,7 @@ _ROUNDING = 1e-13  # Gains for each dual variable that are too small to tell fro
 
 
 @compiled
-def _ascend(
+def ascend(
     data: Samples,
     ue: int,
     key: int,
@@ -113,11 +113,11 @@ def solve_each(
         first, end = data.offsets[ue], data.offsets[ue + 1]
         if measure:
             tolerance = 1e-3 * error_level if error_level else 1e-8
-            best = _ascend(data, ue, own_key, weights, duals, stiffness, _MOST_PASSES, math.inf, tolerance)[1]
+            best = ascend(data, ue, own_key, weights, duals, stiffness, _MOST_PASSES, math.inf, tolerance)[1]
         is_measurable = best > 1e3 * _ROUNDING * (end - first) * len(weights)
         if is_measurable:
             most, enough = (_MOST_PASSES, (1 - error_level) * best) if error_level else (passes, 2 * best)
-        a, gain, visited = _ascend(data, ue, own_key, weights, duals, stiffness, most, enough, 0.0)
+        a, gain, visited = ascend(data, ue, own_key, weights, duals, stiffness, most, enough, 0.0)
         if error_level:
             visits[ue] = visited
         if is_measurable:
@@ -173,7 +173,7 @@ def consistent_rounds(
         stiffness, damping = scale * expected[row] / zeta, min(1.0, expected[row] / len(heard))
         for ue in heard:
             own_key, first = draws.ue_key(key, aggregation + row, ue), data.offsets[ue]
-            a = _ascend(data, ue, own_key, weights, duals, stiffness, passes, math.inf, 0.0)[0]
+            a = ascend(data, ue, own_key, weights, duals, stiffness, passes, math.inf, 0.0)[0]
             for i in range(len(a)):
                 for c in range(len(shared)):
                     move = damping * (a[i, c] - duals[first + i, c])

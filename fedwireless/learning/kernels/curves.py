@@ -11,6 +11,7 @@ from fedwireless.learning.kernels.ascent import consistent_rounds
 from fedwireless.learning.kernels.jit import compiled
 from fedwireless.learning.kernels.lanes import WIDTH, constant, load, multiply_add, spread, store
 from fedwireless.learning.kernels.samples import Samples, copy
+from fedwireless.learning.kernels.search import searched_rounds
 from fedwireless.learning.kernels.sgd import average_rounds
 from fedwireless.learning.task import LocalSgd, Penalty
 
@@ -60,6 +61,31 @@ def consistent_models(
         consistent_rounds(
             data, ues[own], decoded[own], key, aggregation + done, expected[own], xi, zeta, passes, shared, duals
         )
+        copy(vectors[slot], shared)
+        conjugates[slot] = losses.total_conjugate(data.loss, duals.ravel(), data.y.ravel())
+        done = mark
+    return vectors, conjugates
+
+
+@compiled
+def searched_models(
+    data: Samples,
+    ues: np.ndarray,
+    decoded: np.ndarray,
+    marks: np.ndarray,
+    key: int,
+    aggregation: int,
+    xi: float,
+    zeta: float,
+    passes: int,
+    shared: np.ndarray,
+    duals: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The same for :func:`searched_rounds`. It is a kernel of its own, so that a run compiles only what it uses."""
+    vectors, conjugates, done = np.empty((len(marks), *shared.shape)), np.empty(len(marks)), 0
+    for slot, mark in enumerate(marks):
+        own = slice(done, mark)
+        searched_rounds(data, ues[own], decoded[own], key, aggregation + done, xi, zeta, passes, shared, duals)
         copy(vectors[slot], shared)
         conjugates[slot] = losses.total_conjugate(data.loss, duals.ravel(), data.y.ravel())
         done = mark
