@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from fedwireless.core.fast_paths import fast_path
+from fedwireless.core.geometry import NUM_NEIGHBOURS, Tessellation, far_field
 from fedwireless.core.stateful import Fixed, saves
 from fedwireless.radio import fading
 from fedwireless.radio.channel import Conditions
-from fedwireless.radio.geometry import NUM_NEIGHBOURS, Tessellation, far_field
 from fedwireless.radio.placed import PlacedChannel
 
 _POINTS_AT_ONCE = 200_000

@@ -8,6 +8,7 @@ import numpy as np
 
 from fedwireless.core.errors import ConfigError
 from fedwireless.core.fast_paths import chosen
+from fedwireless.core.geometry import NUM_NEIGHBOURS
 from fedwireless.core.stateful import Stateful, saves
 from fedwireless.core.streams import Streams
 from fedwireless.core.workload import Workload
@@ -15,7 +16,6 @@ from fedwireless.radio.cell import Cell, RadioSettings
 from fedwireless.radio.channel import Channel, Links, draw_links
 from fedwireless.radio.clients import Clients, Learners
 from fedwireless.radio.compute import Compute
-from fedwireless.radio.geometry import NUM_NEIGHBOURS
 from fedwireless.radio.grant import Grant, checked_grant
 from fedwireless.radio.masks import Masks, check_mask_size, empty_masks, fill_masks
 from fedwireless.radio.meter import COSTS, Meter

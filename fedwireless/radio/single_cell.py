@@ -7,11 +7,11 @@ import numpy as np
 
 from fedwireless.core.errors import ConfigError
 from fedwireless.core.fast_paths import fast_path
+from fedwireless.core.geometry import circle, sample_ring
 from fedwireless.core.options import option
 from fedwireless.core.stateful import Fixed, saves
 from fedwireless.radio.cell import Cell
 from fedwireless.radio.channel import Conditions
-from fedwireless.radio.geometry import circle, sample_ring
 from fedwireless.radio.path_loss import FARTHEST, NEAREST, URBAN, macro_db
 from fedwireless.radio.placed import PlacedChannel
 

@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import issparse
 
+from fedwireless.core.geometry import NUM_NEIGHBOURS
 from fedwireless.learning.linear import CompiledTask
-from fedwireless.radio.geometry import NUM_NEIGHBOURS
 from fedwireless.runs.callbacks import Callback, Progress
 from fedwireless.runs.training import News, train
 from fedwireless.simulation.trial import Trial

@@ -4,7 +4,7 @@ from helpers import assert_mean
 from scipy import integrate, spatial, stats
 
 from fedwireless import make_radio
-from fedwireless.radio.geometry import Tessellation, far_field
+from fedwireless.core.geometry import Tessellation, far_field
 
 
 def channel(K=2000, **options):
