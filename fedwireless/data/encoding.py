@@ -107,7 +107,7 @@ class Encoder:
 
 def _coded(raw: RawColumn, cells: np.ndarray) -> np.ndarray:
     def code(cell: str) -> float:
-        if is_missing(cell) or (cell.lower() == "none" and cell not in raw.words):
+        if (is_missing(cell) or cell.lower() == "none") and cell not in raw.words:
             return math.nan
         if raw.kind == "category":
             return raw.words.index(word) if (word := as_category(cell)) in raw.words else -1
@@ -129,10 +129,14 @@ def fit_encoder(columns: RawColumns, train: np.ndarray, test: np.ndarray) -> tup
         if raw.kind == "category":
             raw = _with_common_words(raw, train[:, position], test[:, position])
             unknown += [raw.name] * any((x[:, position] < 0).any() for x in (train, test))
-        imputer = SimpleImputer(
-            strategy="median" if raw.kind == "number" else "most_frequent", keep_empty_features=True
-        )
-        fills.append(float(imputer.fit(train[:, [position]]).statistics_[0]))
+        values = train[:, position].copy()
+        values = values[~np.isnan(values), None]
+        if not len(values):
+            fills.append(0.0)
+        elif raw.kind == "number":
+            fills.append(float(np.median(values)))  # SimpleImputer sorts, which takes as long as parsing the file.
+        else:
+            fills.append(float(SimpleImputer(strategy="most_frequent").fit(values).statistics_[0]))
         features.append(raw)
 
     done = []
@@ -162,4 +166,4 @@ def _with_common_words(raw: RawColumn, train: np.ndarray, test: np.ndarray) -> R
     numbers[kept] = range(len(kept))
     for codes in (train, test):
         codes[~np.isnan(codes)] = numbers[codes[~np.isnan(codes)].astype(int)]
-    return raw._replace(words=[raw.words[index] for index in kept] or [""])
+    return raw._replace(words=[raw.words[index] for index in kept] or ["(none)"])

@@ -43,6 +43,12 @@ def log(header, row, order=(1, 0, 2)):
             "UL\t{t}\t0\t0\t1\t{ue}\t{db}\nDL\t{t}\t0\t0\t1\t7\t40",
             {},
         ),
+        (
+            "\ttime\tframe\t1stSym\tcellId\trnti\tSINR(dB)\tcorrupt",
+            "DL\t{t}\t0\t0\t1\t7\t40\t \t0\nUL\t{t}\t0\t0\t1\t{ue}\t{db} \t0",
+            {},
+        ),
+        ("Date,Time,ue,sinr", "2024-05-1{n},10:00:00,{ue},{db}", {}),
         ("direction,time,rnti,sinr", "UL,{t},1,40\nDL,{t},{ue},{db}", {"direction": "dl"}),
         ("time,cell,rnti,sinr", "{t},5,{ue},{db}\n{t},6,{ue},40", {"cell_id": 5}),
         ("Timestamp,Device,Latitude,SNR", "2024.05.01_10.00.0{n},ue{ue},50.1,{db}", {}),
@@ -125,6 +131,29 @@ def test_tables_with_a_column_for_each_ue(write):
     assert read(write("a,b,c\n1,2,3\n"), sinr=["c", "a"]).tolist() == [[3, 1]]
     averaged = read(write("t,a,b\n0,1,10\n1,19,190\n2,1,10\n"), round_seconds=2, unit="linear")
     np.testing.assert_allclose(averaged, [[10, 20], [0, 10]])
+
+
+@pytest.mark.parametrize(
+    "header", ["t [sample],a,b,c", "round,pos_0,pos_1,pos_2", "round,ue,ue.1,ue.2", "t,li,lin,wu", "t,phone,car,node"]
+)
+def test_odd_names_do_not_make_a_table_a_log(write, header):
+    table = np.column_stack([np.linspace(0.5, 9, 30), np.random.default_rng(0).normal(size=(30, 2))])
+    rows = "".join(f"{n},{a},{b},{c}\n" for n, (a, b, c) in enumerate(table))
+    np.testing.assert_array_equal(read(write(f"{header}\n{rows}")), table)
+
+
+@pytest.mark.parametrize(
+    ("header", "row"), [("Time,Latitude,Node,CellID,SNR", "{n},50.1,40{n},1,{db}"), ("time,id,snr", "{n},{n},{db}")]
+)
+def test_base_stations_and_row_numbers_are_not_ues(write, header, row):
+    np.testing.assert_array_equal(read(write(log(header, row, order=[0]))), SINR[:, :1])
+
+
+def test_ues_under_an_unknown_name_are_not_taken_as_sinr_or_as_one_ue(write):
+    with pytest.raises(DataError, match="looks like a log"):
+        read(write("time,who,value\n" + "".join(f"{n},{n % 3},-{n % 7}.5\n" for n in range(30))))
+    with pytest.raises(DataError, match="'who' may be one"):
+        read(write(log("time,who,lat,sinr", "{n},{ue},50.1,{db}")))
 
 
 def test_arrays_of_numpy_and_matlab(tmp_path):

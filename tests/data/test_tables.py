@@ -13,6 +13,7 @@ import pytest
 import fedwireless
 from fedwireless.core.errors import DataError
 from fedwireless.data import File
+from fedwireless.data.formats.delimited import _Stream
 
 
 def people(count=60, seed=0):
@@ -80,6 +81,8 @@ def test_the_saved_model_takes_raw_rows(model):
         (["2", "4", "more"] * 10, 3),
         ([f"A/{n}" if n % 2 else str(1000 + n) for n in range(30)], 0),
         ([f"2024-01-{n + 1:02}" for n in range(30)], 0),
+        (["+", "-", "-"] * 10, 2),
+        ([f"{n} km/h" for n in range(30)], None),
         (["yes", "No", "YES"] * 10, 1),
         ([*map(str, range(29)), "None"], 1),
         ([*map(str, range(29)), "2O"], None),
@@ -96,6 +99,28 @@ def test_a_column_of_text_is_told_by_its_cells(write, cells, width):
         assert File(path=path, categorical="odd").load().x_train.shape[1] > 2
     else:
         assert File(path=path).load().x_train.shape[1] == 1 + width
+
+
+def test_a_minus_beside_a_plus_is_a_class_and_a_name_keeps_its_percent_sign(write):
+    data = File(path=write("% fat,label\n" + "".join(f"{n},{'+-'[n % 2]}\n" for n in range(30)))).load()
+    assert (data.classes, data.feature_names) == (["+", "-"], ["% fat"])
+
+
+@pytest.mark.parametrize("word", ["a", '"a,b"'])
+def test_an_empty_last_cell_is_missing_and_a_short_row_is_an_error(write, word):
+    text = "label,word,x\n" + "".join(f"{n % 2},{word},{n if n % 9 else ''}\n" for n in range(500))
+    for end in ("", ",,\n"):
+        x = File(path=write(text + end)).read("class").train.x
+        np.testing.assert_array_equal(x[:, 1], [n if n % 9 else np.nan for n in range(500)])
+    with pytest.raises(DataError, match="row 502, column 3"):
+        File(path=write(f"{text}1,{word}\n")).load()
+
+
+def test_the_parser_gets_no_more_than_it_asks_for():
+    stream = _Stream(["abcdé\n", "", "f\n"])
+    pieces = list(iter(lambda: stream.read(3), b""))
+    assert max(map(len, pieces)) == 3
+    assert b"".join(pieces).decode() == "abcdé\nf\n"
 
 
 def test_a_table_of_words_keeps_a_first_row_that_is_data(write):

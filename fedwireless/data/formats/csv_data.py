@@ -15,8 +15,9 @@ from fedwireless.data.formats.table import Table, fold
 from fedwireless.data.labels import listing, tidy
 
 LABEL_NAMES = ("label", "class", "target")
+_ROWS_AT_ONCE = 4096
 _ROW_INDEX = re.compile(r"(unnamed: 0)?")
-_IDENTIFIER = re.compile(r"(.*[ _])?(id|index)")
+_IDENTIFIER = re.compile(r"(?i:(.*[ _])?(id|index))|.*[a-z]I[dD]")
 
 
 class Choices(NamedTuple):
@@ -48,13 +49,12 @@ def read_csv(tables: Sequence[Table], target: Target, choices: Choices, nominal:
     if not features:
         raise DataError(f"{table.path} has no feature column. Check data.delimiter, data.drop and data.categorical.")
     names = [table.name(column) for column in features]
-    if identifiers := [name for name in names if _IDENTIFIER.fullmatch(fold(name))]:
+    if identifiers := [name for name in names if _IDENTIFIER.fullmatch(name)]:
         notes.append(f"Training on {listing(identifiers)} as a feature; data.drop leaves columns out.")
 
-    xs = [np.empty((len(part), len(features))) for part in tables]
-    for position, column in enumerate(features):
-        for x, place in zip(xs, places(column), strict=True):
-            x[:, position] = values_of(place, kinds[column], allows_missing=choices.missing != "error")
+    may_lack = choices.missing != "error"
+    by_column = [[values_of(place, kinds[column], may_lack) for place in places(column)] for column in features]
+    xs = [_side_by_side(columns) for columns in zip(*by_column, strict=True)]
     parts = [Rows(x) for x in xs]
     lacks = [np.isnan(x).any(axis=1) if choices.missing == "drop" else np.zeros(len(x), bool) for x in xs]
     if label is not None:
@@ -72,6 +72,15 @@ def read_csv(tables: Sequence[Table], target: Target, choices: Choices, nominal:
     is_plain = not left_out and all(raw.kind == "number" for raw in columns.features)
     is_plain = is_plain and not any(np.isnan(rows.x.min()) for rows in (train, *test))
     return Contents("", train, *test, feature_names=names, notes=tuple(notes), columns=None if is_plain else columns)
+
+
+def _side_by_side(columns: Sequence[np.ndarray]) -> np.ndarray:
+    """As ``column_stack``, a few rows at a time so that they stay in the cache."""
+    x = np.empty((len(columns[0]), len(columns)))
+    for first in range(0, len(x), _ROWS_AT_ONCE):
+        rows = slice(first, first + _ROWS_AT_ONCE)
+        np.stack([column[rows] for column in columns], axis=1, out=x[rows])
+    return x
 
 
 def _roles(

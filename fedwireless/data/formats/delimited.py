@@ -6,11 +6,15 @@ the ``csv`` module first, which is slow and names the place of a fault.
 
 import csv
 import io
+import re
 import warnings
 from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import suppress
+from functools import reduce
 from itertools import chain, islice
 from typing import Any
+
+import numpy as np
 
 from fedwireless.data.formats import numbers
 from fedwireless.data.formats.layout import Dialect, Layout, find_layout, lines_of, rectangular, split
@@ -54,7 +58,7 @@ def parse(file: InputFile, blocks: Blocks, layout: Layout, likely_mark: bool = F
     if layout.delimiter.isascii() and layout.delimiter != mark:
         with suppress(ValueError, Warning):
             columns = parser.columns()
-    if columns is None or _may_be_ragged(columns, width):
+    if columns is None or parser.may_be_ragged(columns):
         del columns
         parser, columns = careful, careful.columns()
 
@@ -66,12 +70,20 @@ def parse(file: InputFile, blocks: Blocks, layout: Layout, likely_mark: bool = F
     return Table(file.path, layout.names, columns, rows, parser.text, file.prefix, layout.decimal, mark, layout.notes)
 
 
-class _Stream(io.TextIOBase):
-    def __init__(self, blocks: Iterable[str]) -> None:
-        self._blocks = filter(None, blocks)
+class _Stream(io.RawIOBase):
+    """Blocks of text as a file. It never gives more than is asked, or pandas would copy the surplus at every read."""
 
-    def read(self, size: int | None = -1) -> str:
-        return next(self._blocks, "")
+    def __init__(self, blocks: Iterable[str]) -> None:
+        self._blocks, self._block = filter(None, blocks), io.BytesIO()
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        if count := self._block.readinto(buffer):
+            return count
+        self._block = io.BytesIO(next(self._blocks, "").encode())
+        return self._block.readinto(buffer)
 
 
 class _Parser:
@@ -87,6 +99,21 @@ class _Parser:
 
     def text(self, column: int) -> Any:
         return self._read(usecols=[column], dtype=object, na_filter=False)[column].astype("category").array
+
+    def may_be_ragged(self, columns: list[Any]) -> bool:
+        """Whether a row may be short, long or empty, or a quotation mark unclosed."""
+        width, delimiter, quote = self.layout.sample.shape[1], self.layout.delimiter, self.layout.quote
+        if len(columns) < width or not all(_is_empty(column).all() for column in columns[width:]):
+            return True
+        if any("\n" in word for column in columns for word in getattr(column, "categories", ())):
+            return True
+        if not _is_empty(columns[width - 1]).any():
+            return False
+        if delimiter == " " or reduce(np.logical_and, map(_is_empty, columns)).any():
+            return True
+        quoted = re.compile(f"{quote}[^{quote}\n]*{quote}")
+        unquoted = (quoted.sub("", text) if quote in text else text for text in self.blocks())
+        return sum(text.count(delimiter) for text in unquoted) != len(columns[0]) * (len(columns) - 1)
 
     def _typed(self, probe: Any) -> list[Any]:
         types = {column: float if dtype.kind in "iuf" else object for column, dtype in probe.dtypes.items()}
@@ -117,19 +144,10 @@ class _Parser:
             )
 
 
-def _may_be_ragged(columns: list[Any], width: int) -> bool:
-    def is_empty(column: Any) -> Any:
-        if hasattr(column, "categories"):
-            return column.isna() | column.isin([word for word in column.categories if not word.strip()])
-        return column != column
-
-    if (
-        len(columns) < width
-        or is_empty(columns[width - 1]).any()
-        or not all(is_empty(c).all() for c in columns[width:])
-    ):
-        return True
-    return any("\n" in word for column in columns for word in getattr(column, "categories", ()))
+def _is_empty(column: Any) -> np.ndarray:
+    if isinstance(column, np.ndarray):
+        return np.isnan(column)
+    return column.isna() | column.isin([word for word in column.categories if not word.strip()])
 
 
 def _from_line(blocks: Iterator[str], line: int) -> Iterator[str]:

@@ -13,7 +13,7 @@ from fedwireless.data.formats.table import Table
 Place = tuple[Table, int]
 
 _HINT = "Mend it, or name the column in data.categorical or data.drop."
-_WITH_UNIT = re.compile(r"[$€£¥<>]? ?[+−-]?\d[\d.,' ]*(%|°?[^\W\d_]{0,4}|[$€£¥])")
+_WITH_UNIT = re.compile(r"[$€£¥<>]? ?[+−-]?\d[\d.,' ]*(%|°?[^\W\d_]{0,4}(/[^\W\d_]{1,3})?|[$€£¥])")
 _FEW = 10
 _COMMON = 0.1
 
@@ -27,7 +27,7 @@ def raw_column(places: Sequence[Place], is_categorical: bool) -> RawColumn:
     for table, column in places:
         words, codes = table.text(column)
         counts.update(dict(zip(words, np.bincount(codes).tolist(), strict=True)))
-    counts = Counter({cell: count for cell, count in counts.items() if not is_missing(cell)})
+    counts = Counter({cell: count for cell, count in counts.items() if not is_missing(cell, counts)})
     if counts and {cell.lower() for cell in counts} <= TRUTH.keys():
         return RawColumn(name, "boolean")
     if not is_categorical and _is_meant_as_numbers(counts):

@@ -59,7 +59,7 @@ def _words(places: Sequence[Place], texts: Sequence[Column], meant: Collection[s
     spellings: dict[str, str] = {}
     width, columns = max(len(word) for words, _ in texts for word in words), []
     for (table, column), (words, codes) in zip(places, texts, strict=True):
-        is_absent = np.array([is_missing(word) and word not in meant for word in words])
+        is_absent = np.array([is_missing(word, words) and word not in meant for word in words])
         for row in np.sort(np.unique(codes, return_index=True)[1][~is_absent]):
             word = words[codes[row]]
             earlier = spellings.setdefault(fold(word), word)

@@ -99,7 +99,7 @@ def find_layout(file: InputFile, dialect: Dialect, known_names: Collection[str])
     has_header = dialect.header
     if has_header is None:
         has_header = _has_header(cells, known_names, f"{path}, row {rows[0][0]}", dialect)
-    names = [name.lstrip("#").removeprefix("%").strip() or name for name in cells[0]] if has_header else None
+    names = [re.sub(r"^(#+|% ?(?=time$))", "", name).strip() or name for name in cells[0]] if has_header else None
     if len(cells) == has_header:
         raise DataError(f"{path} has a header but no rows of data.")
 
@@ -130,7 +130,8 @@ def split(lines: Iterable[str], delimiter: str, path: Path, first_line: int = 1,
     """The rows from ``first_line`` on that are not blank, each with its line number."""
     after_quote, line = re.compile(rf"{quote} +(?={re.escape(delimiter)}|$)"), first_line
     stripped = (text.strip(" ") for text in islice(lines, first_line - 1, None))
-    trimmed = (after_quote.sub(quote, re.sub("^([#%]) +", r"\1", text)) + "\n" for text in stripped)
+    comment = re.compile("^([#%]) +" if delimiter == " " else "^(#) +")  # The mark of a header is no cell.
+    trimmed = (after_quote.sub(quote, comment.sub(r"\1", text)) + "\n" for text in stripped)
     reader = csv.reader(trimmed, delimiter=delimiter, quotechar=quote, skipinitialspace=True, strict=True)
     try:
         for raw in reader:
@@ -182,12 +183,13 @@ def _title_length(rows: list[Row]) -> int:
 
 def rectangular(rows: Iterable[Row], width: int, length: int, path: Path, prefix: str) -> Iterator[Row]:
     """The first ``width`` cells of each row. Spreadsheets leave empty ones at the right."""
+    filled = min(width, length)
     for line, cells in rows:
-        if len(cells) < min(width, length) or _extent(cells) > min(width, length):
+        if len(cells) < filled or _extent(cells) > filled:
             raise DataError(
-                f"{path}, row {line}, column {min(len(cells), width, length) + 1}: "
-                f"{'a value too many' if len(cells) > min(width, length) else 'the value is missing'}. The row has "
-                f"{len(cells)} cell(s) and the first has {length}. Mend it, or check {prefix}delimiter."
+                f"{path}, row {line}, column {min(len(cells), filled) + 1}: "
+                f"{'a value too many' if len(cells) > filled else 'the value is missing'}. The row has "
+                f"{len(cells)} cell(s) and the first rows fill {filled}. Mend it, or check {prefix}delimiter."
             )
         yield line, cells[:width]
 

@@ -1,7 +1,7 @@
 """Numbers as spreadsheets write them."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 
 MISSING = frozenset({"", "na", "n/a", "#n/a", "<na>", "nan", "-nan", "null", "?", "-", "–", "—", "."})
 """Spellings of a missing value, in lower case."""
@@ -34,9 +34,9 @@ def is_number(cell: str) -> bool:
     return parse(cell, ".", grouped=True) is not None or parse(cell, ",", grouped=True) is not None
 
 
-def is_missing(cell: str) -> bool:
-    """Whether ``cell`` stands for no value."""
-    return cell.lower() in MISSING
+def is_missing(cell: str, others: Container[str] = ()) -> bool:
+    """Whether ``cell`` stands for no value. A dash does not where the ``others`` of its column have a plus."""
+    return cell.lower() in MISSING and not (cell == "-" and "+" in others)
 
 
 def is_word(cell: str) -> bool:

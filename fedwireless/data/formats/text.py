@@ -15,7 +15,7 @@ from typing import Any
 from fedwireless.core.errors import ConfigError, DataError
 
 MAX_GB = 4.0
-_BLOCK, _LONGEST_LINE = 2**20, 2**26
+_BLOCK, LONGEST_LINE = 2**20, 2**26
 _COMPRESSED: dict[bytes, Any] = {rb"\x1f\x8b": gzip.open, rb"BZh[1-9]1AY": bz2.open, rb"\xfd7zXZ": lzma.open}
 _MARKS = {  # UTF-32's mark begins with UTF-16's, so it comes first.
     codecs.BOM_UTF32_LE: "utf-32",
@@ -76,7 +76,7 @@ class InputFile:
         self.check_memory(2 * self.size)
         return b"".join(self._chunks())
 
-    def blocks(self, longest_line: float = _LONGEST_LINE) -> Iterator[str]:
+    def blocks(self, longest_line: float = LONGEST_LINE) -> Iterator[str]:
         """Whole lines, with ``\\n`` ends. A byte-order mark decides the encoding; a code page is never guessed."""
         waiting = list[str]()
         for piece in self._decoded():
@@ -86,7 +86,7 @@ class InputFile:
                 waiting = []
             waiting.append(piece[end:])
             if len(waiting) * _BLOCK > longest_line:
-                raise DataError(f"{self.path} has a row that passes the limit of {_LONGEST_LINE:,} bytes.")
+                raise DataError(f"{self.path} has a row that passes the limit of {LONGEST_LINE:,} bytes.")
         yield _tidied("".join(waiting).rstrip("\x1a"))
 
     def _decoded(self) -> Iterator[str]:

@@ -13,16 +13,16 @@ from fedwireless.data.logs.keys import TraceKeys
 HEADER_WORDS = ("round", "rounds", "time", "timestamp", "index", "step", "slot", "frame", "tti", "sinr", "snr")
 
 _UNIT = r"( ?(in )?([mnuµμ]?s|m?secs?|(milli|micro|nano)?seconds|utc|id|index|number|no))?"
-# Each list of patterns is in order of preference. They match the ``words`` of a name.
+# Each list of patterns is in order of preference. They match a name, or its ``words``.
 _TIMES = (
     rf"(sim(ulation)? ?|date ?|elapsed ?)?time( ?stamp)?{_UNIT}|(t|ts){_UNIT}|seconds",
-    r"(time|timestamp) .*",
+    r"(time|timestamp) .*|t ?[(\[].*",
     "date",
 )
 _COUNTERS = (r"(rounds?|step|tti)( .*)?", r"index( .*)?|unnamed 0|(slot|sub ?f(rame)?|frame|sfn)( .*)?")
 _UES = (
     r"imsi|imei|supi",
-    r"(ue|user|device|client|node|terminal|phone) ?(id|index|idx|name|no|number)?",
+    r"(ue|user|device|client|node|terminal|phone|mobile|vehicle) ?(id|index|idx|name|no|number)?",
     r"c? ?rnti",
     "id",
 )
@@ -59,7 +59,8 @@ def words(name: str) -> str:
 
 
 def named(table: Table, pattern: str) -> list[int]:
-    return [column for column, name in enumerate(table.names or ()) if re.fullmatch(pattern, words(name))]
+    forms = [(words(name), name.lower()) for name in table.names or ()]
+    return [column for column, own in enumerate(forms) if any(re.fullmatch(pattern, form) for form in own)]
 
 
 def is_counter(table: Table, column: int) -> bool:
@@ -91,13 +92,16 @@ def find_roles(table: Table, keys: TraceKeys) -> Roles:
     is_unnamed = bool(table.names) and table.name(0) in ("#", "column 1") and 0 not in taken
     clocks = sorted({*sum(times + counters, [0] * is_unnamed), *([] if time is None else [time])})
     rest = [column for column in range(table.width) if column not in (*clocks, *taken)]
-    ues, cells = [column for pattern in _UES for column in free(pattern) if column in rest], free(_CELL)
-    if not sinr:
+    ues = [column for pattern in _UES for column in free(pattern) if column in rest and _may_name_ues(table, column)]
+    cells = [column for column in free(_CELL) if _holds_identifiers(table, column)]
+    if not sinr and ue is None and _are_numbered(table, rest):
+        sinr, rest, ues, cells = rest, [], [], []
+    elif not sinr:
         sinr = [column for column in rest if column not in ues + cells] if len(rest) > 1 else rest
         _check_all_are_sinr(table, sinr, rest, is_log=ue is not None or sinr != rest)
         rest = [column for column in rest if column not in sinr]
     if ue is None:
-        ue = next((column for column in ues if column in rest and not _is_unset(table, column)), None)
+        ue = next((column for column in ues if column in rest), None)
     if len(sinr) > 1 and (ue is not None or (not listed and rest and not _are_numbered(table, sinr))):
         raise DataError(
             f"{table.path} has several columns of SINR: {listing([table.name(column) for column in sinr])}. Choose "
@@ -109,7 +113,8 @@ def find_roles(table: Table, keys: TraceKeys) -> Roles:
     if is_log and time is None and clocks != [0] * is_unnamed:
         names = listing([table.name(column) for column in clocks])
         raise DataError(f"{table.path} has several columns that count time: {names}. Choose one with channel.time.")
-    may_hide_ues = is_log and ue is None and not listed and not has_radio_context(table)
+    has_shared_times = time is not None and 2 * len(np.unique(_codes(table, time))) <= len(table)
+    may_hide_ues = is_log and ue is None and not listed and (has_shared_times or not has_radio_context(table))
     if unknown := [table.name(column) for column in rest if may_hide_ues and _is_like_ues(table, column)]:
         raise DataError(
             f"{table.path} has no known column of UEs, but {listing(unknown)} may be one. Name it in channel.ue "
@@ -118,13 +123,28 @@ def find_roles(table: Table, keys: TraceKeys) -> Roles:
     return Roles(sinr, clocks, time, ue, next(iter(cells), None), is_log)
 
 
-def _is_unset(table: Table, column: int) -> bool:
-    """ns-3 writes an IMSI of 0 where it has none."""
-    return column in named(table, "imsi") and table.is_numeric(column) and not table.columns[column].any()
+def _holds_identifiers(table: Table, column: int) -> bool:
+    values = _codes(table, column)
+    return not ((values < 0) | np.isinf(values) | (values > np.floor(values))).any()
+
+
+def _may_name_ues(table: Table, column: int) -> bool:
+    """Whether a column with the name of a UE's identifier is one."""
+    name, values = words(table.name(column)), _codes(table, column)
+    if name == "imsi":  # ns-3 writes 0 where it has none.
+        return not table.is_numeric(column) or bool(values.any())
+    if name == "node" and has_radio_context(table) and named(table, _CELL):  # G-NetTrack's base station.
+        return False
+    if name == "id" and len(np.unique(values)) == len(table) and named(table, _SINR):  # It numbers the rows.
+        return False
+    return bool(named(table, _SINR)) or _holds_identifiers(table, column)
 
 
 def _are_numbered(table: Table, columns: list[int]) -> bool:
-    return len({re.sub(r"\d+", "0", table.name(column)) for column in columns}) == 1
+    """Whether their names are one stem with numbers, as in ue0 and ue1, or as in pandas' ue and ue.1."""
+    names = [table.names[column] for column in columns] if table.names else []
+    stems = {re.sub(r"[\W\d_]+", "", name) for name in names}
+    return len(stems) == 1 and stems != {""} and any(map(str.isdigit, "".join(names)))
 
 
 def _check_all_are_sinr(table: Table, sinr: list[int], rest: list[int], is_log: bool) -> None:
@@ -134,20 +154,18 @@ def _check_all_are_sinr(table: Table, sinr: list[int], rest: list[int], is_log: 
     names = listing([table.name(column) for column in range(table.width)], 20)
     if set(sinr) & set(named(table, _OTHER)) or (is_log and len(sinr) > 1):
         raise DataError(f"{table.path} looks like a log, and none of its columns is called SINR: {names}. {_SET_KEYS}")
-    if len(table) < 5 or is_log or (table.names and _are_numbered(table, rest) and not table.name(rest[0]).isdigit()):
+    if len(table) < 5 or is_log or len(rest) < 2:
         return
     values = {column: table.columns[column] for column in range(table.width) if table.is_numeric(column)}
-    rising = [column for column in values if _never_falls(values[column])]
-    if (
-        any(_rises_for_each(table, time, ue) for ue in rest[:_FIRST] for time in list(values)[:_FIRST] if time != ue)
-        and len(rest) > 1
-    ):
+    if any(_rises_for_each(table, time, ue) for ue in rest[:_FIRST] for time in list(values)[:_FIRST] if time != ue):
         raise DataError(f"{table.path} looks like a log, with times and UEs among its columns {names}. {_SET_KEYS}")
-    first, others = rest[0], [column for column in rest[1:] if column in values and column not in rising]
-    if first in rising and others and (np.ptp(np.diff(values[first])) < 1e-6 or len(table) >= 20):
+    rising = [column for column in values if _never_falls(values[column])]
+    if rest[0] not in rising or set(rest) <= set(rising):
+        return
+    steps, has_clock = np.diff(values[rest[0]]), len(rest) < table.width
+    if (steps == 1).all() or (not has_clock and (np.ptp(steps) < 1e-6 or len(table) >= 20)):
         raise DataError(
-            f"{table.path}: {table.name(first)} counts the rows or the time, as it only rises. Name it in "
-            "channel.time, or list the columns of the UEs in channel.sinr."
+            f"{table.path}: {table.name(rest[0])} counts the rows or the time, as it only rises. {_SET_KEYS}"
         )
 
 
@@ -162,7 +180,7 @@ def _codes(table: Table, column: int) -> np.ndarray:
 def _is_like_ues(table: Table, column: int) -> bool:
     """Whether a few whole numbers or words fill it, in turns or in one run each, and about equally often."""
     values = _codes(table, column)
-    if column in named(table, _OTHER) or not (values >= 0).all() or (values != values.round()).any():
+    if column in named(table, _OTHER) or np.isnan(values).any() or not _holds_identifiers(table, column):
         return False
     counts, changes = np.unique(values, return_counts=True)[1], np.count_nonzero(values[1:] != values[:-1])
     is_ordered = changes > 0.6 * len(values) or changes == len(counts) - 1
@@ -170,11 +188,14 @@ def _is_like_ues(table: Table, column: int) -> bool:
 
 
 def _rises_for_each(table: Table, time: int, ue: int) -> bool:
-    """Whether column ``time`` rises within each UE of column ``ue``, and does not simply number the rows."""
+    """Whether column ``time`` rises within each UE of column ``ue``. Even times prove little by themselves."""
     times = table.columns[time]
     if not (np.isfinite(times).all() and times.min() >= 0 and _is_like_ues(table, ue)):
         return False
     ues = _codes(table, ue)
     order = np.argsort(ues, kind="stable")
-    is_even = np.ptp(np.diff(times)) < 1e-9
-    return bool((np.diff(times[order])[np.diff(ues[order]) == 0] > 0).all() and not is_even)
+    count = len(np.unique(ues))
+    take_turns = len(ues) >= 5 * count and np.ptp(ues) == count - 1 and (ues[count:] == ues[:-count]).all()
+    if np.ptp(np.diff(times)) < 1e-9:
+        return bool(take_turns and times[-1] > times[0])
+    return bool((np.diff(times[order])[np.diff(ues[order]) == 0] > 0).all())

@@ -42,6 +42,8 @@ def reports(table: Table, roles: Roles, keys: TraceKeys, taken: list[str]) -> tu
         if roles.ue in named(table, r"c? ?rnti") and len(set(cell_codes[is_kept])) > 1:
             codes, whose = cell_codes * len(names) + codes, f"UEs by cell and '{table.name(roles.ue)}'"
         taken.append(whose)
+    elif len(roles.sinr) == 1:
+        taken.append("all rows as one UE's")
     if not is_kept.any():
         raise DataError(f"{table.path} has no row left ({', '.join(taken)}). Check channel.direction and cell_id.")
     return is_kept, np.unique(codes[is_kept], return_inverse=True)[1]

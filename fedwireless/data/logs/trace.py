@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Iterator
 from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
@@ -13,7 +14,7 @@ from fedwireless.data.formats.delimited import read_table
 from fedwireless.data.formats.layout import Dialect
 from fedwireless.data.formats.numbers import is_number
 from fedwireless.data.formats.table import Table
-from fedwireless.data.formats.text import InputFile
+from fedwireless.data.formats.text import LONGEST_LINE, InputFile
 from fedwireless.data.labels import listing
 from fedwireless.data.logs import rounds
 from fedwireless.data.logs.binary import binary_format, read_binary
@@ -33,6 +34,14 @@ class Recording(NamedTuple):
     description: str
 
 
+class _LogFile(InputFile):
+    """ns-3's mmWave module writes a blank cell that has no column into its downlink rows."""
+
+    def blocks(self, longest_line: float = LONGEST_LINE) -> Iterator[str]:
+        is_of_mmwave = b"\t1stSym\t" in self.start[:200]
+        return (block.replace("\t \t", "\t") if is_of_mmwave else block for block in super().blocks(longest_line))
+
+
 def read_trace(
     path: str | os.PathLike[str],
     encoding: str | None = None,
@@ -45,12 +54,11 @@ def read_trace(
 
 
 def read_recording(keys: TraceKeys, prefix: str = "channel.") -> Recording:
-    file = InputFile(Path(keys.path or "").expanduser(), prefix, keys.encoding, keys.max_gb)
+    file = _LogFile(Path(keys.path or "").expanduser(), prefix, keys.encoding, keys.max_gb)
     kind, taken = binary_format(file), list[str]()
     table, array = read_binary(file, kind, keys) if kind else (_text_table(file, keys), "")
-    unit = keys.unit or next(
-        (unit for unit in ("db", "linear") if re.search(rf"{unit[:3]}(ear)?$", words(array))), None
-    )
+    endings = {"db": ("db",), "linear": ("lin", "linear")}
+    unit = keys.unit or next((unit for unit in endings if words(array).endswith(endings[unit])), None)
     roles = _roles(table, keys, is_plain_array=bool(kind and not table.names), is_named_sinr="sinr" in array.lower())
     values, unit = sinr_in_db(table, roles.sinr, unit, may_assume_db=not roles.is_log and kind in (None, "npz"))
     is_whole = kind and len(roles.sinr) == table.width
@@ -138,8 +146,8 @@ def _from_reports(table: Table, roles: Roles, keys: TraceKeys, values: np.ndarra
     entries = (numbers.max() + 1) * (ues.max() + 1)
     if _BYTES_AN_ENTRY * entries > keys.max_gb * 2**30:
         raise DataError(
-            f"{table.path} gives {numbers.max() + 1:,.0f} rounds of {ues.max() + 1:,} UE(s) ({'; '.join(taken)}), which "
-            f"passes the limit of channel.max_gb={keys.max_gb:g}. Raise channel.round_seconds, or check the times."
+            f"{table.path} gives {numbers.max() + 1:,.0f} rounds of {ues.max() + 1:,} UE(s) ({'; '.join(taken)}), "
+            f"which passes the limit of channel.max_gb={keys.max_gb:g}. Raise channel.round_seconds or check the times."
         )
     sinr_db, has_report = rounds.averaged(numbers, ues, values.ravel())
     if keys.gaps == "hold" and (held := rounds.hold(sinr_db, has_report)):

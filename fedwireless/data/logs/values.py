@@ -48,7 +48,7 @@ def sinr_in_db(table: Table, columns: list[int], unit: str | None, may_assume_db
 def _shown_unit(table: Table, columns: list[int], values: np.ndarray) -> str | None:
     patterns = {
         "db": r".*(?<![a-z])(si?nr)?(d ?b|decibels?)(?![a-z]).*",
-        "linear": r".*(?<![a-z])(si?nr)?lin(ear)?(?![a-z]).*",
+        "linear": r"(?!lin$).*(?<![a-z])(si?nr)?lin(ear)?(?![a-z]).*",
     }
     shown = [unit for unit, pattern in patterns.items() if set(columns) & set(named(table, pattern))]
     if len(shown) > 1:
@@ -91,5 +91,6 @@ def _dates(table: Table, column: int) -> np.ndarray:
         raise table.error(row, column, lambda cell: f"{cell[:40]!r} is not a time. {fix}")
     values = (stamps - stamps.min()).dt.total_seconds().to_numpy()[codes]
     if stamps.max().year == 1900:  # Times of day, which may pass midnight.
-        values = np.unwrap(values, period=_DAY)
+        days = [day for day in named(table, "date") if day != column and len(table.text(day)[0]) > 1]
+        values = values + _dates(table, days[0]) if days else np.unwrap(values, period=_DAY)
     return values - values.min()
