@@ -3,6 +3,7 @@
 import ast
 import inspect
 import textwrap
+import threading
 import zlib
 from collections.abc import Callable
 from contextlib import suppress
@@ -10,6 +11,8 @@ from typing import Any
 
 from fedwireless.core.fingerprints import fingerprint, is_built_in
 from fedwireless.core.objects import is_module
+
+_PARSING = threading.Lock()  # Python 3.11 can fail if two threads build a syntax tree at once.
 
 
 def code_checksum(factory: Callable[..., Any]) -> str:
@@ -66,7 +69,8 @@ def of_source(checksum: str) -> str:
 
 def _source(part: Any) -> str:
     try:
-        return ast.unparse(ast.parse(textwrap.dedent(inspect.getsource(part))))
+        with _PARSING:
+            return ast.unparse(ast.parse(textwrap.dedent(inspect.getsource(part))))
     except (OSError, TypeError, SyntaxError):
         return ""
 

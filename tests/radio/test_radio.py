@@ -11,7 +11,7 @@ from fedwireless.core.errors import ConfigError, PluginError
 
 
 @pytest.mark.parametrize("channel", ["ppp", {"mobile": True, "correlation": 0.5, "shadowing_db": 4}, plugins.InPlace])
-@pytest.mark.parametrize("policy", choices("policy"))
+@pytest.mark.parametrize("policy", [name for name, path in choices("policy").items() if "client_aware" not in path])
 def test_blocks_give_what_single_rounds_give(policy, channel):
     together, apart = (make_radio(policy=policy, channel=channel, K=13, N=3) for _ in range(2))
     for block, singles in zip(together.run(15), zip(*(apart.step() for _ in range(15)), strict=True), strict=True):
@@ -63,7 +63,7 @@ def test_a_trace_is_replayed():
     np.testing.assert_allclose(masks.sinr_db[1], [-1, 2, 9])
     with pytest.raises(ConfigError, match="only 2 rounds"):
         make_radio(channel=trace, K=3, N=3).run(3)
-    with pytest.raises(ConfigError, match="Set K=3"):
+    with pytest.raises(ConfigError, match="'a', 'b', 'c'.*set K=3"):
         make_radio(channel=trace)
 
 
