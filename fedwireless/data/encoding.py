@@ -64,8 +64,6 @@ class Encoder:
 
     def encode(self, x: np.ndarray) -> np.ndarray:
         """It fills ``x`` in place. A category that is not among the words has no indicator set."""
-        from sklearn.preprocessing import OneHotEncoder
-
         np.copyto(x, self.fills, where=np.isnan(x))
         if all(raw.kind != "category" for raw in self.columns.features):
             return x
@@ -74,6 +72,8 @@ class Encoder:
                 f"With indicators for its categories, the table has {len(x):,} rows of {sum(self._widths):,} features, "
                 f"which passes the limit of {MAX_DENSE_VALUES:,} values. List some columns in data.drop."
             )
+        from sklearn.preprocessing import OneHotEncoder
+
         pieces = np.hsplit(x, x.shape[1])
         for position, raw in enumerate(self.columns.features):
             if raw.kind == "category":
@@ -122,21 +122,12 @@ def _coded(raw: RawColumn, cells: np.ndarray) -> np.ndarray:
 
 def fit_encoder(columns: RawColumns, train: np.ndarray, test: np.ndarray) -> tuple[Encoder, list[str]]:
     """The encoder of the rows ``train``, and what it does. Both arrays get their categories numbered as in it."""
-    from sklearn.impute import SimpleImputer
-
     features, fills, unknown = [], [], []
     for position, raw in enumerate(columns.features):
         if raw.kind == "category":
             raw = _with_common_words(raw, train[:, position], test[:, position])
             unknown += [raw.name] * any((x[:, position] < 0).any() for x in (train, test))
-        values = train[:, position].copy()
-        values = values[~np.isnan(values), None]
-        if not len(values):
-            fills.append(0.0)
-        elif raw.kind == "number":
-            fills.append(float(np.median(values)))  # SimpleImputer sorts, which takes as long as parsing the file.
-        else:
-            fills.append(float(SimpleImputer(strategy="most_frequent").fit(values).statistics_[0]))
+        fills.append(_fill(raw, train[:, position].copy()))
         features.append(raw)
 
     done = []
@@ -157,6 +148,17 @@ def fit_encoder(columns: RawColumns, train: np.ndarray, test: np.ndarray) -> tup
             "data.missing chooses."
         )
     return Encoder(columns._replace(features=features), fills), done
+
+
+def _fill(raw: RawColumn, values: np.ndarray) -> float:
+    """As scikit-learn's SimpleImputer, whose medians take as long as parsing the file."""
+    known = values[~np.isnan(values)]
+    if not len(known):
+        return 0.0
+    if raw.kind == "number":
+        return float(np.median(known))
+    codes, counts = np.unique(known, return_counts=True)
+    return float(codes[counts.argmax()])
 
 
 def _with_common_words(raw: RawColumn, train: np.ndarray, test: np.ndarray) -> RawColumn:

@@ -70,6 +70,7 @@ def test_a_log_gives_a_column_for_each_ue_in_numeric_order(write, header, row, k
     [
         ("zeit,gerät,wert", "{t},{ue},{db}", "looks like a log.*'zeit', 'gerät', 'wert'.*channel.ue"),
         ("", "{t},{ue},{db}", "looks like a log"),
+        ("time,ue", "{t},{ue}", "no column of SINR"),
         ("time,ue,a,b", "{t},{ue},{db},1", "none of its columns is called SINR"),
         ("time,Longitude,level", "{t},10.5,{db}", "none of its columns is called SINR"),
         ("time,who,sinr", "{t},{ue},{db}", "'who' may be one"),

@@ -83,6 +83,8 @@ def test_the_saved_model_takes_raw_rows(model):
         ([f"2024-01-{n + 1:02}" for n in range(30)], 0),
         (["+", "-", "-"] * 10, 2),
         ([f"{n} km/h" for n in range(30)], None),
+        ([f"({n})" if n % 2 else str(n) for n in range(30)], None),
+        ([f"{n}-" if n % 2 else str(n) for n in range(30)], None),
         (["yes", "No", "YES"] * 10, 1),
         ([*map(str, range(29)), "None"], 1),
         ([*map(str, range(29)), "2O"], None),
@@ -114,6 +116,12 @@ def test_an_empty_last_cell_is_missing_and_a_short_row_is_an_error(write, word):
         np.testing.assert_array_equal(x[:, 1], [n if n % 9 else np.nan for n in range(500)])
     with pytest.raises(DataError, match="row 502, column 3"):
         File(path=write(f"{text}1,{word}\n")).load()
+
+
+@pytest.mark.parametrize("odd", ["Red", "red."])
+def test_a_category_in_two_spellings_is_noted(write, odd):
+    path = write("colour,label\n" + f"{odd},0\n" + "red,0\nblue,1\n" * 10)
+    assert any(f"{odd!r}" in note and "two categories" in note for note in File(path=path).load().notes)
 
 
 def test_the_parser_gets_no_more_than_it_asks_for():

@@ -9,7 +9,7 @@ import numpy as np
 from fedwireless.core.errors import ConfigError, DataError
 from fedwireless.data.dataset import Contents, Rows, Target
 from fedwireless.data.encoding import RawColumns
-from fedwireless.data.formats.features import Place, raw_column, refuse_missing, values_of
+from fedwireless.data.formats.features import Place, raw_column, refuse_missing, spelling_notes, values_of
 from fedwireless.data.formats.label_columns import read_labels, read_owners
 from fedwireless.data.formats.table import Table, fold
 from fedwireless.data.labels import listing, tidy
@@ -48,6 +48,7 @@ def read_csv(tables: Sequence[Table], target: Target, choices: Choices, nominal:
         notes.append(f"Left out {listing(left_out)}: most rows have a text of their own. data.categorical keeps one.")
     if not features:
         raise DataError(f"{table.path} has no feature column. Check data.delimiter, data.drop and data.categorical.")
+    notes += [note for raw in kinds.values() for note in spelling_notes(raw)]
     names = [table.name(column) for column in features]
     if identifiers := [name for name in names if _IDENTIFIER.fullmatch(name)]:
         notes.append(f"Training on {listing(identifiers)} as a feature; data.drop leaves columns out.")
@@ -71,7 +72,8 @@ def read_csv(tables: Sequence[Table], target: Target, choices: Choices, nominal:
     columns = RawColumns([kinds[column] for column in features], features, table.width, label)
     is_plain = not left_out and all(raw.kind == "number" for raw in columns.features)
     is_plain = is_plain and not any(np.isnan(rows.x.min()) for rows in (train, *test))
-    return Contents("", train, *test, feature_names=names, notes=tuple(notes), columns=None if is_plain else columns)
+    held = test[0] if test else None
+    return Contents("", train, held, feature_names=names, notes=tuple(notes), columns=None if is_plain else columns)
 
 
 def _side_by_side(columns: Sequence[np.ndarray]) -> np.ndarray:

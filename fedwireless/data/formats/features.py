@@ -1,6 +1,7 @@
 """What a column of features holds: numbers, booleans, categories, or names that teach nothing."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 
@@ -8,12 +9,12 @@ import numpy as np
 
 from fedwireless.data.encoding import RawColumn, as_category
 from fedwireless.data.formats.numbers import TRUTH, is_missing, is_number
-from fedwireless.data.formats.table import Table
+from fedwireless.data.formats.table import Table, fold
 
 Place = tuple[Table, int]
 
 _HINT = "Mend it, or name the column in data.categorical or data.drop."
-_WITH_UNIT = re.compile(r"[$€£¥<>]? ?[+−-]?\d[\d.,' ]*(%|°?[^\W\d_]{0,4}(/[^\W\d_]{1,3})?|[$€£¥])")
+_WITH_UNIT = re.compile(r"[$€£¥<>(]? ?[+−-]?\d[\d.,' ]*(%|°?[^\W\d_]{0,4}(/[^\W\d_]{1,3})?|[$€£¥)-])")
 _FEW = 10
 _COMMON = 0.1
 
@@ -51,6 +52,16 @@ def _is_meant_as_numbers(counts: Counter[str]) -> bool:
     if len(words) > _FEW and share > _COMMON:
         return False
     return share <= 0.5 or numbers > _FEW
+
+
+def spelling_notes(raw: RawColumn) -> list[str]:
+    """A note if two of its categories may be one word, typed in two ways."""
+    spellings: dict[str, str] = {}
+    for word in raw.words:
+        earlier = spellings.setdefault(fold(unicodedata.normalize("NFKC", word)).removesuffix("."), word)
+        if earlier != word:
+            return [f"In '{raw.name}', {earlier!r} and {word!r} are two categories. If they are one, spell them alike."]
+    return []
 
 
 def values_of(place: Place, raw: RawColumn, allows_missing: bool) -> np.ndarray:

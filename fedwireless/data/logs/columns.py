@@ -97,7 +97,8 @@ def find_roles(table: Table, keys: TraceKeys) -> Roles:
     if not sinr and ue is None and _are_numbered(table, rest):
         sinr, rest, ues, cells = rest, [], [], []
     elif not sinr:
-        sinr = [column for column in rest if column not in ues + cells] if len(rest) > 1 else rest
+        is_lone_sinr = len(rest) == 1 and not (ues and _is_like_ues(table, rest[0]))
+        sinr = rest if is_lone_sinr else [column for column in rest if column not in ues + cells]
         _check_all_are_sinr(table, sinr, rest, is_log=ue is not None or sinr != rest)
         rest = [column for column in rest if column not in sinr]
     if ue is None:

@@ -58,9 +58,10 @@ def read_recording(keys: TraceKeys, prefix: str = "channel.") -> Recording:
     kind, taken = binary_format(file), list[str]()
     table, array = read_binary(file, kind, keys) if kind else (_text_table(file, keys), "")
     endings = {"db": ("db",), "linear": ("lin", "linear")}
-    unit = keys.unit or next((unit for unit in endings if words(array).endswith(endings[unit])), None)
+    shown = next((unit for unit in endings if words(array).endswith(endings[unit])), None)
     roles = _roles(table, keys, is_plain_array=bool(kind and not table.names), is_named_sinr="sinr" in array.lower())
-    values, unit = sinr_in_db(table, roles.sinr, unit, may_assume_db=not roles.is_log and kind in (None, "npz"))
+    may_assume_db = not roles.is_log and kind in (None, "npz")
+    values, unit = sinr_in_db(table, roles.sinr, keys.unit or shown, may_assume_db)
     is_whole = kind and len(roles.sinr) == table.width
     names = (f"'{array}'" if array else "the array") if is_whole else listing([table.name(c) for c in roles.sinr], 4)
     taken.append(f"{names} {unit}")
