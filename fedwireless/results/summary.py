@@ -8,17 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from fedwireless import __version__, theory
+from fedwireless import __version__
 from fedwireless.core.storage import FORMAT_VERSION
 from fedwireless.data import Dataset
 from fedwireless.radio.meter import COSTS
 from fedwireless.results.breakdown import worst_class
 from fedwireless.results.classes import accuracy_fault
+from fedwireless.results.prediction import in_brief, in_full, predicted
 from fedwireless.results.result import CLASS_COLUMNS, COUNTS, Result
 from fedwireless.results.statistics import margin, mean_interval, proportion_interval
-
-_PLAIN_CHANNEL = {"power_control": 0, "shadowing_db": 0, "nakagami_m": 1}
-_PLAIN_FOR_PF = {"correlation": 0, "mobile": False}  # They move the running mean that PF divides by.
 
 
 def opening(config: dict[str, Any], metric: str, code: dict[str, str]) -> dict[str, Any]:
@@ -49,8 +47,11 @@ def sharing_notes(summary: Mapping[str, Any]) -> list[str]:
     ]
 
 
-def closing(result: Result) -> dict[str, Any]:
-    """The final figures, as means over trials with 95% intervals, and what went wrong."""
+def closing(result: Result, own_layouts: float | None = None) -> dict[str, Any]:
+    """The final figures, as means over trials with 95% intervals, and what went wrong.
+
+    ``own_layouts`` is the decoding rate that is predicted for the trials' layouts.
+    """
     values = {name: result.final(name) for name in (*result.metrics, "decoding_rate") if name not in COUNTS}
     final = {
         name: mean_interval(column[np.isfinite(column)])._asdict()
@@ -63,7 +64,7 @@ def closing(result: Result) -> dict[str, Any]:
         "final": final,
         "warnings": _warnings(result) or _class_warnings(final, result.summary["data"]),
         "worst_class": worst_class(result.breakdown.classes) if result.status == "complete" else None,
-        "theory": _prediction(result.config, result.summary["payload"]),
+        "theory": predicted(result.config, result.summary["payload"], own_layouts),
     }
 
 
@@ -109,27 +110,6 @@ def _class_warnings(final: Mapping[str, Any], data: Mapping[str, Any]) -> list[s
     return [f"The accuracy {fault}. Judge this run by balanced_accuracy."] if fault else []
 
 
-def _prediction(config: Mapping[str, Any], payload: float) -> dict[str, Any] | None:
-    """Each family's decoding rate on the ``ppp`` channel, or why there is none."""
-    policy, channel = config["policy"], config["channel"]
-    if channel["name"] == "cell":
-        return {"declined": "the formulas are for channel=ppp, not channel=cell"}
-    if channel["name"] != "ppp":
-        return None
-    if config["uplink"]["name"] != "threshold":
-        return {"declined": f"there is no formula for uplink={config['uplink']['name']}"}
-    if policy["name"] not in theory.POLICIES:
-        return {"declined": f"there is no formula for policy={policy['name']}"}
-    for key, plain in (_PLAIN_CHANNEL | (_PLAIN_FOR_PF if policy["name"] == "pf" else {})).items():
-        if channel[key] != plain:
-            return {"declined": f"the formulas do not cover channel.{key}={channel[key]}"}
-    settings = {key: config[key] for key in ("theta", "K", "N", "alpha", "density", "noise", "N_ref")}
-    return {
-        family: float(theory.decoding_rate(policy["name"], family=family, payload=payload, **settings))
-        for family in theory.FAMILIES
-    }
-
-
 def headline(result: Result) -> str:
     """The main settings, in one line."""
     config = result.config
@@ -149,8 +129,8 @@ def brief(result: Result) -> str:
         for name in (summary["metric"], "decoding_rate")
         if name in final
     ]
-    if "refined" in (summary.get("theory") or {}) and figures:
-        figures[-1] += f" (predicted {summary['theory']['refined']:.4g})"
+    if "decoding_rate" in final:
+        figures[-1] += in_brief(summary.get("theory") or {})
     return ". ".join(filter(None, [", ".join(figures), *summary["warnings"]]))
 
 
@@ -172,11 +152,7 @@ def report(result: Result) -> str:
     if "decoding_rate" in final:
         entries["decoded"] = f"{_figure(final['decoding_rate'])} of the uploads"
         if prediction:
-            entries["predicted"] = (
-                f"none: {prediction['declined']}"
-                if "declined" in prediction
-                else f"{prediction['refined']:.4f} over all layouts (the paper's formula: {prediction['paper']:.4f})"
-            )
+            entries["predicted"] = in_full(prediction)
     if all(cost in final for cost in COSTS):
         seconds, joules, bits = (final[cost]["mean"] for cost in COSTS)
         spent = f"{_amount(seconds)} seconds, {_amount(joules)} joules and {_amount(bits / 1e6)} Mbit"

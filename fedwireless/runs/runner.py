@@ -27,6 +27,7 @@ from fedwireless.runs.assessing import Assessor
 from fedwireless.runs.callbacks import Callback, TensorBoard, watches_rounds
 from fedwireless.runs.interrupts import deferred_signals
 from fedwireless.runs.parallel import side_by_side, workers_for
+from fedwireless.runs.predicting import Predictor
 from fedwireless.runs.training import one_by_one, tell
 from fedwireless.simulation.config import Config, configure
 from fedwireless.simulation.trial import Trial
@@ -109,7 +110,7 @@ class Run:
         self.threads = config.settings.threads or cores or available_cores()
         self.summary = summaries.opening(config.as_dict(), config.create_model().metric, config.code_checksums())
         self.rows: dict[int, list[dict[str, float]]] = {}
-        self.assessor = Assessor()
+        self.assessor, self.predictor = Assessor(), Predictor(self.summary["config"])
         if config.settings.tensorboard and folder:
             self.callbacks.append(TensorBoard(folder / "tensorboard", self.rows))
         elif config.settings.tensorboard or (config.settings.save_masks and not folder):
@@ -232,6 +233,7 @@ class Run:
         self.rows[trial.index] = trial.rows
         if is_complete:
             self.assessor.add(trial)
+            self.predictor.add(trial)
         self._note([*trial.learner.notes, *self.assessor.notes])
 
     def _drop_trials_after(self, diverged: int) -> None:
@@ -252,7 +254,7 @@ class Run:
         metrics = as_columns([row for index in sorted(self.rows) for row in self.rows[index]])
         summary = self.summary | {"status": status, "assessed_trials": self.assessor.trials}
         result = Result(summary, metrics, self.folder, self.assessor.breakdown())
-        result.summary.update(summaries.closing(result))
+        result.summary.update(summaries.closing(result, self.predictor.decoding_rate()))
         if self.folder:
             files.write_tables(self.folder, result)
             if self.config.settings.plot and status != "diverged":

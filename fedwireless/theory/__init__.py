@@ -2,18 +2,20 @@
 
 Every function takes the keys of :class:`fedwireless.theory.settings.Setting` as keyword arguments:
 ``theta`` (dB), ``K``, ``N``, ``alpha``, ``density``, ``noise``, ``N_ref``, ``payload``, ``C``, ``beta``,
-``n``, ``epsilon`` and ``family``. Numbers broadcast as NumPy arrays do, and scalars give a scalar.
+``n``, ``epsilon``, ``family``, ``rounds``, ``layouts`` and ``seed``.
+Numbers broadcast as NumPy arrays do, and scalars give a scalar.
 
 >>> round(decoding_rate("pf", theta=0, K=100, N=10, family="paper"), 4)
 0.8992
 """
 
 from fedwireless.theory.choices import best_N, fastest_policy
-from fedwireless.theory.probabilities import V, Z, decoding_rate, success_probability
+from fedwireless.theory.probabilities import V, Z, decoding_rate, success_probability, ue_decoding_rates
 from fedwireless.theory.rounds import (
     high_threshold_rounds,
     low_threshold_rounds,
     normalised_rounds,
+    remaining_gap,
     required_rounds,
 )
 from fedwireless.theory.settings import FAMILIES, POLICIES
@@ -29,6 +31,8 @@ __all__ = [
     "high_threshold_rounds",
     "low_threshold_rounds",
     "normalised_rounds",
+    "remaining_gap",
     "required_rounds",
     "success_probability",
+    "ue_decoding_rates",
 ]

@@ -4,11 +4,13 @@ import sys
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from fedwireless import theory
 from fedwireless.core import options
 from fedwireless.core.console import exit_status
 from fedwireless.core.errors import ConfigError
-from fedwireless.theory.settings import Setting
+from fedwireless.theory.settings import MAX_SAMPLED_ALPHA, Setting
 
 _COLUMNS = {
     "decoding": (theory.decoding_rate, "P(decoded | scheduled)."),
@@ -19,7 +21,17 @@ _COLUMNS = {
     "high limit": (theory.high_threshold_rounds, "Normalised rounds by the asymptote for large theta."),
     "best N": (theory.best_N, "The N with the fewest rounds on the same total spectrum."),
 }
-_MEANINGS = {"paper": "the corollaries as printed", "refined": "close to simulation"}
+_CLASSIC = ("rs", "rr", "pf")
+_QUANTILES = {"5% of UEs": 0.05, "median UE": 0.5, "95% of UEs": 0.95}
+_PER_UE_COLUMNS = {
+    "5%, median, 95%": "per_ue: quantiles of decoding, over the UEs of all layouts.",
+    "gap left": "per_ue: the share of the gap left after the given rounds. Its choices minimise this.",
+}
+_MEANINGS = {
+    "paper": "the corollaries as printed; assumes an average UE",
+    "refined": "decoding close to simulation; assumes an average UE",
+    "per_ue": "each UE on its own, with the fixed damping of cocoa",
+}
 
 
 def main(arguments: Sequence[str]) -> int:
@@ -58,17 +70,36 @@ def _report(given: dict[str, Any]) -> str:
         " ".join(f"{key}={value:.10g}" for key, value in settings.items() if key != "family"),
         f"V = {theory.V(**settings):.6g}, Z = {theory.Z(**settings):.6g}",
     ]
-    for family in [settings["family"]] if "family" in given else theory.FAMILIES:
-        lines += ["", f"{family}: {_MEANINGS[family]}", *_table(settings | {"family": family})]
+    for family in [settings["family"]] if "family" in given else _MEANINGS:
+        lines += ["", f"{family}: {_MEANINGS[family]}"]
+        if family != "per_ue":
+            lines += _table(settings | {"family": family})
+        elif settings["alpha"] > MAX_SAMPLED_ALPHA:
+            lines.append(f"No table, and so no advice: it needs alpha at most {MAX_SAMPLED_ALPHA}.")
+        else:
+            lines += _per_ue_table(settings | {"family": family})
     return "\n".join(lines)
+
+
+def _per_ue_table(settings: dict[str, Any]) -> list[str]:
+    rows = [["policy", "decoding", *_QUANTILES, "rounds", "gap left", "best N"]]
+    for policy in theory.POLICIES:
+        rates = theory.ue_decoding_rates(policy, **settings)
+        spread = [f"{rate:.4f}" for rate in (rates.mean(), *np.quantile(rates, list(_QUANTILES.values())))]
+        gap = _number(theory.remaining_gap(policy, **settings))
+        rows.append([policy, *spread, _cell("rounds", policy, settings), gap, _cell("best N", policy, settings)])
+    advice = ", ".join(f"N={row[-1]} for {row[0]}" for row in rows if row[0] in _CLASSIC)
+    return [
+        *_aligned(rows),
+        f"{_fastest(settings)} This family does not tell rr from rs.",
+        f"Advice for {settings['rounds']} rounds on this spectrum (N_ref={settings['N_ref']}): {advice}.",
+    ]
 
 
 def _table(settings: dict[str, Any]) -> list[str]:
     rows = [["policy", *_COLUMNS]]
     rows += [[name, *(_cell(column, name, settings) for column in _COLUMNS)] for name in theory.POLICIES]
-    lines = [row[0].ljust(12) + "".join(cell.rjust(12) for cell in row[1:]) for row in rows]
-    classic = theory.fastest_policy(among=("rs", "rr", "pf"), **settings)
-    lines.append(f"Fastest: {theory.fastest_policy(**settings)}. Of rs, rr and pf: {classic}.")
+    lines = [*_aligned(rows), _fastest(settings), "This best N can leave distant UEs unheard. Train at that of per_ue."]
     if settings["family"] == "paper":
         lines.append("The high limit of pf is the printed remark, which Corollary 3 does not support.")
         if settings["noise"]:
@@ -76,10 +107,22 @@ def _table(settings: dict[str, Any]) -> list[str]:
     return lines
 
 
+def _aligned(rows: list[list[str]]) -> list[str]:
+    return [row[0].ljust(12) + "".join(cell.rjust(12) for cell in row[1:]) for row in rows]
+
+
+def _fastest(settings: dict[str, Any]) -> str:
+    classic = theory.fastest_policy(among=_CLASSIC, **settings)
+    return f"Fastest: {theory.fastest_policy(**settings)}. Of rs, rr and pf: {classic}."
+
+
 def _cell(column: str, policy: str, settings: dict[str, Any]) -> str:
     if column == "best N":
         return "-" if policy == "one_shot" else str(theory.best_N(policy, **settings))
-    value = _COLUMNS[column][0](policy, **settings)
+    return _number(_COLUMNS[column][0](policy, **settings))
+
+
+def _number(value: float) -> str:
     return f"{value:,.0f}" if 1e3 <= value < 1e8 else f"{value:#.4g}"
 
 
@@ -90,11 +133,12 @@ def _help() -> str:
         "Usage:   python -m fedwireless.theory [key=value ...]",
         "Example: python -m fedwireless.theory K=100 N=10 theta=15",
         "",
-        "Keys, with their defaults. Both families are shown unless family is given.",
+        "Keys, with their defaults. All families are shown unless family is given.",
         *(options.help_entry(name, field) for name, field in options.options_of(Setting).items()),
         "",
         "Columns:",
         *(f"  {name:<32}{meaning}" for name, (_, meaning) in _COLUMNS.items()),
+        *(f"  {name:<32}{meaning}" for name, meaning in _PER_UE_COLUMNS.items()),
     ]
     return "\n".join(lines)
 

@@ -1,16 +1,21 @@
-"""The design choices that minimise the predicted rounds."""
+"""The design choices that minimise the predicted rounds.
+
+Under ``per_ue`` the best choice depends on how long training lasts: it leaves the smallest gap after ``rounds`` rounds.
+"""
 
 import dataclasses
+import functools
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from fedwireless.core.errors import ConfigError
-from fedwireless.theory.rounds import rounds_at
+from fedwireless.theory.rounds import log_gap_at, rounds_at
 from fedwireless.theory.settings import MAX_UES, POLICIES, Setting, check_policy, evaluate
 
 _GRID = 32
+_SAMPLED_GRID = 10  # For per_ue, whose points cost more.
 
 
 def fastest_policy(*, among: Iterable[str] = POLICIES, **settings: Any) -> str | np.ndarray:
@@ -20,7 +25,7 @@ def fastest_policy(*, among: Iterable[str] = POLICIES, **settings: Any) -> str |
         raise ConfigError(f"among={among} is not allowed: among must list some of {', '.join(POLICIES)}.")
     for policy in policies:
         check_policy(policy)
-    return evaluate(lambda at: min(policies, key=lambda policy: rounds_at(policy, at)), settings)
+    return evaluate(lambda at: min(policies, key=lambda policy: _cost(policy, at)), settings)
 
 
 def best_N(policy: str, **settings: Any) -> int | np.ndarray:
@@ -28,6 +33,9 @@ def best_N(policy: str, **settings: Any) -> int | np.ndarray:
 
     ``theta`` and ``noise`` hold at ``N_ref`` subchannels, and the spectrum rule gives them at each
     candidate. ``N`` serves only as the default of ``N_ref``.
+
+    To choose N for training, pass ``family="per_ue"`` and the run's ``rounds``. The other families assume an
+    average UE, and so advise an N at which distant UEs are not heard.
     """
     check_policy(policy)
     if policy == "one_shot":
@@ -38,14 +46,19 @@ def best_N(policy: str, **settings: Any) -> int | np.ndarray:
     return evaluate(lambda at: _search(policy, at), settings | {"N": 1})
 
 
+def _cost(policy: str, at: Setting) -> float:
+    return log_gap_at(policy, at) if at.family == "per_ue" else rounds_at(policy, at)
+
+
 def _search(policy: str, at: Setting) -> int:
     """Narrow a geometric grid round its best point until it holds every whole number."""
-    low, high = 1, at.K
+    low, high, size = 1, at.K, _SAMPLED_GRID if at.family == "per_ue" else _GRID
+    cost = functools.cache(lambda count: _cost(policy, dataclasses.replace(at, N=count)))
     while True:
-        complete = high - low < _GRID
-        grid = np.arange(low, high + 1) if complete else np.unique(np.geomspace(low, high, _GRID).round())
+        complete = high - low < size
+        grid = np.arange(low, high + 1) if complete else np.unique(np.geomspace(low, high, size).round())
         candidates = [int(count) for count in grid]
-        best = int(np.argmin([rounds_at(policy, dataclasses.replace(at, N=count)) for count in candidates]))
+        best = int(np.argmin([cost(count) for count in candidates]))
         if complete:
             return candidates[best]
         low, high = candidates[max(best - 1, 0)], candidates[min(best + 1, len(candidates) - 1)]

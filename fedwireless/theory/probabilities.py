@@ -4,7 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from fedwireless.theory import paper, refined
+from fedwireless.core import options
+from fedwireless.core.errors import ConfigError
+from fedwireless.theory import paper, per_ue, refined
 from fedwireless.theory.settings import Setting, check_policy, evaluate
 
 
@@ -33,6 +35,28 @@ def decoding_rate(policy: str, **settings: Any) -> float | np.ndarray:
     return evaluate(lambda at: rate_at(policy, at), settings)
 
 
+def ue_decoding_rates(policy: str, **settings: Any) -> np.ndarray:
+    """P(decoded | scheduled) for each UE of each sampled layout, by ``per_ue``.
+
+    The shape is the settings' broadcast shape, then (layouts, UEs). Above K = 400, a sample of 400 UEs stands
+    for a cell. ``K`` and ``layouts`` set the shape, so each must be one number.
+    """
+    check_policy(policy)
+    if (family := options.checked(Setting, {"family": settings.get("family", "per_ue")})["family"]) != "per_ue":
+        raise ConfigError(f"family={family} knows only an average UE. Leave family out, or use decoding_rate.")
+    for key in ("K", "layouts"):
+        if np.ndim(settings.get(key)):
+            raise ConfigError(f"{key} sets the shape of the result, so it must be one number. Call once for each.")
+    tables: list[np.ndarray] = []
+
+    def keep(at: Setting) -> int:
+        tables.append(per_ue.decoding_rates(policy, at))
+        return len(tables) - 1
+
+    order = evaluate(keep, settings | {"family": "per_ue"})
+    return np.array(tables)[np.asarray(order, int)]
+
+
 def success_probability(policy: str, **settings: Any) -> float | np.ndarray:
     """P(decoded and scheduled) for one UE and one aggregation, in the settings' broadcast shape.
 
@@ -45,6 +69,8 @@ def success_probability(policy: str, **settings: Any) -> float | np.ndarray:
 
 def rate_at(policy: str, at: Setting) -> float:
     """The decoding rate at one point, by the point's family."""
+    if at.family == "per_ue":
+        return float(per_ue.decoding_rates(policy, at).mean())
     formula = paper.decoding_rate if at.family == "paper" else refined.decoding_rate
     return formula(policy, at)
 

@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from fedwireless.core.errors import ConfigError
+from fedwireless.theory import per_ue
 from fedwireless.theory.probabilities import rate_at, scheduled_share
 from fedwireless.theory.settings import Setting, check_policy, evaluate
 
@@ -19,6 +21,8 @@ def normalised_rounds(policy: str, **settings: Any) -> float | np.ndarray:
     T/log(n/ε) = −L/log(1 − (1 − β)·s·p), where p is the decoding rate and a fraction s of the UEs transmits
     in a cycle of L rounds. (L, s) is (1, N/K) for ``rs`` and ``pf``, (K/N, 1) for ``rr``, (1, 1) for ``ns``,
     (K, 1) for ``one_shot`` and (C, min(C·N, K)/K) for ``multi_round``. It is inf where p underflows to 0.
+
+    Under ``per_ue`` the gap falls ever more slowly, so this is the mean pace on the way to ε.
     """
     check_policy(policy)
     return evaluate(lambda at: rounds_at(policy, at), settings)
@@ -30,10 +34,16 @@ def required_rounds(policy: str, **settings: Any) -> float | np.ndarray:
     return evaluate(lambda at: (math.log(at.n) - math.log(at.epsilon)) * rounds_at(policy, at), settings)
 
 
-def low_threshold_rounds(policy: str, **settings: Any) -> float | np.ndarray:
-    """The limit of :func:`normalised_rounds` as θ → 0: −L/log(1 − (1 − β)·s), the same in both families.
+def remaining_gap(policy: str, **settings: Any) -> float | np.ndarray:
+    """The share of the duality gap that is left after ``rounds`` rounds, in the settings' broadcast shape."""
+    check_policy(policy)
+    return evaluate(lambda at: math.exp(log_gap_at(policy, at)), settings)
 
-    For ``ns`` it is −1/log β; the paper prints the opposite sign.
+
+def low_threshold_rounds(policy: str, **settings: Any) -> float | np.ndarray:
+    """The limit of :func:`normalised_rounds` as θ → 0: −L/log(1 − (1 − β)·s), for an average UE.
+
+    For ``ns`` it is −1/log β; the paper prints the opposite sign. ``per_ue`` gives its own, damped, limit.
     """
     check_policy(policy)
     return evaluate(lambda at: _rounds(policy, at, rate=1.0), settings)
@@ -43,7 +53,7 @@ def high_threshold_rounds(policy: str, **settings: Any) -> float | np.ndarray:
     """The asymptote of :func:`normalised_rounds` for large θ, evaluated at ``theta``: L/((1 − β)·s·p).
 
     The exception is ``pf`` with ``family="paper"``. It gives the printed remark, the value of ``rs`` over
-    K − N + 1, which is far below the asymptote of the paper's own Corollary 3.
+    K − N + 1, which is far below the asymptote of the paper's own Corollary 3. ``per_ue`` has no asymptote.
     """
     check_policy(policy)
     return evaluate(lambda at: _asymptote(policy, at), settings)
@@ -51,10 +61,32 @@ def high_threshold_rounds(policy: str, **settings: Any) -> float | np.ndarray:
 
 def rounds_at(policy: str, at: Setting) -> float:
     """The normalised rounds at one point."""
+    if at.family == "per_ue":
+        return _rounds_per_ue(policy, at, per_ue.decoding_rates(policy, at))
     return _rounds(policy, at, rate_at(policy, at))
 
 
+def log_gap_at(policy: str, at: Setting) -> float:
+    """The log of the remaining gap at one point."""
+    if at.family != "per_ue":
+        return -at.rounds / rounds_at(policy, at)
+    success = scheduled_share(policy, at) * per_ue.decoding_rates(policy, at)
+    return per_ue.log_gap(success, at.rounds / _period(policy, at), at)
+
+
+def _rounds_per_ue(policy: str, at: Setting, rates: np.ndarray) -> float:
+    aggregations = per_ue.aggregations_needed(scheduled_share(policy, at) * rates, at)
+    return _period(policy, at) * aggregations / (math.log(at.n) - math.log(at.epsilon))
+
+
+def _period(policy: str, at: Setting) -> int:
+    """The rounds that one aggregation takes."""
+    return at.C if policy == "multi_round" else 1
+
+
 def _rounds(policy: str, at: Setting, rate: float) -> float:
+    if at.family == "per_ue":
+        return _rounds_per_ue(policy, at, np.full((1, 1), rate))
     length, share = _cycle(policy, at)
     success = share * rate
     # 1 − β rounds to 1 for a tiny β, so certain success needs its own form.
@@ -63,6 +95,11 @@ def _rounds(policy: str, at: Setting, rate: float) -> float:
 
 
 def _asymptote(policy: str, at: Setting) -> float:
+    if at.family == "per_ue":
+        raise ConfigError(
+            "family=per_ue has no asymptote for a large theta, as its slowest UEs set the pace. "
+            "Use normalised_rounds, or family=refined."
+        )
     if policy == "pf" and at.family == "paper":
         return _asymptote("rs", at) / (at.K - at.N + 1)
     length, share = _cycle(policy, at)
@@ -75,4 +112,4 @@ def _cycle(policy: str, at: Setting) -> tuple[float, float]:
     share = scheduled_share(policy, at)
     if policy in ("rr", "one_shot"):
         return 1 / share, 1.0
-    return (at.C if policy == "multi_round" else 1), share
+    return _period(policy, at), share

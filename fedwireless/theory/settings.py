@@ -11,11 +11,12 @@ from fedwireless.core import options, spectrum
 from fedwireless.core.errors import ConfigError
 from fedwireless.core.options import option
 
-FAMILIES = ("paper", "refined")
+FAMILIES = ("paper", "refined")  # Those of an average UE, which every function takes. per_ue is the third.
 POLICIES = ("rs", "rr", "pf", "ns", "one_shot", "multi_round")
 
 # The PF kernel subtracts log-gamma values of size K·log K, which leaves seven digits at this K.
 MAX_UES = 10_000_000
+MAX_SAMPLED_ALPHA = 10  # As in a simulation. The grid of gains grows with it.
 
 
 @dataclasses.dataclass(frozen=True)
@@ -36,15 +37,23 @@ class Setting:
     beta: float = option(0.05, "Local error level: the fraction of a subproblem left unsolved.", above=0, below=1)
     n: int = option(500, "Training samples in the cell.", at_least=1)
     epsilon: float = option(1e-3, "Duality gap to reach, in the objective's unit; less than n.", above=0)
-    family: Literal["paper", "refined"] = option(
-        "refined", "Formulas: paper (as printed) or refined (close to simulation)."
+    family: Literal["paper", "refined", "per_ue"] = option(
+        "refined", "Formulas: paper (as printed), refined (close to simulation) or per_ue (each UE on its own)."
     )
+    rounds: int = option(300, "Length of the training for which per_ue picks N and the policy.", at_least=1)
+    layouts: int = option(300, "Layouts that per_ue samples.", at_least=1, at_most=5000)
+    seed: int = option(0, "Seed of the layouts that per_ue samples.", at_least=0)
 
     def __post_init__(self) -> None:
         if self.N > self.K:
             raise ConfigError(f"N={self.N} is not allowed: N must be at most K={self.K}. Lower N or raise K.")
         if self.epsilon >= self.n:
             raise ConfigError(f"epsilon={self.epsilon} is not allowed: epsilon must be below n={self.n}.")
+        if self.family == "per_ue" and self.alpha > MAX_SAMPLED_ALPHA:
+            raise ConfigError(
+                f"alpha={self.alpha:g} is not allowed: family=per_ue needs alpha at most {MAX_SAMPLED_ALPHA}. "
+                "Use family=refined."
+            )
 
     def link(self, subchannels: int) -> tuple[float, float]:
         """Natural logs of the linear threshold and the noise, with the band cut into ``subchannels``.

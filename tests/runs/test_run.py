@@ -92,7 +92,8 @@ def test_saved_masks_are_the_runs_own(tiny):
     ("settings", "reason"),
     [
         ({"policy": "age"}, "no formula for policy=age"),
-        ({"channel": {"shadowing_db": 4}}, "channel.shadowing_db"),
+        ({"channel": {"nakagami_m": 2}}, "channel.nakagami_m"),
+        ({"policy": {"name": "pf", "memory": 5}}, "policy.memory"),
         ({"channel": {"mobile": True}, "policy": "pf"}, "channel.mobile"),
     ],
 )

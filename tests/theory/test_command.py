@@ -10,15 +10,23 @@ from fedwireless.theory.__main__ import main
 from fedwireless.theory.settings import Setting
 
 
-def test_table_shows_both_families(capsys):
-    assert main(["K=40", "N=4", "theta=15", "noise=1e-8", "N_ref=null"]) == 0
+def test_table_shows_every_family(capsys):
+    assert main(["K=40", "N=4", "theta=15", "noise=1e-8", "N_ref=null", "layouts=10"]) == 0
     _, *tables = capsys.readouterr().out.split("\n\n")
-    for family, table in zip(theory.FAMILIES, tables, strict=True):
+    for family, table in zip((*theory.FAMILIES, "per_ue"), tables, strict=True):
         rows = {line.split()[0]: line.split()[1:] for line in table.splitlines()}
         assert f"{family}:" in rows
         for policy in theory.POLICIES:
-            rate = theory.decoding_rate(policy, K=40, N=4, theta=15, noise=1e-8, family=family)
-            assert float(rows[policy][0]) == pytest.approx(rate, rel=1e-3)
+            rate = theory.decoding_rate(policy, K=40, N=4, theta=15, noise=1e-8, family=family, layouts=10)
+            assert float(rows[policy][0]) == pytest.approx(rate, rel=1e-3, abs=5e-5 * (family == "per_ue"))
+        assert ("assumes an average UE" in table) == ("Advice" not in table) == (family != "per_ue")
+    assert f"N={theory.best_N('pf', K=40, N=4, theta=15, noise=1e-8, family=family, layouts=10)} for pf" in table
+
+
+def test_a_setting_beyond_per_ue_keeps_the_other_tables(capsys):
+    assert main(["alpha=20", "K=4", "N=2"]) == 0
+    assert "no advice" in capsys.readouterr().out
+    assert main(["alpha=20", "family=per_ue"]) == 2
 
 
 def test_family_picks_one_table(capsys):
