@@ -5,7 +5,7 @@ defaults:
   - channel: ppp
   - uplink: threshold
   - compute: cpu
-  - algorithm: null  # cocoa where the model has a dual, else fedavg
+  - algorithm: null  # cocoa where the model has a dual and the uplink is digital, else fedavg
   - compression: none
   - model: svm
   - regulariser: l2

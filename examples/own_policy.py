@@ -19,7 +19,7 @@ class LeastHeard(fedwireless.Policy):
         self.heard = np.zeros(self.cell.num_ues)
 
     def select(self, view: fedwireless.View) -> np.ndarray:
-        return np.argsort(view.signal / (1 + self.heard) ** self.patience)[-self.cell.num_subchannels :]
+        return np.argsort(view.signal / (1 + self.heard) ** self.patience)[-self.cell.slots :]
 
     def observe(self, scheduled: np.ndarray, decoded: np.ndarray, interference: np.ndarray) -> None:
         self.heard[decoded] += 1

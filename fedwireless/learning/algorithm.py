@@ -1,10 +1,13 @@
 """The contract of a training algorithm."""
 
+import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 import numpy as np
 
+from fedwireless.core.air import AirSum
 from fedwireless.core.errors import ConfigError, PluginError
 from fedwireless.core.stateful import Fixed, Stateful, saves
 from fedwireless.core.streams import Streams
@@ -20,10 +23,12 @@ class Reception(Fixed):
     Attributes:
         chances: Each scheduled UE's chance of having been picked, shape (K,), if the policy gave it.
         was_weighed: Whether the algorithm has asked for its shares.
+        air: Over the air, the sum that has yet to be taken. For ``step`` it has an entry for each decoded UE.
     """
 
     chances: np.ndarray | None = None
     was_weighed: bool = False
+    air: AirSum | None = None
 
 
 @dataclass(frozen=True)
@@ -34,14 +39,16 @@ class Protocol(Fixed):
         slots: N in the algorithms' equations: the UEs scheduled for one aggregation.
         rounds: Rounds that one aggregation takes.
         reception: Changes with each aggregation.
+        is_summed: Whether the AP hears only the sum of the updates.
     """
 
     slots: int
     rounds: int = 1
     reception: Reception = field(default_factory=Reception)
+    is_summed: bool = False
 
 
-@saves("compression", "rng", "weights", "aggregation", "total_decoded")
+@saves("compression", "rng", "weights", "aggregation", "total_decoded", added=("sum_errors",))
 class Algorithm(Stateful):
     """Base class of algorithms. Write :meth:`step`, which updates ``self.weights``.
 
@@ -50,15 +57,21 @@ class Algorithm(Stateful):
         weights: The AP's model, a flat vector.
         aggregation: t, the aggregations so far.
         rng: A generator of the algorithm's own.
+        sum_errors: Over the air, the squared lengths of the errors and of the true sums, added over the rounds.
     """
 
     compresses: ClassVar[bool] = False
     """Set it if :meth:`step` passes the updates through ``self.compression.send``."""
 
+    needs_only_sum: ClassVar[bool] = False
+    """Set it if :meth:`step` takes the updates only through one :meth:`weighted_sum`. It then works over the air."""
+
     def attach(self, task: Task, protocol: Protocol, compression: Compression, streams: Streams) -> None:
         self.task, self.protocol, self.compression, self.rng = (task, protocol, compression, streams("algorithm"))
         self.weights, self.aggregation, self.total_decoded = task.initial.copy(), 0, 0
         compression.attach(len(task.sizes), task.num_trainable, streams("compression"))
+        if protocol.is_summed:
+            self.sum_errors = np.zeros(2)
         self.start()
 
     def start(self) -> None:
@@ -75,6 +88,32 @@ class Algorithm(Stateful):
         if reception.chances is None:
             return sizes[decoded] / sizes[decoded].sum()
         return sizes[decoded] / (sizes.sum() * reception.chances[decoded])
+
+    def weighted_sum(self, groups: Iterable[tuple[np.ndarray, np.ndarray, np.ndarray]]) -> np.ndarray:
+        """What the AP receives of Σ share·update, after compression or over the air.
+
+        Args:
+            groups: The decoded UEs in their order and in any pieces, each with their shares and their updates.
+        """
+        reception, total = self.protocol.reception, np.zeros(self.task.num_trainable)
+        if not self.protocol.is_summed:
+            for ues, shares, updates in groups:
+                received = self.compression.send(ues, updates)
+                total += shares.astype(received.dtype) @ received  # Or NumPy would first copy them all to float64.
+            return total
+        air, reception.air = reception.air, None
+        if air is None:
+            raise PluginError(f"Over the air, {type(self).__name__} can take one weighted_sum in a round with uploads.")
+        error, squares = np.zeros_like(total), list[float]()
+        for ues, shares, updates in groups:
+            total += shares.astype(updates.dtype) @ updates
+            error += (shares * (air.gains[len(squares) :][: len(ues)] - 1)).astype(updates.dtype) @ updates
+            squares.extend(shares**2 * np.einsum("kj,kj->k", updates, updates) / len(total))
+        largest = max(squares)
+        air.power[:] *= np.divide(squares, largest) if largest else 0
+        error += math.sqrt(largest) * air.noise * air.rng.standard_normal(len(total))
+        self.sum_errors += error @ error, total @ total
+        return total + error
 
     def zeros_for_each_ue(self) -> np.ndarray:
         """State of shape (K, trainable weights), or an error if that is too large."""

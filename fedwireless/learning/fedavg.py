@@ -13,6 +13,7 @@ from fedwireless.core.fast_paths import fast_path
 from fedwireless.core.options import option
 from fedwireless.core.stateful import saves
 from fedwireless.learning.curves import Columns, etas_at, evaluate_each
+from fedwireless.learning.kernels.air import summed_rounds
 from fedwireless.learning.kernels.curves import averaged_models
 from fedwireless.learning.kernels.sgd import average_rounds
 from fedwireless.learning.linear import CompiledTask, LinearTask
@@ -20,7 +21,7 @@ from fedwireless.learning.sgd_algorithm import SgdAlgorithm
 from fedwireless.learning.task import LocalSgd
 
 _ADAM_DECAY, _ADAM_FLOOR = 0.99, 1e-3
-_LEARNING = ("learn", "step", "trained", "local_models", "shares", "_server_step", "_count")
+_LEARNING = ("learn", "step", "trained", "local_models", "shares", "weighted_sum", "_server_step", "_count")
 
 
 @saves("deliveries", "first_moment", "second_moment")
@@ -43,6 +44,7 @@ class FedAvg(SgdAlgorithm):
     max_weight: float = option(5.0, "Cap on one update's weight under inverse_probability.", above=0)
 
     compresses = True
+    needs_only_sum = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -76,10 +78,7 @@ class FedAvg(SgdAlgorithm):
     def step(self, decoded: np.ndarray) -> None:
         if not len(decoded):
             return
-        update = np.zeros(self.task.num_trainable)
-        for ues, shares, updates in self.trained(decoded):
-            received = self.compression.send(ues, updates)
-            update += shares.astype(received.dtype) @ received  # Or NumPy would first copy them all to float64.
+        update = self.weighted_sum(self.trained(decoded))
         self.weights[: len(update)] += self._server_step(update)
 
     def _is_plain(self) -> bool:
@@ -93,12 +92,20 @@ class FedAvg(SgdAlgorithm):
     def learn_block(self, ues: np.ndarray, decoded: np.ndarray) -> None:
         task = self.task
         assert isinstance(task, CompiledTask)
-        weights = self.weights.reshape(task.shape)
-        average_rounds(task.samples, ues, decoded, task.key, self.aggregation, self.sgd.at(0), task.penalty, weights)
-        self._count(decoded)
+        work = (self.sgd.at(0), task.penalty, self.weights.reshape(task.shape))
+        air, self.protocol.reception.air = self.protocol.reception.air, None
+        if air is None:
+            average_rounds(task.samples, ues, decoded, task.key, self.aggregation, *work)
+            return self._count(decoded)
+        size = max(1, task.numbers_at_once // task.num_trainable)
+        for own in (slice(first, first + size) for first in range(0, len(ues), size)):
+            normals = air.rng.standard_normal((decoded[own].any(axis=1).sum(), task.num_trainable))
+            noisy = (air.part(own)[:3], normals, self.sum_errors)
+            summed_rounds(task.samples, ues[own], decoded[own], task.key, self.aggregation, *work, *noisy)
+            self._count(decoded[own])
 
     def _is_plain_and_linear(self) -> bool:
-        return self._is_plain() and type(self.task) is LinearTask
+        return self._is_plain() and type(self.task) is LinearTask and not self.protocol.is_summed
 
     @fast_path(*_LEARNING, "learn_block", "metrics", "tracked_eta", when=_is_plain_and_linear)
     def measure_block(self, ues: np.ndarray, decoded: np.ndarray, marks: np.ndarray) -> Columns:

@@ -1,8 +1,11 @@
 """Hands each round's uploads to the algorithm, when its aggregation is due."""
 
+from typing import Any
+
 import numpy as np
 
-from fedwireless.core.errors import ConfigError
+from fedwireless.core.air import AirSum
+from fedwireless.core.errors import ConfigError, PluginError
 from fedwireless.core.fast_paths import chosen, overrides
 from fedwireless.core.workload import Workload
 from fedwireless.learning.algorithm import Algorithm, Protocol
@@ -53,10 +56,14 @@ class Learner:
     def waiting(self, uploads: tuple[np.ndarray, np.ndarray]) -> None:
         self._ues, self._decoded = [uploads[0]], [uploads[1]]
 
-    def learn(self, ues: np.ndarray, decoded: np.ndarray, probability: np.ndarray | None = None) -> None:
+    def learn(
+        self, ues: np.ndarray, decoded: np.ndarray, probability: np.ndarray | None = None, air: AirSum | None = None
+    ) -> None:
         """Take the scheduled UEs and the decoded mask of one round, or a row of each for many rounds."""
         if probability is not None:
-            return self._learn_weighed(ues, decoded, probability)
+            return self._learn_weighed(ues, decoded, probability, air)
+        if air is not None:  # At once, since the UEs' power depends on their updates.
+            return self._learn_now(np.atleast_2d(ues), np.atleast_2d(decoded), air, self._learn_block)
         if unused := self._slots - ues.shape[-1]:
             ues = np.concatenate([ues, np.full(unused, -1)])
             decoded = np.concatenate([decoded, np.zeros(unused, bool)])
@@ -87,17 +94,36 @@ class Learner:
             metrics = algorithm.metrics()
             if "objective" not in metrics:  # A plug-in gave only its own columns.
                 metrics = Algorithm.metrics(algorithm) | metrics
+            if algorithm.protocol.is_summed:
+                metrics = metrics | {"sum_error": np.divide(*algorithm.sum_errors)}
         return {name: float(value) for name, value in metrics.items()}
 
-    def _learn_weighed(self, ues: np.ndarray, decoded: np.ndarray, probability: np.ndarray) -> None:
+    @np.errstate(over="ignore", invalid="ignore")
+    def _learn_now(self, ues: np.ndarray, decoded: np.ndarray, air: AirSum | None, learn_block: Any) -> None:
+        reception = self._reception
+        if air is None or learn_block:
+            reception.air = air and air.in_rows()
+            return (learn_block or self._algorithm.learn)(np.ascontiguousarray(ues), np.ascontiguousarray(decoded))
+        for row, is_heard in enumerate(decoded):
+            gains, noise, power, rng = air.in_rows().part(row)
+            heard = AirSum(gains[is_heard], noise, power[is_heard], rng)
+            reception.air = heard if is_heard.any() else None
+            self._algorithm.learn(ues[row, None], is_heard[None])
+            if reception.air is not None:
+                raise PluginError(
+                    f"Algorithm {self._name} took single updates, and over the air the AP hears only their sum. Pass "
+                    "them through self.weighted_sum, or use another uplink."
+                )
+            power[is_heard] = heard.power
+
+    def _learn_weighed(self, ues: np.ndarray, decoded: np.ndarray, probability: np.ndarray, air: AirSum | None) -> None:
         if self._period > 1:
             raise ConfigError("A policy that grants probabilities must aggregate in every round.")
         self.catch_up()
         reception = self._reception
         reception.chances, reception.was_weighed = np.ones(len(self.sizes)), False
         reception.chances[ues] = probability
-        with np.errstate(over="ignore", invalid="ignore"):
-            self._algorithm.learn(ues[None], decoded[None])
+        self._learn_now(ues[None], decoded[None], air, None)
         reception.chances = None
         note = (
             f"Algorithm {self._name} takes no average by self.shares, so the probabilities that the policy grants "

@@ -30,6 +30,10 @@ def make_radio(*, trial: int = 0, payload: float = 1.0, bits: float | None = Non
         raise ConfigError(f"bits={bits} must be a number above 0.")
     values, bases = nested(settings), {"policy": Policy, "channel": Channel, "uplink": Uplink}
     policy, channel, uplink = (resolve(group, values.pop(group, {}), base).create() for group, base in bases.items())
+    if uplink.sums:
+        raise ConfigError(
+            "Over the air the updates are summed with noise, and make_radio has none. Use fedwireless.run."
+        )
     if uplink.deadline is not None and bits is None:
         raise ConfigError("Whether an upload meets uplink.deadline depends on its size. Pass that as bits=.")
     given = flat(nested(settings))

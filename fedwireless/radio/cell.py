@@ -2,7 +2,7 @@
 
 import math
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from fedwireless.core import spectrum
 from fedwireless.core.defaults import DEFAULTS
@@ -28,6 +28,9 @@ class Cell(Fixed):
         bandwidth: W, the whole spectrum in Hz.
         watts: A UE's nominal transmit power.
         sharers_interfere: Whether UEs of this cell that share a subchannel interfere with one another.
+        is_lossless: Whether the channel delivers everything, whatever the uplink.
+        layers: L, the UEs on each subchannel in every cell.
+        antennas: M, the AP's antennas.
     """
 
     num_ues: int
@@ -40,6 +43,9 @@ class Cell(Fixed):
     bandwidth: float = 1.0
     watts: float = 1.0
     sharers_interfere: bool = True
+    is_lossless: bool = False
+    layers: int = 1
+    antennas: int = 1
 
     @property
     def subchannel_bandwidth(self) -> float:
@@ -54,7 +60,21 @@ class Cell(Fixed):
     @property
     def slots(self) -> int:
         """The most UEs that transmit in one round."""
-        return self.num_ues if self.everyone_transmits else self.num_subchannels
+        return self.num_ues if self.everyone_transmits else self.num_subchannels * self.layers
+
+    def with_layers(self, layers: int) -> "Cell":
+        """With that many UEs on each subchannel, or an error that says why not."""
+        if self.everyone_transmits:
+            raise ConfigError(
+                "This policy has all UEs share the subchannels, and this uplink takes uplink.layers on each. For all "
+                "to send, use policy=rr with N·uplink.layers = K."
+            )
+        if self.num_subchannels * layers > self.num_ues:
+            raise ConfigError(
+                f"N={self.num_subchannels} subchannels with uplink.layers={layers} need {self.num_subchannels * layers} "
+                f"UEs in each round, and K={self.num_ues}. Lower N or uplink.layers, or raise K."
+            )
+        return replace(self, layers=layers)
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -49,6 +49,9 @@ class Channel(Stateful):
 
     sinr_is_final: ClassVar[bool] = False
     """If true, UEs of the cell that share a subchannel add no interference of their own."""
+
+    sums_antennas: ClassVar[bool] = False
+    """Set it if the signal is summed over ``self.cell.antennas``. Otherwise more than one is refused."""
 
     cell: Cell
     rng: np.random.Generator
@@ -119,6 +122,10 @@ class Ideal(Channel):
     """Every scheduled update arrives. Signals still fade, so that policies have something to rank."""
 
     sinr_is_final = True
+    sums_antennas = True
+
+    def fit_cell(self, cell: Cell) -> Cell:
+        return replace(cell, is_lossless=True)
 
     def idle_keys(self) -> dict[str, str]:
         reason = "on channel=ideal, which delivers every update. Use channel=ppp."
@@ -127,5 +134,6 @@ class Ideal(Channel):
 
     @fast_path()
     def draw(self, rounds: int) -> Conditions:
-        signal = self.rng.standard_exponential((rounds, self.cell.num_ues))
-        return Conditions(signal, np.zeros((rounds, self.cell.num_subchannels)), np.ones(self.cell.num_ues))
+        cell = self.cell
+        signal = self.rng.standard_gamma(cell.antennas, (rounds, cell.num_ues))  # At one antenna it is Exp(1).
+        return Conditions(signal, np.zeros((rounds, cell.num_subchannels)), np.full(cell.num_ues, float(cell.antennas)))

@@ -37,3 +37,31 @@ class Fading(Stateful):
         if self.nakagami_m == 1:
             return rayleigh
         return gammainccinv(self.nakagami_m, np.exp(-rayleigh)) / self.nakagami_m
+
+
+@saves("links", "nakagami_m", "correlation", "rng", "antennas", "gain")
+class ArrayFading(Stateful):
+    """The gains ‖h‖² ~ Gamma(M·m, 1/m) of K links over M independent antennas, at a cost that does not grow with M.
+
+    If each amplitude follows z' = ρ·z + √(1 − ρ²)·e, the sum of the powers takes a step of noncentral χ².
+    """
+
+    def __init__(self, links: int, nakagami_m: float, correlation: float, rng: np.random.Generator, antennas: int):
+        self.links, self.nakagami_m, self.correlation, self.rng = links, nakagami_m, correlation, rng
+        self.antennas = antennas
+        self.gain = self._independent(1)[0] if correlation else np.empty(0)
+
+    def _independent(self, rounds: int) -> np.ndarray:
+        return self.rng.gamma(self.antennas * self.nakagami_m, 1 / self.nakagami_m, (rounds, self.links))
+
+    def draw(self, rounds: int) -> np.ndarray:
+        """The next gains, shape (rounds, K)."""
+        if not self.correlation:
+            return self._independent(rounds)
+        kept, freedom, gains = self.correlation**2, 2 * self.antennas * self.nakagami_m, []
+        scale = (1 - kept) / (2 * self.nakagami_m)
+        for _ in range(rounds):
+            if scale:
+                self.gain = scale * self.rng.noncentral_chisquare(freedom, kept * self.gain / scale)
+            gains.append(self.gain)
+        return np.array(gains)

@@ -8,7 +8,7 @@ import numpy as np
 from fedwireless.core.options import option
 from fedwireless.core.stateful import saves
 from fedwireless.radio.channel import Channel
-from fedwireless.radio.fading import Fading
+from fedwireless.radio.fading import ArrayFading, Fading
 
 
 @saves("position_rng", "shadow_rng", "fading", unsaved=("_power",))
@@ -28,13 +28,16 @@ class PlacedChannel(Channel):
 
     _power: np.ndarray = field(init=False, repr=False, compare=False)
 
+    sums_antennas = True
+
     def idle_keys(self) -> dict[str, str]:
         keys = () if self.power_control else ("channel.reference_distance", "channel.max_power_db")
         return dict.fromkeys(keys, "without power control. Set channel.power_control above 0.")
 
     def start(self) -> None:
         self.position_rng, self.shadow_rng = self.streams("layout"), self.streams("shadowing")
-        self.fading = Fading(self.cell.num_ues, self.nakagami_m, self.correlation, self.rng)
+        links, antennas = (self.cell.num_ues, self.nakagami_m, self.correlation, self.rng), self.cell.antennas
+        self.fading = Fading(*links) if antennas == 1 else ArrayFading(*links, antennas)
 
     def transmit_power_factors(self) -> np.ndarray | None:
         return self._power if self.power_control else None

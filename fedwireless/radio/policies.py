@@ -27,7 +27,7 @@ class RandomScheduling(BlockPolicy):
 
     @fast_path("select", "observe")
     def select_block(self, first_round: int, signal: np.ndarray, path_gain: np.ndarray) -> np.ndarray:
-        return _largest(self.rng.random(signal.shape), self.cell.num_subchannels)
+        return _largest(self.rng.random(signal.shape), self.cell.slots)
 
 
 @saves(added=("queue",))
@@ -39,7 +39,7 @@ class RoundRobin(BlockPolicy):
 
     @fast_path("select", "observe")
     def select_block(self, first_round: int, signal: np.ndarray, path_gain: np.ndarray) -> np.ndarray:
-        count = self.cell.num_subchannels
+        count = self.cell.slots
         if self.reshuffle:
             return self._reshuffled(first_round, len(signal), count)
         turns = np.arange(first_round * count, (first_round + len(signal)) * count)
@@ -80,7 +80,7 @@ class ProportionalFair(BlockPolicy):
             totals = self._totals(first_round, signal)
         self.total = totals[-1]
         # Every UE has as many samples as any other, so totals rank as means do.
-        return _largest(signal / np.maximum(totals[:-1], 1e-200), self.cell.num_subchannels)
+        return _largest(signal / np.maximum(totals[:-1], 1e-200), self.cell.slots)
 
     def _totals(self, first_round: int, signal: np.ndarray) -> np.ndarray:
         """The weighted sum of each UE's powers before each round, and after the last."""
@@ -102,7 +102,7 @@ class BestChannel(BlockPolicy):
 
     @fast_path("select", "observe")
     def select_block(self, first_round: int, signal: np.ndarray, path_gain: np.ndarray) -> np.ndarray:
-        return _largest(signal, self.cell.num_subchannels)
+        return _largest(signal, self.cell.slots)
 
 
 @saves()
@@ -137,13 +137,13 @@ class MultiRound(Policy):
         return self.C
 
     def start(self) -> None:
-        most = self.cell.num_ues // self.cell.num_subchannels
+        most = self.cell.num_ues // self.cell.slots
         if most < self.C:
             raise ConfigError(f"policy.C={self.C} rounds need C·N distinct UEs: policy.C must be at most K/N = {most}.")
 
     def select(self, view: View) -> np.ndarray:
         if view.round % self.C == 0:
-            self.plan = self.rng.choice(self.cell.num_ues, (self.C, self.cell.num_subchannels), replace=False)
+            self.plan = self.rng.choice(self.cell.num_ues, (self.C, self.cell.slots), replace=False)
         return self.plan[view.round % self.C]
 
 
@@ -169,7 +169,7 @@ class Age(Policy):
             with np.errstate(over="ignore"):
                 needed = self.cell.threshold * np.sort(np.concatenate(self.measured))
             score *= np.searchsorted(needed, view.signal)  # A count; dividing would not change the order.
-        return np.lexsort((view.signal, score))[-self.cell.num_subchannels :]
+        return np.lexsort((view.signal, score))[-self.cell.slots :]
 
     def observe(self, scheduled: np.ndarray, decoded: np.ndarray, interference: np.ndarray) -> None:
         self.age += 1

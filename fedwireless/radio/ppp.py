@@ -48,8 +48,8 @@ class PoissonNetwork(PlacedChannel):
         gain = self.layout.gains[0]
         if self.mobile:
             _, gain, self._power = self._place(self.layout.cells, np.zeros((rounds, self.cell.num_ues), int))
-        interference = self._all_interfere(rounds) if self.cell.everyone_transmits else self._one_interferes(rounds)
-        return Conditions(gain * self.fading.draw(rounds), interference + self.cell.noise, gain)
+        interference = self._all_interfere(rounds) if self.cell.everyone_transmits else self._some_interfere(rounds)
+        return Conditions(gain * self.fading.draw(rounds), interference + self.cell.noise, gain * self.cell.antennas)
 
     def network(self) -> dict[str, np.ndarray]:
         return {"aps": self.layout.cells.aps, "borders": self.layout.cells.borders, "ues": self.layout.ues}
@@ -85,14 +85,18 @@ class PoissonNetwork(PlacedChannel):
             power = self._controlled_power(loss)
         return positions, power * to_origin, power
 
-    def _one_interferes(self, rounds: int) -> np.ndarray:
-        """On each subchannel, one UE of every other cell, chosen afresh."""
-        ues = self.cell.num_ues
+    def _some_interfere(self, rounds: int) -> np.ndarray:
+        """On each subchannel, one UE of every other cell for each layer, chosen afresh."""
+        ues, layers = self.cell.num_ues, self.cell.layers
         chosen = self.interferer_rng.integers(ues, size=(rounds, self.cell.num_subchannels, NUM_NEIGHBOURS))
         chosen += ues * np.arange(1, NUM_NEIGHBOURS + 1)
+        if layers > 1:  # UEs are placed independently, so those that follow the chosen one are as random as any.
+            places = chosen % ues
+            following = [np.where(places + step < ues, chosen + step, chosen + step - ues) for step in range(layers)]
+            chosen = np.concatenate(following, axis=-1)
         powers = fading.independent(chosen.shape, self.nakagami_m, self.interference_rng)
         powers *= self.layout.gains.take(chosen)
-        return powers.sum(axis=-1) + self.layout.far_field
+        return powers.sum(axis=-1) + layers * self.layout.far_field
 
     def _all_interfere(self, rounds: int) -> np.ndarray:
         """Every UE of every other cell, dealt evenly and afresh over the subchannels."""

@@ -49,7 +49,18 @@ class Parts(NamedTuple):
         """The cell as they use its spectrum."""
         policy, channel = self.policy, self.channel
         cell = settings.cell(1 if policy.uses_whole_band else settings.N, payload, policy.everyone_transmits)
-        return self.uplink.fit_cell(channel.fit_cell(replace(cell, sharers_interfere=not channel.sinr_is_final)), bits)
+        cell = self.uplink.fit_cell(channel.fit_cell(replace(cell, sharers_interfere=not channel.sinr_is_final)), bits)
+        if cell.antennas > 1 and not channel.sums_antennas:
+            raise ConfigError(
+                f"The channel {type(channel).__name__} gives one power for each UE, and no gain for each of "
+                f"uplink.antennas={cell.antennas}. Use channel=ppp or cell, or another uplink."
+            )
+        if self.uplink.sums and policy.rounds_per_aggregation > 1:
+            raise ConfigError(
+                "Over the air each round gives a sum of its own, and this policy collects single uploads over several "
+                "rounds. Use policy=rs with a larger N."
+            )
+        return cell
 
 
 @saves(
@@ -132,6 +143,8 @@ class Radio(Stateful):
             watts = watts * _of(ues, links.power)
         if grant.power is not None:
             watts = watts * grant.power
+        if delivery.air is not None:
+            watts = watts * delivery.air.power
         self.meter.charge(ues, delivery, watts, self.uplink.deadline, self.policy.rounds_per_aggregation)
         if ues.ndim == 1:
             self.round += 1
@@ -162,14 +175,16 @@ class Radio(Stateful):
     @property
     def largest_block(self) -> int:
         """The most rounds to ask of :meth:`transmit` at once. Results do not depend on the blocks."""
-        return max(1, _DRAWS_AT_ONCE // (self.cell.num_ues + NUM_NEIGHBOURS * self.cell.num_subchannels))
+        return max(
+            1, _DRAWS_AT_ONCE // (self.cell.num_ues + NUM_NEIGHBOURS * self.cell.num_subchannels * self.cell.layers)
+        )
 
     def step(self) -> Masks:
         """Simulate the next round."""
         return Masks(*(rows[0] for rows in self.run(1)))
 
     def run(self, rounds: int, learn: Callable[[Grant, Delivery], None] | None = None) -> Masks:
-        """Simulate the next ``rounds`` rounds. ``learn`` is told of each, unless they are simulated in blocks."""
+        """Simulate the next ``rounds`` rounds. ``learn`` is told of each, or of each block, before it is recorded."""
         check_mask_size(rounds, self.cell.num_ues)
         masks = empty_masks(rounds, self.cell.num_ues)
         for first in range(0, rounds, self.largest_block):
@@ -182,9 +197,9 @@ class Radio(Stateful):
         while True:
             yield self.step()
 
-    def transmit(self, rounds: int) -> Uploads:
-        """Simulate the next ``rounds`` rounds, and tell only what learning may know."""
-        return self._simulate(rounds)[0]
+    def transmit(self, rounds: int, learn: Callable[[Grant, Delivery], None] | None = None) -> Uploads:
+        """As :meth:`run`, for one block. It tells only what learning may know."""
+        return self._simulate(rounds, learn)[0]
 
     def _simulate(
         self, rounds: int, learn: Callable[[Grant, Delivery], None] | None = None
@@ -193,6 +208,8 @@ class Radio(Stateful):
         if self._select_block:
             grant = Grant(self._select_block(self.round, block.signal, block.path_gain))
             delivery = self._send(grant, block)
+            if learn:
+                learn(grant, delivery)
             self.record(grant, delivery, block)
             return Uploads(grant.ues, delivery.decoded), delivery.sinr, block
         shape = (rounds, self.cell.slots)
@@ -212,7 +229,8 @@ class Radio(Stateful):
         signal = _of(ues, links.signal) if grant.power is None else _of(ues, links.signal) * grant.power
         used = slice(slots) if slots <= subchannels else np.arange(slots) % subchannels
         ready, bits = self.meter.ready(ues), self.meter.workload.bits
-        transmission = Transmission(ues, signal, links.interference[..., used], ready, bits, grant.bandwidth)
+        band = links.interference.sum(axis=-1) if self.uplink.sums else None
+        transmission = Transmission(ues, signal, links.interference[..., used], ready, bits, grant.bandwidth, band)
         if self._deliver_block:
             return self._deliver_block(transmission)
         return checked_delivery(self.uplink, transmission)

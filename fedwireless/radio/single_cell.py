@@ -92,7 +92,7 @@ class SingleCell(PlacedChannel):
         placed = self._place((rounds, self.cell.num_ues)) if self.mobile else self.layout
         self._power = placed.power
         noise = np.full((rounds, self.cell.num_subchannels), self.cell.noise)
-        return Conditions(placed.gains * self.fading.draw(rounds), noise, placed.gains)
+        return Conditions(placed.gains * self.fading.draw(rounds), noise, placed.gains * self.cell.antennas)
 
     def network(self) -> dict[str, np.ndarray]:
         borders = np.concatenate([circle(self.min_distance), circle(self.radius)])

@@ -4,6 +4,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from fedwireless.core.air import AirSum
 from fedwireless.core.errors import PluginError
 from fedwireless.core.stateful import Stateful, saves
 from fedwireless.radio.cell import Cell
@@ -19,6 +20,7 @@ class Transmission(NamedTuple):
         ready: The seconds until each has computed its update.
         bits: The size of one upload.
         bandwidth: The shares of W that the policy granted, if it did.
+        band_interference: That of all subchannels together, one number for a round.
     """
 
     ues: np.ndarray
@@ -27,6 +29,7 @@ class Transmission(NamedTuple):
     ready: np.ndarray
     bits: float
     bandwidth: np.ndarray | None = None
+    band_interference: Any = None
 
     @property
     def sinr(self) -> np.ndarray:
@@ -42,12 +45,14 @@ class Delivery(NamedTuple):
         sinr: Its linear SINR.
         airtime: The seconds for which it was sent.
         sent: The share of its bits that were sent.
+        air: For an uplink that ``sums``, what it does to the sum.
     """
 
     decoded: Any
     sinr: Any
     airtime: Any
     sent: Any = 1.0
+    air: AirSum | None = None
 
 
 @saves("rng")
@@ -60,6 +65,9 @@ class Uplink(Stateful):
 
     takes_bandwidth: ClassVar[bool] = False
     """Set it if :meth:`deliver` follows a policy's ``Grant(bandwidth=)``. Otherwise such a grant is refused."""
+
+    sums: ClassVar[bool] = False
+    """Set it if the AP hears only the sum of the updates, as ``Delivery.air`` describes it."""
 
     deadline: float | None = None
     cell: Cell
@@ -93,10 +101,10 @@ def checked_delivery(uplink: Uplink, transmission: Transmission) -> Delivery:
     """A plug-in's delivery with an entry for each upload, or an error that names the uplink."""
     delivery, shape = uplink.deliver(transmission), transmission.ues.shape
     try:
-        decoded, sinr, airtime, sent = (np.broadcast_to(part, shape) for part in delivery)
+        decoded, sinr, airtime, sent = (np.broadcast_to(part, shape) for part in delivery[:4])
         if (decoded.dtype == bool or not decoded.size) and (np.isfinite(airtime) & (airtime >= 0)).all():
-            return Delivery(decoded.astype(bool), sinr, airtime, sent)
-    except (TypeError, ValueError):
+            return Delivery(decoded.astype(bool), sinr, airtime, sent, *delivery[4:])
+    except (TypeError, ValueError, KeyError):
         pass
     raise PluginError(
         f"Uplink {type(uplink).__name__} must return Delivery(decoded, sinr, airtime): for each of the {shape[-1]} "

@@ -52,6 +52,7 @@ _LABELS = {
     "beta": "Local error level β",
     "scheduled": "Uploads scheduled (count)",
     "decoded": "Uploads decoded (count)",
+    "sum_error": "Squared error of the sums, over their own",
     "decoding_rate": "Uploads decoded (fraction)",
     "fairness": "Jain's fairness index",
     "mse": "Test mean squared error",

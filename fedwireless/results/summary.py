@@ -99,6 +99,8 @@ def _why_lost(config: Mapping[str, Any]) -> str:
             f"no UE computed and sent within uplink.deadline={uplink['deadline']:g} seconds. Raise it, or run with "
             "uplink.deadline=null to see how long a round takes."
         )
+    if uplink["name"] == "analog":
+        return "every UE's signal was below uplink.cutoff_db, or zero. Lower that, or use uplink.power=optimal."
     if "_target_" in uplink:
         return f"uplink={uplink['name']} delivered none."
     return f"no SINR passed the threshold of theta={config['theta']:g} dB. Lower theta, or run more rounds."
@@ -116,7 +118,9 @@ def headline(result: Result) -> str:
     choices = ", ".join(config[group]["name"] for group in ("model", "algorithm", "policy"))
     name = f"{config['name']}: " if config["name"] else ""
     uplink = config.get("uplink", {"name": "threshold"})["name"]
-    rules = [f"{uplink} uplink"] * (uplink != "threshold") + [f"theta={config['theta']:g} dB"] * (uplink != "rate")
+    rules = [f"{uplink} uplink"] * (uplink != "threshold") + [f"theta={config['theta']:g} dB"] * (
+        uplink not in ("rate", "analog")
+    )
     radio = ", ".join([f"K={config['K']}", f"N={config['N']}", *rules])
     return f"{name}{choices} on {result.summary['data']['source']}, {radio}"
 
@@ -148,7 +152,7 @@ def report(result: Result) -> str:
         if (worst := summary.get("worst_class")) and _stands_out(worst, summary):
             entries["worst class"] = f"{worst['class']!r}, with an accuracy of {worst['accuracy']:.4f}"
         entries["test set"] = _test_set(summary["data"]["test_samples"], metric, final[metric]["mean"])
-    entries |= {name: _figure(final[name]) for name in ("duality_gap", "beta") if name in final}
+    entries |= {name: _figure(final[name]) for name in ("duality_gap", "beta", "sum_error") if name in final}
     if "decoding_rate" in final:
         entries["decoded"] = f"{_figure(final['decoding_rate'])} of the uploads"
         if prediction:

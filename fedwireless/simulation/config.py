@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from fedwireless.core.components import GROUPS, Component, flat, nested, resolve
+from fedwireless.core.components import GROUPS, Component, choice_in, flat, nested, resolve
 from fedwireless.core.errors import ConfigError, UnusedOption
 from fedwireless.core.options import build, options_of, unknown
 from fedwireless.data import File, Mnist, Partition, Source
@@ -77,14 +77,16 @@ def configure(settings: Mapping[str, Any]) -> Config:
 
     model_choice = resolve("model", groups["model"])
     model = model_of(model_choice)
-    algorithm = _algorithm(groups["algorithm"], model, model_choice.name)
+    uplink = resolve("uplink", groups["uplink"], Uplink)
+    is_summed = getattr(uplink.factory, "sums", False)
+    algorithm = _algorithm(groups["algorithm"], model, model_choice.name, "fedavg" if is_summed else model.algorithm)
     is_dual = algorithm.derives_from(DualAlgorithm)
     defaults = {"xi": model.head_xi if is_dual and isinstance(model, NeuralModel) else model.xi, "trials": model.trials}
     config = Config(
         build(Settings, values | {key: value for key, value in defaults.items() if values.get(key) is None}),
         policy=resolve("policy", groups["policy"], Policy),
         channel=resolve("channel", groups["channel"], Channel),
-        uplink=resolve("uplink", groups["uplink"], Uplink),
+        uplink=uplink,
         compute=resolve("compute", groups["compute"], Compute),
         algorithm=algorithm,
         compression=resolve("compression", groups["compression"], Compression),
@@ -99,7 +101,14 @@ def configure(settings: Mapping[str, Any]) -> Config:
     _check_combination(config, model, is_dual)
     if config.settings.regress:
         _check_regression(config)
-    return replace(config, notes=tuple(_idle_notes(config, flat(nested(settings)))))
+    notes = list(_idle_notes(config, flat(nested(settings))))
+    if is_summed:
+        _check_sum(config)
+        if model.algorithm != "fedavg" and not choice_in(groups["algorithm"]):
+            notes.append(
+                f"uplink={uplink.name} trains by fedavg, not {model.algorithm}. To compare uplinks, set algorithm=fedavg."
+            )
+    return replace(config, notes=tuple(notes))
 
 
 def _idle_notes(config: Config, given: Mapping[str, Any]) -> Iterator[str]:
@@ -125,8 +134,8 @@ def _idle_notes(config: Config, given: Mapping[str, Any]) -> Iterator[str]:
             yield f"{key} has no effect {reason}"
 
 
-def _algorithm(given: dict[str, Any], model: Model, model_name: str) -> Component:
-    algorithm = resolve("algorithm", given, Algorithm, model.algorithm)
+def _algorithm(given: dict[str, Any], model: Model, model_name: str, default: str) -> Component:
+    algorithm = resolve("algorithm", given, Algorithm, default)
     options = dict(algorithm.options)
     if algorithm.derives_from(DualAlgorithm) and not isinstance(model, NeuralModel):
         if not isinstance(model, LinearModel):
@@ -165,6 +174,23 @@ def _check_builds(group: str, component: Component) -> None:
     except TypeError as error:
         raise ConfigError(f"Cannot build {group}={component.name}: {error}. Give it as {group}.NAME=VALUE.") from None
     component.create()  # A class checks how its own options fit together.
+
+
+def _check_sum(config: Config) -> None:
+    heard = f"under uplink={config.uplink.name} the AP hears only a noisy sum of the updates"
+    if not getattr(config.algorithm.factory, "needs_only_sum", False):
+        own = (
+            ", or take them through self.weighted_sum and set needs_only_sum = True" if config.algorithm.target else ""
+        )
+        raise ConfigError(
+            f"algorithm={config.algorithm.name} needs each single update as it was sent, and {heard}. Use "
+            f"algorithm=fedavg{own}."
+        )
+    if config.compression.name != "none":
+        raise ConfigError(
+            f"compression={config.compression.name} codes each update in bits of its own, and {heard}. Use "
+            "compression=none."
+        )
 
 
 def _check_combination(config: Config, model: Model, is_dual: bool) -> None:

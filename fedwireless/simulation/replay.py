@@ -1,22 +1,21 @@
 """What a trial does not keep, found by playing its radio again. The model learns only if the radio asks it."""
 
 import math
+from functools import partial
 
 import numpy as np
 
 from fedwireless.core.errors import PluginError
 from fedwireless.radio.masks import Masks
 from fedwireless.radio.meter import COSTS
-from fedwireless.simulation.round import play_round
+from fedwireless.simulation.round import learn, play_round
 from fedwireless.simulation.trial import Trial
 
 
 def masks_of(trial: Trial) -> Masks:
     """So neither the round loop nor a checkpoint grows with the rounds."""
     twin = trial.twin()
-    masks = twin.radio.run(
-        trial.radio.round, lambda grant, delivery: twin.learner.learn(grant.ues, delivery.decoded, grant.probability)
-    )
+    masks = twin.radio.run(trial.radio.round, None if twin.radio.schedules_blocks else partial(learn, twin.learner))
     if not _has_repeated(twin, trial):
         raise PluginError(
             f"save_masks replays the radio, and policy={trial.config.policy.name} with channel="

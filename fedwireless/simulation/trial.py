@@ -63,7 +63,7 @@ class Trial(Stateful):
 
             algorithm = DualHead(algorithm)
         slots, period = parts.cell(settings).slots, parts.policy.rounds_per_aggregation
-        protocol = Protocol(slots * period, period)
+        protocol = Protocol(slots * period, period, is_summed=parts.uplink.sums)
         algorithm.attach(model.task(problem), protocol, config.compression.create(), streams)
         self.learner = Learner(algorithm, protocol, fast)
         self.radio = Radio(settings, parts, index, algorithm.payload, self.learner, fast=fast)
