@@ -69,9 +69,9 @@ class Cell(Fixed):
                 "This policy has all UEs share the subchannels, and this uplink takes uplink.layers on each. For all "
                 "to send, use policy=rr with N·uplink.layers = K."
             )
-        if self.num_subchannels * layers > self.num_ues:
+        if (needed := self.num_subchannels * layers) > self.num_ues:
             raise ConfigError(
-                f"N={self.num_subchannels} subchannels with uplink.layers={layers} need {self.num_subchannels * layers} "
+                f"N={self.num_subchannels} subchannels with uplink.layers={layers} need {needed} "
                 f"UEs in each round, and K={self.num_ues}. Lower N or uplink.layers, or raise K."
             )
         return replace(self, layers=layers)

@@ -106,7 +106,7 @@ def configure(settings: Mapping[str, Any]) -> Config:
         _check_sum(config)
         if model.algorithm != "fedavg" and not choice_in(groups["algorithm"]):
             notes.append(
-                f"uplink={uplink.name} trains by fedavg, not {model.algorithm}. To compare uplinks, set algorithm=fedavg."
+                f"uplink={uplink.name} trains by fedavg, not {model.algorithm}. Compare with algorithm=fedavg."
             )
     return replace(config, notes=tuple(notes))
 

@@ -112,7 +112,7 @@ class Few(fedwireless.Policy):
 @pytest.mark.parametrize("policy", ["rs", "rr", "pf", "age", "multi_round", "oort", Few])
 def test_policies_fill_the_layers_and_a_run_resumes(tiny, uplink, policy):
     settings = tiny | {"uplink": uplink, "policy": policy, "K": 12, "N": 2, "channel.correlation": 0.5, "trials": 1}
-    fedwireless.run(**settings | {"rounds": 5}, folder="run", save_masks=True, plot=False)
+    fedwireless.run(**settings | {"rounds": 5}, folder="run", save_masks=True)
     resumed, whole = fedwireless.run(resume="run", rounds=14), fedwireless.run(**settings | {"rounds": 14})
     np.testing.assert_equal(resumed.metrics, whole.metrics)
     assert whole.final("scheduled") == (42 if policy is Few else 84) and whole.final("decoded") > 0
