@@ -28,6 +28,16 @@ def test_rr_wraps_round():
     assert (make_radio(policy="rr", K=103, N=10).run(103).scheduled.sum(axis=0) == 10).all()
 
 
+def test_reshuffled_rr_gives_each_ue_one_turn_in_each_cycle():
+    policy = {"name": "rr", "reshuffle": True}
+    rounds = schedule(policy, 46)
+    assert all(len(ues) == 5 for ues in rounds) and rounds[:23] != rounds[23:]
+    turns = make_radio(policy=policy, **CELL).run(46).scheduled.cumsum(axis=0)
+    assert np.ptp(turns, axis=1).max() == 1
+    stepped = make_radio(policy=policy, **CELL)
+    assert rounds == [set(np.flatnonzero(stepped.step().scheduled)) for _ in range(46)]
+
+
 def test_pf_is_the_plain_rule():
     drawn = conditions()
     history, expected = [drawn.path_gain], []

@@ -63,7 +63,7 @@ def test_a_trace_is_replayed():
     np.testing.assert_allclose(masks.sinr_db[1], [-1, 2, 9])
     with pytest.raises(ConfigError, match="only 2 rounds"):
         make_radio(channel=trace, K=3, N=3).run(3)
-    with pytest.raises(ConfigError, match="'a', 'b', 'c'.*set K=3"):
+    with pytest.raises(ConfigError, match=r"'a', 'b', 'c'.*set K=3"):
         make_radio(channel=trace)
 
 
