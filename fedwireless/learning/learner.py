@@ -103,7 +103,8 @@ class Learner:
         reception = self._reception
         if air is None or learn_block:
             reception.air = air and air.in_rows()
-            return (learn_block or self._algorithm.learn)(np.ascontiguousarray(ues), np.ascontiguousarray(decoded))
+            (learn_block or self._algorithm.learn)(np.ascontiguousarray(ues), np.ascontiguousarray(decoded))
+            return
         for row, is_heard in enumerate(decoded):
             gains, noise, power, rng = air.in_rows().part(row)
             heard = AirSum(gains[is_heard], noise, power[is_heard], rng)

@@ -8,7 +8,7 @@ from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 from queue import SimpleQueue
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import issparse
@@ -41,7 +41,7 @@ def _kept_bytes(trial: Trial) -> int:
     task = trial.algorithm.task
     assert isinstance(task, CompiledTask)
     owners = (trial.algorithm, task, trial.radio.channel)
-    values = [*task.samples[1:], *(value for owner in owners for value in vars(owner).values())]
+    values: list[Any] = [*task.samples[1:], *(value for owner in owners for value in vars(owner).values())]
     layout = 8 * NUM_NEIGHBOURS * trial.config.settings.K
     values += [value.data for value in values if issparse(value)] * 2  # The second counts their indices.
     return layout + sum(value.nbytes for value in values if isinstance(value, np.ndarray))

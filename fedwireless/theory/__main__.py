@@ -122,7 +122,7 @@ def _cell(column: str, policy: str, settings: dict[str, Any]) -> str:
     return _number(_COLUMNS[column][0](policy, **settings))
 
 
-def _number(value: float) -> str:
+def _number(value: float | np.ndarray) -> str:
     return f"{value:,.0f}" if 1e3 <= value < 1e8 else f"{value:#.4g}"
 
 

@@ -45,7 +45,7 @@ def ue_decoding_rates(policy: str, **settings: Any) -> np.ndarray:
     if (family := options.checked(Setting, {"family": settings.get("family", "per_ue")})["family"]) != "per_ue":
         raise ConfigError(f"family={family} knows only an average UE. Leave family out, or use decoding_rate.")
     for key in ("K", "layouts"):
-        if np.ndim(settings.get(key)):
+        if np.ndim(settings.get(key, 1)):
             raise ConfigError(f"{key} sets the shape of the result, so it must be one number. Call once for each.")
     tables: list[np.ndarray] = []
 

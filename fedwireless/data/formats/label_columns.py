@@ -41,7 +41,9 @@ def _are_words(places: Sequence[Place], classes: Collection[str]) -> bool:
         words, codes = table.text(column)
         if any(word in classes and not is_number(word) for word in words):
             return True
-        votes += np.bincount(codes) @ [0 if is_missing(word) else -1 if is_number(word) else 1 for word in words]
+        for word, count in zip(words, np.bincount(codes).tolist(), strict=True):
+            if not is_missing(word):
+                votes += -count if is_number(word) else count
     return votes >= 0
 
 
@@ -61,7 +63,7 @@ def _words(places: Sequence[Place], texts: Sequence[Column], meant: Collection[s
     for (table, column), (words, codes) in zip(places, texts, strict=True):
         is_absent = np.array([is_missing(word, words) and word not in meant for word in words])
         for row in np.sort(np.unique(codes, return_index=True)[1][~is_absent]):
-            word = words[codes[row]]
+            word = str(words[codes[row]])
             earlier = spellings.setdefault(fold(word), word)
             if earlier != word and not (earlier in meant and word in meant):
                 raise table.error(row, column, f"{word!r} and {earlier!r} differ only in letter case or spacing. {fix}")

@@ -48,6 +48,6 @@ def hold(table: np.ndarray, has_report: np.ndarray) -> int:
     for column, reported in zip(table.T, has_report.T, strict=True):
         rounds = np.flatnonzero(reported)
         held = column[rounds[:-1]].repeat(np.diff(rounds))
-        filled += np.count_nonzero(~np.isnan(held) & ~reported[rounds[0] : rounds[-1]])
+        filled += int(np.count_nonzero(~np.isnan(held) & ~reported[rounds[0] : rounds[-1]]))
         column[rounds[0] : rounds[-1]] = held
-    return int(filled)
+    return filled

@@ -40,5 +40,5 @@ def by_types(choose: Callable[..., Any]) -> Any:
     def kernel(*arguments: Any) -> Any:
         raise TypeError(f"{choose.__name__} runs only inside a kernel.")
 
-    overload(kernel, jit_options=_SETTINGS)(choose)
+    overload(kernel, jit_options=cast(Any, _SETTINGS))(choose)
     return kernel
