@@ -1,4 +1,4 @@
-"""``python -m experiments [NAME ...]``: the paper's figures, verdicts on its claims, and studies of age and cost."""
+"""``python -m experiments [NAME ...]``: the paper's figures, verdicts on its claims, and our own studies."""
 
 import argparse
 import sys
@@ -7,22 +7,24 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
+from experiments.advice import advice
 from experiments.age import age
 from experiments.claims import claims, pilot
 from experiments.costs import costs
+from experiments.damping import damping
 from experiments.decoding import decoding_rates
 from experiments.predictions import rounds_vs_g, rounds_vs_n, rounds_vs_theta
 from experiments.study import Study
 from experiments.training import algorithms, cnn, gap_vs_n, svm
+from experiments.uplinks import uplinks
 from experiments.workers import job, workers
 from fedwireless import FedWirelessError
 
 Experiment = Callable[[Study], None]
 UNTRAINED = (decoding_rates, rounds_vs_g, rounds_vs_theta, rounds_vs_n)
 """Those that train nothing. They need no data, and each is one job for a worker."""
-EXPERIMENTS: dict[str, Experiment] = {
-    one.__name__: one for one in (*UNTRAINED, claims, algorithms, svm, cnn, gap_vs_n, age, costs)
-}
+TRAINED = (claims, algorithms, svm, cnn, gap_vs_n, damping, advice, age, costs, uplinks)
+EXPERIMENTS: dict[str, Experiment] = {one.__name__: one for one in (*UNTRAINED, *TRAINED)}
 
 
 def _perform(experiment: Experiment, study: Study) -> None:
@@ -61,9 +63,9 @@ def main() -> None:
     if options.pilot and options.names:
         parser.error("--pilot covers all the claims, and takes no NAME")
     folder = options.out or Path("outputs", "experiments-quick" if options.quick else "experiments")
-    chosen = [pilot] if options.pilot else [EXPERIMENTS[name] for name in dict.fromkeys(options.names or EXPERIMENTS)]
+    chosen = [EXPERIMENTS[name] for name in dict.fromkeys(options.names or EXPERIMENTS)]
     started = time.monotonic()
-    _perform_all(chosen, Study(folder, options.quick, options.download))
+    _perform_all([pilot] if options.pilot else chosen, Study(folder, options.quick, options.download))
     print(f"After {time.monotonic() - started:.0f} s, the figures and tables are in {folder}")
 
 

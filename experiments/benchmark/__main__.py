@@ -17,6 +17,7 @@ from experiments.benchmark.files import files
 from experiments.benchmark.measure import hardware, measure
 from experiments.benchmark.peers import ROUNDS, against_peers, peers
 from experiments.benchmark.trials import trials
+from experiments.benchmark.variants import variants
 from fedwireless.data import Mnist
 
 
@@ -91,7 +92,7 @@ def resnet18(repeats: int, quick: bool) -> None:
 
 def main() -> None:
     parts: dict[str, Any] = {
-        part.__name__: part for part in (peers, trials, files, startup, scale, resnet18, launchers)
+        part.__name__: part for part in (peers, trials, variants, files, startup, scale, resnet18, launchers)
     }
     choices = parts | {model: functools.partial(against_peers, model) for model in ROUNDS}
     parser = argparse.ArgumentParser("python -m experiments.benchmark", description=__doc__)

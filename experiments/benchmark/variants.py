@@ -1,4 +1,4 @@
-"""What a round of the SVM costs under each uplink, for each update that it delivers."""
+"""What a round of the SVM costs under each uplink and damping, for each update that it delivers."""
 
 from typing import Any
 
@@ -9,9 +9,10 @@ def _mimo(antennas: int, layers: int) -> dict[str, Any]:
     return {"name": "mimo", "antennas": antennas, "layers": layers}
 
 
-def uplinks(repeats: int, quick: bool) -> None:
+def variants(repeats: int, quick: bool) -> None:
     cases: dict[str, dict[str, Any]] = {
         "threshold": {},
+        "damping=search": {"algorithm": {"damping": "search"}},
         "noma": {"uplink": "noma"},
         "mimo, M=4": {"uplink": "mimo"},
         "mimo, M=64, L=8": {"uplink": _mimo(64, 8)},
@@ -23,4 +24,4 @@ def uplinks(repeats: int, quick: bool) -> None:
     results = medians({name: ours(**common | case) for name, case in cases.items()}, repeats)
     each = {name: 1e3 * got["ms"] / cases[name].get("N", 10) for name, got in results.items()}
     rows = [[name, f"{micros:.1f}", f"{micros / each['threshold']:.2f}×"] for name, micros in each.items()]
-    print_table(["Uplink, at 0 dB", "µs for each update delivered", "Over the default"], rows)
+    print_table(["The SVM at 0 dB", "µs for each update delivered", "Over the default"], rows)
