@@ -12,7 +12,6 @@ from fedwireless.runs.sweeps import job_name
 
 PILOT_SEED = 1000
 _FEWEST = {"svm": 20, "cnn": 5}  # Also the trials of the pilot.
-_MOST_CNN = {20: 30, -25: 10}  # By θ: what two cores can do in a few minutes.
 
 
 def _key(question: Question) -> str:
@@ -39,12 +38,7 @@ def planned(study: Study, runs: list[Settings]) -> list[Result]:
     for question in questions():
         for run in question.runs:
             most[_name(run)] = max(most.get(_name(run), 0), needed[_key(question)])
-
-    def trials(run: Settings) -> int:
-        count = max(_fewest(run), most.get(_name(run), 0))
-        return min(count, _MOST_CNN[run["theta"]]) if run.get("model") == "cnn" else count
-
-    return list(_run(study, runs, 0, trials).values())
+    return list(_run(study, runs, 0, lambda run: max(_fewest(run), most.get(_name(run), 0))).values())
 
 
 def _all_runs() -> dict[str, Settings]:
