@@ -204,10 +204,11 @@ def test_leaf_users_are_owners(tmp_path):
     }
     (tmp_path / "train").mkdir()
     for names in ("c", "ab"):
-        content = {"users": list(names), "user_data": {name: users[name] for name in names}}
+        content = {"users": list(names), "user_data": {name: users[name] for name in reversed(names)}}
         (tmp_path / "train" / f"{names}.json").write_text(json.dumps(content))
     data = File(path=str(tmp_path / "train"), test_path=str(tmp_path / "train" / "c.json")).load()
     assert np.bincount(data.owners).tolist() == [5, 6, 4] and data.x_train[data.owners == 1, 1].tolist() == [-2] * 6
+    assert data.owners[0] == 0  # Rows follow the list of users.
     for content, message in (({"user_data": {"a": {"x": ["text"], "y": [0]}}}, "tokens"), ([{"x": 1}], "no user_data")):
         (tmp_path / "bad.json").write_text(json.dumps(content))
         with pytest.raises(DataError, match=message):

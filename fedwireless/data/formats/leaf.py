@@ -58,6 +58,7 @@ def _users(file: InputFile) -> list[tuple[str, np.ndarray, list[Any]]]:
         is_paired = isinstance(own, dict) and isinstance(own.get("x"), np.ndarray) and isinstance(own.get("y"), list)
         if not is_paired or len(own["x"]) != len(own["y"]):
             raise DataError(f"{file.path}: user {name!r} needs lists x and y of one length. {_FORM}")
-    if isinstance(content.get("users"), list) and (odd := set(map(str, content["users"])) ^ data.keys()):
+    users = dict.fromkeys(map(str, content["users"] if isinstance(content.get("users"), list) else data))
+    if odd := users.keys() ^ data.keys():
         raise DataError(f"{file.path}: user {min(odd)!r} is in only one of users and user_data. Make them agree.")
-    return [(name, own["x"], own["y"]) for name, own in data.items()]
+    return [(name, data[name]["x"], data[name]["y"]) for name in users]
