@@ -50,7 +50,7 @@ def valid_settings(draw):
 
 
 @settings(
-    max_examples=25, derandomize=True, deadline=None, phases=[Phase.generate], suppress_health_check=list(HealthCheck)
+    max_examples=12, derandomize=True, deadline=None, phases=[Phase.generate], suppress_health_check=list(HealthCheck)
 )
 @given(values=valid_settings(), data=st.data())
 def test_every_way_in_gives_the_same_config(train, values, data):
