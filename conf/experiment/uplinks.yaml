@@ -1,5 +1,5 @@
 # @package _global_
-# Five uplinks in the same 1.44 MHz. `python -m experiments uplinks` varies K and the antennas, and tunes theta.
+# The five uplinks in the same 1.44 MHz, on skewed digits.
 policy: pf
 algorithm: {name: fedavg, steps: 5, batch_size: 8}
 partition: {name: dirichlet, concentration: 1.0}

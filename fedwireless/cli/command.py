@@ -31,7 +31,7 @@ def _in_our_words(words: Sequence[str]) -> int:
     if {"-h", "--help"} & set(words):
         from fedwireless.cli.help import help_text
 
-        print(help_text())
+        print(help_text(words))
         return 0
     try:
         return _dispatch(parse(words))

@@ -3,6 +3,7 @@
 import copy
 import inspect
 import pkgutil
+from collections.abc import Collection
 
 from fedwireless.core.components import GROUPS, builtin_options, choices
 from fedwireless.core.defaults import CONF, DEFAULT_CHOICES
@@ -17,6 +18,7 @@ A run:     python -m fedwireless.train policy=rr theta=-25
 A sweep:   python -m fedwireless.train -m policy=rs,rr,pf theta='range(-25,21,15)'
 A plug-in: python -m fedwireless.train policy=my_module.MyPolicy    (or policy._target_=...)
 
+  --help PART                     Only one part of this text: keys, presets, or a group such as policy.
   -m                              Sweep over lists of values, then draw the comparison.
   --cfg job                       Print the resolved config, and run nothing.
   --config-name FILE              Read settings from a YAML file, such as a saved --cfg job.
@@ -25,31 +27,44 @@ A plug-in: python -m fedwireless.train policy=my_module.MyPolicy    (or policy._
   hydra.run.dir=DIR               The run's folder; by default a new one in outputs/.
   hydra.sweep.dir=DIR             A sweep's folder. Running into it again does only what is unfinished.
   hydra/launcher=joblib           Run a sweep in parallel. Also submitit_local, submitit_slurm and ray.
-  hydra/sweeper=optuna            Search values such as theta='interval(-25,20)' for the best final metric.
+  hydra/sweeper=optuna            Search values such as theta='interval(-25,20)' for the best final metric."""
+_KEYS = "Keys, with their defaults. Where null stands for a value that depends on the model, the text gives it."
 
-Keys, with their defaults. Where null stands for a value that depends on the model, the text gives it."""
-
-_DEFAULTS = DEFAULT_CHOICES | {"algorithm": "cocoa where the model has a dual, else fedavg"}
+_DEFAULTS = DEFAULT_CHOICES | {"algorithm": "cocoa where the model has a dual and the uplink is digital, else fedavg"}
 _FOR_THE_SVM = {"data.samples_per_ue": 5, "data.classes": "[0,8]"}
 
 
-def help_text() -> str:
-    lines = [_HEAD, *(help_entry(name, field) for name, field in options_of(Settings).items())]
-    for group in GROUPS:
-        lines += ["", f"{group} (default: {_DEFAULTS[group]})"]
-        entries: dict[str, list[str]] = {}
-        for name, target in choices(group).items():
-            meaning = (inspect.getdoc(pkgutil.resolve_name(target)) or "").split("\n\n")[0]
-            lines.append(help_line(f"{group}={name}", meaning))
-            for key, field in builtin_options(group, name).items():
-                field = copy.copy(field)
-                field.default = _FOR_THE_SVM.get(f"{group}.{key}", field.default)
-                entries.setdefault(help_entry(f"  {group}.{key}", field), []).append(name)
-        for takers in dict.fromkeys(map(tuple, entries.values())):
-            lines.append(f"  Options of {', '.join(takers)}:")
-            lines += [entry for entry, names in entries.items() if tuple(names) == takers]
-    lines += ["", "Presets"]
+def help_text(words: Collection[str] = ()) -> str:
+    """The parts that ``words`` name, or else all of it."""
+    parts = {"keys": _keys(), **{group: _group(group) for group in GROUPS}, "presets": _presets()}
+    overview = ["Groups, and their choices", *(help_line(group, ", ".join(choices(group))) for group in GROUPS)]
+    shown = [lines for name, lines in parts.items() if name in words] or [[_HEAD], overview, *parts.values()]
+    return "\n\n".join("\n".join(lines) for lines in shown)
+
+
+def _keys() -> list[str]:
+    return [_KEYS, *(help_entry(name, field) for name, field in options_of(Settings).items())]
+
+
+def _group(group: str) -> list[str]:
+    lines = [f"{group} (default: {_DEFAULTS[group]})"]
+    entries: dict[str, list[str]] = {}
+    for name, target in choices(group).items():
+        meaning = (inspect.getdoc(pkgutil.resolve_name(target)) or "").split("\n\n")[0]
+        lines.append(help_line(f"{group}={name}", meaning))
+        for key, field in builtin_options(group, name).items():
+            field = copy.copy(field)
+            field.default = _FOR_THE_SVM.get(f"{group}.{key}", field.default)
+            entries.setdefault(help_entry(f"  {group}.{key}", field), []).append(name)
+    for takers in dict.fromkeys(map(tuple, entries.values())):
+        lines.append(f"  Options of {', '.join(takers)}:")
+        lines += [entry for entry, names in entries.items() if tuple(names) == takers]
+    return lines
+
+
+def _presets() -> list[str]:
+    lines = ["Presets"]
     for path in sorted((CONF / "experiment").glob("*.yaml")):
         meaning = path.read_text(encoding="utf-8").splitlines()[1].lstrip("# ")
         lines.append(help_line(f"+experiment={path.stem}", meaning))
-    return "\n".join(lines)
+    return lines

@@ -82,7 +82,10 @@ def help_entry(name: str, field: dataclasses.Field[Any]) -> str:
 
 
 def help_line(usage: str, meaning: str) -> str:
-    return textwrap.fill(meaning, 110, initial_indent=f"  {usage} ".ljust(34), subsequent_indent=" " * 34)
+    """Two columns. A ``usage`` that is too wide for the first gets a line of its own."""
+    indent, left = " " * 34, f"  {usage} "
+    right = textwrap.fill(meaning, 110, initial_indent=indent, subsequent_indent=indent)
+    return left + right[len(left) :] if len(left) <= len(indent) else f"{left.rstrip()}\n{right}"
 
 
 def _convert(value: Any, hint: Any, bounds: Mapping[str, float]) -> Any:

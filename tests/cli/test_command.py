@@ -105,3 +105,8 @@ def test_a_yaml_file_names_a_plug_in(train, tiny_words):
     assert train("resume=run", "rounds=30")[0] == 0
     assert train(*tiny_words, "--config-dir", "mine", "policy=lucky", "resume=run", "rounds=40")[0] == 0
     assert fedwireless.load_run("run").config["policy"] == {"name": "lucky", "_target_": "plugins.Lottery", "boost": 2}
+
+
+def test_help_shows_one_part(train):
+    status, output = train("--help", "uplink")
+    assert status == 0 and "uplink.antennas" in output and "policy=" not in output
