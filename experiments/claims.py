@@ -10,7 +10,7 @@ from experiments.verdicts import UNDECIDED, Finding
 from fedwireless import Result
 from fedwireless.runs.sweeps import job_name
 
-PILOT_SEED = 1000
+PILOT_SEED, _SECOND_SEED = 1000, 1
 _FEWEST = {"svm": 20, "cnn": 5}  # Also the trials of the pilot.
 
 
@@ -32,21 +32,28 @@ def _run(study: Study, runs: Iterable[Settings], seed: int, trials: Callable[[Se
     return study.run(f"paper_seed_{seed}", jobs)
 
 
-def planned(study: Study, runs: list[Settings]) -> list[Result]:
-    """``runs`` on seed 0, each with the most trials that the pilot found any question to need of it."""
-    needed, most = study.config("trials"), dict[str, int]()
-    for question in questions():
+def _most_trials(needed: Iterable[tuple[Question, int]]) -> Callable[[Settings], int]:
+    """A run gets the most trials that any question needs of it."""
+    most: dict[str, int] = {}
+    for question, trials in needed:
         for run in question.runs:
-            most[_name(run)] = max(most.get(_name(run), 0), needed[_key(question)])
-    return list(_run(study, runs, 0, lambda run: max(_fewest(run), most.get(_name(run), 0))).values())
+            most[_name(run)] = max(most.get(_name(run), 0), trials)
+    return lambda run: max(_fewest(run), most.get(_name(run), 0))
 
 
-def _all_runs() -> dict[str, Settings]:
-    return {_name(run): run for question in questions() for run in question.runs}
+def _by_pilot(study: Study) -> Callable[[Settings], int]:
+    needed = study.config("trials")
+    return _most_trials((question, needed[_key(question)]) for question in questions())
 
 
-def _findings(results: dict[str, Result]) -> list[Finding]:
-    return [Finding(one.measure(*(results[_name(run)] for run in one.runs)), one.scale) for one in questions()]
+def planned(study: Study, runs: list[Settings]) -> list[Result]:
+    """``runs`` on seed 0, with the trials that the pilot fixed."""
+    return list(_run(study, runs, 0, _by_pilot(study)).values())
+
+
+def _findings(study: Study, asked: list[Question], seed: int, trials: Callable[[Settings], int]) -> dict[str, Finding]:
+    results = _run(study, [run for question in asked for run in question.runs], seed, trials)
+    return {_key(one): Finding(one.measure(*(results[_name(run)] for run in one.runs)), one.scale) for one in asked}
 
 
 def _cell(finding: Finding) -> str:
@@ -56,30 +63,36 @@ def _cell(finding: Finding) -> str:
     return f"**{verdict}**{', narrowly' * finding.is_narrow()}<br>{finding.figures()}, {trials}"
 
 
-def _write_table(study: Study, name: str, findings: list[Finding]) -> None:
+def _write_table(study: Study, name: str, cells: dict[str, str]) -> None:
     claims: dict[str, dict[str, dict[str, str]]] = {}
-    for question, finding in zip(questions(), findings, strict=True):
-        claims.setdefault(question.claim, {}).setdefault(question.case, {})[question.form] = _cell(finding)
+    for question in questions():
+        claims.setdefault(question.claim, {}).setdefault(question.case, {})[question.form] = cells[_key(question)]
     rows = [
-        ["" if number else claim, case, *(cells.get(form, "") for form in FORMS)]
+        ["" if number else claim, case, *(by_form.get(form, "") for form in FORMS)]
         for claim, cases in claims.items()
-        for number, (case, cells) in enumerate(cases.items())
+        for number, (case, by_form) in enumerate(cases.items())
     ]
     study.table(name, ["Claim", "Case", "As printed", "`cocoa`, fixed", "`cocoa`, search", "`fedavg`"], rows)
 
 
 def claims(study: Study) -> None:
     """The table of claims."""
-    runs = _all_runs()
-    results = planned(study, list(runs.values()))
-    _write_table(study, "claims", _findings(dict(zip(runs, results, strict=True))))
+    first = _findings(study, questions(), 0, _by_pilot(study))
+    # Adding trials until a verdict comes would favour chance. So an open claim on the SVM starts once more, on new
+    # trials alone, with its first attempt as the pilot.
+    of_svm = [one for one in questions() if one.runs[0].get("model", "svm") == "svm"]
+    again = [one for one in of_svm if first[_key(one)].verdict() == UNDECIDED]
+    trials = _most_trials((one, first[_key(one)].trials_needed()) for one in again)
+    second = _findings(study, again, _SECOND_SEED, trials)
+    cells = {key: _cell(finding) for key, finding in first.items()}
+    _write_table(study, "claims", cells | {key: f"{_cell(finding)} †" for key, finding in second.items()})
 
 
 def pilot(study: Study) -> None:
     """The claims on seed 1000, and in trials.yaml the trials that each needs."""
-    findings = _findings(_run(study, _all_runs().values(), PILOT_SEED, _fewest))
-    _write_table(study, "pilot", findings)
-    needed = {_key(one): finding.trials_needed() for one, finding in zip(questions(), findings, strict=True)}
+    findings = _findings(study, questions(), PILOT_SEED, _fewest)
+    _write_table(study, "pilot", {key: _cell(finding) for key, finding in findings.items()})
+    needed = {key: finding.trials_needed() for key, finding in findings.items()}
     text = yaml.safe_dump(needed, allow_unicode=True, sort_keys=False)
     head = "# The trials that each claim needs, as `python -m experiments --pilot` writes them.\n"
     (study.folder / "trials.yaml").write_text(head + text, encoding="utf-8")
