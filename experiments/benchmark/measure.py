@@ -8,12 +8,22 @@ import tempfile
 import time
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from itertools import count
 from pathlib import Path
 from typing import NamedTuple
 
 import psutil
 
 ROOT = Path(__file__).parents[2]
+
+# A process inherits its parent's peak memory, so a small parent stands between this one and the command.
+_LAUNCHER = """
+import os, sys
+_, status, usage = os.wait4(os.spawnv(os.P_NOWAIT, sys.executable, [sys.executable, *sys.argv[2:]]), 0)
+with open(sys.argv[1], "w") as file:
+    print(usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024), file=file)
+sys.exit(status != 0)
+"""
 
 
 class Measured(NamedTuple):
@@ -29,25 +39,22 @@ def measure(arguments: Sequence[str], variables: Mapping[str, str] | None = None
     if "FEDWIRELESS_DATA" in environment:
         environment["FEDWIRELESS_DATA"] = os.path.abspath(environment["FEDWIRELESS_DATA"])
     with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile("w+") as log:
-        started, peak = time.perf_counter(), 0
-        process = psutil.Popen(
-            [sys.executable, *arguments], stdout=log, stderr=subprocess.STDOUT, env=environment, cwd=folder
-        )
-        for turn in range(10**9):
-            finished, status, usage = os.wait4(process.pid, os.WNOHANG)
-            if finished:
+        started, peak, report = time.perf_counter(), 0, Path(folder, ".peak")
+        command = [sys.executable, "-S", "-c", _LAUNCHER, str(report), *arguments]
+        launcher = psutil.Popen(command, stdout=log, stderr=subprocess.STDOUT, env=environment, cwd=folder)
+        for turn in count():
+            if launcher.poll() is not None:
                 break
             if turn % 25 == 0:
                 with suppress(psutil.Error):
-                    peak = max(peak, sum(one.memory_info().rss for one in (process, *process.children(True))))
+                    peak = max(peak, sum(one.memory_info().rss for one in launcher.children(recursive=True)))
             time.sleep(0.02)
         seconds = time.perf_counter() - started
         log.seek(0)
         output = log.read()
-    if status:
-        raise RuntimeError(f"python {' '.join(arguments)} failed:\n{output[-3000:]}")
-    largest = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    return Measured(output, seconds, max(peak, largest) / 1e6)
+        if launcher.returncode:
+            raise RuntimeError(f"python {' '.join(arguments)} failed:\n{output[-3000:]}")
+        return Measured(output, seconds, max(peak, int(report.read_text())) / 1e6)
 
 
 def hardware() -> str:
