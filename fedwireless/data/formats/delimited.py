@@ -12,11 +12,13 @@ from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import suppress
 from functools import reduce
 from itertools import chain, islice
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from fedwireless.data.formats import numbers
+from fedwireless.data.formats.direct import can_read_directly
 from fedwireless.data.formats.layout import Dialect, Layout, find_layout, lines_of, rectangular, split
 from fedwireless.data.formats.table import Row, Table
 from fedwireless.data.formats.text import InputFile
@@ -38,11 +40,13 @@ def read_table(
         likely_mark: Whether the mark in a cell such as 1,234 is a decimal one, unless other cells say otherwise.
     """
     file.check_memory(_BYTES_A_CELL * file.lines)
-    return parse(file, file.blocks, find_layout(file, dialect, known_names), likely_mark)
+    layout = find_layout(file, dialect, known_names)
+    skipped = "\n".join(islice(lines_of(file.blocks()), layout.first_line - 1))
+    return parse(file, file.blocks, layout, likely_mark, directly=can_read_directly(file, skipped))
 
 
-def parse(file: InputFile, blocks: Blocks, layout: Layout, likely_mark: bool = False) -> Table:
-    """The table that ``blocks`` of the file's text hold."""
+def parse(file: InputFile, blocks: Blocks, layout: Layout, likely_mark: bool = False, directly: bool = False) -> Table:
+    """The table that ``blocks`` of the file's text hold. With ``directly``, pandas opens the file itself."""
     width, cells = layout.sample.shape[1], dict.fromkeys(layout.sample.flat)
     file.check_memory(_BYTES_A_CELL * file.lines * layout.length)
 
@@ -54,7 +58,8 @@ def parse(file: InputFile, blocks: Blocks, layout: Layout, likely_mark: bool = F
     if mark is None and layout.delimiter != ";" and not any("," in cell for cell in cells):
         mark = "."  # Semicolons come from the countries that write a thousand as 1.000.
     careful = _Parser(lambda: _rewritten(row for _, row in rows()), layout._replace(delimiter=";", quote='"'), mark)
-    parser, columns = _Parser(lambda: _from_line(blocks(), layout.first_line), layout, mark), None
+    parser = _Parser(lambda: _from_line(blocks(), layout.first_line), layout, mark, file.path if directly else None)
+    columns = None
     if layout.delimiter.isascii() and layout.delimiter != mark:
         with suppress(ValueError, Warning):
             columns = parser.columns()
@@ -87,8 +92,8 @@ class _Stream(io.RawIOBase):
 
 
 class _Parser:
-    def __init__(self, blocks: Blocks, layout: Layout, mark: str | None) -> None:
-        self.blocks, self.layout, self.mark = blocks, layout, mark or _NO_MARK
+    def __init__(self, blocks: Blocks, layout: Layout, mark: str | None, path: Path | None = None) -> None:
+        self.blocks, self.layout, self.mark, self.path = blocks, layout, mark or _NO_MARK, path
 
     def columns(self) -> list[Any]:
         """Each as floats if it can be, and else as text."""
@@ -118,9 +123,15 @@ class _Parser:
     def _typed(self, probe: Any) -> list[Any]:
         types = {column: float if dtype.kind in "iuf" else object for column, dtype in probe.dtypes.items()}
         del probe
-        frame = self._read(dtype=types, na_values={column: _MISSING for column in types if types[column] is float})
+        missing = {column: _MISSING for column in types if types[column] is float}
+        texts = {column: object for column in types if column not in missing}
+        frame = self._read(dtype=texts or None, na_values=missing) if self.path else None
+        if frame is None or any(frame[column].dtype.kind not in "iuf" for column in missing):
+            del frame
+            frame = self._read(dtype=types, na_values=missing)
         return [
-            cells.to_numpy() if cells.dtype == float else cells.astype("category").array for _, cells in frame.items()
+            cells.to_numpy(float) if column in missing else cells.astype("category").array
+            for column, cells in frame.items()
         ]
 
     def _read(self, **options: Any) -> Any:
@@ -129,11 +140,13 @@ class _Parser:
         layout, options = self.layout, {"na_values": _MISSING} | options
         if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1):
             options["float_precision"] = "round_trip"
+        if self.path:
+            options |= {"skiprows": layout.first_line - 1, "compression": None}
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", pd.errors.DtypeWarning)
             warnings.simplefilter("error", pd.errors.ParserWarning)
             return pd.read_csv(
-                _Stream(self.blocks()),
+                self.path.absolute() if self.path else _Stream(self.blocks()),
                 sep=r"\s+" if layout.delimiter == " " else layout.delimiter,
                 quotechar=layout.quote,
                 decimal=self.mark,

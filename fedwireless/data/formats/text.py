@@ -12,6 +12,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from fedwireless.core.errors import ConfigError, DataError
 
 MAX_GB = 4.0
@@ -38,14 +40,17 @@ class InputFile:
     Attributes:
         start: Its first bytes.
         size, lines: Counted once, before anything is kept.
+        is_as_stored: Whether its path gives the same bytes again, and no encoding is named for them.
     """
 
     def __init__(self, path: Path, prefix: str, encoding: str | None = None, max_gb: float = MAX_GB, key: str = "path"):
         self.path, self.prefix, self.encoding, self.max_gb, self._key = path, prefix, encoding, max_gb, prefix + key
         self.start, self.size, self.lines, self._piped = b"", 0, 1, b""
+        self.is_as_stored = encoding is None
         for chunk in self._chunks():
             self.start, self.size = self.start or chunk[:100_000], self.size + len(chunk)
-            self.lines += chunk.count(b"\n") or chunk.count(b"\r")
+            ends = np.count_nonzero(np.frombuffer(chunk, np.uint8) == ord("\n"))  # Far quicker than bytes.count.
+            self.lines += int(ends) or chunk.count(b"\r")
             self.check_memory(self.size)
 
     def check_memory(self, needed: float) -> None:
@@ -67,6 +72,8 @@ class InputFile:
             start = raw.read(10)
             raw.seek(0)
             stream = next((opener(raw) for magic, opener in _COMPRESSED.items() if re.match(magic, start)), raw)
+            if self._piped or stream is not raw:
+                self.is_as_stored = False
             try:
                 yield from iter(lambda: stream.read(_BLOCK), b"")
             except (OSError, EOFError, ValueError, zlib.error, lzma.LZMAError) as error:

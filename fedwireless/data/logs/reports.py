@@ -46,7 +46,15 @@ def reports(table: Table, roles: Roles, keys: TraceKeys, taken: list[str]) -> tu
         taken.append("all rows as one UE's")
     if not is_kept.any():
         raise DataError(f"{table.path} has no row left ({', '.join(taken)}). Check channel.direction and cell_id.")
-    return is_kept, np.unique(codes[is_kept], return_inverse=True)[1]
+    return is_kept, _distinct(codes[is_kept])[1]
+
+
+def _distinct(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """As ``np.unique`` with its inverse, in linear time."""
+    import pandas as pd
+
+    codes, distinct = pd.factorize(values, sort=True)
+    return distinct, codes
 
 
 def _of_one_direction(table: Table, keys: TraceKeys, taken: list[str]) -> np.ndarray:
@@ -68,7 +76,7 @@ def _of_one_direction(table: Table, keys: TraceKeys, taken: list[str]) -> np.nda
 def _identifiers(table: Table, column: int) -> tuple[list[str], np.ndarray]:
     """The distinct ones in numeric order, so ue2 before ue10, and each row's index among them."""
     if table.is_numeric(column) and (np.abs(table.columns[column]) < 2**53).all():
-        values, codes = np.unique(table.columns[column], return_inverse=True)
+        values, codes = _distinct(table.columns[column])
         return [as_category(str(value)) for value in values], codes
 
     def order(name: str) -> list[tuple[int, str]]:

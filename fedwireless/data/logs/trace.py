@@ -37,9 +37,14 @@ class Recording(NamedTuple):
 class _LogFile(InputFile):
     """ns-3's mmWave module writes a blank cell that has no column into its downlink rows."""
 
+    def __init__(self, keys: TraceKeys, prefix: str) -> None:
+        super().__init__(Path(keys.path or "").expanduser(), prefix, keys.encoding, keys.max_gb)
+        self._is_of_mmwave = b"\t1stSym\t" in self.start[:200]
+        self.is_as_stored = self.is_as_stored and not self._is_of_mmwave
+
     def blocks(self, longest_line: float = LONGEST_LINE) -> Iterator[str]:
-        is_of_mmwave = b"\t1stSym\t" in self.start[:200]
-        return (block.replace("\t \t", "\t") if is_of_mmwave else block for block in super().blocks(longest_line))
+        blocks = super().blocks(longest_line)
+        return (block.replace("\t \t", "\t") for block in blocks) if self._is_of_mmwave else blocks
 
 
 def read_trace(
@@ -54,7 +59,7 @@ def read_trace(
 
 
 def read_recording(keys: TraceKeys, prefix: str = "channel.") -> Recording:
-    file = _LogFile(Path(keys.path or "").expanduser(), prefix, keys.encoding, keys.max_gb)
+    file = _LogFile(keys, prefix)
     kind, taken = binary_format(file), list[str]()
     table, array = read_binary(file, kind, keys) if kind else (_text_table(file, keys), "")
     endings = {"db": ("db",), "linear": ("lin", "linear")}
