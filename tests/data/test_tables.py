@@ -60,6 +60,13 @@ def test_rows_with_a_missing_value_are_dropped_or_refused():
     assert len(data.y_train) == 59 and "Left out 1 of the 60 rows" in " ".join(data.notes)
 
 
+@pytest.mark.parametrize("key", ["label", "owner"])
+def test_an_empty_column_of_labels_or_owners_is_named(write, key):
+    path = write("x,label,remark\n" + "".join(f"{n},{n % 2},\n" for n in range(20)))
+    with pytest.raises(DataError, match=rf"'remark' of .* has no value in any row\. Set data\.{key} "):
+        File(path=path, **{key: "remark"}).load()
+
+
 @pytest.mark.parametrize("model", ["logreg", "mlp"])
 def test_the_saved_model_takes_raw_rows(model):
     train, test = people(200), people(40, seed=1)
