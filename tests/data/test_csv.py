@@ -98,7 +98,7 @@ def test_missing_value_is_located_on_request(write, cell, old, column):
         ("0,1,2,3\n5,6,7,0\n8,9,7,1\n", "header or data"),
         ("x,label,class\n1,0,0\n2,1,1\n", "data.label"),
         (b"\x80\x04K\x01.", "pickle"),
-        (gzip.compress(DATA.encode())[:-9], "damaged"),
+        (gzip.compress(DATA.encode(), mtime=0)[:-9], "damaged"),  # Each worker must make the same test id.
     ],
 )
 def test_faults_name_their_cause(write, text, message):
