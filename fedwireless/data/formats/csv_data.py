@@ -62,13 +62,11 @@ def read_csv(tables: Sequence[Table], target: Target, choices: Choices, nominal:
         labels = read_labels(places(label), target, choices.classes, notes)
         parts = [Rows(x, values) for x, (values, _) in zip(xs, labels, strict=True)]
         for place, lacking, (_, is_absent) in zip(places(label), lacks, labels, strict=True):
-            _refuse_empty(place, is_absent, "data.label")
-            _mark_missing(place, is_absent, lacking, choices, notes)
+            _mark_missing(place, "data.label", is_absent, lacking, choices, notes)
     if owner is not None:
         owners, is_absent = read_owners((table, owner))
         parts[0] = Rows(parts[0].x, parts[0].labels, owners)
-        _refuse_empty((table, owner), is_absent, "data.owner")
-        _mark_missing((table, owner), is_absent, lacks[0], choices, notes)
+        _mark_missing((table, owner), "data.owner", is_absent, lacks[0], choices, notes)
     train, *test = _complete(tables, parts, lacks, notes)
 
     columns = RawColumns([kinds[column] for column in features], features, table.width, label)
@@ -106,15 +104,13 @@ def _roles(
     return label, owner, features
 
 
-def _refuse_empty(place: Place, is_absent: np.ndarray, key: str) -> None:
+def _mark_missing(
+    place: Place, key: str, is_absent: np.ndarray, lacking: np.ndarray, choices: Choices, notes: list[str]
+) -> None:
+    """A label or an owner cannot be filled in, so its row goes. ``key`` is the setting that chooses the column."""
     table, column = place
     if is_absent.all():
         raise DataError(f"'{table.name(column)}' of {table.path} has no value in any row. Set {key} to another column.")
-
-
-def _mark_missing(place: Place, is_absent: np.ndarray, lacking: np.ndarray, choices: Choices, notes: list[str]) -> None:
-    """A label or an owner cannot be filled in, so its row goes."""
-    table, column = place
     if choices.missing == "error":
         refuse_missing(place, is_absent)
     if is_absent.any():
