@@ -8,7 +8,7 @@ from concurrent.futures import Executor, ProcessPoolExecutor
 from contextlib import contextmanager
 from typing import Any
 
-from fedwireless.runs.runner import available_cores
+from fedwireless.simulation.settings import available_cores
 
 
 @contextmanager

@@ -8,8 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
-from fedwireless.learning.models import NeuralModel
+from fedwireless.simulation.assembly import load_data
 from fedwireless.simulation.config import configure
+from fedwireless.simulation.learning_side import NoLearning
+from fedwireless.simulation.radio_only import Radio
 from fedwireless.simulation.trial import Trial
 
 ROOT = Path(__file__).parents[1]
@@ -17,10 +19,13 @@ ROOT = Path(__file__).parents[1]
 
 def make_trial(index=0, fast=True, **settings):
     config = configure(settings)
-    source, model = config.data.create(), config.create_model()
-    dataset = source.load(model.target)
-    scaler = source.scaler(dataset, isinstance(model, NeuralModel))
-    return Trial(config, dataset, scaler, index, config.settings.threads or 1, fast)
+    return Trial(config, *load_data(config.lineup()), index, config.settings.threads or 1, fast)
+
+
+def transmit(trial, rounds):
+    """The uploads of the trial's next rounds, of which its algorithm hears nothing."""
+    trial.engine.learner = NoLearning(trial.learner.workload(0), trial.learner.payload)
+    return Radio(trial.engine).transmit(rounds)
 
 
 def finish(trial):

@@ -83,3 +83,8 @@ def test_every_experiment_runs_in_quick_mode():
 def test_the_benchmark_runs_in_quick_mode():
     output = python("-m", "experiments.benchmark", "peers", "--quick")
     assert output.count("\n| plain loop, 1 thread |") == output.count("rounds | ms a round") == 2
+
+
+def test_the_learned_policy_is_ranked():
+    output = python("-m", "examples.learned_policy", 256)
+    assert "Learned " in output and "\n  11  " in output

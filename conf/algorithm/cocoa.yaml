@@ -1,1 +1,1 @@
-_target_: fedwireless.learning.cocoa.Cocoa
+_target_: fedwireless.learning.algorithms.cocoa.Cocoa

@@ -1,1 +1,1 @@
-_target_: fedwireless.learning.cocoa_paper.CocoaPaper
+_target_: fedwireless.learning.algorithms.cocoa_paper.CocoaPaper

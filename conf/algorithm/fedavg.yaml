@@ -1,1 +1,1 @@
-_target_: fedwireless.learning.fedavg.FedAvg
+_target_: fedwireless.learning.algorithms.fedavg.FedAvg

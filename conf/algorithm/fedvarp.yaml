@@ -1,1 +1,1 @@
-_target_: fedwireless.learning.fedvarp.FedVarp
+_target_: fedwireless.learning.algorithms.fedvarp.FedVarp

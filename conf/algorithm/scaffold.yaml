@@ -1,1 +1,1 @@
-_target_: fedwireless.learning.scaffold.Scaffold
+_target_: fedwireless.learning.algorithms.scaffold.Scaffold

@@ -1,1 +1,1 @@
-_target_: fedwireless.radio.single_cell.SingleCell
+_target_: fedwireless.radio.channels.cell.SingleCell

@@ -1,1 +1,1 @@
-_target_: fedwireless.radio.channel.Ideal
+_target_: fedwireless.radio.channels.ideal.Ideal

@@ -1,1 +1,1 @@
-_target_: fedwireless.radio.ppp.PoissonNetwork
+_target_: fedwireless.radio.channels.ppp.PoissonNetwork

@@ -1,1 +1,1 @@
-_target_: fedwireless.radio.trace.Trace
+_target_: fedwireless.radio.channels.trace.Trace

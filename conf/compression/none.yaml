@@ -1,1 +1,1 @@
-_target_: fedwireless.learning.compression.Compression
+_target_: fedwireless.learning.compression.base.Compression

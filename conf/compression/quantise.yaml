@@ -1,1 +1,1 @@
-_target_: fedwireless.learning.compression.Quantise
+_target_: fedwireless.learning.compression.quantise.Quantise

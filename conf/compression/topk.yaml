@@ -1,1 +1,1 @@
-_target_: fedwireless.learning.compression.TopK
+_target_: fedwireless.learning.compression.topk.TopK

@@ -1,1 +1,1 @@
-_target_: fedwireless.radio.compute.Cpu
+_target_: fedwireless.devices.processors.cpu.Cpu

@@ -1,1 +1,1 @@
-_target_: fedwireless.radio.compute.Compute
+_target_: fedwireless.devices.processors.base.Compute

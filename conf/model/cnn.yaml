@@ -1,1 +1,1 @@
-_target_: fedwireless.learning.models.Cnn
+_target_: fedwireless.learning.models.neural.Cnn

@@ -1,1 +1,1 @@
-_target_: fedwireless.learning.models.KMeans
+_target_: fedwireless.learning.models.kmeans.KMeans

@@ -1,1 +1,1 @@
-_target_: fedwireless.learning.models.LinearRegression
+_target_: fedwireless.learning.models.linear.LinearRegression

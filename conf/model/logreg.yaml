@@ -1,1 +1,1 @@
-_target_: fedwireless.learning.models.LogisticRegression
+_target_: fedwireless.learning.models.linear.LogisticRegression

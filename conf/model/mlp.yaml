@@ -1,1 +1,1 @@
-_target_: fedwireless.learning.models.Mlp
+_target_: fedwireless.learning.models.neural.Mlp

@@ -1,1 +1,1 @@
-_target_: fedwireless.learning.models.Svm
+_target_: fedwireless.learning.models.linear.Svm

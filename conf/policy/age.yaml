@@ -1,1 +1,1 @@
-_target_: fedwireless.radio.policies.Age
+_target_: fedwireless.radio.policies.age.Age

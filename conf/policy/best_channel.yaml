@@ -1,1 +1,1 @@
-_target_: fedwireless.radio.policies.BestChannel
+_target_: fedwireless.radio.policies.best_channel.BestChannel

@@ -1,1 +1,1 @@
-_target_: fedwireless.radio.client_aware.fastest.Fastest
+_target_: fedwireless.radio.policies.fastest.Fastest

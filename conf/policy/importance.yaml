@@ -1,1 +1,1 @@
-_target_: fedwireless.radio.client_aware.importance.Importance
+_target_: fedwireless.radio.policies.importance.Importance

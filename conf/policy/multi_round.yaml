@@ -1,1 +1,1 @@
-_target_: fedwireless.radio.policies.MultiRound
+_target_: fedwireless.radio.policies.multi_round.MultiRound

@@ -1,1 +1,1 @@
-_target_: fedwireless.radio.policies.NoScheduling
+_target_: fedwireless.radio.policies.ns.NoScheduling

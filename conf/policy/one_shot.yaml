@@ -1,1 +1,1 @@
-_target_: fedwireless.radio.policies.OneShot
+_target_: fedwireless.radio.policies.one_shot.OneShot

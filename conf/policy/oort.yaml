@@ -1,1 +1,1 @@
-_target_: fedwireless.radio.client_aware.oort.Oort
+_target_: fedwireless.radio.policies.oort.Oort

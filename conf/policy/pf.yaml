@@ -1,1 +1,1 @@
-_target_: fedwireless.radio.policies.ProportionalFair
+_target_: fedwireless.radio.policies.pf.ProportionalFair

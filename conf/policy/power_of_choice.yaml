@@ -1,1 +1,1 @@
-_target_: fedwireless.radio.client_aware.candidates.PowerOfChoice
+_target_: fedwireless.radio.policies.power_of_choice.PowerOfChoice

@@ -1,1 +1,1 @@
-_target_: fedwireless.radio.policies.RoundRobin
+_target_: fedwireless.radio.policies.rr.RoundRobin

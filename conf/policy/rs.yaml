@@ -1,1 +1,1 @@
-_target_: fedwireless.radio.policies.RandomScheduling
+_target_: fedwireless.radio.policies.rs.RandomScheduling

@@ -1,1 +1,1 @@
-_target_: fedwireless.radio.client_aware.candidates.UpdateNorm
+_target_: fedwireless.radio.policies.update_norm.UpdateNorm

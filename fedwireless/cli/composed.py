@@ -9,7 +9,7 @@ from omegaconf.errors import OmegaConfBaseException
 
 from fedwireless.cli.loader import UNSET
 from fedwireless.cli.settings_file import LABEL_MARK, WRITTEN_FOR
-from fedwireless.core.components import GROUPS, choices, flat
+from fedwireless.core.components import GROUPS, builtin_name, choices, flat
 from fedwireless.core.defaults import DEFAULT_CHOICES
 from fedwireless.core.errors import ConfigError
 from fedwireless.runs.sweeps import job_config
@@ -45,8 +45,9 @@ class Composed:
             if (earlier := entry.pop(WRITTEN_FOR, choice)) != choice:
                 self._replaced[group] = earlier.rpartition(LABEL_MARK)[2]
             built_in = choices(group)
-            is_default = entry.get("_target_") == built_in.get(DEFAULT_CHOICES[group])
-            is_renamed = entry.get("name") in built_in and entry.get("_target_") in built_in.values()
+            named = builtin_name(group, entry.get("_target_"))
+            is_default = named == DEFAULT_CHOICES[group] and (named is not None or "_target_" not in entry)
+            is_renamed = entry.get("name") in built_in and named is not None
             if is_renamed or (is_default and ("name" in entry or group not in chosen)):
                 entry.pop("_target_", None)
             elif choice and "." not in choice and choice not in built_in:

@@ -9,7 +9,7 @@ from typing import Any
 from omegaconf import MISSING
 
 from fedwireless.core.errors import ConfigError
-from fedwireless.runs.runner import available_cores
+from fedwireless.simulation.settings import available_cores
 
 PLUG_IN_DEFAULTS: dict[str, dict[str, Any]] = {
     "hydra/launcher/submitit_local": {"timeout_min": 10**6},  # It would end each job after an hour.

@@ -13,7 +13,7 @@ from fedwireless.cli.job import Outcome
 from fedwireless.cli.request import Request
 from fedwireless.core.components import resolve
 from fedwireless.core.errors import ConfigError
-from fedwireless.learning.models import model_of
+from fedwireless.learning.models.choice import model_of
 
 
 def is_search(composed: DictConfig) -> bool:

@@ -147,11 +147,26 @@ def resolve(group: str, values: Mapping[str, Any], base: type | None = None, def
     path = target if isinstance(target, str) else f"{factory.__module__}.{factory.__qualname__}"
     if base and not (isinstance(factory, type) and issubclass(factory, base)):
         raise ConfigError(f"{group}._target_={path} must be a subclass of fedwireless.{base.__name__}.")
-    builtin = next((known for known in builtins if builtins[known] == path), None)
-    if builtin:
+    if builtin := builtin_name(group, factory):
         return Component(builtin, factory, _options(group, builtin, factory, options))
     name = factory.__name__ if name is None or name in builtins else str(name)
     return Component(name, factory, _options(group, name, factory, options), path)
+
+
+def is_built_in(cls: Any) -> bool:
+    """Whether the class is one of this package, and not a plug-in."""
+    return (getattr(cls, "__module__", None) or "").startswith("fedwireless.")
+
+
+def builtin_name(group: str, target: Any) -> str | None:
+    """The built-in choice that is this class, or that this import path leads to. It imports no plug-in."""
+    if isinstance(target, str):
+        try:
+            target = pkgutil.resolve_name(target) if target.startswith("fedwireless.") else None
+        except (ImportError, AttributeError, ValueError):
+            return None
+    namesakes = (name for name, path in choices(group).items() if path.endswith(f".{getattr(target, '__name__', '')}"))
+    return next((name for name in namesakes if pkgutil.resolve_name(choices(group)[name]) is target), None)
 
 
 def imported(group: str, target: str) -> Any:

@@ -17,6 +17,10 @@ class PluginError(FedWirelessError):
     """A user's policy, channel, algorithm or module broke its contract."""
 
 
+class OrderError(FedWirelessError, RuntimeError):
+    """A simulation or an environment was called out of order."""
+
+
 class StorageError(FedWirelessError):
     """A run folder or one of its files cannot be read or written."""
 

@@ -2,6 +2,7 @@
 
 import collections
 import functools
+import importlib
 import sys
 from pathlib import Path, PurePath
 from typing import Any
@@ -9,22 +10,13 @@ from typing import Any
 import numpy as np
 
 from fedwireless.core.errors import PluginError, StorageError
+from fedwireless.core.moved import has_moved
 from fedwireless.core.stateful import Stateful, changing_attributes, check_stored_names
 
 Arrays = dict[str, np.ndarray]
 
 _SEQUENCES = {kind.__name__: kind for kind in (list, tuple, set, frozenset)}
 _MAPPINGS = {kind.__name__: kind for kind in (dict, collections.OrderedDict, collections.Counter)}
-
-# The modules that checkpoints of version 0.1.0 name, and where their classes are now.
-_MOVED = {
-    "fedwireless.components": "fedwireless.core.components",
-    "fedwireless.config": "fedwireless.simulation.config",
-    "fedwireless.settings": "fedwireless.simulation.settings",
-    "fedwireless.callbacks": "fedwireless.runs.callbacks",
-    "fedwireless.state": "fedwireless.core.stateful",
-    "fedwireless.streams": "fedwireless.core.streams",
-}
 
 
 def snapshot(value: Any) -> tuple[Any, Arrays]:
@@ -126,9 +118,10 @@ def restore(tree: Any, arrays: Arrays, fresh: Any = None) -> Any:
 
 
 def _class_named(module: str, name: str) -> Any:
-    """Only a module that is loaded already is looked in: a file must not choose what gets imported."""
+    """Only a module that is ours or loaded already is looked in: a file must not choose what gets imported."""
     try:
-        return functools.reduce(getattr, name.split("."), sys.modules[_MOVED.get(module, module)])
+        home = importlib.import_module(module) if has_moved(module) else sys.modules[module]
+        return functools.reduce(getattr, name.split("."), home)
     except (KeyError, AttributeError):
         raise StorageError(
             f"Cannot resume: the checkpoint holds a {module}.{name}, and no such class is loaded. Import it at the "

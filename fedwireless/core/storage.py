@@ -14,8 +14,8 @@ import numpy as np
 
 from fedwireless.core.errors import StorageError
 
-FORMAT_VERSION = 1
-"""Version of a run folder and of every file in it. A change needs a migration in the readers."""
+FORMAT_VERSION = 2
+"""Version of a run folder and of every file in it. A change needs a migration: see ``runs/migration.py``."""
 
 _PAUSES = (0.01, 0.02, 0.05, 0.1, 0.2, *[0.5] * 10)  # Seconds
 
@@ -104,9 +104,9 @@ def trial_file(folder: Path, trial: int, name: str) -> Path:
 
 def check_version(version: Any, path: Path) -> None:
     """Refuse a file that this release cannot read."""
-    if version != FORMAT_VERSION:
+    if version not in range(1, FORMAT_VERSION + 1):
         raise StorageError(
-            f"{path} has format version {version}, and this release reads version {FORMAT_VERSION}. "
+            f"{path} has format version {version}, and this release reads versions up to {FORMAT_VERSION}. "
             "Upgrade fedwireless to open it."
         )
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fedwireless.core.errors import ConfigError
+from fedwireless.core.needs import Part
 from fedwireless.core.options import option
 from fedwireless.data.dataset import Dataset
 from fedwireless.data.sampling import quantile_bins, ranks_within
@@ -13,16 +14,12 @@ from fedwireless.data.shares import Shares, deal
 
 
 @dataclass(frozen=True)
-class Partition(ABC):
+class Partition(Part, ABC):
     """A rule that gives every UE at least one training sample."""
 
     @abstractmethod
     def split(self, dataset: Dataset, num_ues: int, samples_per_ue: int | None, rng: np.random.Generator) -> Shares:
         """Share out ``num_ues * samples_per_ue`` samples, or with None each training sample once."""
-
-    def idle_keys(self) -> dict[str, str]:
-        """The keys that the other options leave without effect, each with words to follow "KEY has no effect"."""
-        return {}
 
 
 @dataclass(frozen=True)

@@ -15,12 +15,17 @@ class Shares:
     @classmethod
     def from_sizes(cls, indices: np.ndarray, sizes: np.ndarray) -> "Shares":
         """Shares of consecutive runs of ``indices``, UE k's being ``sizes[k]`` long."""
-        return cls(indices.astype(np.int64), np.concatenate([[0], np.cumsum(sizes)]).astype(np.int64))
+        return cls(np.asarray(indices).astype(np.int64), np.concatenate([[0], np.cumsum(sizes)]).astype(np.int64))
 
     @property
     def sizes(self) -> np.ndarray:
         """The number of samples of each UE, n_k."""
         return np.diff(self.offsets)
+
+    def fit(self, num_ues: int, num_rows: int) -> bool:
+        """Whether they give each of ``num_ues`` at least one of ``num_rows``."""
+        is_whole = self.offsets.shape == (num_ues + 1,) and self.indices.shape == (self.offsets[-1],)
+        return is_whole and self.sizes.min() > 0 and 0 <= self.indices.min() <= self.indices.max() < num_rows
 
     @property
     def shared_fraction(self) -> float:

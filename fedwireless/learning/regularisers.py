@@ -2,16 +2,28 @@
 
 from dataclasses import dataclass
 
+from fedwireless.core.errors import PluginError
+from fedwireless.core.needs import Feature, Part
 from fedwireless.core.options import option
 from fedwireless.learning.task import Penalty
 
 
-class Regulariser:
+class Regulariser(Part):
     """Base class. A dual exists where the penalty is strongly convex: ``penalty(1).l2`` is its ζ."""
 
     def penalty(self, xi: float) -> Penalty:
         """ξ·r."""
-        raise NotImplementedError
+        raise PluginError(f"Regulariser {type(self).__name__} needs a method penalty(self, xi).")
+
+    def checked_penalty(self, xi: float) -> Penalty:
+        penalty = self.penalty(xi)
+        if not isinstance(penalty, Penalty):
+            raise PluginError(f"Regulariser {type(self).__name__} must return a fedwireless.Penalty from penalty.")
+        return Penalty._make(map(float, penalty))
+
+    def declare_offers(self) -> set[Feature]:
+        penalty = self.checked_penalty(1.0)
+        return {Feature.STRONG_CONVEXITY} if penalty.l2 and not penalty.concavity else set()
 
 
 @dataclass

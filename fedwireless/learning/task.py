@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -10,7 +11,7 @@ import numpy as np
 from fedwireless.core.stateful import Fixed
 from fedwireless.core.streams import Streams
 from fedwireless.data import Dataset, Scaler, Shares
-from fedwireless.learning.kept import KeptModels, digest
+from fedwireless.learning.model_cache import ModelCache, digest
 
 
 class LocalSgd(NamedTuple):
@@ -114,7 +115,17 @@ class Task(Fixed, ABC):
     def __init__(self, problem: Problem) -> None:
         self.problem, self.penalty, self.sizes = problem, problem.penalty, problem.shares.sizes
         self.key = int(problem.streams("training").integers(2**62))
-        self.last_sgd, self.kept = problem.sgd, KeptModels()
+        self.last_sgd = problem.sgd
+        self._cache, self._is_rehearsing = ModelCache(), False
+
+    @contextmanager
+    def rehearsal(self) -> Iterator[None]:
+        """What is trained within it is cached for the same aggregation."""
+        self._is_rehearsing = True
+        try:
+            yield
+        finally:
+            self._is_rehearsing = False
 
     def train(
         self,
@@ -132,7 +143,7 @@ class Task(Fixed, ABC):
         self.last_sgd, sgd, ues = sgd, sgd.at(aggregation), np.asarray(ues, np.int64)
         if correction is not None:
             correction = np.broadcast_to(correction, (len(ues), self.num_trainable))
-        if not (len(ues) and self.kept.is_used(aggregation)):
+        if not (len(ues) and (self._cache.has_models_of(aggregation) or self._is_rehearsing)):
             return self._train(weights, ues, aggregation, sgd, correction)
 
         def train(slots: np.ndarray) -> np.ndarray:
@@ -140,13 +151,13 @@ class Task(Fixed, ABC):
 
         start, corrections = digest(weights), [None] * len(ues) if correction is None else map(digest, correction)
         keys: list[Hashable] = [(start, sgd, ue, own) for ue, own in zip(ues, corrections, strict=True)]
-        return self.kept.rows(keys, train)
+        return self._cache.rows(keys, train, store=self._is_rehearsing)
 
     @abstractmethod
     def _train(
         self, weights: np.ndarray, ues: np.ndarray, aggregation: int, sgd: LocalSgd, correction: np.ndarray | None
     ) -> np.ndarray:
-        """:meth:`train`, for UEs whose models are not kept."""
+        """:meth:`train`, for UEs whose models are not cached."""
 
     @abstractmethod
     def sample_losses(self, weights: np.ndarray, samples: np.ndarray) -> np.ndarray:

@@ -62,13 +62,14 @@ class Cell(Fixed):
         """The most UEs that transmit in one round."""
         return self.num_ues if self.everyone_transmits else self.num_subchannels * self.layers
 
+    def candidates(self, key: str, count: int | None) -> int:
+        """How many UEs a policy considers in a round: the ``count`` of its option ``key``, or else twice the slots."""
+        if count and not self.slots <= count <= self.num_ues:
+            raise ConfigError(f"{key}={count} must be from the {self.slots} UEs of a round to K={self.num_ues}.")
+        return count or min(2 * self.slots, self.num_ues)
+
     def with_layers(self, layers: int) -> "Cell":
         """With that many UEs on each subchannel, or an error that says why not."""
-        if self.everyone_transmits:
-            raise ConfigError(
-                "This policy has all UEs share the subchannels, and this uplink takes uplink.layers on each. For all "
-                "to send, use policy=rr with N·uplink.layers = K."
-            )
         if (needed := self.num_subchannels * layers) > self.num_ues:
             raise ConfigError(
                 f"N={self.num_subchannels} subchannels with uplink.layers={layers} need {needed} "

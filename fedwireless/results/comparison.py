@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from fedwireless.core.errors import ConfigError, StorageError
 from fedwireless.core.options import unknown
-from fedwireless.radio.meter import COSTS
+from fedwireless.devices.ledger import COSTS
 from fedwireless.results import figures, tables, text
 from fedwireless.results.crossings import UNITS, crossing
 from fedwireless.results.curves import on_common_axis

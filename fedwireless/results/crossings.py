@@ -4,7 +4,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from fedwireless.radio.meter import COSTS
+from fedwireless.devices.ledger import COSTS
 from fedwireless.results.groups import Group, is_loss
 
 Kind = Literal["estimate", "at_most", "at_least", "between", "unknown"]

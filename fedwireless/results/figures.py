@@ -12,7 +12,7 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 
-from fedwireless.radio.meter import COSTS
+from fedwireless.devices.ledger import COSTS
 from fedwireless.results import style
 from fedwireless.results.groups import in_order
 from fedwireless.results.statistics import mean_interval

@@ -10,7 +10,7 @@ import numpy as np
 
 from fedwireless.core.components import GROUPS, flat
 from fedwireless.core.options import unknown
-from fedwireless.radio.meter import COSTS
+from fedwireless.devices.ledger import COSTS
 from fedwireless.results.result import CLASS_COLUMNS, Result
 from fedwireless.simulation.settings import EXECUTION
 from fedwireless.simulation.upgrading import with_defaults

@@ -9,14 +9,17 @@ from typing import Any
 import numpy as np
 
 from fedwireless import __version__
+from fedwireless.core.components import resolve
+from fedwireless.core.defaults import DEFAULT_CHOICES
 from fedwireless.core.storage import FORMAT_VERSION
 from fedwireless.data import Dataset
-from fedwireless.radio.meter import COSTS
+from fedwireless.devices.ledger import COSTS
 from fedwireless.results.breakdown import worst_class
 from fedwireless.results.classes import accuracy_fault
 from fedwireless.results.prediction import in_brief, in_full, predicted
 from fedwireless.results.result import CLASS_COLUMNS, COUNTS, Result
 from fedwireless.results.statistics import margin, mean_interval, proportion_interval
+from fedwireless.simulation.upgrading import with_defaults
 
 
 def opening(config: dict[str, Any], metric: str, code: dict[str, str]) -> dict[str, Any]:
@@ -47,10 +50,12 @@ def sharing_notes(summary: Mapping[str, Any]) -> list[str]:
     ]
 
 
-def closing(result: Result, own_layouts: float | None = None) -> dict[str, Any]:
+def closing(result: Result, why_lost: str, own_layouts: float | None = None) -> dict[str, Any]:
     """The final figures, as means over trials with 95% intervals, and what went wrong.
 
-    ``own_layouts`` is the decoding rate that is predicted for the trials' layouts.
+    Args:
+        why_lost: The uplink's explanation, in case no upload was decoded.
+        own_layouts: The decoding rate that is predicted for the trials' layouts.
     """
     values = {name: result.final(name) for name in (*result.metrics, "decoding_rate") if name not in COUNTS}
     final = {
@@ -62,13 +67,13 @@ def closing(result: Result, own_layouts: float | None = None) -> dict[str, Any]:
     }
     return {
         "final": final,
-        "warnings": _warnings(result) or _class_warnings(final, result.summary["data"]),
+        "warnings": _warnings(result, why_lost) or _class_warnings(final, result.summary["data"]),
         "worst_class": worst_class(result.breakdown.classes) if result.status == "complete" else None,
         "theory": predicted(result.config, result.summary["payload"], own_layouts),
     }
 
 
-def _warnings(result: Result) -> list[str]:
+def _warnings(result: Result, why_lost: str) -> list[str]:
     config, objective, silent = result.config, result.final("objective"), result.final("decoded") == 0
     advice = "Lower algorithm.lr or xi, or scale the features with data.scale."
     if result.status == "diverged":
@@ -81,7 +86,7 @@ def _warnings(result: Result) -> list[str]:
         return [f"Nothing was learned: policy={config['policy']['name']} scheduled no UE."]
     if silent.any():
         which = "" if silent.all() else f" in {silent.sum()} of {len(silent)} trials"
-        return [f"Nothing was learned{which}: no upload was decoded, as {_why_lost(config)}"]
+        return [f"Nothing was learned{which}: no upload was decoded, as {why_lost}"]
     first = result.metrics["objective"][result.metrics["round"] == 0].mean()
     if config["policy"]["name"] == "multi_round" and config["policy"]["C"] > config["rounds"]:
         return ["Nothing was learned: the run ended before the first aggregation. Raise rounds to at least policy.C."]
@@ -90,20 +95,6 @@ def _warnings(result: Result) -> list[str]:
     if objective.mean() > 2 * first:
         return [f"The objective rose from {first:.3g} to {objective.mean():.3g}, so training is diverging. {advice}"]
     return []
-
-
-def _why_lost(config: Mapping[str, Any]) -> str:
-    uplink = config["uplink"]
-    if uplink.get("deadline"):
-        return (
-            f"no UE computed and sent within uplink.deadline={uplink['deadline']:g} seconds. Raise it, or run with "
-            "uplink.deadline=null to see how long a round takes."
-        )
-    if uplink["name"] == "analog":
-        return "every UE's signal was below uplink.cutoff_db, or zero. Lower that, or use uplink.power=optimal."
-    if "_target_" in uplink:
-        return f"uplink={uplink['name']} delivered none."
-    return f"no SINR passed the threshold of theta={config['theta']:g} dB. Lower theta, or run more rounds."
 
 
 def _class_warnings(final: Mapping[str, Any], data: Mapping[str, Any]) -> list[str]:
@@ -117,10 +108,10 @@ def headline(result: Result) -> str:
     config = result.config
     choices = ", ".join(config[group]["name"] for group in ("model", "algorithm", "policy"))
     name = f"{config['name']}: " if config["name"] else ""
-    uplink = config.get("uplink", {"name": "threshold"})["name"]
-    rules = [f"{uplink} uplink"] * (uplink != "threshold") + [f"theta={config['theta']:g} dB"] * (
-        uplink not in ("rate", "analog")
-    )
+    uplink = with_defaults(config)["uplink"]
+    rules = [f"{uplink['name']} uplink"] if uplink["name"] != DEFAULT_CHOICES["uplink"] else []
+    if "_target_" in uplink or "theta" not in resolve("uplink", uplink).create().idle_keys():
+        rules.append(f"theta={config['theta']:g} dB")
     radio = ", ".join([f"K={config['K']}", f"N={config['N']}", *rules])
     return f"{name}{choices} on {result.summary['data']['source']}, {radio}"
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from fedwireless.core.storage import FORMAT_VERSION, write_text
-from fedwireless.radio.meter import COSTS
+from fedwireless.devices.ledger import COSTS
 from fedwireless.results import crossings, targets
 from fedwireless.results.classes import accuracy_fault
 from fedwireless.results.groups import Group

@@ -4,7 +4,7 @@ import math
 import textwrap
 from collections.abc import Sequence
 
-from fedwireless.radio.meter import COSTS
+from fedwireless.devices.ledger import COSTS
 from fedwireless.results.statistics import margin
 from fedwireless.results.tables import Row, shown
 

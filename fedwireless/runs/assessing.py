@@ -24,7 +24,7 @@ class Assessor:
 
     def add(self, trial: Trial) -> None:
         """Take a trial that has reached its last round."""
-        algorithm, radio = trial.algorithm, trial.radio
+        algorithm, ledger = trial.algorithm, trial.ledger
         sizes, problem = algorithm.task.sizes, algorithm.task.problem
         with np.errstate(over="ignore", invalid="ignore"):
             losses, held_classes, test_classes = algorithm.final_assessment()
@@ -36,8 +36,8 @@ class Assessor:
             "trial": np.full(len(sizes), trial.index),
             "ue": np.arange(len(sizes)),
             "samples": sizes.astype(int),
-            "scheduled": radio.times_scheduled.astype(int),
-            "decoded": radio.times_decoded.astype(int),
+            "scheduled": ledger.times_scheduled.astype(int),
+            "decoded": ledger.times_decoded.astype(int),
             "loss": mean_for_each_ue(losses),
         }
         if held_classes is not None and test_classes is not None:

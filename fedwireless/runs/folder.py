@@ -7,10 +7,11 @@ from pathlib import Path
 from fedwireless.core import state
 from fedwireless.core.errors import StorageError
 from fedwireless.core.storage import trial_file, write_archive, writing_to
-from fedwireless.learning.trained import save_model
-from fedwireless.radio.placed import PlacedChannel
+from fedwireless.learning.saved_model import save_model
+from fedwireless.radio.channels.placed import PlacedChannel
 from fedwireless.results.breakdown import write_breakdown
 from fedwireless.results.result import Result, as_csv_text, read_checkpoint, read_summary, write_metrics
+from fedwireless.runs.migration import lacks_costs, migrated
 from fedwireless.simulation import replay
 from fedwireless.simulation.trial import Trial
 
@@ -45,7 +46,7 @@ def holds_results(folder: Path) -> bool:
 
 def write_checkpoint(folder: Path, trial: Trial) -> None:
     tree, arrays = state.snapshot(trial)
-    header = {"round": trial.radio.round, "rows": trial.rows, "state": tree}
+    header = {"round": trial.round, "rows": trial.rows, "state": tree}
     write_archive(trial_file(folder, trial.index, "checkpoint"), arrays, header)
 
 
@@ -53,20 +54,20 @@ def restore(folder: Path, trial: Trial) -> None:
     """Bring a new ``trial`` to its checkpoint, if it has one."""
     if checkpoint := read_checkpoint(folder, trial.index):
         arrays, header = checkpoint
-        state.restore(header["state"], arrays, trial)
+        state.restore(migrated(header["state"]), arrays, trial)
         trial.rows = header["rows"]
-        if "meter" not in header["state"]["object"]["radio"]["object"]:
+        if lacks_costs(header["state"]):
             replay.recover_costs(trial)
 
 
 def write_outputs(folder: Path, trial: Trial) -> None:
     """The model, the layout and, on request, the masks of a trial that has ended."""
-    config, radio = trial.config, trial.radio
+    config, radio, ledger = trial.config, trial.engine.radio, trial.ledger
     save_model(trial_file(folder, trial.index, "model"), trial.algorithm, config.model)
     if isinstance(radio.channel, PlacedChannel) and not radio.channel.mobile:
         arrays = radio.channel.network()
-        counts = {"times_scheduled": radio.times_scheduled, "times_decoded": radio.times_decoded}
-        write_archive(trial_file(folder, trial.index, "network"), arrays | counts, {"rounds": radio.round})
+        counts = {"times_scheduled": ledger.times_scheduled, "times_decoded": ledger.times_decoded}
+        write_archive(trial_file(folder, trial.index, "network"), arrays | counts, {"rounds": ledger.round})
     if config.settings.save_masks:
         write_archive(trial_file(folder, trial.index, "masks"), replay.masks_of(trial)._asdict())
 

@@ -10,7 +10,7 @@ import yaml
 from fedwireless.core.components import choice_in, choices, merged, nested, resolve
 from fedwireless.core.defaults import CONF
 from fedwireless.core.errors import ConfigError
-from fedwireless.radio.policy import Policy
+from fedwireless.radio.policies.base import Policy
 from fedwireless.results.leaderboard import METRIC
 from fedwireless.results.result import Result
 from fedwireless.runs.callbacks import Callback

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.sparse import issparse
 
 from fedwireless.core.geometry import NUM_NEIGHBOURS
-from fedwireless.learning.linear import CompiledTask
+from fedwireless.learning.linear_task import CompiledTask
 from fedwireless.runs.callbacks import Callback, Progress
 from fedwireless.runs.training import News, train
 from fedwireless.simulation.trial import Trial
@@ -30,7 +30,7 @@ def workers_for(trial: Trial, threads: int) -> int:
     Rounds that run in Python would only queue for its lock, and a plug-in may share state between its instances.
     """
     config, task = trial.config, trial.algorithm.task
-    is_compiled = isinstance(task, CompiledTask) and trial.radio.schedules_blocks and trial.learner.learns_blocks
+    is_compiled = isinstance(task, CompiledTask) and trial.engine.plays_blocks and trial.learner.learns_blocks
     if not is_compiled or any(getattr(config, group).target for group in _CALLED_IN_ROUNDS):
         return 1
     room = _MEMORY // (_WORKING_COPIES * _kept_bytes(trial)) - 1  # One more waits for its turn.
@@ -40,7 +40,7 @@ def workers_for(trial: Trial, threads: int) -> int:
 def _kept_bytes(trial: Trial) -> int:
     task = trial.algorithm.task
     assert isinstance(task, CompiledTask)
-    owners = (trial.algorithm, task, trial.radio.channel)
+    owners = (trial.algorithm, task, trial.engine.radio.channel)
     values: list[Any] = [*task.samples[1:], *(value for owner in owners for value in vars(owner).values())]
     layout = 8 * NUM_NEIGHBOURS * trial.config.settings.K
     values += [value.data for value in values if issparse(value)] * 2  # The second counts their indices.
@@ -87,7 +87,7 @@ def side_by_side(
                     break
                 for news in iter(jobs[0].news.get, None):
                     for bar in bars:
-                        bar.ahead = sum(job.trial.radio.round for job in itertools.islice(jobs, 1, None))
+                        bar.ahead = sum(job.trial.round for job in itertools.islice(jobs, 1, None))
                     news.announce(callbacks)
                     if is_stopped():
                         stop.set()

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fedwireless.radio.ppp import PoissonNetwork
+from fedwireless.radio.channels.ppp import PoissonNetwork
 from fedwireless.results.prediction import covers_own_layouts
 from fedwireless.simulation.trial import Trial
 from fedwireless.theory.layouts import Layouts
@@ -20,7 +20,7 @@ class Predictor:
         self._rates: dict[int, float] = {}
 
     def add(self, trial: Trial) -> None:
-        channel, cell = trial.radio.channel, trial.radio.cell
+        channel, cell = trial.engine.radio.channel, trial.engine.cell
         if not (self._has_formula and isinstance(channel, PoissonNetwork)):
             return
         gains = channel.layout.gains[None]

@@ -8,7 +8,7 @@ from typing import Any
 from fedwireless.core.components import GROUPS, choice_in, flat, merged, nested, resolve
 from fedwireless.core.errors import ConfigError, StorageError
 from fedwireless.core.storage import trial_file
-from fedwireless.data.choice import resolve_data
+from fedwireless.data.sources.choice import resolve_data
 from fedwireless.results.result import Result, load_run, read_checkpoint
 from fedwireless.simulation.config import Config, configure
 from fedwireless.simulation.settings import EXECUTION

@@ -13,14 +13,9 @@ from threadpoolctl import threadpool_limits
 from fedwireless.core.errors import ConfigError, FedWirelessError, Interrupted, StorageError
 from fedwireless.core.state import snapshot
 from fedwireless.core.storage import remove, trial_file
-from fedwireless.learning.models import NeuralModel
+from fedwireless.radio.air_interface import fitted_cell
 from fedwireless.results import summary as summaries
-from fedwireless.results.result import (
-    Result,
-    as_columns,
-    read_summary,
-    write_summary,
-)
+from fedwireless.results.result import Result, as_columns, read_summary, write_summary
 from fedwireless.runs import folder as files
 from fedwireless.runs import provenance, resuming
 from fedwireless.runs.assessing import Assessor
@@ -29,6 +24,7 @@ from fedwireless.runs.interrupts import deferred_signals
 from fedwireless.runs.parallel import side_by_side, workers_for
 from fedwireless.runs.predicting import Predictor
 from fedwireless.runs.training import one_by_one, tell
+from fedwireless.simulation.assembly import load_data
 from fedwireless.simulation.config import Config, configure
 from fedwireless.simulation.trial import Trial
 
@@ -80,11 +76,6 @@ def resumed(source: Path, settings: Mapping[str, Any], folder: Path | None, call
     return Run(config, source, callbacks, continues=True)
 
 
-def available_cores() -> int:
-    """The cores that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 class Run:
     """One execution of a config.
 
@@ -107,7 +98,7 @@ class Run:
     ) -> None:
         self.config, self.folder, self.callbacks = config, folder, list(callbacks)
         self.continues, self.waits, self.should_stop = continues, waits, should_stop
-        self.threads = config.settings.threads or cores or available_cores()
+        self.threads = config.settings.thread_count(cores)
         self.summary = summaries.opening(config.as_dict(), config.create_model().metric, config.code_checksums())
         self.rows: dict[int, list[dict[str, float]]] = {}
         self.assessor, self.predictor = Assessor(), Predictor(self.summary["config"])
@@ -162,12 +153,10 @@ class Run:
         return stored
 
     def _load_data(self) -> None:
-        config, source, model = self.config, self.config.data.create(), self.config.create_model()
-        cell = config.radio_parts().cell(config.settings)
-        channel = config.channel.create()
-        self.summary["channel_checksum"] = channel.check(cell, config.settings.rounds)
-        self.dataset = source.load(model.target)
-        self.scaler = source.scaler(self.dataset, standardise_pixels=isinstance(model, NeuralModel))
+        config, parts = self.config, self.config.lineup()
+        channel = parts["channel"]
+        self.summary["channel_checksum"] = channel.check(fitted_cell(config.settings, parts), config.settings.rounds)
+        self.dataset, self.scaler = load_data(parts)
         notes = [*config.notes, *channel.input_notes(), *self.dataset.notes]
         self.summary |= {"data": summaries.of_data(self.dataset), "notes": notes}
 
@@ -234,7 +223,7 @@ class Run:
         if is_complete:
             self.assessor.add(trial)
             self.predictor.add(trial)
-        self._note([*trial.learner.notes, *self.assessor.notes])
+        self._note([*trial.notes, *self.assessor.notes])
 
     def _drop_trials_after(self, diverged: int) -> None:
         """A run ends at its first divergence, however far later trials have got. Those of an earlier end stay."""
@@ -254,7 +243,8 @@ class Run:
         metrics = as_columns([row for index in sorted(self.rows) for row in self.rows[index]])
         summary = self.summary | {"status": status, "assessed_trials": self.assessor.trials}
         result = Result(summary, metrics, self.folder, self.assessor.breakdown())
-        result.summary.update(summaries.closing(result, self.predictor.decoding_rate()))
+        why_lost = self.config.uplink.create().explain_losses(self.config.settings.theta)
+        result.summary.update(summaries.closing(result, why_lost, self.predictor.decoding_rate()))
         if self.folder:
             files.write_tables(self.folder, result)
             if self.config.settings.plot and status != "diverged":

@@ -42,10 +42,10 @@ class News(NamedTuple):
 
 def train(trial: Trial, folder: Path | None, is_stopped: Callable[[], bool], in_step: bool = False) -> Iterator[News]:
     """Advance ``trial`` until it ends or is stopped. With ``in_step``, it never passes a row that is yet to be told."""
-    saved_at, start = time.monotonic(), trial.radio.round
+    saved_at, start = time.monotonic(), trial.round
     for rows in trial.advance(in_step):
-        yield News(trial.index, start, trial.radio.round, rows)
-        start = trial.radio.round
+        yield News(trial.index, start, trial.round, rows)
+        start = trial.round
         if is_stopped():
             return
         if folder and time.monotonic() - saved_at >= trial.config.settings.checkpoint_seconds:

@@ -8,23 +8,41 @@ from typing import Any
 
 from fedwireless.core.components import GROUPS, Component, choice_in, flat, nested, resolve
 from fedwireless.core.errors import ConfigError, UnusedOption
+from fedwireless.core.needs import Lineup
 from fedwireless.core.options import build, options_of, unknown
 from fedwireless.data import File, Mnist, Partition, Source
-from fedwireless.data.choice import resolve_data
-from fedwireless.learning.algorithm import Algorithm
-from fedwireless.learning.compression import Compression
-from fedwireless.learning.dual import DualAlgorithm
-from fedwireless.learning.models import LinearModel, LinearRegression, Mlp, Model, NeuralModel, Svm, model_of
-from fedwireless.learning.regularisers import Regulariser
-from fedwireless.learning.sgd_algorithm import WORK_KEYS, SgdAlgorithm
-from fedwireless.radio.channel import Channel
-from fedwireless.radio.compute import Compute
-from fedwireless.radio.policy import Policy
-from fedwireless.radio.radio import Parts
-from fedwireless.radio.uplink import Uplink
+from fedwireless.data.sources.choice import resolve_data
+from fedwireless.devices.processors.base import Compute
+from fedwireless.learning.algorithms.base import Algorithm
+from fedwireless.learning.algorithms.dual import DualAlgorithm
+from fedwireless.learning.algorithms.sgd import WORK_KEYS, SgdAlgorithm
+from fedwireless.learning.compression.base import Compression
+from fedwireless.learning.models.base import Model
+from fedwireless.learning.models.choice import model_of
+from fedwireless.learning.models.linear import LinearModel, LinearRegression, Svm
+from fedwireless.learning.models.neural import Mlp, NeuralModel
+from fedwireless.learning.regularisers import L2, Regulariser
+from fedwireless.radio.air_interface import fitted_cell
+from fedwireless.radio.channels.base import Channel
+from fedwireless.radio.policies.base import Policy
+from fedwireless.radio.uplinks.base import Uplink
 from fedwireless.simulation.settings import Settings
 
+BASES: dict[str, type] = {
+    "policy": Policy,
+    "channel": Channel,
+    "uplink": Uplink,
+    "compute": Compute,
+    "algorithm": Algorithm,
+    "compression": Compression,
+    "regulariser": Regulariser,
+    "data": Source,
+    "partition": Partition,
+}
+"""The class that a plug-in of each group derives from. A model is a torch module."""
+
 MAX_SAMPLES = 20_000_000
+_BY_MODEL = ("algorithm", "data")  # Their defaults depend on the model.
 _ADDED_SINCE_RELEASE = {
     "bandwidth",
     "power_dbm",
@@ -58,9 +76,9 @@ class Config:
     def create_model(self) -> Model:
         return model_of(self.model, self.settings.regress)
 
-    def radio_parts(self) -> Parts:
-        """New ones, for one trial."""
-        return Parts(self.policy.create(), self.channel.create(), self.uplink.create(), self.compute.create())
+    def lineup(self) -> Lineup:
+        """New parts, for one trial."""
+        return Lineup({group: getattr(self, group) for group in GROUPS}, model=self.create_model())
 
     def code_checksums(self) -> dict[str, str]:
         """One for each group that has a plug-in."""
@@ -77,41 +95,36 @@ def configure(settings: Mapping[str, Any]) -> Config:
 
     model_choice = resolve("model", groups["model"])
     model = model_of(model_choice)
-    uplink = resolve("uplink", groups["uplink"], Uplink)
+    chosen = {group: resolve(group, groups[group], base) for group, base in BASES.items() if group not in _BY_MODEL}
+    uplink = chosen["uplink"]
     is_summed = getattr(uplink.factory, "sums", False)
     algorithm = _algorithm(groups["algorithm"], model, model_choice.name, "fedavg" if is_summed else model.algorithm)
     is_dual = algorithm.derives_from(DualAlgorithm)
     defaults = {"xi": model.head_xi if is_dual and isinstance(model, NeuralModel) else model.xi, "trials": model.trials}
     config = Config(
         build(Settings, values | {key: value for key, value in defaults.items() if values.get(key) is None}),
-        policy=resolve("policy", groups["policy"], Policy),
-        channel=resolve("channel", groups["channel"], Channel),
-        uplink=uplink,
-        compute=resolve("compute", groups["compute"], Compute),
         algorithm=algorithm,
-        compression=resolve("compression", groups["compression"], Compression),
         model=model_choice,
-        regulariser=resolve("regulariser", groups["regulariser"], Regulariser),
         data=_data(groups["data"], model),
-        partition=resolve("partition", groups["partition"], Partition),
+        notes=(),
+        **chosen,
     )
     for group in GROUPS:
         if group != "model":
             _check_builds(group, getattr(config, group))
-    _check_combination(config, model, is_dual)
+    parts = config.lineup()
+    parts.check()
+    fitted_cell(config.settings, parts)  # An uplink may refuse the cell.
+    _check_settings(config, model, is_dual)
     if config.settings.regress:
         _check_regression(config)
-    notes = list(_idle_notes(config, flat(nested(settings))))
-    if is_summed:
-        _check_sum(config)
-        if model.algorithm != "fedavg" and not choice_in(groups["algorithm"]):
-            notes.append(
-                f"uplink={uplink.name} trains by fedavg, not {model.algorithm}. Compare with algorithm=fedavg."
-            )
+    notes = list(_idle_notes(config, parts, flat(nested(settings))))
+    if is_summed and model.algorithm != "fedavg" and not choice_in(groups["algorithm"]):
+        notes.append(f"uplink={uplink.name} trains by fedavg, not {model.algorithm}. Compare with algorithm=fedavg.")
     return replace(config, notes=tuple(notes))
 
 
-def _idle_notes(config: Config, given: Mapping[str, Any]) -> Iterator[str]:
+def _idle_notes(config: Config, parts: Lineup, given: Mapping[str, Any]) -> Iterator[str]:
     """A note for each key that was set, and that a component declares to have no effect.
 
     A resolved config that is passed back holds every key, so there only a changed value counts as set.
@@ -126,8 +139,7 @@ def _idle_notes(config: Config, given: Mapping[str, Any]) -> Iterator[str]:
     for group in GROUPS:
         component = getattr(config, group)
         fields |= {f"{group}.{name}": field for name, field in options_of(component.factory).items()}
-        if hasattr(component.factory, "idle_keys"):
-            idle |= component.create().idle_keys()
+        idle |= parts[group].idle_keys()
     for key, reason in idle.items():
         default = fields[key].default if key in fields else None
         if given.get(key) is not None and not (is_resolved and given[key] == default):
@@ -137,12 +149,7 @@ def _idle_notes(config: Config, given: Mapping[str, Any]) -> Iterator[str]:
 def _algorithm(given: dict[str, Any], model: Model, model_name: str, default: str) -> Component:
     algorithm = resolve("algorithm", given, Algorithm, default)
     options = dict(algorithm.options)
-    if algorithm.derives_from(DualAlgorithm) and not isinstance(model, NeuralModel):
-        if not isinstance(model, LinearModel):
-            raise ConfigError(
-                f"algorithm={algorithm.name} works in the dual, and model={model_name} has none: its loss is "
-                "not convex. Use algorithm=fedavg."
-            )
+    if algorithm.derives_from(DualAlgorithm) and isinstance(model, LinearModel):
         for key in (*options_of(SgdAlgorithm), "warmup"):
             if given.get(key) is not None:
                 raise UnusedOption(
@@ -173,27 +180,9 @@ def _check_builds(group: str, component: Component) -> None:
         inspect.signature(component.factory).bind(**component.options)
     except TypeError as error:
         raise ConfigError(f"Cannot build {group}={component.name}: {error}. Give it as {group}.NAME=VALUE.") from None
-    component.create()  # A class checks how its own options fit together.
 
 
-def _check_sum(config: Config) -> None:
-    heard = f"under uplink={config.uplink.name} the AP hears only a noisy sum of the updates"
-    if not getattr(config.algorithm.factory, "needs_only_sum", False):
-        own = (
-            ", or take them through self.weighted_sum and set needs_only_sum = True" if config.algorithm.target else ""
-        )
-        raise ConfigError(
-            f"algorithm={config.algorithm.name} needs each single update as it was sent, and {heard}. Use "
-            f"algorithm=fedavg{own}."
-        )
-    if config.compression.name != "none":
-        raise ConfigError(
-            f"compression={config.compression.name} codes each update in bits of its own, and {heard}. Use "
-            "compression=none."
-        )
-
-
-def _check_combination(config: Config, model: Model, is_dual: bool) -> None:
+def _check_settings(config: Config, model: Model, is_dual: bool) -> None:
     settings, algorithm, regulariser = config.settings, config.algorithm.name, config.regulariser.name
     samples = config.data.options.get("samples_per_ue") or 1
     if settings.K * samples > MAX_SAMPLES:
@@ -201,22 +190,10 @@ def _check_combination(config: Config, model: Model, is_dual: bool) -> None:
             f"K={settings.K} UEs with data.samples_per_ue={samples} hold {settings.K * samples:,} samples, and "
             f"the limit is {MAX_SAMPLES:,}. Lower one of them."
         )
-    config.radio_parts().cell(settings)  # An uplink may refuse the cell.
-    penalty = config.regulariser.create().penalty(1.0)
-    if is_dual and (not penalty.l2 or penalty.concavity):
-        raise ConfigError(
-            f"algorithm={algorithm} works in the dual, which needs a strongly convex penalty, and "
-            f"regulariser={regulariser} is not one. Use algorithm=fedavg, or regulariser=l2 or elastic_net."
-        )
     if is_dual and not settings.xi:
         raise ConfigError(f"algorithm={algorithm} works in the dual, which needs xi above 0. Or use algorithm=fedavg.")
-    if regulariser != "l2" and not settings.xi:
+    if config.regulariser.factory is not L2 and not settings.xi:
         raise ConfigError(f"regulariser={regulariser} has no effect at xi=0. Set xi above 0, such as xi=1e-4.")
-    if config.compression.name != "none" and not getattr(config.algorithm.factory, "compresses", False):
-        raise ConfigError(
-            f"algorithm={algorithm} does not compress its updates, so compression={config.compression.name} would "
-            "lower the threshold for nothing. Pass them through self.compression.send, and set compresses = True."
-        )
     if settings.device != "cpu" and not isinstance(model, NeuralModel):
         raise ConfigError(f"device={settings.device} is for neural models; model={config.model.name} runs on the cpu.")
     if settings.precision != "float32" and not isinstance(model, NeuralModel):

@@ -5,51 +5,46 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from fedwireless.learning.learner import Learner
-from fedwireless.radio.meter import COSTS
-from fedwireless.radio.radio import Radio
+from fedwireless.devices.ledger import COSTS, Ledger, running_totals
+from fedwireless.simulation.engine import Played
 
 Row = dict[str, float]
 
 
-def present_row(trial: int, radio: Radio, learner: Learner) -> Row:
-    """The definition of a row."""
-    metrics = learner.metrics()
+def present_row(trial: int, ledger: Ledger, metrics: Mapping[str, float]) -> Row:
+    """The definition of a row. ``metrics`` are the model's."""
     if not math.isfinite(metrics["objective"]):
         metrics = {"objective": math.inf}  # The other metrics of such a model mean nothing.
-    heard = radio.times_decoded.astype(float)
+    heard = ledger.times_decoded.astype(float)
     return {
         "trial": trial,
-        "round": radio.round,
+        "round": ledger.round,
         **metrics,
-        "scheduled": int(radio.times_scheduled.sum()),
+        "scheduled": int(ledger.times_scheduled.sum()),
         "decoded": int(heard.sum()),
         "fairness": float(heard.sum() ** 2 / (len(heard) * heard @ heard)) if heard.any() else math.nan,  # Jain
-        **radio.costs,
+        **ledger.costs,
     }
 
 
-def play_and_record(trial: int, radio: Radio, learner: Learner, marks: np.ndarray) -> list[Row]:
-    """Play as many rounds as the last of ``marks``, and give the row after each mark's rounds.
-
-    It needs a radio that schedules blocks, and a learner that measures them.
-    """
-    first_round, scheduled, heard_before = radio.round, radio.times_scheduled.sum(), radio.times_decoded.copy()
-    ues, decoded = radio.transmit(int(marks[-1]))
-    metrics = learner.learn_and_measure(ues, decoded, marks)
-    heard = _times_decoded(heard_before, ues, decoded, marks)
+def block_rows(
+    trial: int, before: Ledger, played: Played, marks: np.ndarray, metrics: Mapping[str, np.ndarray]
+) -> list[Row]:
+    """The row after each of ``marks`` rounds of a block, from the ledger ``before`` it and the model's ``metrics``."""
+    ues = played.grant.ues
+    heard = _times_decoded(before.times_decoded, ues, played.delivery.decoded, marks)
     total = heard.sum(axis=1)
     with np.errstate(invalid="ignore"):
         fairness = total.astype(float) ** 2 / (heard.shape[1] * np.square(heard, dtype=float).sum(axis=1))
     return _as_rows(
         {
             "trial": np.full(len(marks), trial),
-            "round": first_round + marks,
+            "round": before.round + marks,
             **metrics,
-            "scheduled": scheduled + marks * ues.shape[1],
+            "scheduled": before.times_scheduled.sum() + marks * ues.shape[1],
             "decoded": total,
             "fairness": fairness,
-            **dict(zip(COSTS, radio.meter.block_totals[marks].T, strict=True)),
+            **dict(zip(COSTS, running_totals(before.totals, played.bill)[marks].T, strict=True)),
         }
     )
 

@@ -1,5 +1,6 @@
 """The top-level config keys."""
 
+import os
 from dataclasses import dataclass
 from typing import Literal
 
@@ -7,13 +8,18 @@ from fedwireless.core.defaults import DEFAULTS
 from fedwireless.core.errors import ConfigError
 from fedwireless.core.options import option
 from fedwireless.radio.cell import RadioSettings
-from fedwireless.radio.masks import check_mask_size
+from fedwireless.simulation.masks import check_mask_size
 
 MAX_ROWS = 2_000_000
 
 HOW_TO_RUN = ("threads", "checkpoint_seconds", "plot", "save_masks", "tensorboard", "data.root", "data.download")
 EXECUTION = (*HOW_TO_RUN, "data.path", "data.test_path", "channel.path", "data.max_gb", "channel.max_gb")
 """Keys that change no result. Files are told apart by their checksums, not by where they lie."""
+
+
+def available_cores() -> int:
+    """The cores that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @dataclass(frozen=True)
@@ -53,6 +59,10 @@ class Settings(RadioSettings):
         DEFAULTS["save_masks"], "Save each trial's SINR in dB, schedule and decode masks for every round."
     )
     tensorboard: bool = option(DEFAULTS["tensorboard"], "Log the metrics to the run folder's tensorboard/.")
+
+    def thread_count(self, cores: int | None = None) -> int:
+        """``threads``, or else this job's ``cores``, or else all."""
+        return self.threads or cores or available_cores()
 
     def __post_init__(self) -> None:
         super().__post_init__()

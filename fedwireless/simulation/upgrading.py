@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from fedwireless.core.components import builtin_options
+from fedwireless.core.components import builtin_name, builtin_options
 from fedwireless.core.defaults import DEFAULT_CHOICES
 from fedwireless.core.options import options_of
 from fedwireless.simulation.config import Config
@@ -19,6 +19,10 @@ def with_defaults(stored: Mapping[str, Any]) -> dict[str, Any]:
     config = _filled(stored, options_of(Settings))
     for group, default in DEFAULT_CHOICES.items():
         values = stored.get(group, {"name": default})
+        if name := builtin_name(
+            group, values.get("_target_")
+        ):  # By another path than its own, it passed for a plug-in.
+            values = {key: value for key, value in values.items() if key != "_target_"} | {"name": name}
         config[group] = _filled(values, {} if "_target_" in values else builtin_options(group, values["name"]))
     return config
 

@@ -41,7 +41,7 @@ def command(capsys, blobs, monkeypatch, tmp_path):
 
 def test_it_ranks_a_plug_in_says_what_it_skipped_and_resumes(command):
     status, output = command("entrant.First", "--out", "out")
-    assert status == 0 and "Skipped ns: uplink=rate" in output and "Skipped multi_round: policy.C=2" in output
+    assert status == 0 and "Skipped ns: policy=ns has all" in output and "Skipped multi_round: policy.C=2" in output
     with open("out/leaderboard.csv", newline="") as file:
         rows = {row["policy"]: row for row in csv.DictReader(file)}
     assert set(rows) == {"First", *choices("policy")} and rows["ns"]["skipped"] and not rows["First"]["skipped"]

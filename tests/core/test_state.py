@@ -10,7 +10,7 @@ from fedwireless.core.errors import PluginError, StorageError
 from fedwireless.core.state import restore, snapshot
 from fedwireless.core.stateful import Stateful, names_its_state, saves
 from fedwireless.core.streams import Streams
-from fedwireless.radio.policies import Age
+from fedwireless.radio.policies.age import Age
 
 
 def holding(declaration, **attributes):
@@ -48,7 +48,7 @@ def test_an_added_name_may_be_missing_from_an_old_checkpoint():
 
 def test_a_trial_refuses_a_checkpoint_without_its_duals(tiny):
     tree, arrays = snapshot(finish(make_trial(**tiny)))
-    del tree["object"]["algorithm"]["object"]["duals"]
+    del tree["object"]["engine"]["object"]["learner"]["object"]["algorithm"]["object"]["duals"]
     with pytest.raises(StorageError, match="Cocoa lacks 'duals'"):
         restore(tree, arrays, make_trial(**tiny))
 
@@ -60,9 +60,9 @@ def test_a_subclass_of_a_built_in_keeps_its_further_attributes(tiny):
             self.calls = getattr(self, "calls", 0) + 1
 
     done = finish(make_trial(**tiny, policy=Counting))
-    policy = restore(*snapshot(done), make_trial(**tiny, policy=Counting)).radio.policy
+    policy = restore(*snapshot(done), make_trial(**tiny, policy=Counting)).engine.policy
     assert policy.calls == 20
-    np.testing.assert_array_equal(policy.age, done.radio.policy.age)
+    np.testing.assert_array_equal(policy.age, done.engine.policy.age)
 
 
 def test_a_class_is_found_under_the_module_that_the_release_stored():

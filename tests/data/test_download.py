@@ -13,7 +13,8 @@ import numpy as np
 import pytest
 
 from fedwireless.core.errors import DataError
-from fedwireless.data import FashionMnist, Mnist, download
+from fedwireless.data import FashionMnist, Mnist
+from fedwireless.data.sources import download
 
 LAST = "t10k-labels-idx1-ubyte.gz"
 

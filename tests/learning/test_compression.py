@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from helpers import assert_mean, finish, held, make_trial
 
-from fedwireless.learning.compression import Quantise, TopK
+from fedwireless.learning.compression.quantise import Quantise
+from fedwireless.learning.compression.topk import TopK
 
 UPDATE = np.array([[0.3, -1.0, 0.05, 2.0, 0.7]])
 
@@ -28,7 +29,7 @@ def test_top_k_keeps_the_largest_and_feeds_back_the_rest():
     ("compression", "bits"), [({"name": "quantise", "bits": 4}, 4 * 785 + 64), ({"name": "topk"}, 79 * (32 + 10))]
 )
 def test_the_true_payload_lowers_the_threshold(compression, bits):
-    cell = make_trial(compression=compression, theta=20).radio.cell
+    cell = make_trial(compression=compression, theta=20).engine.cell
     assert cell.threshold == pytest.approx(101 ** (bits / (32 * 785)) - 1)
 
 

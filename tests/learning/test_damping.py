@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import finish, held, make_trial
+from helpers import finish, held, make_trial, transmit
 from scipy.optimize import minimize_scalar
 from scipy.special import xlogy
 
@@ -42,7 +42,7 @@ def test_the_step_maximises_the_bound(blobs, classes, problem):
 
     steps = []
     for _ in range(12):
-        ues, decoded = trial.radio.transmit(1)
+        ues, decoded = transmit(trial, 1)
         before, move = algorithm.duals.copy(), np.zeros_like(algorithm.duals)
         for ue in ues[decoded]:
             own = slice(offsets[ue], offsets[ue + 1])

@@ -6,7 +6,6 @@ import pytest
 from helpers import finish, make_trial
 
 import fedwireless
-from fedwireless.simulation.round import play_round
 
 EVERYONE = np.arange(12)
 
@@ -34,7 +33,7 @@ def test_a_ue_that_trained_for_a_report_does_not_train_again(tiny, monkeypatch):
     monkeypatch.setattr(
         trial.algorithm.task, "_train", lambda w, ues, *rest: trained.extend(ues) or train(w, ues, *rest)
     )
-    play_round(trial.radio, trial.learner)
+    trial.engine.act(trial.engine.select(trial.engine.observe()))
     assert trial.algorithm.aggregation == 1 and len(trained) == len(set(trained)) == 8
 
 

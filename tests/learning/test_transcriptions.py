@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from helpers import held, make_trial
+from helpers import held, make_trial, transmit
 from scipy.optimize import minimize
 
-from fedwireless.learning.algorithm import Algorithm
+from fedwireless.learning.algorithms.base import Algorithm
 from fedwireless.learning.kernels import draws
 
 K, N, XI = 6, 2, 0.3
@@ -26,7 +26,7 @@ def rounds_of(trial, count=12):
     """Train a round at a time, and give each round's number and decoded UEs."""
     sizes = set()
     for t in range(count):
-        ues, decoded = trial.radio.transmit(1)
+        ues, decoded = transmit(trial, 1)
         trial.algorithm.learn(ues, decoded)
         sizes.add(decoded.sum())
         yield t, ues[decoded]
@@ -131,7 +131,7 @@ def test_cocoa(blobs):
 )
 def test_the_compiled_round_loop_is_the_plain_one(blobs, settings):
     fast, plain = (make_trial(data=blobs[3], partition="quantity", K=K, N=3, **settings) for _ in range(2))
-    uploads = fast.radio.transmit(30)
+    uploads = transmit(fast, 30)
     fast.algorithm.learn(*uploads)
     Algorithm.learn(plain.algorithm, *uploads)
     assert not np.allclose(plain.algorithm.weights, plain.algorithm.task.initial)

@@ -15,7 +15,7 @@ from torch import nn
 
 import fedwireless
 from fedwireless.core.errors import ConfigError, PluginError
-from fedwireless.learning.neural.ways import Trainer
+from fedwireless.learning.neural.trainer import Trainer
 from fedwireless.results.summary import report
 
 QUICK = {"K": 4, "N": 4, "channel": "ideal"}

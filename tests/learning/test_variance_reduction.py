@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import held, make_trial
+from helpers import held, make_trial, transmit
 
 import fedwireless
 
@@ -34,7 +34,7 @@ def transcribe(trial, step):
 
     w, counts = np.zeros(x.shape[1]), set()
     for _ in range(15):
-        ues, decoded = trial.radio.transmit(1)
+        ues, decoded = transmit(trial, 1)
         trial.algorithm.learn(ues, decoded)
         counts.add(decoded.sum())
         if decoded.any():
@@ -54,7 +54,7 @@ def test_scaffold(blobs):
 
     trial = make_trial(**least_squares(blobs, "scaffold"))
     transcribe(trial, step)
-    assert trial.algorithm.payload == 2 and trial.radio.cell.threshold == pytest.approx(3)
+    assert trial.algorithm.payload == 2 and trial.engine.cell.threshold == pytest.approx(3)
 
 
 def test_fedvarp(blobs):
@@ -83,9 +83,9 @@ def test_they_reach_the_optimum_where_fedavg_does_not(blobs, name, steps):
     trial = make_trial(**least_squares(blobs, name) | settings)
     x, y = held(trial)
     best = np.linalg.solve(x.T @ x / len(x) + XI * np.eye(5), x.T @ y[:, 0] / len(x))
-    trial.algorithm.learn(*trial.radio.transmit(1500))
+    trial.algorithm.learn(*transmit(trial, 1500))
     error = np.linalg.norm(trial.algorithm.weights - best)
-    assert trial.radio.times_decoded.max() > 3 * trial.radio.times_decoded.min()
+    assert trial.ledger.times_decoded.max() > 3 * trial.ledger.times_decoded.min()
     assert error > 0.02 if name == "fedavg" else error < 1e-6
 
 

@@ -9,7 +9,6 @@ from helpers import assert_mean, make_trial
 import fedwireless
 from fedwireless import FedWirelessError, View
 from fedwireless.core.components import resolve
-from fedwireless.simulation.round import play_round
 
 K, N = 8, 3
 SIZES = np.array([5, 40, 10, 20, 5, 30, 15, 25])
@@ -80,7 +79,7 @@ def test_importance_is_unbiased(tiny):
     start, sizes = algorithm.weights.copy(), algorithm.task.sizes
     everyone = sizes @ algorithm.task.train(start, np.arange(12), 0, algorithm.sgd) / sizes.sum()
     for _ in range(600):
-        play_round(trial.radio, trial.learner)
+        trial.engine.act(trial.engine.select(trial.engine.observe()))
         steps.append(trial.algorithm.weights.copy())
         algorithm.weights, algorithm.aggregation = start.copy(), 0
     assert_mean(steps, everyone)
@@ -112,8 +111,8 @@ def test_the_expected_seconds_are_those_of_the_round(tiny):
 
     for uplink in ("rate", "threshold"):
         trial = make_trial(**tiny, channel="cell", uplink=uplink, policy=Watching, compute={"cycles_per_sample": 1e4})
-        play_round(trial.radio, trial.learner)
-        assert trial.radio.costs["seconds"] == pytest.approx(trial.radio.policy.expected)
+        trial.engine.act(trial.engine.select(trial.engine.observe()))
+        assert trial.ledger.costs["seconds"] == pytest.approx(trial.engine.policy.expected)
 
 
 @pytest.mark.parametrize("name", ["power_of_choice", "update_norm", "importance", "fastest", "oort"])

@@ -108,7 +108,7 @@ def test_speeds_are_uniform_and_energy_goes_with_their_square(tiny):
         ({"policy": granting(probability=[1, 1, 1])}, "does not fit its 2 UEs"),
         ({"policy": granting(bandwidth=0.5)}, "Use uplink=rate"),
         ({"policy": granting(bandwidth=0.5), "uplink": {"name": "rate", "share": "equal_finish"}}, "Remove uplink"),
-        ({"policy": "ns", "uplink": "rate"}, "policy=rr N=3"),
+        ({"policy": "ns", "uplink": "rate"}, "policy=ns has all UEs share.*uplink=rate has a rule"),
         ({"policy": {"name": "update_norm", "candidates": 4}}, "to K=3"),
         ({"compute": {"min_ghz": 3}}, "above compute.max_ghz"),
     ],

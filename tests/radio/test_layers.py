@@ -7,7 +7,7 @@ from scipy import stats
 import fedwireless
 from fedwireless import make_radio
 from fedwireless.core.errors import ConfigError
-from fedwireless.radio.fading import ArrayFading
+from fedwireless.radio.channels.fading import ArrayFading
 
 THETAS = np.array([-10, 0, 10, 20])
 
@@ -131,7 +131,10 @@ def test_an_ideal_channel_delivers_every_layer(uplink):
         ({"uplink": mimo(16, 11)}, "need 110 UEs in each round, and K=100"),
         ({"uplink": "noma", "N": 51}, "need 102 UEs"),
         ({"uplink": "noma", "policy": "ns"}, "policy=rr"),
-        ({"uplink": "mimo", "channel": {"name": "trace", "path": "log.csv"}}, "no gain for each of uplink.antennas=4"),
+        (
+            {"uplink": "mimo", "channel": {"name": "trace", "path": "log.csv"}},
+            "on 4 antennas, and channel=trace gives one power",
+        ),
     ],
 )
 def test_what_has_no_meaning_is_refused(settings, message):

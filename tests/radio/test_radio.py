@@ -6,12 +6,11 @@ import pytest
 from helpers import assert_mean, python
 
 from fedwireless import Channel, Conditions, make_radio
-from fedwireless.core.components import choices
 from fedwireless.core.errors import ConfigError, PluginError
 
 
 @pytest.mark.parametrize("channel", ["ppp", {"mobile": True, "correlation": 0.5, "shadowing_db": 4}, plugins.InPlace])
-@pytest.mark.parametrize("policy", [name for name, path in choices("policy").items() if "client_aware" not in path])
+@pytest.mark.parametrize("policy", ["rs", "rr", "pf", "ns", "one_shot", "multi_round", "best_channel", "age"])
 def test_blocks_give_what_single_rounds_give(policy, channel):
     together, apart = (make_radio(policy=policy, channel=channel, K=13, N=3) for _ in range(2))
     for block, singles in zip(together.run(15), zip(*(apart.step() for _ in range(15)), strict=True), strict=True):

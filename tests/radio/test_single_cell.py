@@ -8,8 +8,8 @@ from helpers import assert_mean, finish, make_trial
 import fedwireless
 from fedwireless import make_radio
 from fedwireless.core.errors import ConfigError
-from fedwireless.radio.path_loss import URBAN
-from fedwireless.radio.single_cell import SingleCell
+from fedwireless.radio.channels.cell import SingleCell
+from fedwireless.radio.channels.path_loss import URBAN
 from fedwireless.simulation.config import configure
 
 WATTS = 10**2.3 / 1000

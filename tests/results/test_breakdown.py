@@ -12,7 +12,7 @@ from sklearn.metrics import recall_score
 import fedwireless
 from fedwireless.cli import plot
 from fedwireless.core.errors import ConfigError, StorageError
-from fedwireless.learning.fedavg import FedAvg
+from fedwireless.learning.algorithms.fedavg import FedAvg
 from fedwireless.results.summary import report
 from fedwireless.runs import assessing
 

@@ -8,7 +8,7 @@ import pytest
 
 from fedwireless import compare, plot, run, style, sweep
 from fedwireless.cli.command import main
-from fedwireless.radio.meter import COSTS
+from fedwireless.devices.ledger import COSTS
 from fedwireless.results.curves import on_common_axis
 from fedwireless.results.groups import POLICIES, pool
 

@@ -9,7 +9,7 @@ import pytest
 from helpers import make_trial
 
 import fedwireless
-from fedwireless.radio.policies import RoundRobin
+from fedwireless.radio.policies.rr import RoundRobin
 from fedwireless.runs import parallel
 from fedwireless.runs.callbacks import Progress
 from fedwireless.simulation.trial import Trial

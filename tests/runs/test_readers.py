@@ -1,5 +1,6 @@
 """Windows refuses to replace or delete a file that another program is reading."""
 
+import collections
 import itertools
 from pathlib import Path
 
@@ -29,8 +30,8 @@ def block(monkeypatch):
 
 
 def test_a_run_waits_for_readers(tiny, block):
-    turns = itertools.cycle([True, True, False])
-    block("replace", lambda path: next(turns))
+    turns = collections.defaultdict(lambda: itertools.cycle([True, True, False]))  # Each file has its own.
+    block("replace", lambda path: next(turns[path]))
     fedwireless.run(folder="run", checkpoint_seconds=0, **tiny)
     np.testing.assert_equal(fedwireless.load_run("run").metrics, fedwireless.run(**tiny).metrics)
 
@@ -51,7 +52,8 @@ def test_a_checkpoint_that_stays_open_is_skipped(tiny, block):
             notes.append(text)
 
     block("replace", lambda path: "checkpoint" in path.name and not notes)
-    assert fedwireless.run(folder="run", checkpoint_seconds=0, callbacks=[Listener()], **tiny).status == "complete"
+    result = fedwireless.run(folder="run", checkpoint_seconds=0, callbacks=[Listener()], threads=1, **tiny)
+    assert result.status == "complete"
     assert notes == ["Skipped a checkpoint of trial 0: another program has the last one open."]
 
 

@@ -35,7 +35,7 @@ def test_the_main_job_learns_and_fills_its_folder():
     assert rows[-1]["scheduled"] == "450"
     np.testing.assert_equal(fedwireless.load_run("run").metrics, result.metrics)
     summary = json.loads(Path("run/summary.json").read_text())
-    assert (summary["format_version"], summary["status"], summary["data"]["source"]) == (1, "complete", "mnist-sample")
+    assert (summary["format_version"], summary["status"], summary["data"]["source"]) == (2, "complete", "mnist-sample")
     assert summary["theory"]["refined"] == theory.decoding_rate("rr", theta=-25)
     assert all(Path("run", name).read_bytes().startswith(b"\x89PNG") for name in ("curves.png", "network.png"))
 
@@ -51,7 +51,7 @@ def test_a_trial_depends_on_the_seed_and_its_number_alone(tiny):
 def test_runs_that_differ_in_policy_algorithm_or_theta_are_paired():
     first, second = make_trial(3, policy="rs"), make_trial(3, policy="pf", algorithm="fedavg", theta=20)
     np.testing.assert_equal(held(first), held(second))
-    np.testing.assert_equal(tuple(first.radio.channel.draw(5)), tuple(second.radio.channel.draw(5)))
+    np.testing.assert_equal(tuple(first.engine.radio.channel.draw(5)), tuple(second.engine.radio.channel.draw(5)))
 
 
 @pytest.mark.parametrize("algorithm", choices("algorithm"))
@@ -196,7 +196,8 @@ assert not {"torch", "pandas", "sklearn", "hydra"} & set(sys.modules)
 def refuse(self):
     raise PermissionError
 caching._CacheLocator.ensure_cache_path = refuse
-from fedwireless.learning.kernels import jit, losses
+from fedwireless.learning.kernels import jit
+from fedwireless.learning.kernels import losses
 sigmoid = jit.compiled(losses._sigmoid.py_func)
 assert sigmoid(0.0) == 0.5 and isinstance(sigmoid._cache, caching.NullCache)
 """,

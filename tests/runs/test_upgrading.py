@@ -8,7 +8,7 @@ from helpers import ROOT, contents
 
 import fedwireless
 from fedwireless.core.errors import ConfigError
-from fedwireless.learning.fedavg import FedAvg
+from fedwireless.learning.algorithms.fedavg import FedAvg
 from fedwireless.simulation.config import configure
 from fedwireless.simulation.upgrading import upgraded, with_defaults
 

@@ -7,8 +7,8 @@ from scipy.optimize import minimize_scalar
 
 import fedwireless
 from fedwireless.core.errors import ConfigError, PluginError
-from fedwireless.radio.uplink import Transmission
 from fedwireless.radio.uplinks.analog import Analog
+from fedwireless.radio.uplinks.base import Transmission
 
 G = np.array([0.5, 2, 8, 32])
 FEDAVG = {"algorithm": "fedavg"}
@@ -51,7 +51,7 @@ def test_a_round_is_symbols_summed_with_noise(tiny, uplink, eta, fast):
     fades = np.sqrt(G[ues] / watts) * np.exp(1j * ues)  # The noise has a power of 1.
     amplitudes = np.minimum(np.sqrt(eta) / np.abs(fades), np.sqrt(watts)) * np.exp(-1j * ues)
     symbols = amplitudes[:, None] * weighted / largest
-    heard = (fades @ symbols).real + trial.twin().radio.uplink.rng.standard_normal(numbers)
+    heard = (fades @ symbols).real + trial.twin().engine.radio.uplink.rng.standard_normal(numbers)
     expected, exact, seconds = heard * largest / np.sqrt(eta), weighted.sum(axis=0), numbers / (2 * 4 * 180_000)
 
     row = finish(trial).rows[-1]
@@ -122,7 +122,7 @@ def test_a_plug_in_works_through_the_sum(blobs):
         ),
         ({"algorithm": Median}, "set needs_only_sum = True"),
         ({"compression": "topk"}, "compression=topk codes each update"),
-        ({"policy": "multi_round"}, "each round gives a sum of its own"),
+        ({"policy": "multi_round"}, "policy=multi_round collects single uploads.*uplink=analog gives"),
     ],
 )
 def test_what_cannot_work_over_the_air_is_refused(settings, message):

@@ -9,11 +9,11 @@ from helpers import finish, make_trial
 
 from fedwireless.core.components import choices
 from fedwireless.core.fast_paths import chosen
-from fedwireless.learning.cocoa import Cocoa
-from fedwireless.learning.fedavg import FedAvg
-from fedwireless.radio.channel import Ideal
-from fedwireless.radio.policies import RoundRobin
-from fedwireless.simulation import round as rounds
+from fedwireless.learning.algorithms.cocoa import Cocoa
+from fedwireless.learning.algorithms.fedavg import FedAvg
+from fedwireless.radio.channels.ideal import Ideal
+from fedwireless.radio.policies.rr import RoundRobin
+from fedwireless.simulation.engine import Engine
 
 
 @pytest.fixture
@@ -29,10 +29,10 @@ def channel_named(name):
 
 def assert_same_trials(settings):
     fast, plain = (finish(make_trial(fast=fast, **settings)) for fast in (True, False))
-    np.testing.assert_array_equal(fast.radio.times_decoded, plain.radio.times_decoded)
+    np.testing.assert_array_equal(fast.ledger.times_decoded, plain.ledger.times_decoded)
     np.testing.assert_allclose(fast.algorithm.export()[0]["weights"], plain.algorithm.export()[0]["weights"], atol=1e-9)
     pd.testing.assert_frame_equal(pd.DataFrame(fast.rows), pd.DataFrame(plain.rows), rtol=1e-8)
-    assert plain.radio.times_decoded.any()
+    assert plain.ledger.times_decoded.any()
 
 
 @pytest.mark.parametrize("algorithm", choices("algorithm"))
@@ -54,19 +54,19 @@ def test_so_does_the_head_of_a_network(settings):
 )
 def test_the_path_that_is_taken(settings, monkeypatch, fast, policy, plain_rounds, plain_steps):
     calls = []
-    for owner, name in [(rounds, "play_round"), (Cocoa, "step")]:
+    for owner, name in [(Engine, "select"), (Cocoa, "step")]:
         original = getattr(owner, name)
-        monkeypatch.setattr(owner, name, lambda *given, f=original: (calls.append(f.__name__), f(*given)))
+        monkeypatch.setattr(owner, name, lambda *given, f=original: calls.append(f.__name__) or f(*given))
     finish(make_trial(fast=fast, **settings, policy=policy))
-    assert (calls.count("play_round"), calls.count("step")) == (plain_rounds, plain_steps)
+    assert (calls.count("select"), calls.count("step")) == (plain_rounds, plain_steps)
 
 
 def test_queued_uploads_are_learned_before_the_model_is_read(settings):
     fast, plain = (make_trial(fast=fast, **settings, policy="multi_round") for fast in (True, False))
     for trial in (fast, plain):
         for _ in range(5):
-            rounds.play_round(trial.radio, trial.learner)
-    assert fast.algorithm.aggregation == 2 and len(fast.learner.waiting[0]) == 1
+            trial.engine.act(trial.engine.select(trial.engine.observe()))
+    assert fast.algorithm.aggregation == 2 and len(fast.learner.state_dict()["waiting"][0]) == 1
     np.testing.assert_allclose(fast.algorithm.weights, plain.algorithm.weights, atol=1e-12)
 
 
@@ -77,6 +77,8 @@ def test_queued_uploads_are_learned_before_the_model_is_read(settings):
         ("policy", RoundRobin, "select_block", "select"),
         ("policy", RoundRobin, "select_block", "observe"),
         ("algorithm", FedAvg, "learn_block", "step"),
+        ("algorithm", FedAvg, "learn_block", "train_ues"),
+        ("algorithm", FedAvg, "learn_block", "combine_updates"),
         ("algorithm", Cocoa, "learn_block", "step"),
         ("algorithm", Cocoa, "learn_block", "solve"),
     ],
@@ -90,7 +92,7 @@ def test_a_fast_path_lapses_for_a_subclass_that_overrides_its_work(settings, gro
 
     def trial_with(**members):
         trial = finish(make_trial(**settings | {"channel": "ideal", group: type("Mine", (base,), members)}))
-        return trial.algorithm if group == "algorithm" else getattr(trial.radio, group)
+        return trial.engine.parts[group]
 
     assert chosen(trial_with(), path)
     assert not chosen(trial_with(**{member: counted}), path)

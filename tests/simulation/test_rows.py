@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from helpers import finish, make_trial
 
-from fedwireless.learning.cocoa import Cocoa
+from fedwireless.learning.algorithms.cocoa import Cocoa
 from fedwireless.results.result import as_columns
 
 FEDAVG = {"algorithm": "fedavg"}
@@ -30,7 +30,7 @@ def assert_same_rows(fast, plain):
 def test_rows_from_blocks_are_the_plain_ones(blobs, classes, settings):
     settings = {"data": blobs.get(classes, {"classes": [1, 4, 7]}), "K": 20, "N": 4, "rounds": 100, **settings}
     fast = finish(make_trial(**settings))
-    assert fast.learner.marks_at_once and fast.radio.schedules_blocks
+    assert fast.learner.marks_at_once and fast.engine.plays_blocks
     assert_same_rows(fast, finish(make_trial(fast=False, **settings)))
 
     in_step = make_trial(**settings)
@@ -41,7 +41,7 @@ def test_rows_from_blocks_are_the_plain_ones(blobs, classes, settings):
 def test_a_trial_ends_in_the_round_in_which_it_diverges(tiny):
     settings = tiny | {"model": "linreg", "algorithm": {"name": "fedavg", "lr": 0.45}, "rounds": 500, "eval_every": 1}
     fast, plain = (finish(make_trial(fast=fast, **settings)) for fast in (True, False))
-    assert fast.has_diverged and fast.radio.round == plain.radio.round > 1
+    assert fast.has_diverged and fast.round == plain.round > 1
     assert_same_rows(fast, plain)
     np.testing.assert_allclose(fast.algorithm.weights, plain.algorithm.weights)
 

@@ -18,8 +18,8 @@ from typing import Any
 import numpy as np
 
 from fedwireless.data.formats import numbers
-from fedwireless.data.formats.direct import can_read_directly
 from fedwireless.data.formats.layout import Dialect, Layout, find_layout, lines_of, rectangular, split
+from fedwireless.data.formats.pandas_path import can_read_directly
 from fedwireless.data.formats.table import Row, Table
 from fedwireless.data.formats.text import InputFile
 

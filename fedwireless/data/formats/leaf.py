@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from fedwireless.core.errors import DataError
-from fedwireless.data.arrays import checked_rows
 from fedwireless.data.dataset import Rows, Target
 from fedwireless.data.formats.text import InputFile
+from fedwireless.data.sources.arrays import checked_rows
 
 _BYTES_EACH = 8
 _FORM = 'LEAF\'s form is {"user_data": {"USER": {"x": [[0.1, 0.2], ...], "y": [0, ...]}, ...}}.'

@@ -1,4 +1,4 @@
-"""Plain FedAvg over the air. ``Algorithm.weighted_sum`` is the definition."""
+"""Plain FedAvg over the air. ``Intake.sum_over_the_air`` is the definition."""
 
 import math
 
@@ -20,18 +20,18 @@ def summed_rounds(
     sgd: LocalSgd,
     penalty: Penalty,
     weights: np.ndarray,
-    air: tuple[np.ndarray, np.ndarray, np.ndarray],
+    gains: np.ndarray,
+    noise: np.ndarray,
     normals: np.ndarray,
     errors: np.ndarray,
-) -> None:
-    """An aggregation for each row of ``ues``, in place.
+) -> np.ndarray:
+    """An aggregation for each row of ``ues``. Returns each update's mean square over the largest of its round.
 
     Args:
-        air: The gains, the noise and the power, which it scales.
         normals: A row of z for each round in which a UE is heard.
         errors: Gets the squared lengths of the error and of the true sum added.
     """
-    gains, noise, power = air
+    loudness = np.ones(ues.shape)
     flat, sums, drawn = weights.reshape(1, -1), np.empty((2, weights.size)), 0
     for row in range(len(ues)):
         slots = np.flatnonzero(decoded[row])
@@ -50,10 +50,11 @@ def summed_rounds(
             add(sums, 1, shares[k] * (gains[row, slot] - 1), updates, k)
         largest = squares.max()
         for k, slot in enumerate(slots):
-            power[row, slot] *= squares[k] / largest if largest else 0.0
+            loudness[row, slot] = squares[k] / largest if largest else 0.0
         add(sums, 1, math.sqrt(largest) * noise[row], normals, drawn)
         drawn += 1
         errors[0] += dot(sums, 1, sums, 1)
         errors[1] += dot(sums, 0, sums, 0)
         add(flat, 0, 1.0, sums, 0)
         add(flat, 0, 1.0, sums, 1)
+    return loudness

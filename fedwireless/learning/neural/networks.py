@@ -33,7 +33,7 @@ def mlp(input_shape: tuple[int, ...], hidden: int, num_classes: int) -> nn.Modul
     return nn.Sequential(OrderedDict(features=features, classifier=nn.Linear(hidden, num_classes)))
 
 
-def own(
+def user_module(
     factory: Callable[..., Any], arguments: dict[str, Any], input_shape: tuple[int, ...], num_classes: int
 ) -> nn.Module:
     """A user's module. It is told ``input_shape``, ``num_features`` and ``num_classes`` if it asks for them."""

@@ -7,13 +7,13 @@ import torch
 
 from fedwireless.core.errors import ConfigError
 from fedwireless.learning import scores
-from fedwireless.learning.kept import digest
 from fedwireless.learning.kernels import draws
+from fedwireless.learning.model_cache import digest
 from fedwireless.learning.neural.arithmetic import cycles_per_sample
 from fedwireless.learning.neural.building import Blueprint, Builder, checked_device
 from fedwireless.learning.neural.inputs import Encoding, Inputs
 from fedwireless.learning.neural.randomness import seeded
-from fedwireless.learning.neural.ways import Trainer
+from fedwireless.learning.neural.trainer import Trainer
 from fedwireless.learning.neural.work import Client, Work, sample_losses
 from fedwireless.learning.neural.workers import one_torch_thread
 from fedwireless.learning.task import Assessment, LocalSgd, Problem, Task
@@ -37,9 +37,9 @@ class NeuralTask(Task):
         encoding = self._checked(blueprint.encoding())
         allows_kernel = bool(data.classes) and not squared_loss and problem.precision == "float32"
         self.trainer = Trainer(blueprint, encoding, problem.threads, allows_kernel)
-        self.network, habits = self.trainer.network, self.trainer.habits
-        self.way = self.trainer.way + (f", as {habits.needs_order}" if habits.needs_order else "")
-        self.notes = (*_notes(encoding, data.x_train.shape[1:]), *habits.notes)
+        self.network, probe = self.trainer.network, self.trainer.probe
+        self.way = self.trainer.way + (f", as {probe.needs_order}" if probe.needs_order else "")
+        self.notes = (*_notes(encoding, data.x_train.shape[1:]), *probe.notes)
         if problem.precision == "bfloat16" and device.type == "cpu" and not has_bfloat16():
             self.notes += ("Warning: this processor lacks bfloat16, so precision=float32 is several times as fast.",)
 

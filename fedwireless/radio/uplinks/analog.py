@@ -5,12 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from fedwireless.core.air import AirSum
-from fedwireless.core.fast_paths import fast_path
-from fedwireless.core.options import option
-from fedwireless.core.stateful import saves
-from fedwireless.radio.cell import Cell
-from fedwireless.radio.uplink import Delivery, Transmission, Uplink, power_ratio
+from fedwireless import AirSum, Cell, Delivery, Transmission, Uplink, fast_path, option, power_ratio, saves
 
 _BITS_A_NUMBER = 32
 _NO_SIGNAL, _NO_NOISE = 1e-30, 1e100
@@ -45,6 +40,9 @@ class Analog(Uplink):
     def fit_cell(self, cell: Cell, bits: float | None) -> Cell:
         """The threshold becomes the SINR on one subchannel below which a UE is silent."""
         return replace(cell, threshold=self._cutoff * cell.num_subchannels)
+
+    def explain_losses(self, theta: float) -> str:
+        return "every UE's signal was below uplink.cutoff_db, or zero. Lower that, or use uplink.power=optimal."
 
     def airtime(self, sinr: np.ndarray, bits: float, share: float) -> float:
         """A complex symbol carries two numbers."""

@@ -4,17 +4,23 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fedwireless.core.errors import ConfigError
-from fedwireless.core.fast_paths import fast_path
-from fedwireless.core.options import option
-from fedwireless.core.stateful import saves
-from fedwireless.radio.cell import Cell
-from fedwireless.radio.uplink import Delivery, Transmission, Uplink, power_ratio
+from fedwireless import (
+    Cell,
+    ConfigError,
+    Delivery,
+    Feature,
+    ThresholdUplink,
+    Transmission,
+    fast_path,
+    option,
+    power_ratio,
+    saves,
+)
 
 
 @saves()
 @dataclass
-class Mimo(Uplink):
+class Mimo(ThresholdUplink):
     """The AP has M antennas, and zero forcing separates L UEs on each subchannel. The threshold rule holds.
 
     A UE's signal is its whole gain ‖h‖². Nulling the L − 1 others keeps a Beta(M − L + 1, L − 1) share of that.
@@ -30,6 +36,9 @@ class Mimo(Uplink):
                 "at most one UE for each antenna. Lower the first or raise the second."
             )
 
+    def declare_offers(self) -> set[Feature]:
+        return super().declare_offers() - {Feature.CROWDED_SUBCHANNELS}
+
     def fit_cell(self, cell: Cell, bits: float | None) -> Cell:
         return replace(cell.with_layers(self.layers), antennas=self.antennas)
 
@@ -42,4 +51,4 @@ class Mimo(Uplink):
         nulled = others[is_shared]
         signal[..., is_shared] *= self.rng.beta(self.antennas - nulled, nulled, (*signal.shape[:-1], len(nulled)))
         sinr = power_ratio(signal, transmission.interference)
-        return Delivery(sinr > cell.threshold, sinr, transmission.bits / cell.threshold_rate)
+        return self.decode(sinr, transmission.bits)

@@ -5,16 +5,12 @@ from typing import Literal
 
 import numpy as np
 
-from fedwireless.core.fast_paths import fast_path
-from fedwireless.core.options import option
-from fedwireless.core.stateful import saves
-from fedwireless.radio.cell import Cell
-from fedwireless.radio.uplink import Delivery, Transmission, Uplink, power_ratio
+from fedwireless import Cell, Delivery, Feature, ThresholdUplink, Transmission, fast_path, option, power_ratio, saves
 
 
 @saves()
 @dataclass
-class Noma(Uplink):
+class Noma(ThresholdUplink):
     """L UEs share each subchannel. The AP decodes the strongest, cancels it, and goes on until one fails."""
 
     layers: int = option(2, "L, the UEs on each subchannel in every cell.", at_least=1)
@@ -24,6 +20,9 @@ class Noma(Uplink):
 
     def idle_keys(self) -> dict[str, str]:
         return {"uplink.pairing": "with uplink.layers=1, where nobody shares."} if self.layers == 1 else {}
+
+    def declare_offers(self) -> set[Feature]:
+        return super().declare_offers() - {Feature.CROWDED_SUBCHANNELS}
 
     def fit_cell(self, cell: Cell, bits: float | None) -> Cell:
         return cell.with_layers(self.layers)
@@ -37,7 +36,7 @@ class Noma(Uplink):
             seats, sinr = self._seats(signal), np.empty(signal.shape)
             seated = self._cancelled(np.take_along_axis(signal, seats, -1), interference[..., : cell.num_subchannels])
             np.put_along_axis(sinr, seats, seated, -1)
-        return Delivery(sinr > cell.threshold, sinr, transmission.bits / cell.threshold_rate)
+        return self.decode(sinr, transmission.bits)
 
     def _seats(self, signal: np.ndarray) -> np.ndarray:
         """Which upload takes each seat. Seat j is on subchannel j mod N."""

@@ -6,12 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from fedwireless.core.errors import ConfigError
-from fedwireless.core.fast_paths import fast_path
-from fedwireless.core.options import option
-from fedwireless.core.stateful import saves
-from fedwireless.radio.cell import Cell
-from fedwireless.radio.uplink import Delivery, Transmission, Uplink
+from fedwireless import Cell, ConfigError, Delivery, Feature, Transmission, Uplink, fast_path, option, saves
 
 _NO_SIGNAL = 1e-30  # An SINR below it gives a rate of zero. A trace's -inf is such a one.
 _HIGHEST_SINR = 1e100
@@ -33,15 +28,19 @@ class Rate(Uplink):
     def idle_keys(self) -> dict[str, str]:
         return {"theta": "on uplink=rate, where the rate follows the SINR. Set uplink.deadline to lose slow uploads."}
 
+    def declare_offers(self) -> set[Feature]:
+        return super().declare_offers() - {Feature.CROWDED_SUBCHANNELS}
+
     def fit_cell(self, cell: Cell, bits: float | None) -> Cell:
         """The threshold becomes the SINR at which one subchannel carries an upload by the deadline."""
-        if cell.everyone_transmits:
-            raise ConfigError(
-                "uplink=rate gives each UE spectrum of its own, and this policy has all UEs share subchannels. "
-                f"For all to send, use policy=rr N={cell.num_ues} with N_ref for the spectrum."
-            )
         efficiency = (bits or 0) / (self.deadline * cell.subchannel_bandwidth) if self.deadline else 0.0
         return replace(cell, threshold=math.expm1(min(efficiency * math.log(2), math.log(_HIGHEST_SINR))))
+
+    def explain_losses(self, theta: float) -> str:
+        return (
+            f"no UE computed and sent within uplink.deadline={self.deadline or math.inf:g} seconds. Raise it, or "
+            "run with uplink.deadline=null to see how long a round takes."
+        )
 
     def airtime(self, sinr: np.ndarray, bits: float, share: Any) -> np.ndarray:
         """bits / (b·log₂(1 + SINR·(W/N)/b)), with b = share·W. It is infinite at a zero rate."""

@@ -4,14 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fedwireless.core.fast_paths import fast_path
-from fedwireless.core.stateful import saves
-from fedwireless.radio.uplink import Delivery, Transmission, Uplink, power_ratio
+from fedwireless import Delivery, ThresholdUplink, Transmission, fast_path, power_ratio, saves
 
 
 @saves()
 @dataclass
-class Threshold(Uplink):
+class Threshold(ThresholdUplink):
     """A UE sends at the rate that theta allows, and is decoded if its SINR exceeds the threshold."""
 
     @fast_path()
@@ -20,7 +18,7 @@ class Threshold(Uplink):
         if signal.shape[-1] > cell.num_subchannels and cell.sharers_interfere:
             unwanted = unwanted + _power_of_sharers(np.atleast_2d(signal), cell.num_subchannels).reshape(signal.shape)
         sinr = power_ratio(signal, unwanted)
-        return Delivery(sinr > cell.threshold, sinr, transmission.bits / cell.threshold_rate)
+        return self.decode(sinr, transmission.bits)
 
 
 def _power_of_sharers(wanted: np.ndarray, subchannels: int) -> np.ndarray:

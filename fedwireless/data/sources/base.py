@@ -1,0 +1,183 @@
+"""What every data source shares: class selection, the hold-out, the test subset and scaling."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from fedwireless.core.errors import ConfigError, DataError
+from fedwireless.core.needs import Part
+from fedwireless.core.options import option
+from fedwireless.data.dataset import Contents, Dataset, Rows, Target
+from fedwireless.data.encoding import fit_encoder
+from fedwireless.data.labels import check_classes, listing, looks_continuous, resolve
+from fedwireless.data.sampling import quantile_bins, representative
+from fedwireless.data.scaling import Scale, Scaler, fit_scaler
+
+TEST_SAMPLES = 1000
+
+
+@dataclass(frozen=True)
+class Source(Part, ABC):
+    """A data set. A subclass implements :meth:`read`."""
+
+    samples_per_ue: int | None = option(
+        None,
+        "Training samples per UE (their mean, for an uneven partition). null shares out the whole set. "
+        "The default is 100 for neural models, and null for your own data.",
+        at_least=1,
+    )
+    classes: list[bool | int | float | str] | None = option(
+        None, "Labels to keep. null keeps all, and is the default except for svm on mnist."
+    )
+    test_samples: int | None = option(
+        TEST_SAMPLES, "Most test samples to evaluate on: a fixed, stratified subset. null uses all.", at_least=1
+    )
+    scale: Scale = option(
+        "auto",
+        "Feature scaling: auto, none, pixels (divide by 255), standard (mean 0 and deviation 1 per "
+        "feature), global (the same over all features) or max_abs (into [-1, 1] per feature).",
+    )
+
+    def __post_init__(self) -> None:
+        names = [str(name) for name in self.classes or ()]
+        if self.classes is not None and (not names or len(set(names)) < len(names)):
+            raise ConfigError(f"data.classes={self.classes} is not allowed: list distinct labels, or use null for all.")
+
+    @abstractmethod
+    def read(self, target: Target) -> Contents:
+        """Everything that the source holds."""
+
+    def regresses(self, target: Target) -> bool:
+        """Whether the labels are values rather than classes."""
+        return target == "value"
+
+    def load(self, target: Target = "class") -> Dataset:
+        """The training and test data for a model that needs ``target``."""
+        contents = self.read(target)
+        name, notes, class_names, checksum = contents.source, contents.notes, contents.class_names, contents.checksum()
+        regress = self.regresses(target)
+        if regress and class_names:
+            raise ConfigError(
+                f"Regression needs labels that are values, and those of {name} are the classes "
+                f"{listing(class_names, 4)}. Use a classifier, without regress=true."
+            )
+        train, test = self._select_classes(contents, regress)
+        if train.labels is None:
+            if target != "none":
+                raise DataError(f"{name} has no labels, which this model needs.")
+        elif (
+            target == "class"
+            and (not class_names or np.ptp(train.labels) == 0)
+            and (self.classes is None or len(self.classes) == 1)
+        ):
+            check_classes(train.labels, name)
+        elif target == "none" and self.classes is None and not class_names and looks_continuous(train.labels):
+            train, test = replace(train, labels=None), test and replace(test, labels=None)
+            notes += (f"The labels of {name} look continuous, so clustering ignores them.",)
+
+        if test is None:
+            train, test = _hold_out(train, contents.test_fraction, regress, name)
+        if not len(test):
+            raise DataError(f"The test data of {name} has no sample of data.classes={self.classes}.")
+        classes = None
+        if train.labels is not None and test.labels is not None and not regress:
+            classes = np.union1d(train.labels, test.labels)
+            _check_shared(train.labels, test.labels, name, is_held_out=contents.test is None or target == "none")
+            counts = np.bincount(_targets(train, classes), minlength=len(classes))
+            if rare := _named(classes[counts < 2], class_names):
+                notes += (f"Check the labels: one training sample or none has class {listing(rare)}.",)
+        if self.test_samples is not None and self.test_samples < len(test):
+            test = test.take(representative(_strata(test, regress), self.test_samples))
+        elif self.test_samples not in (None, len(test), TEST_SAMPLES) and len(test) <= TEST_SAMPLES:
+            notes += (f"data.test_samples has no effect, as {name} has only {len(test):,} test samples.",)
+
+        encoder = None
+        if contents.columns:
+            encoder, done = fit_encoder(contents.columns, train.x, test.x)
+            train, test = (replace(rows, x=encoder.encode(rows.x)) for rows in (train, test))
+            notes += tuple(done)
+
+        dataset = Dataset(
+            x_train=train.x,
+            y_train=_targets(train, classes),
+            x_test=test.x,
+            y_test=_targets(test, classes),
+            classes=None if classes is None else _named(classes, class_names),
+            owners=None if train.owners is None else np.unique(train.owners, return_inverse=True)[1],
+            feature_names=contents.feature_names,
+            source=name,
+            checksum=checksum,
+            notes=notes,
+            auto_scale=contents.auto_scale,
+            coding=contents.coding,
+            encoder=encoder,
+        )
+        if self.scale in ("standard", "global"):
+            return dataset.dense(f"data.scale={self.scale} moves the zeros, so it", "Use data.scale=max_abs or none.")
+        return dataset
+
+    def scaler(self, dataset: Dataset, standardise_pixels: bool = False) -> Scaler:
+        """The scaling of ``data.scale``, fitted on the training data."""
+        mode = self.scale
+        if mode == "auto":
+            mode = "global" if standardise_pixels and dataset.auto_scale == "pixels" else dataset.auto_scale
+        scaler = dataset.coding if mode == "none" and dataset.coding else fit_scaler(dataset.x_train, mode)
+        if self.scale == "auto" and dataset.encoder:  # Standardised, a rare category would outweigh all else.
+            is_kept = dataset.encoder.is_indicator
+            return Scaler(np.where(is_kept, 0.0, scaler.shift), np.where(is_kept, 1.0, scaler.scale))
+        return scaler
+
+    def _select_classes(self, contents: Contents, regress: bool) -> tuple[Rows, Rows | None]:
+        train, test = contents.train, contents.test
+        if self.classes is None:
+            return train, test
+        if regress or train.labels is None:
+            raise ConfigError(
+                f"data.classes has no meaning for {'regression' if regress else 'data without labels'}. "
+                "Set data.classes=null."
+            )
+        kept = resolve(self.classes, train.labels, contents.source, contents.class_names)
+        if test is not None and test.labels is not None:
+            test = test.take(np.isin(test.labels, kept))
+        return train.take(np.isin(train.labels, kept)), test
+
+
+def _check_shared(train: np.ndarray, test: np.ndarray, name: str, is_held_out: bool) -> None:
+    if not (is_held_out or np.isin(test, train).any()):
+        raise DataError(
+            f"No test label of {name} occurs in training: they are {listing(np.unique(test).tolist(), 4)} against "
+            f"{listing(np.unique(train).tolist(), 4)}. Spell them alike."
+        )
+
+
+def _named(labels: np.ndarray, names: list[str] | None) -> list[Any]:
+    return [names[label] for label in labels] if names else labels.tolist()
+
+
+def _strata(rows: Rows, regress: bool) -> np.ndarray:
+    if rows.labels is None:
+        return np.zeros(len(rows), np.int64)
+    return quantile_bins(rows.labels) if regress else rows.labels
+
+
+def _hold_out(rows: Rows, fraction: float, regress: bool, name: str) -> tuple[Rows, Rows]:
+    """Training and test rows. Every class and every owner keeps a training row."""
+    strata = _strata(rows, regress)
+    spare = [np.zeros(len(rows)) if regress else strata, *([] if rows.owners is None else [rows.owners])]
+    held = representative(strata, max(1, round(fraction * len(rows))), tuple(spare))
+    if not held.any():
+        raise DataError(
+            f"{name} has too few samples ({len(rows)}) to hold out a test part and leave one to every "
+            "class and owner. Add samples, or give a test file in data.test_path."
+        )
+    return rows.take(~held), rows.take(held)
+
+
+def _targets(rows: Rows, classes: np.ndarray | None) -> np.ndarray:
+    if rows.labels is None:
+        return np.zeros(len(rows), np.int64)
+    if classes is None:
+        return rows.labels.astype(np.float64)
+    return np.searchsorted(classes, rows.labels).astype(np.int64)

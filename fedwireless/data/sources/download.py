@@ -1,0 +1,89 @@
+"""Verified, atomic downloads that several processes may start at once."""
+
+import os
+import shutil
+import socket
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from http.client import HTTPException
+from pathlib import Path
+
+from fedwireless.core.errors import DataError
+from fedwireless.core.storage import patiently
+from fedwireless.data.formats import idx
+
+ATTEMPTS = 3
+"""Tries of each mirror for each file."""
+
+TIMEOUT_SECONDS = 30.0
+"""Silence from a server after which a try has failed."""
+
+
+def download(torchvision_name: str, folder: Path) -> None:
+    """Add the files that ``folder`` lacks. They appear there only once all have their published MD5."""
+    from filelock import FileLock
+
+    staging = folder.with_name(".download")
+    try:
+        folder.parent.mkdir(parents=True, exist_ok=True)
+        with FileLock(folder.with_name(".download.lock")):
+            missing = [f"{name}.gz" for name in idx.NAMES if idx.locate(folder, name) is None]
+            if not missing:
+                return
+            try:
+                for name in missing:
+                    _fetch(torchvision_name, name, staging)
+                _publish(staging, folder, missing)
+            finally:
+                shutil.rmtree(staging, ignore_errors=True)
+    except OSError as error:
+        raise DataError(
+            f"Cannot store {torchvision_name} in {folder}: {error.strerror or error}. "
+            "Set data.root to a writable folder."
+        ) from error
+
+
+def _fetch(torchvision_name: str, name: str, staging: Path) -> None:
+    from torchvision import datasets
+    from torchvision.datasets.utils import download_url
+
+    published = getattr(datasets, torchvision_name)
+    staging.mkdir(exist_ok=True)
+    failures = {}
+    for mirror in published.mirrors * ATTEMPTS:
+        try:
+            with _socket_timeout():
+                download_url(f"{mirror}{name}", str(staging), name, dict(published.resources)[name])
+            return
+        except RuntimeError:
+            failures[mirror] = "the file arrived cut short or altered"
+        except (OSError, HTTPException) as error:
+            failures[mirror] = str(error)
+    reasons = "; ".join(f"{mirror}: {reason}" for mirror, reason in failures.items())
+    raise DataError(
+        f"Cannot download {name} ({reasons}). Try again later, or put the four {torchvision_name} files "
+        f"in {staging.with_name('raw')} yourself."
+    )
+
+
+def _publish(staging: Path, folder: Path, names: list[str]) -> None:
+    for name in names:
+        with (staging / name).open("rb+") as file:
+            os.fsync(file.fileno())
+    if folder.exists():
+        for name in names:
+            patiently(partial(shutil.move, staging / name, folder / name))
+    else:
+        patiently(partial(staging.rename, folder))
+
+
+@contextmanager
+def _socket_timeout() -> Iterator[None]:
+    """torchvision takes no timeout, and a stalled server would hang every job that waits on the lock."""
+    previous = socket.getdefaulttimeout()
+    socket.setdefaulttimeout(TIMEOUT_SECONDS)
+    try:
+        yield
+    finally:
+        socket.setdefaulttimeout(previous)

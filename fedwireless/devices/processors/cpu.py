@@ -1,0 +1,28 @@
+"""Processors whose energy grows with the square of their speed."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fedwireless import Compute, ConfigError, option
+
+
+@dataclass
+class Cpu(Compute):
+    """Each UE has a speed f of its own. c cycles take c/f seconds and capacitance·c·f² joules."""
+
+    min_ghz: float = option(0.5, "Least speed; a trial draws each UE's uniformly.", at_least=1e-9, at_most=1e6)
+    max_ghz: float = option(2.0, "Greatest speed.", at_least=1e-9, at_most=1e6)
+    capacitance: float = option(1e-28, "Effective switched capacitance, in J/Hz² a cycle.", at_least=0, at_most=1)
+    cycles_per_sample: float | None = option(
+        None, "Cycles to process one sample; null is the model's arithmetic.", at_least=0, at_most=1e18
+    )
+
+    def __post_init__(self) -> None:
+        if self.min_ghz > self.max_ghz:
+            raise ConfigError(f"compute.min_ghz={self.min_ghz:g} is above compute.max_ghz={self.max_ghz:g}. Set both.")
+
+    def per_sample(self, num_ues: int, model_cycles: float, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        hertz = 1e9 * rng.uniform(self.min_ghz, self.max_ghz, num_ues)
+        cycles = model_cycles if self.cycles_per_sample is None else self.cycles_per_sample
+        return cycles / hertz, self.capacitance * cycles * hertz**2

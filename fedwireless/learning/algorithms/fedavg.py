@@ -1,0 +1,150 @@
+"""Algorithm 1 of Yang, Liu, Quek and Poor: FedAvg over the decoded updates.
+
+The options follow FedProx (Li et al.) and the server optimisers of Reddi et al.
+"""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from fedwireless.core.errors import ConfigError
+from fedwireless.core.fast_paths import fast_path
+from fedwireless.core.handover import Arrivals
+from fedwireless.core.options import option
+from fedwireless.core.stateful import saves
+from fedwireless.learning.algorithms.intake import Updates
+from fedwireless.learning.algorithms.sgd import SgdAlgorithm
+from fedwireless.learning.block_metrics import Columns, etas_at, evaluate_each
+from fedwireless.learning.kernels.air import summed_rounds
+from fedwireless.learning.kernels.curves import averaged_models
+from fedwireless.learning.kernels.sgd import average_rounds
+from fedwireless.learning.linear_task import CompiledTask, LinearTask
+from fedwireless.learning.task import LocalSgd
+
+_ADAM_DECAY, _ADAM_FLOOR = 0.99, 1e-3
+_LEARNING = (
+    *("take_arrivals", "learn", "step", "train_ues", "combine_updates"),
+    *("trained", "local_models", "shares", "weighted_sum", "_server_step", "_count"),
+)
+
+
+@saves("deliveries", "first_moment", "second_moment")
+@dataclass
+class FedAvg(SgdAlgorithm):
+    """Algorithm 1: local SGD, then the mean of the decoded models, weighted by their samples."""
+
+    prox: float = option(0.0, "FedProx's mu: the pull of a local model toward the broadcast one.", at_least=0)
+    regularise_at: Literal["broadcast", "local"] = option(
+        "broadcast", "Where the penalty's gradient is taken: at the broadcast model, as printed, or the local one."
+    )
+    server: Literal["average", "momentum", "adam"] = option("average", "The AP's optimiser: average, momentum or adam.")
+    server_lr: float | None = option(None, "The AP's step size: 1, or 0.01 for adam.", above=0)
+    momentum: float = option(
+        0.9, "Decay of the AP's first moment, for momentum and adam. The UEs' is local_momentum.", at_least=0, below=1
+    )
+    weighting: Literal["size", "inverse_probability"] = option(
+        "size", "size, or inverse_probability to divide by each UE's estimated chance of delivery too."
+    )
+    max_weight: float = option(5.0, "Cap on one update's weight under inverse_probability.", above=0)
+
+    compresses = True
+    needs_only_sum = True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.server == "average" and self.momentum != FedAvg.momentum:
+            raise ConfigError(f"algorithm.momentum has no effect {FedAvg.idle_keys(self)['algorithm.momentum']}")
+
+    def idle_keys(self) -> dict[str, str]:
+        idle = super().idle_keys()
+        if self.server == "average":
+            idle["algorithm.momentum"] = (
+                "on a plain average. Add algorithm.server=momentum for the AP's momentum, or set "
+                "algorithm.local_momentum for the UEs'."
+            )
+        if self.weighting == "size":
+            idle["algorithm.max_weight"] = "on weights by size. Add algorithm.weighting=inverse_probability."
+        if self.steps == 1:
+            reason = "with algorithm.steps=1: the only step starts at the broadcast model. Take more steps."
+            idle |= dict.fromkeys(("algorithm.prox", "algorithm.regularise_at"), reason)
+        return idle
+
+    @property
+    def sgd(self) -> LocalSgd:
+        return super().sgd._replace(prox=self.prox, regularise_locally=self.regularise_at == "local")
+
+    def start(self) -> None:
+        if self.weighting == "inverse_probability":
+            self.deliveries = np.zeros(len(self.task.sizes))
+        if self.server != "average":
+            self.first_moment, self.second_moment = np.zeros((2, self.task.num_trainable))
+
+    def combine_updates(self, updates: Updates) -> None:
+        update = updates.sum()
+        self.weights[: len(update)] += self._server_step(update)
+
+    def _is_plain(self) -> bool:
+        is_average = (self.server, self.server_lr or 1, self.weighting) == ("average", 1, "size")
+        is_constant = self.sgd.lr_decay == 1
+        return (
+            is_average and is_constant and not self.compression.changes_updates and isinstance(self.task, CompiledTask)
+        )
+
+    @fast_path(*_LEARNING, when=_is_plain)
+    def learn_block(self, block: Arrivals) -> np.ndarray | None:
+        task = self.task
+        assert isinstance(task, CompiledTask)
+        work = (self.sgd.at(0), task.penalty, self.weights.reshape(task.shape))
+        if block.air is None:
+            average_rounds(task.samples, block.ues, block.decoded, task.key, self.aggregation, *work)
+            self._count(block.decoded)
+            return None
+        size, loudness = max(1, task.numbers_at_once // task.num_trainable), []
+        for first in range(0, len(block.ues), size):
+            ues, decoded, _, air = block.part(slice(first, first + size))
+            assert air
+            normals = air.rng.standard_normal((decoded.any(axis=1).sum(), task.num_trainable))
+            heard = (np.ascontiguousarray(ues), np.ascontiguousarray(decoded), task.key, self.aggregation)
+            loudness.append(summed_rounds(task.samples, *heard, *work, air.gains, air.noise, normals, self.sum_errors))
+            self._count(decoded)
+        return block.air.power * np.concatenate(loudness)
+
+    def _is_plain_and_linear(self) -> bool:
+        return self._is_plain() and type(self.task) is LinearTask and not self.protocol.is_summed
+
+    @fast_path(*_LEARNING, "learn_block", "metrics", "tracked_eta", when=_is_plain_and_linear)
+    def measure_block(self, ues: np.ndarray, decoded: np.ndarray, marks: np.ndarray) -> Columns:
+        task = self.task
+        assert isinstance(task, LinearTask)
+        weights, etas = self.weights.reshape(task.shape), etas_at(self, decoded, marks)
+        models = averaged_models(
+            task.samples, ues, decoded, marks, task.key, self.aggregation, self.sgd.at(0), task.penalty, weights
+        )
+        self._count(decoded)
+        return evaluate_each(task, models.reshape(len(marks), -1)) | {"eta": etas}
+
+    def shares(self, decoded: np.ndarray) -> np.ndarray:
+        if self.weighting == "size":
+            return super().shares(decoded)
+        if self._granted_chances(decoded) is not None:
+            raise ConfigError(
+                "The policy grants probabilities, and algorithm.weighting=inverse_probability estimates its own, so "
+                "an update would be corrected twice. Use algorithm.weighting=size."
+            )
+        sizes = self.task.sizes
+        # n_k/(n·p_k) is unbiased only as it stands: scaled to sum to 1, a lone update would get no correction.
+        # The estimate of p_k starts from one delivery at the cell's mean rate.
+        mean_rate = (self.total_decoded + len(decoded)) / (len(sizes) * (self.aggregation + 1))
+        probability = (self.deliveries[decoded] + 1) / (self.aggregation + 1 / mean_rate)
+        self.deliveries[decoded] += 1
+        return np.minimum(sizes[decoded] / (sizes.sum() * probability), self.max_weight)
+
+    def _server_step(self, update: np.ndarray) -> np.ndarray:
+        if self.server == "momentum":
+            update = self.first_moment = self.momentum * self.first_moment + update
+        elif self.server == "adam":
+            self.first_moment = self.momentum * self.first_moment + (1 - self.momentum) * update
+            self.second_moment = _ADAM_DECAY * self.second_moment + (1 - _ADAM_DECAY) * update**2
+            update = self.first_moment / (np.sqrt(self.second_moment) + _ADAM_FLOOR)
+        return (self.server_lr or (0.01 if self.server == "adam" else 1.0)) * update

@@ -1,0 +1,64 @@
+"""The keys of local SGD, which most algorithms share."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from fedwireless.core.components import is_built_in
+from fedwireless.core.errors import ConfigError
+from fedwireless.core.handover import Workload
+from fedwireless.core.options import option
+from fedwireless.learning.algorithms.base import Algorithm
+from fedwireless.learning.task import LocalSgd
+
+WORK_KEYS = ("lr", "batch_size", "steps", "epochs")
+"""The keys whose defaults depend on the model."""
+
+
+@dataclass
+class SgdAlgorithm(Algorithm):
+    """An algorithm with the keys of local SGD. The config fills in the model's defaults."""
+
+    lr: float | None = option(None, "Step size of local SGD: 0.01, or 0.1 for kmeans.", above=0)
+    batch_size: int | None = option(None, "Samples in a step: 1, or 10 for neural models.", at_least=1, at_most=10**9)
+    steps: int | None = option(
+        None, "Steps in a round, on random batches: 5 for models that are not neural.", at_least=1, at_most=10**6
+    )
+    epochs: int | None = option(
+        None, "Shuffled passes in a round, instead of steps: 1 for neural models.", at_least=1, at_most=10**4
+    )
+    local_optimiser: Literal["sgd", "adam"] = option("sgd", "The UEs' optimiser: sgd or adam. It restarts each round.")
+    local_momentum: float = option(0.0, "Momentum of the UEs' SGD.", at_least=0, below=1)
+    local_weight_decay: float = option(0.0, "Added to a UE's gradient, times its weights.", at_least=0)
+    local_clip: float | None = option(None, "Greatest length of a UE's gradient.", above=0)
+    local_lr_decay: float = option(1.0, "Factor on lr after each aggregation.", above=0, at_most=1)
+
+    def __post_init__(self) -> None:
+        if self.steps and self.epochs:
+            raise ConfigError("algorithm.steps and algorithm.epochs both set the local work. Give only one.")
+        if self.local_optimiser == "adam" and self.local_momentum:
+            raise ConfigError("algorithm.local_momentum is for local_optimiser=sgd; adam has its own. Remove one.")
+
+    def idle_keys(self) -> dict[str, str]:
+        """The keys that the other options leave without effect, each with words to follow "KEY has no effect"."""
+        keys = ("algorithm.local_momentum",) if self.steps == 1 else ()
+        return dict.fromkeys(keys, "with algorithm.steps=1, as it restarts in each round. Take more steps.")
+
+    @property
+    def sgd(self) -> LocalSgd:
+        """The local training that the keys describe."""
+        return LocalSgd(
+            **{name: getattr(self, name) for name in WORK_KEYS if getattr(self, name)},
+            momentum=self.local_momentum,
+            weight_decay=self.local_weight_decay,
+            adam=self.local_optimiser == "adam",
+            clip=self.local_clip or 0.0,
+            lr_decay=self.local_lr_decay,
+        )
+
+    def workload(self, round: int) -> Workload:
+        return super().workload(round)._replace(is_steady=is_built_in(type(self)))  # A plug-in may vary its work.
+
+    def update_norms(self, ues: np.ndarray) -> np.ndarray:
+        return self.task.distances(self.local_models(ues), self.weights)

@@ -1,0 +1,5 @@
+"""Lossy uploads, and their true size."""
+
+from fedwireless.core.moved import forwarder
+
+__getattr__ = forwarder(__name__)  # It was released as one module.

@@ -1,0 +1,71 @@
+"""The neural models: cnn, mlp and a user's own module."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Literal
+
+from fedwireless.core.needs import Feature
+from fedwireless.core.options import option
+from fedwireless.learning.models.base import Model
+from fedwireless.learning.task import LocalSgd, Problem, Task
+
+
+class NeuralModel(Model):
+    """A torch module. Subclasses import torch only when they build one."""
+
+    trials = 1
+    samples_per_ue = 100
+    sgd = LocalSgd(batch_size=10, steps=0, epochs=1)
+    head_xi: ClassVar[float] = 1e-4
+    """The default ξ of a head that is trained in the dual."""
+
+    def declare_offers(self) -> set[Feature]:
+        return {Feature.CONVEX_LOSS}  # That of a head on its features.
+
+    def module(self, input_shape: tuple[int, ...], num_classes: int) -> Any:
+        """A new ``torch.nn.Module`` that maps a batch of ``input_shape`` to a score for each class, or one value."""
+        raise NotImplementedError
+
+    def task(self, problem: Problem) -> Task:
+        from fedwireless.learning.neural.task import NeuralTask
+
+        problem = replace(problem, dataset=problem.dataset.dense("A neural model", "Use a linear model."))
+        return NeuralTask(problem, self.module, squared_loss=getattr(self, "loss", None) == "squared")
+
+
+@dataclass
+class Cnn(NeuralModel):
+    """Two 5×5 convolutions of 10 and 20 channels, each pooled, then 50 hidden units."""
+
+    def module(self, input_shape: tuple[int, ...], num_classes: int) -> Any:
+        from fedwireless.learning.neural.networks import cnn
+
+        return cnn(input_shape, num_classes)
+
+
+@dataclass
+class Mlp(NeuralModel):
+    """A network with one hidden layer of ReLUs."""
+
+    hidden: int = option(64, "Hidden units.", at_least=1, at_most=100_000)
+    loss: Literal["cross_entropy", "squared"] = option(
+        "cross_entropy", "cross_entropy, or squared for half the squared error from one-hot targets."
+    )
+
+    def module(self, input_shape: tuple[int, ...], num_classes: int) -> Any:
+        from fedwireless.learning.neural.networks import mlp
+
+        return mlp(input_shape, self.hidden, num_classes)
+
+
+@dataclass
+class UserModule(NeuralModel):
+    """A user's ``torch.nn.Module`` class, or a function that returns a module."""
+
+    factory: Callable[..., Any]
+    arguments: dict[str, Any]
+
+    def module(self, input_shape: tuple[int, ...], num_classes: int) -> Any:
+        from fedwireless.learning.neural.networks import user_module
+
+        return user_module(self.factory, self.arguments, input_shape, num_classes)

@@ -1,0 +1,101 @@
+"""One cell's channel and uplink: the steps of a round that need neither a policy nor a model."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from fedwireless.core.fast_paths import chosen
+from fedwireless.core.geometry import NUM_NEIGHBOURS
+from fedwireless.core.needs import Feature, Lineup, Need
+from fedwireless.core.stateful import Stateful, saves
+from fedwireless.core.streams import Streams
+from fedwireless.radio.cell import Cell, RadioSettings
+from fedwireless.radio.channels.base import Channel, Links, draw_links
+from fedwireless.radio.policies.grant import Grant
+from fedwireless.radio.uplinks.base import Delivery, Transmission, Uplink, checked_delivery
+
+_DRAWS_AT_ONCE = 100_000  # Small enough for the processor's cache.
+
+
+def fitted_cell(settings: RadioSettings, parts: Lineup, payload: float = 1.0, bits: float | None = None) -> Cell:
+    """The cell as the policy, the channel and the uplink use its spectrum."""
+    policy, channel = parts["policy"], parts["channel"]
+    cell = settings.cell(1 if policy.uses_whole_band else settings.N, payload, policy.everyone_transmits)
+    cell = parts["uplink"].fit_cell(channel.fit_cell(replace(cell, sharers_interfere=not channel.sinr_is_final)), bits)
+    if cell.antennas > 1:
+        fix = "Use channel=ppp or cell, or one antenna."
+        parts.require("uplink", Need(Feature.ANTENNAS, f"receives on {cell.antennas} antennas", fix))
+    return cell
+
+
+@saves("channel", added=("uplink", "measured"), unsaved=("_ahead", "_draws_blocks", "_deliver_block"))
+class AirInterface(Stateful):
+    """Draws the links, and sends the uploads over them.
+
+    Attributes:
+        measured: The interference plus noise that the AP last measured, in a round that was scheduled on its own.
+
+    Args:
+        fast: If false, no fast path is taken.
+    """
+
+    def __init__(self, cell: Cell, channel: Channel, uplink: Uplink, streams: Streams, fast: bool) -> None:
+        self.cell = cell
+        self.channel, self.uplink = channel, uplink
+        uplink.attach(cell, streams("uplink"))
+        channel.attach(cell, streams)
+        self.measured: np.ndarray | None = None
+        self._draws_blocks = fast and chosen(channel, "draw") is not None
+        self._deliver_block = chosen(uplink, "deliver") if fast else None
+        self._ahead: Iterator[Links] = iter(())
+
+    @property
+    def sends_blocks(self) -> bool:
+        return self._deliver_block is not None
+
+    @property
+    def largest_block(self) -> int:
+        """The most rounds to draw at once."""
+        cell = self.cell
+        return max(1, _DRAWS_AT_ONCE // (cell.num_ues + NUM_NEIGHBOURS * cell.num_subchannels * cell.layers))
+
+    def draw(self, rounds: int | None = None) -> Links:
+        """The links in the next round, or in a block of ``rounds``."""
+        if rounds:
+            return draw_links(self.channel, rounds, self._draws_blocks)
+        links = next(self._ahead, None) or next(self.draw(1).each_round())
+        if self.measured is None:
+            self.measured = links.interference.copy()
+        return links
+
+    def draw_ahead(self, rounds: int) -> None:
+        """Draw a block for :meth:`draw` to hand out, if the channel can. Use it all before the state is saved."""
+        if self._draws_blocks:
+            self._ahead = self.draw(rounds).each_round()
+
+    def send(self, grant: Grant, links: Links, ready: np.ndarray, bits: float) -> Delivery:
+        """The uploads of one round or of a block. Each has ``bits``, and starts after its ``ready`` seconds."""
+        ues, slots, subchannels = grant.ues, grant.ues.shape[-1], self.cell.num_subchannels
+        signal = _of(ues, links.signal) if grant.power is None else _of(ues, links.signal) * grant.power
+        used = slice(slots) if slots <= subchannels else np.arange(slots) % subchannels
+        band = links.interference.sum(axis=-1) if self.uplink.sums else None
+        transmission = Transmission(ues, signal, links.interference[..., used], ready, bits, grant.bandwidth, band)
+        if ues.ndim == 1:
+            self.measured = links.interference.copy()
+        if self._deliver_block:
+            return self._deliver_block(transmission)
+        return checked_delivery(self.uplink, transmission)
+
+    def watts(self, grant: Grant, links: Links, used: np.ndarray | None) -> np.ndarray | float:
+        """The power of each upload, after power control, the grant, and the share that its update ``used``."""
+        watts: np.ndarray | float = self.cell.watts
+        for share in (None if links.power is None else _of(grant.ues, links.power), grant.power, used):
+            if share is not None:
+                watts = watts * share
+        return watts
+
+
+def _of(ues: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """The ``values`` of ``ues`` in one round, or in each of many."""
+    return values[ues] if ues.ndim == 1 else values[np.arange(len(ues))[:, None], ues]

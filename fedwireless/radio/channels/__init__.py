@@ -1,0 +1,1 @@
+"""The channels, and the fading and path loss that they share."""

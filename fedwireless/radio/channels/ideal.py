@@ -1,0 +1,33 @@
+"""A channel that loses nothing."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fedwireless.core.fast_paths import fast_path
+from fedwireless.core.stateful import saves
+from fedwireless.radio.cell import Cell
+from fedwireless.radio.channels.base import Channel, Conditions
+
+
+@saves()
+@dataclass
+class Ideal(Channel):
+    """Every scheduled update arrives. Signals still fade, so that policies have something to rank."""
+
+    sinr_is_final = True
+    sums_antennas = True
+
+    def fit_cell(self, cell: Cell) -> Cell:
+        return replace(cell, is_lossless=True)
+
+    def idle_keys(self) -> dict[str, str]:
+        reason = "on channel=ideal, which delivers every update. Use channel=ppp."
+        idle = dict.fromkeys(("N_ref", "alpha", "density", "noise"), reason)
+        return idle | {"theta": "on channel=ideal but to set the time of an upload: every update is delivered."}
+
+    @fast_path()
+    def draw(self, rounds: int) -> Conditions:
+        cell = self.cell
+        signal = self.rng.standard_gamma(cell.antennas, (rounds, cell.num_ues))  # At one antenna it is Exp(1).
+        return Conditions(signal, np.zeros((rounds, cell.num_subchannels)), np.full(cell.num_ues, float(cell.antennas)))

@@ -1,0 +1,110 @@
+"""The multi-cell uplink of Yang, Liu, Quek and Poor, Section II-A, and options that go beyond it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fedwireless.core.fast_paths import fast_path
+from fedwireless.core.geometry import NUM_NEIGHBOURS, Tessellation, far_field
+from fedwireless.core.stateful import Fixed, saves
+from fedwireless.radio.channels import fading
+from fedwireless.radio.channels.base import Conditions
+from fedwireless.radio.channels.placed import PlacedChannel
+
+_POINTS_AT_ONCE = 200_000
+
+
+@dataclass(frozen=True)
+class Layout(Fixed):
+    """What one trial draws once. Gains are mean powers at the origin, over the nominal transmit power.
+
+    Attributes:
+        ues: Positions of the cell's own UEs in metres, shape (K, 2).
+        gains: Gains of the UEs of every cell, own cell first, shape (1 + NUM_NEIGHBOURS, K).
+        far_field: Mean power from one UE in each of the remaining cells.
+        power: The transmit power of the cell's own UEs, over the nominal one.
+    """
+
+    cells: Tessellation
+    ues: np.ndarray
+    gains: np.ndarray
+    far_field: float
+    power: np.ndarray
+
+
+@saves("interferer_rng", "interference_rng")
+@dataclass
+class PoissonNetwork(PlacedChannel):
+    """Poisson APs, UEs uniform in their Voronoi cells, path loss, fading and inter-cell interference."""
+
+    def start(self) -> None:
+        super().start()
+        self.interferer_rng, self.interference_rng = self.streams("interferers"), self.streams("interference")
+        self.layout = self._draw_layout()
+        self._power = self.layout.power
+
+    @fast_path()
+    def draw(self, rounds: int) -> Conditions:
+        gain = self.layout.gains[0]
+        if self.mobile:
+            _, gain, self._power = self._place(self.layout.cells, np.zeros((rounds, self.cell.num_ues), int))
+        interference = self._all_interfere(rounds) if self.cell.everyone_transmits else self._some_interfere(rounds)
+        return Conditions(gain * self.fading.draw(rounds), interference + self.cell.noise, gain * self.cell.antennas)
+
+    def network(self) -> dict[str, np.ndarray]:
+        return {"aps": self.layout.cells.aps, "borders": self.layout.cells.borders, "ues": self.layout.ues}
+
+    def _draw_layout(self) -> Layout:
+        cell = self.cell
+        cells = Tessellation(cell.density, self.position_rng)
+        gains = np.empty((NUM_NEIGHBOURS + 1, cell.num_ues))
+        ues, gains[0], own_power = self._place(cells, np.zeros(cell.num_ues, int))
+        mean_power = 0.0
+        batches = min(NUM_NEIGHBOURS, 1 + gains.size // _POINTS_AT_ONCE)
+        for batch in np.array_split(np.arange(1, NUM_NEIGHBOURS + 1), batches):
+            _, gains[batch], power = self._place(cells, np.repeat(batch[:, None], cell.num_ues, axis=1))
+            mean_power += np.mean(power) * len(batch) / NUM_NEIGHBOURS
+        mean_shadowing = np.exp((self.shadowing_db * np.log(10) / 10) ** 2 / 2)
+        rest = far_field(np.hypot(*cells.aps[-1]), cell.density, cell.path_loss_exponent)
+        return Layout(cells, ues, gains, mean_power * mean_shadowing * rest, own_power)
+
+    def _place(self, cells: Tessellation, owners: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """A new UE in each of ``owners``: its position, its gain at the origin, and its transmit power."""
+        exponent = self.cell.path_loss_exponent
+        offsets = cells.sample(owners, self.position_rng)
+        positions = cells.aps[owners] + offsets
+        to_origin = np.hypot(positions[..., 0], positions[..., 1]) ** -exponent
+        own_shadow = np.ones(1)
+        if self.shadowing_db:
+            shadows = self._shadows(self.shadowing_db, (*owners.shape, 2))
+            own_shadow = shadows[..., 0]
+            to_origin *= np.where(owners == 0, own_shadow, shadows[..., 1])
+        power = np.ones(1)
+        if self.power_control:
+            loss = (np.hypot(offsets[..., 0], offsets[..., 1]) / self.reference_distance) ** exponent / own_shadow
+            power = self._controlled_power(loss)
+        return positions, power * to_origin, power
+
+    def _some_interfere(self, rounds: int) -> np.ndarray:
+        """On each subchannel, one UE of every other cell for each layer, chosen afresh."""
+        ues, layers = self.cell.num_ues, self.cell.layers
+        chosen = self.interferer_rng.integers(ues, size=(rounds, self.cell.num_subchannels, NUM_NEIGHBOURS))
+        chosen += ues * np.arange(1, NUM_NEIGHBOURS + 1)
+        if layers > 1:  # UEs are placed independently, so those that follow the chosen one are as random as any.
+            places = chosen % ues
+            following = [np.where(places + step < ues, chosen + step, chosen + step - ues) for step in range(layers)]
+            chosen = np.concatenate(following, axis=-1)
+        powers = fading.independent(chosen.shape, self.nakagami_m, self.interference_rng)
+        powers *= self.layout.gains.take(chosen)
+        return powers.sum(axis=-1) + layers * self.layout.far_field
+
+    def _all_interfere(self, rounds: int) -> np.ndarray:
+        """Every UE of every other cell, dealt evenly and afresh over the subchannels."""
+        ues, subchannels = self.cell.num_ues, self.cell.num_subchannels
+        interference = np.empty((rounds, subchannels))
+        for row in interference:
+            gains = self.interferer_rng.permuted(self.layout.gains[1:], axis=1)
+            first = self.interferer_rng.integers(subchannels, size=(NUM_NEIGHBOURS, 1))
+            gains *= fading.independent(gains.shape, self.nakagami_m, self.interference_rng)
+            row[:] = np.bincount(((first + np.arange(ues)) % subchannels).ravel(), gains.ravel(), subchannels)
+        return interference + self.layout.far_field * ues / subchannels

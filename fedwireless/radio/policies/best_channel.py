@@ -1,0 +1,17 @@
+"""Scheduling by the channel alone."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fedwireless import BlockPolicy, fast_path, saves
+
+
+@saves()
+@dataclass
+class BestChannel(BlockPolicy):
+    """The N largest received powers."""
+
+    @fast_path("select", "observe")
+    def select_block(self, first_round: int, signal: np.ndarray, path_gain: np.ndarray) -> np.ndarray:
+        return self.largest(signal)

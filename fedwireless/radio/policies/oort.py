@@ -1,0 +1,47 @@
+"""Guided participant selection, after the Oort of Lai et al."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fedwireless import Policy, View, option, saves
+
+
+@saves("utility", "last_heard", "round")
+@dataclass
+class Oort(Policy):
+    """The largest utilities, with a bonus for staleness and a penalty for slowness, and some UEs not yet heard."""
+
+    target_seconds: float | None = option(
+        None, "Slower UEs are penalised; null is the deadline, or else the median of the UEs' seconds.", above=0
+    )
+    explore: float = option(0.9, "First share of the slots for UEs not yet heard.", at_least=0, at_most=1)
+    explore_decay: float = option(0.98, "Factor on that share in each round.", at_least=0, at_most=1)
+    explore_min: float = option(0.2, "The share decays no further than this.", at_least=0, at_most=1)
+
+    def start(self) -> None:
+        self.utility, self.last_heard = np.zeros(self.cell.num_ues), np.zeros(self.cell.num_ues)
+        self.round = 0
+
+    def select(self, view: View) -> np.ndarray:
+        slots = self.cell.slots
+        heard, unheard = np.flatnonzero(self.last_heard), np.flatnonzero(self.last_heard == 0)
+        share = max(self.explore * self.explore_decay**view.round, min(self.explore_min, self.explore))
+        count = min(len(unheard), max(round(share * slots), slots - len(heard)))
+        explored = self.rng.choice(unheard, count, replace=False)
+        best = np.argsort(-self.scores(view, heard), kind="stable")[: slots - count]
+        return np.concatenate([heard[best], explored])
+
+    def scores(self, view: View, ues: np.ndarray) -> np.ndarray:
+        staleness = np.sqrt(0.1 * np.log(view.round + 1) / self.last_heard[ues])
+        scores = self.utility[ues] / (self.utility.max() or 1) + staleness
+        seconds = self.clients.seconds(view)
+        target = self.target_seconds or self.clients.deadline or np.median(seconds)
+        is_slow = seconds[ues] > target
+        scores[is_slow] *= (target / seconds[ues][is_slow]) ** 2
+        return scores
+
+    def observe(self, scheduled: np.ndarray, decoded: np.ndarray, interference: np.ndarray) -> None:
+        self.round += 1
+        self.utility[decoded] = self.clients.sizes[decoded] * self.clients.losses(decoded, rms=True)
+        self.last_heard[decoded] = self.round

@@ -1,0 +1,17 @@
+"""Random scheduling, from Section II-C of Yang, Liu, Quek and Poor."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fedwireless import BlockPolicy, fast_path, saves
+
+
+@saves()
+@dataclass
+class RandomScheduling(BlockPolicy):
+    """Random scheduling: N of the K UEs, uniformly and without replacement."""
+
+    @fast_path("select", "observe")
+    def select_block(self, first_round: int, signal: np.ndarray, path_gain: np.ndarray) -> np.ndarray:
+        return self.largest(self.rng.random(signal.shape))

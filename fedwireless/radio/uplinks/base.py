@@ -1,0 +1,142 @@
+"""The contract of an uplink: how the scheduled uploads reach the AP, and how long each is on the air."""
+
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from fedwireless.core.errors import PluginError
+from fedwireless.core.handover import AirSum
+from fedwireless.core.needs import Feature, Part
+from fedwireless.core.stateful import Stateful, saves
+from fedwireless.radio.cell import Cell
+
+
+class Transmission(NamedTuple):
+    """The uploads of one round. Arrays have an entry for each scheduled UE, and a fast path gets a row for each round.
+
+    Attributes:
+        ues: The scheduled UEs. The j-th uses subchannel j mod N.
+        signal: The power that the AP receives from each.
+        interference: Out-of-cell interference plus noise on the subchannel of each.
+        ready: The seconds until each has computed its update.
+        bits: The size of one upload.
+        bandwidth: The shares of W that the policy granted, if it did.
+        band_interference: That of all subchannels together, one number for a round.
+    """
+
+    ues: np.ndarray
+    signal: np.ndarray
+    interference: np.ndarray
+    ready: np.ndarray
+    bits: float
+    bandwidth: np.ndarray | None = None
+    band_interference: Any = None
+
+    @property
+    def sinr(self) -> np.ndarray:
+        """The linear SINR of each upload, alone on one subchannel."""
+        return power_ratio(self.signal, self.interference)
+
+
+class Delivery(NamedTuple):
+    """What became of the uploads. Each field has an entry for each, or is one value for all.
+
+    Attributes:
+        decoded: Whether it arrived.
+        sinr: Its linear SINR.
+        airtime: The seconds for which it was sent.
+        sent: The share of its bits that were sent.
+        air: For an uplink that ``sums``, what it does to the sum.
+    """
+
+    decoded: Any
+    sinr: Any
+    airtime: Any
+    sent: Any = 1.0
+    air: AirSum | None = None
+
+
+@saves("rng")
+class Uplink(Part, Stateful):
+    """Base class of uplinks. Write :meth:`deliver`; ``self.cell`` and ``self.rng`` are set for you.
+
+    Attributes:
+        deadline: The seconds after the scheduling at which a round ends at the latest, or None.
+    """
+
+    takes_bandwidth: ClassVar[bool] = False
+    """Set it if :meth:`deliver` follows a policy's ``Grant(bandwidth=)``. Otherwise such a grant is refused."""
+
+    sums: ClassVar[bool] = False
+    """Set it if the AP hears only the sum of the updates, as ``Delivery.air`` describes it."""
+
+    deadline: float | None = None
+    cell: Cell
+    rng: np.random.Generator
+
+    def declare_offers(self) -> set[Feature]:
+        offers = {Feature.CROWDED_SUBCHANNELS}
+        if self.takes_bandwidth:
+            offers.add(Feature.BANDWIDTH_GRANTS)
+        if not self.sums:
+            offers.add(Feature.SINGLE_UPDATES)
+        return offers
+
+    def fit_cell(self, cell: Cell, bits: float | None) -> Cell:
+        """The cell as policies and channels are to see it. It may refuse one that has no meaning for this uplink.
+
+        Args:
+            bits: The size of an upload, where it is known.
+        """
+        return cell
+
+    def attach(self, cell: Cell, rng: np.random.Generator) -> None:
+        self.cell, self.rng = cell, rng
+        self.start()
+
+    def start(self) -> None:
+        """Set up one trial's state."""
+
+    def deliver(self, transmission: Transmission) -> Delivery:
+        """Send the uploads of one round."""
+        raise PluginError(f"Uplink {type(self).__name__} needs a method deliver(self, transmission).")
+
+    def airtime(self, sinr: np.ndarray, bits: float, share: float) -> Any:
+        """The seconds that an upload is expected to take on a ``share`` of W. By default, at the threshold's rate."""
+        return bits / self.cell.threshold_rate
+
+    def explain_losses(self, theta: float) -> str:
+        """Words to follow "no upload was decoded, as", with the fix. ``theta`` is that key's value."""
+        return f"uplink={type(self).__name__} delivered none."
+
+
+class ThresholdUplink(Uplink):
+    """An uplink that sends at the rate that theta allows, and decodes by the SINR alone."""
+
+    def decode(self, sinr: np.ndarray, bits: float) -> Delivery:
+        """The delivery of uploads with these linear SINRs."""
+        return Delivery(sinr > self.cell.threshold, sinr, bits / self.cell.threshold_rate)
+
+    def explain_losses(self, theta: float) -> str:
+        return f"no SINR passed the threshold of theta={theta:g} dB. Lower theta, or run more rounds."
+
+
+def checked_delivery(uplink: Uplink, transmission: Transmission) -> Delivery:
+    """A plug-in's delivery with an entry for each upload, or an error that names the uplink."""
+    delivery, shape = uplink.deliver(transmission), transmission.ues.shape
+    try:
+        decoded, sinr, airtime, sent = (np.broadcast_to(part, shape) for part in delivery[:4])
+        if (decoded.dtype == bool or not decoded.size) and (np.isfinite(airtime) & (airtime >= 0)).all():
+            return Delivery(decoded.astype(bool), sinr, airtime, sent, *delivery[4:])
+    except (TypeError, ValueError, KeyError):
+        pass
+    raise PluginError(
+        f"Uplink {type(uplink).__name__} must return Delivery(decoded, sinr, airtime): for each of the {shape[-1]} "
+        "uploads, true or false, a linear SINR, and finite seconds. A zero rate needs a deadline."
+    )
+
+
+def power_ratio(signal: np.ndarray, interference: np.ndarray) -> np.ndarray:
+    """It is 0 without a signal, and otherwise infinite without interference."""
+    with np.errstate(divide="ignore", over="ignore"):
+        return np.divide(signal, interference, out=np.zeros(signal.shape), where=signal > 0)

@@ -1,0 +1,151 @@
+"""One trial, round by round in the user's own loop."""
+
+import operator
+import warnings
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fedwireless.core.errors import ConfigError, OrderError
+from fedwireless.radio.air_interface import fitted_cell
+from fedwireless.radio.cell import Cell
+from fedwireless.radio.policies.base import Policy, View
+from fedwireless.radio.policies.grant import Grant
+from fedwireless.simulation.assembly import load_data
+from fedwireless.simulation.clients import Clients
+from fedwireless.simulation.config import configure
+from fedwireless.simulation.trial import Trial
+
+_OF_RUN_ALONE = ("folder", "resume", "callbacks")
+_ABOUT_FILES = ("plot", "save_masks", "tensorboard", "checkpoint_seconds")
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What became of one round.
+
+    Attributes:
+        scheduled: The UEs that transmitted.
+        decoded: Those of them that were heard.
+        sinr: The linear SINR of each scheduled UE.
+        seconds, joules, bits: What this round cost.
+    """
+
+    scheduled: np.ndarray
+    decoded: np.ndarray
+    sinr: np.ndarray
+    seconds: float
+    joules: float
+    bits: float
+
+
+class Simulation:
+    """One trial of :func:`fedwireless.run`, with the same numbers. Call :meth:`observe` and :meth:`act` in turns.
+
+    Args:
+        trial: Which layout, fading and split of the data to draw.
+        keys: Those of :func:`fedwireless.run`. It writes no file.
+
+    Attributes:
+        config: The resolved settings.
+    """
+
+    def __init__(self, trial: int = 0, **keys: Any) -> None:
+        for key in _OF_RUN_ALONE:
+            if key in keys:
+                raise ConfigError(f"A Simulation takes no {key}=. Use fedwireless.run, or leave it out.")
+        self._config = config = configure(keys)
+        self.config = config.as_dict()
+        for note in (*config.notes, *_idle_notes(keys)):
+            warnings.warn(note, stacklevel=2)
+        parts = config.lineup()
+        parts["channel"].check(fitted_cell(config.settings, parts), config.settings.rounds)
+        self._data = load_data(parts)
+        self._input_notes = [*parts["channel"].input_notes(), *self._data[0].notes]
+        self.reset(trial)
+
+    def reset(self, trial: int = 0) -> None:
+        """Start ``trial`` from round 0. The data is not read again."""
+        if not hasattr(trial, "__index__") or trial < 0:
+            raise ConfigError(f"trial={trial} must be a whole number, at least 0.")
+        self._trial = Trial(self._config, *self._data, operator.index(trial), self._config.settings.thread_count())
+        self._view: View | None = None
+        self._trial.record_due_row()
+
+    def observe(self) -> View:
+        """Open the next round, and say what the AP knows."""
+        if self._view is not None:
+            raise OrderError(f"Round {self.round} is open already. Call act() before you observe again.")
+        if self.done:
+            raise OrderError(
+                f"The trial has ended in round {self.round}, as {self._trial.ending}. Loop while not simulation.done, "
+                "or start another with reset(trial)."
+            )
+        self._view = self._trial.engine.observe()
+        return self._view
+
+    def act(self, choice: ArrayLike | Grant | None = None) -> Outcome:
+        """Play the open round with these UEs or this grant; with None, the configured policy chooses.
+
+        A choice that is refused leaves the round open. The policy hears the outcome of every round.
+        """
+        if self._view is None:
+            raise OrderError("No round is open. Call observe() before each act().")
+        engine = self._trial.engine
+        grant = engine.select(self._view) if choice is None else engine.checked(choice, "act() was given")
+        played = engine.act(grant)
+        self._view = None
+        self._trial.record_due_row()
+        ues, delivery = played.grant.ues, played.delivery
+        return Outcome(ues.copy(), ues[delivery.decoded], np.array(delivery.sinr), *map(float, played.bill[:3]))
+
+    def metrics(self) -> dict[str, float]:
+        """The row of ``metrics.csv`` for the rounds so far."""
+        last = self._trial.rows[-1]
+        return dict(last) if last["round"] == self.round else self._trial.row()
+
+    @property
+    def weights(self) -> np.ndarray:
+        """A copy of the AP's model, as a flat vector."""
+        return self._trial.algorithm.weights.copy()
+
+    @property
+    def clients(self) -> Clients:
+        """What a policy has as ``self.clients``. The next :meth:`act` pays for any report."""
+        return self._trial.engine.clients
+
+    @property
+    def cell(self) -> Cell:
+        """What a policy has as ``self.cell``."""
+        return self._trial.engine.cell
+
+    @property
+    def policy(self) -> Policy:
+        """This trial's instance of the configured policy."""
+        return self._trial.engine.policy
+
+    @property
+    def round(self) -> int:
+        """The rounds so far."""
+        return self._trial.round
+
+    @property
+    def done(self) -> bool:
+        """Whether ``run`` would end the trial here."""
+        return self._trial.has_ended
+
+    @property
+    def notes(self) -> list[str]:
+        """What a run would say of the data, the model and the algorithm."""
+        return [*self._input_notes, *self._trial.algorithm.task.notes, *self._trial.notes]
+
+
+def _idle_notes(keys: Mapping[str, Any]) -> Iterator[str]:
+    for key in _ABOUT_FILES:
+        if keys.get(key):
+            yield f"{key} has no effect on a Simulation, which writes no file."
+    if keys.get("trials") not in (None, 1):
+        yield "trials has no effect on a Simulation, which plays one. Choose it with trial=."

@@ -1,0 +1,124 @@
+"""The radio alone, for a training loop of the user's own."""
+
+import warnings
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fedwireless.core.components import flat, nested, resolve
+from fedwireless.core.errors import ConfigError
+from fedwireless.core.handover import Workload
+from fedwireless.core.needs import Feature, Lineup, Need
+from fedwireless.core.options import build
+from fedwireless.core.stateful import Stateful, saves
+from fedwireless.core.streams import Streams
+from fedwireless.radio.cell import RadioSettings
+from fedwireless.radio.channels.base import Channel, Links
+from fedwireless.radio.policies.base import Policy
+from fedwireless.radio.uplinks.base import Uplink
+from fedwireless.simulation.engine import Engine
+from fedwireless.simulation.learning_side import NoLearning
+from fedwireless.simulation.masks import Masks, play_masks
+
+_BASES = {"policy": Policy, "channel": Channel, "uplink": Uplink}
+_NO_UPDATES = Need(Feature.SINGLE_UPDATES, "has none of the updates", "Use fedwireless.run or fedwireless.Simulation.")
+
+
+class Uploads(NamedTuple):
+    """Who transmitted in some rounds, and who was heard. Both have shape (rounds, slots).
+
+    Attributes:
+        ues: The scheduled UEs; −1 marks an unused slot.
+        decoded: Whether each slot's upload was decoded.
+    """
+
+    ues: np.ndarray
+    decoded: np.ndarray
+
+
+@saves("engine", unsaved=("policy", "channel", "uplink"))
+class Radio(Stateful):
+    """The uplink of one trial, with no model. :func:`make_radio` builds one."""
+
+    def __init__(self, engine: Engine) -> None:
+        self.engine, self.cell = engine, engine.cell
+        self.policy, self.channel, self.uplink = engine.policy, engine.radio.channel, engine.radio.uplink
+
+    @property
+    def round(self) -> int:
+        """The rounds so far."""
+        return self.engine.ledger.round
+
+    @property
+    def times_scheduled(self) -> np.ndarray:
+        """Each UE's uploads so far, shape (K,)."""
+        return self.engine.ledger.times_scheduled
+
+    @property
+    def times_decoded(self) -> np.ndarray:
+        """Those of them that were decoded."""
+        return self.engine.ledger.times_decoded
+
+    @property
+    def costs(self) -> dict[str, float]:
+        """The ``seconds``, ``joules`` and ``bits`` so far."""
+        if not self.engine.learner.workload(0).bits:
+            raise ConfigError("Time and energy follow from the size of an upload. Pass it to make_radio as bits=.")
+        return self.engine.ledger.costs
+
+    def step(self) -> Masks:
+        """Simulate the next round."""
+        return Masks(*(rows[0] for rows in self.run(1)))
+
+    def run(self, rounds: int) -> Masks:
+        """Simulate the next ``rounds`` rounds."""
+        return play_masks(self.engine, rounds)
+
+    def __iter__(self) -> Iterator[Masks]:
+        """One round after another, without end."""
+        while True:
+            yield self.step()
+
+    def draw(self) -> Links:
+        """Move the channel on by a round in which nobody is scheduled, and give its state."""
+        return self.engine.radio.draw()
+
+    def transmit(self, rounds: int) -> Uploads:
+        """As :meth:`run`, by slot and not by UE."""
+        shape, first = (rounds, self.cell.slots), self.round
+        uploads = Uploads(np.full(shape, -1), np.zeros(shape, bool))
+        for played in self.engine.play(rounds):
+            used = np.s_[self.round - first - played.rounds : self.round - first, : played.grant.ues.shape[-1]]
+            uploads.ues[used], uploads.decoded[used] = played.grant.ues, played.delivery.decoded
+        return uploads
+
+
+def make_radio(*, trial: int = 0, payload: float = 1.0, bits: float | None = None, **settings: Any) -> Radio:
+    """The radio alone, to drive a training loop of your own. It imports neither torch nor Numba.
+
+    Args:
+        trial: Which layout and fading to draw. They are those of the same trial of a training run.
+        payload: ρ, the size of an upload as a fraction of a full-precision update.
+        bits: The size of an upload, for a deadline and for ``radio.costs``. Computing is free.
+        settings: ``policy``, ``channel``, ``uplink``, ``K``, ``N``, ``theta``, ``alpha``, ``density``, ``noise``,
+            ``N_ref``, ``bandwidth``, ``power_dbm`` and ``seed``, as for :func:`fedwireless.run`.
+    """
+    if trial < 0 or not payload > 0:
+        raise ConfigError(f"trial={trial} must be at least 0, and payload={payload} above 0.")
+    if bits is not None and not 0 < bits < float("inf"):
+        raise ConfigError(f"bits={bits} must be a number above 0.")
+    values = nested(settings)
+    choices = {group: resolve(group, values.pop(group, {}), base) for group, base in _BASES.items()}
+    parts = Lineup(choices | {"compute": resolve("compute", {"name": "none"})})
+    parts.require("make_radio", _NO_UPDATES)
+    parts.check()
+    if parts["uplink"].deadline is not None and bits is None:
+        raise ConfigError("Whether an upload meets uplink.deadline depends on its size. Pass that as bits=.")
+    given = flat(nested(settings))
+    for key, reason in parts["channel"].idle_keys().items():
+        if given.get(key) is not None:
+            warnings.warn(f"{key} has no effect {reason}", stacklevel=2)
+    checked = build(RadioSettings, values)
+    learner = NoLearning(Workload(bits or 0.0, np.zeros(checked.K), 0.0), payload)
+    return Radio(Engine(checked, parts, learner, Streams(checked.seed, trial)))
