@@ -4,13 +4,18 @@ defaults:
   - policy: rs
   - channel: ppp
   - uplink: threshold
+  - downlink: ideal
   - compute: cpu
-  - algorithm: null  # cocoa where the model has a dual and the uplink is digital, else fedavg
+  - availability: always
+  - battery: none
+  - aggregation: sync
+  - algorithm: null  # cocoa where the model has a dual and the other parts allow it, else fedavg
   - compression: none
   - model: svm
   - regulariser: l2
   - data: mnist
   - partition: iid
+  - stop: limits
   - override hydra/hydra_logging: none
   - override hydra/job_logging: none
   - _self_

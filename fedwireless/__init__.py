@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from fedwireless.core.options import option
     from fedwireless.core.stateful import saves
     from fedwireless.data import Contents, Partition, Rows, Shares, Source
+    from fedwireless.devices.availability.base import Availability
+    from fedwireless.devices.batteries.base import Battery
     from fedwireless.devices.processors.base import Compute
     from fedwireless.learning.algorithms.base import Algorithm
     from fedwireless.learning.algorithms.intake import Updates
@@ -29,6 +31,7 @@ if TYPE_CHECKING:
     from fedwireless.learning.task import LocalSgd, Penalty
     from fedwireless.radio.cell import Cell
     from fedwireless.radio.channels.base import Channel, Conditions
+    from fedwireless.radio.downlinks.base import Broadcast, Downlink
     from fedwireless.radio.policies.base import BlockPolicy, Policy, View
     from fedwireless.radio.policies.grant import Grant
     from fedwireless.radio.policies.scoring import ScoringPolicy
@@ -43,11 +46,15 @@ if TYPE_CHECKING:
     from fedwireless.simulation.checking import check
     from fedwireless.simulation.make_env import make_env
     from fedwireless.simulation.radio_only import make_radio
+    from fedwireless.simulation.stopping import Stop
 
 __all__ = [
     "AirSum",
     "Algorithm",
+    "Availability",
+    "Battery",
     "BlockPolicy",
+    "Broadcast",
     "Callback",
     "Cell",
     "Channel",
@@ -57,6 +64,7 @@ __all__ = [
     "ConfigError",
     "Contents",
     "Delivery",
+    "Downlink",
     "Feature",
     "FedWirelessError",
     "Grant",
@@ -74,6 +82,7 @@ __all__ = [
     "Shares",
     "Simulation",
     "Source",
+    "Stop",
     "ThresholdUplink",
     "Transmission",
     "Updates",
@@ -102,6 +111,8 @@ _HOMES = {
     "core.options": ("option",),
     "core.stateful": ("saves",),
     "data": ("Contents", "Partition", "Rows", "Shares", "Source"),
+    "devices.availability.base": ("Availability",),
+    "devices.batteries.base": ("Battery",),
     "devices.processors.base": ("Compute",),
     "learning.algorithms.base": ("Algorithm",),
     "learning.algorithms.intake": ("Updates",),
@@ -112,6 +123,7 @@ _HOMES = {
     "learning.task": ("LocalSgd", "Penalty"),
     "radio.cell": ("Cell",),
     "radio.channels.base": ("Channel", "Conditions"),
+    "radio.downlinks.base": ("Broadcast", "Downlink"),
     "radio.policies.base": ("BlockPolicy", "Policy", "View"),
     "radio.policies.grant": ("Grant",),
     "radio.policies.scoring": ("ScoringPolicy",),
@@ -126,6 +138,7 @@ _HOMES = {
     "simulation.checking": ("check",),
     "simulation.make_env": ("make_env",),
     "simulation.radio_only": ("make_radio",),
+    "simulation.stopping": ("Stop",),
 }
 
 _moved.install()

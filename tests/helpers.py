@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+import fedwireless
 from fedwireless.simulation.assembly import load_data
 from fedwireless.simulation.config import configure
 from fedwireless.simulation.learning_side import NoLearning
@@ -70,3 +71,11 @@ def wait_for(condition, process):
 
 def contents(folder):
     return {path: path.read_bytes() for path in Path(folder).rglob("*") if path.is_file() and path.name != ".lock"}
+
+
+def rounds_of(**keys):
+    """The view and the outcome of each round of a trial."""
+    simulation, played = fedwireless.Simulation(**keys), []
+    while not simulation.done:
+        played.append((simulation.observe(), simulation.act()))
+    return played

@@ -77,6 +77,7 @@ def test_every_group_has_a_public_base_class():
     [
         *((group, name) for group in ("policy", "uplink") for name in choices(group) if name != "one_shot"),
         *(("algorithm", name) for name in ("scaffold", "fedvarp")),
+        *(("availability", "random"), ("availability", "spells"), ("battery", "finite"), ("downlink", "broadcast")),
     ],
 )
 def test_a_copy_of_a_built_in_needs_only_public_names_and_gives_its_numbers(tiny, group, name):

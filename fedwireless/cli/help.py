@@ -30,7 +30,9 @@ A plug-in: python -m fedwireless.train policy=my_module.MyPolicy    (or policy._
   hydra/sweeper=optuna            Search values such as theta='interval(-25,20)' for the best final metric."""
 _KEYS = "Keys, with their defaults. Where null stands for a value that depends on the model, the text gives it."
 
-_DEFAULTS = DEFAULT_CHOICES | {"algorithm": "cocoa where the model has a dual and the uplink is digital, else fedavg"}
+_DEFAULTS = DEFAULT_CHOICES | {
+    "algorithm": "cocoa where the model has a dual and the other parts allow it, else fedavg"
+}
 _FOR_THE_SVM = {"data.samples_per_ue": 5, "data.classes": "[0,8]"}
 
 

@@ -35,6 +35,11 @@ class Component:
     def create(self) -> Any:
         return self.factory(**json.loads(json.dumps(self.options)))
 
+    def lists_for_each_ue(self) -> dict[str, list[Any]]:
+        """The options that were given for each UE."""
+        declared = (name for name, field in options_of(self.factory).items() if field.metadata["per_ue"])  # type: ignore[arg-type]
+        return {name: self.options[name] for name in declared if isinstance(self.options.get(name), list)}
+
     def code_checksum(self) -> str:
         return code_checksum(self.factory) if self.original is None else object_checksum(self.original)
 

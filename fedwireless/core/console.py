@@ -55,3 +55,8 @@ def exit_status(command: Callable[[], int]) -> int:
     finally:
         sys.stdout.flush()
         sys.stdout, sys.stderr = streams
+
+
+def amount(value: float, digits: int = 4) -> str:
+    """A few ``digits``, and no exponent for a large number."""
+    return f"{float(f'{value:.{digits}g}'):,.12g}"

@@ -17,6 +17,7 @@ class Workload(NamedTuple):
         cycles_per_sample: The model's arithmetic for one sample.
         everyone_computes: Whether UEs that are not scheduled do that work too, once in each aggregation.
         is_steady: Whether it stays the same for the whole trial.
+        broadcast_bits: The size of what a UE must receive first.
     """
 
     bits: float
@@ -24,6 +25,7 @@ class Workload(NamedTuple):
     cycles_per_sample: float
     everyone_computes: bool = False
     is_steady: bool = True
+    broadcast_bits: float = 0.0
 
 
 class AirSum(NamedTuple):
@@ -69,7 +71,9 @@ class Receipt(NamedTuple):
     Attributes:
         workload: The work that was done. Some algorithms know it only afterwards.
         power: Over the air, the share of its full power that each UE's update took.
+        has_stepped: Whether the round ended an aggregation.
     """
 
     workload: Workload
     power: np.ndarray | None = None
+    has_stepped: bool = True

@@ -9,19 +9,24 @@ from fedwireless.core.errors import ConfigError
 
 
 class Feature(Enum):
-    """Something that a part may offer. Each has the group that can offer it, and words for a choice that does not."""
+    """Something that parts may offer. Each has words for a choice that lacks it, and the groups that must offer it."""
 
-    SINGLE_UPDATES = "uplink", "gives the AP only a noisy sum of the updates"
-    BANDWIDTH_GRANTS = "uplink", "has fixed subchannels"
-    CROWDED_SUBCHANNELS = "uplink", "has a rule of its own for who shares the spectrum"
-    ANTENNAS = "channel", "gives one power for each UE, and no gain for each antenna"
-    COMPRESSION = "algorithm", "does not compress its updates"
-    EXACT_UPDATES = "compression", "hides them from the AP"
-    CONVEX_LOSS = "model", "has none: its loss is not convex"
-    STRONG_CONVEXITY = "regulariser", "is not one"
+    SINGLE_UPDATES = "gives the AP only a noisy sum of the updates", "uplink"
+    BANDWIDTH_GRANTS = "has fixed subchannels", "uplink"
+    CROWDED_SUBCHANNELS = "has a rule of its own for who shares the spectrum", "uplink"
+    ANTENNAS = "gives one power for each UE, and no gain for each antenna", "channel"
+    MAP = "places neither on a map", "channel"
+    EVERY_UE = "can leave a UE out", "availability", "battery", "downlink"
+    SYNCHRONY = "has the UEs compute before they are scheduled, and on different models", "aggregation"
+    OVERLAP = "has the next model wait for the uploads, so there is nothing to overlap", "aggregation"
+    TWO_HALVES = "is not split into what a UE computes from a given model and what the AP does with it", "algorithm"
+    COMPRESSION = "does not compress its updates", "algorithm"
+    EXACT_UPDATES = "hides them from the AP", "compression"
+    CONVEX_LOSS = "has none: its loss is not convex", "model"
+    STRONG_CONVEXITY = "is not one", "regulariser"
 
-    def __init__(self, group: str, lack: str) -> None:
-        self.group, self.lack = group, lack
+    def __init__(self, lack: str, *groups: str) -> None:
+        self.lack, self.groups = lack, groups
 
 
 class Need(NamedTuple):
@@ -63,17 +68,17 @@ class Lineup:
     def __getitem__(self, group: str) -> Any:
         return self._parts[group]
 
-    def items(self) -> Iterable[tuple[str, Part]]:
-        return self._parts.items()
-
     def offers(self, feature: Feature) -> bool:
-        return feature in self._parts[feature.group].declare_offers()
+        return not self._lacking(feature)
 
     def require(self, asker: str, need: Need) -> None:
         """Refuse a ``need`` that is not met, and name both sides. ``asker`` is a group, or a name."""
-        if not self.offers(need.feature):
-            lack = f"{self._names[need.feature.group]} {need.feature.lack}"
+        for group in self._lacking(need.feature):
+            lack = f"{self._names[group]} {need.feature.lack}"
             raise ConfigError(f"{self._names.get(asker, asker)} {need.reason}, and {lack}. {need.fix}")
+
+    def _lacking(self, feature: Feature) -> list[str]:
+        return [group for group in feature.groups if feature not in self._parts[group].declare_offers()]
 
     def check(self) -> None:
         """Hold every part's needs against what the others offer."""

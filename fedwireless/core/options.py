@@ -29,11 +29,15 @@ def option(
     at_least: float | None = None,
     below: float | None = None,
     at_most: float | None = None,
+    per_ue: bool = False,
 ) -> Any:
-    """Declare a dataclass field as a config key. ``help`` gives its meaning and its unit."""
+    """Declare a dataclass field as a config key. ``help`` gives its meaning and its unit.
+
+    With ``per_ue``, a list must have an entry for each UE.
+    """
     limits = zip(_BOUNDS, (above, at_least, below, at_most), strict=True)
     bounds = {word: limit for word, limit in limits if limit is not None}
-    return dataclasses.field(default=default, metadata={"help": help, "bounds": bounds})
+    return dataclasses.field(default=default, metadata={"help": help, "bounds": bounds, "per_ue": per_ue})
 
 
 def options_of(cls: type) -> dict[str, dataclasses.Field[Any]]:
@@ -136,6 +140,6 @@ def _allowed(hint: Any, bounds: Mapping[str, float]) -> str:
     if origin is Literal:
         return "one of " + ", ".join(arguments)
     if origin is list:
-        return "a list such as [0,8]"
+        return f"a list, each entry {_allowed(arguments[0], bounds)}" if bounds else "a list such as [0,8]"
     limits = " and ".join(f"{word} {limit:,}" for word, limit in bounds.items())
     return f"{_KINDS[hint]}, {limits}" if limits and hint in (int, float) else _KINDS[hint]

@@ -64,7 +64,8 @@ def _encode(value: Any, arrays: Arrays, name: str, parents: tuple[int, ...]) -> 
     if isinstance(value, PurePath):
         return {"path": str(value)}
     if isinstance(value, tuple) and hasattr(value, "_make"):
-        return {"record": [kind.__module__, kind.__qualname__, inner(tuple(value))]}
+        later = tuple(getattr(value, name) for name in getattr(value, "later_fields", ()))
+        return {"record": [kind.__module__, kind.__qualname__, inner((*value, *later))]}
     if hasattr(value, "__dict__") and kind.__new__ is object.__new__ and not hasattr(kind, "__slots__"):
         fields = {key: inner(item, f"{name}.{key}") for key, item in changing_attributes(value).items()}
         return {"instance": [kind.__module__, kind.__qualname__, fields]}
@@ -132,7 +133,9 @@ def _class_named(module: str, name: str) -> Any:
 def _record(cls: Any, values: tuple[Any, ...]) -> Any:
     """A named tuple. Fields that it has gained since ``values`` were stored take their defaults."""
     gained = cls._fields[len(values) :]
-    if len(values) > len(cls._fields) or not set(gained) <= set(cls._field_defaults):
+    if len(values) > len(cls._fields) + len(getattr(cls, "later_fields", ())) or not set(gained) <= set(
+        cls._field_defaults
+    ):
         raise StorageError(
             f"Cannot resume: the checkpoint holds a {cls.__name__} of {len(values)} fields, and it now has "
             f"{len(cls._fields)}. Resume with the code that wrote the checkpoint, or start a new run."

@@ -21,6 +21,7 @@ class Effort(NamedTuple):
 
     Attributes:
         seconds, joules: What each UE's update takes.
+        is_done: Whether the UEs computed before the round. They then report for free.
     """
 
     workload: Workload
@@ -28,6 +29,16 @@ class Effort(NamedTuple):
     joules: np.ndarray
     seconds_per_sample: np.ndarray
     joules_per_sample: np.ndarray
+    is_done: bool = False
+
+    def done(self) -> "Effort":
+        nothing = np.zeros(len(self.seconds))
+        return Effort(self.workload, nothing, nothing, nothing, nothing, True)
+
+    def ready(self, ues: np.ndarray, reports: Reports, speed: np.ndarray | None) -> np.ndarray:
+        """The seconds from the scheduling until each of ``ues`` can send, at a share ``speed`` of its processor."""
+        seconds = self.after(reports).seconds[ues]
+        return seconds if speed is None else seconds / speed
 
     def after(self, reports: Reports) -> "Effort":
         """What is left to do: a UE that trained for a report does not train again."""
@@ -75,6 +86,7 @@ class Sending(NamedTuple):
         airtime: The seconds for which each was sent, at ``watts``.
         sent: The share of its bits that were sent.
         deadline: The seconds after the scheduling at which the UEs stop, or None.
+        speed: The share of its processor's speed that each was granted, or None.
     """
 
     ues: np.ndarray
@@ -82,35 +94,53 @@ class Sending(NamedTuple):
     watts: Any
     sent: Any
     deadline: float | None
+    speed: np.ndarray | None
 
 
 class Bill(NamedTuple):
-    """The cost of a round, or of each round of a block."""
+    """The cost of a round, or of each round of a block.
+
+    Attributes:
+        ready: The seconds for which each scheduled UE computed, or would have but for the deadline.
+        computing, sending: The joules of each scheduled UE.
+        others: The joules of each of the K UEs for reports and for work that all do, or None.
+        report_seconds: The part of the seconds that went to reports.
+    """
 
     seconds: Any
     joules: Any
     bits: Any
+    ready: np.ndarray
+    computing: np.ndarray
+    sending: Any
+    others: np.ndarray | None
+    report_seconds: float
 
 
-def bill_for(sending: Sending, effort: Effort, reports: Reports, period: int) -> Bill:
-    """A round is its reports, then the computing and sending of the scheduled UEs.
+def bill_for(sending: Sending, effort: Effort, reports: Reports, broadcast_seconds: float, period: int) -> Bill:
+    """A round is its broadcast, its reports, and then the computing and sending of the scheduled UEs.
 
     Args:
         period: The rounds of one aggregation.
     """
-    ues, airtime, watts, sent, deadline = sending
-    left = effort.after(reports)
-    ready, computing = left.seconds[ues], left.joules[ues]
+    ues, airtime, watts, sent, deadline, speed = sending
+    ready, full_joules = effort.ready(ues, reports, speed), effort.after(reports).joules
     seconds = (ready + airtime).max(axis=-1, initial=0)
+    share: Any = 1.0 if speed is None else speed**2  # Of the joules that its computing would take in full.
     if deadline is not None:
         seconds = np.minimum(seconds, deadline)
-        computing = computing * (deadline / np.maximum(ready, deadline))
-    joules = (computing + watts * airtime).sum(axis=-1)
-    if effort.workload.everyone_computes:
-        joules = joules + left.joules.sum() / period - left.joules[ues].sum(axis=-1)
+        share = share * (deadline / np.maximum(ready, deadline))
+    computing, others, report_seconds = full_joules[ues] * share, None, 0.0
+    if effort.workload.everyone_computes:  # Each UE pays an equal part in each round of the aggregation.
+        others = full_joules / period
+        others[ues] *= share
+        computing = np.zeros(ues.shape)
     if reports:
         samples = sum(reports.values())
-        seconds = seconds + (samples * effort.seconds_per_sample).max()
-        joules = joules + (samples * effort.joules_per_sample).sum()
+        report_seconds = float((samples * effort.seconds_per_sample).max())
+        others = samples * effort.joules_per_sample + (0.0 if others is None else others)
+    radiated = watts * airtime
+    joules = (computing + radiated).sum(axis=-1) + (0.0 if others is None else others.sum())
     uploads = sent.sum(axis=-1) if np.ndim(sent) else sent * ues.shape[-1]
-    return Bill(seconds, joules, uploads * effort.workload.bits)
+    seconds = seconds + report_seconds + broadcast_seconds
+    return Bill(seconds, joules, uploads * effort.workload.bits, ready, computing, radiated, others, report_seconds)

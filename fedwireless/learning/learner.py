@@ -54,12 +54,24 @@ class Learner(Stateful):
         """What an upload in ``round`` asks of a UE."""
         return self._first_workload if self._first_workload.is_steady else self.algorithm.workload(round)
 
+    def hand_out(self, ues: np.ndarray, round: int) -> None:
+        """``ues`` start on the present model, which stays until they have sent."""
+
+    def label_counts(self) -> np.ndarray:
+        """Each UE's samples of each class, shape (K, classes)."""
+        problem = self._algorithm.task.problem
+        classes, labels = problem.dataset.classes, problem.dataset.y_train[problem.shares.indices]
+        if classes is None:
+            raise ConfigError("The policy asks for clients.label_counts, and the labels of this run are not classes.")
+        cells = np.repeat(np.arange(len(self.sizes)), self.sizes) * len(classes) + labels
+        return np.bincount(cells, minlength=len(self.sizes) * len(classes)).reshape(-1, len(classes))
+
     def learn(self, arrivals: Arrivals, round: int) -> Receipt:
         """Take the arrivals of ``round``, or of a block of rounds that begins with it."""
         block = arrivals.part(None) if arrivals.ues.ndim == 1 else arrivals
         if block.probability is None and block.air is None:
             self._queue.append(self._filled(block))
-            return Receipt(self.workload(round))
+            return Receipt(self.workload(round), None, (round + 1) % self._period == 0)
         if self._period > 1:
             raise ConfigError("A policy that grants probabilities must aggregate in every round.")
         self.catch_up()

@@ -1,5 +1,6 @@
 """What an algorithm trains: a model, bound to the data of one trial's UEs."""
 
+import functools
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
@@ -36,8 +37,7 @@ class LocalSgd(NamedTuple):
 
     def at(self, aggregation: int) -> "LocalSgd":
         """With the step size of that aggregation, and with the types that the kernels are compiled for."""
-        decayed = self._replace(lr=self.lr * self.lr_decay**aggregation, lr_decay=1.0)
-        return LocalSgd._make(type(default)(value) for default, value in zip(LocalSgd(), decayed, strict=True))
+        return _typed(self, self.lr * self.lr_decay**aggregation)
 
     def steps_taken(self, sizes: np.ndarray) -> np.ndarray:
         """The steps of UEs that hold ``sizes`` samples."""
@@ -46,6 +46,12 @@ class LocalSgd(NamedTuple):
     def samples_processed(self, sizes: np.ndarray) -> np.ndarray:
         """The samples in those steps, with repeats."""
         return self.epochs * sizes if self.epochs else self.steps * np.minimum(sizes, self.batch_size)
+
+
+@functools.lru_cache(maxsize=16)
+def _typed(sgd: LocalSgd, lr: float) -> LocalSgd:
+    constant = sgd._replace(lr=lr, lr_decay=1.0)
+    return LocalSgd._make(type(default)(value) for default, value in zip(LocalSgd(), constant, strict=True))
 
 
 class Penalty(NamedTuple):

@@ -1,4 +1,4 @@
-"""One cell's channel and uplink: the steps of a round that need neither a policy nor a model."""
+"""One cell's channel, uplink and downlink: the steps of a round that need neither a policy nor a model."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -12,6 +12,7 @@ from fedwireless.core.stateful import Stateful, saves
 from fedwireless.core.streams import Streams
 from fedwireless.radio.cell import Cell, RadioSettings
 from fedwireless.radio.channels.base import Channel, Links, draw_links
+from fedwireless.radio.downlinks.base import Downlink
 from fedwireless.radio.policies.grant import Grant
 from fedwireless.radio.uplinks.base import Delivery, Transmission, Uplink, checked_delivery
 
@@ -29,7 +30,11 @@ def fitted_cell(settings: RadioSettings, parts: Lineup, payload: float = 1.0, bi
     return cell
 
 
-@saves("channel", added=("uplink", "measured"), unsaved=("_ahead", "_draws_blocks", "_deliver_block"))
+@saves(
+    "channel",
+    added=("uplink", "downlink", "measured"),
+    unsaved=("_ahead", "_draws_blocks", "_deliver_block", "_has_steady_downlink"),
+)
 class AirInterface(Stateful):
     """Draws the links, and sends the uploads over them.
 
@@ -40,14 +45,18 @@ class AirInterface(Stateful):
         fast: If false, no fast path is taken.
     """
 
-    def __init__(self, cell: Cell, channel: Channel, uplink: Uplink, streams: Streams, fast: bool) -> None:
+    def __init__(self, cell: Cell, parts: Lineup, streams: Streams, fast: bool) -> None:
         self.cell = cell
-        self.channel, self.uplink = channel, uplink
-        uplink.attach(cell, streams("uplink"))
-        channel.attach(cell, streams)
+        self.channel: Channel = parts["channel"]
+        self.uplink: Uplink = parts["uplink"]
+        self.downlink: Downlink = parts["downlink"]
+        self.uplink.attach(cell, streams("uplink"))
+        self.channel.attach(cell, streams)
+        self.downlink.attach(cell, self.channel, streams("downlink"))
         self.measured: np.ndarray | None = None
-        self._draws_blocks = fast and chosen(channel, "draw") is not None
-        self._deliver_block = chosen(uplink, "deliver") if fast else None
+        self._draws_blocks = fast and chosen(self.channel, "draw") is not None
+        self._deliver_block = chosen(self.uplink, "deliver") if fast else None
+        self._has_steady_downlink = chosen(self.downlink, "broadcast") is not None
         self._ahead: Iterator[Links] = iter(())
 
     @property
@@ -63,7 +72,8 @@ class AirInterface(Stateful):
     def draw(self, rounds: int | None = None) -> Links:
         """The links in the next round, or in a block of ``rounds``."""
         if rounds:
-            return draw_links(self.channel, rounds, self._draws_blocks)
+            links, rise = draw_links(self.channel, rounds, self._draws_blocks), self.downlink.noise_rise
+            return links if rise == 1 else links._replace(interference=rise * links.interference)
         links = next(self._ahead, None) or next(self.draw(1).each_round())
         if self.measured is None:
             self.measured = links.interference.copy()
@@ -71,7 +81,7 @@ class AirInterface(Stateful):
 
     def draw_ahead(self, rounds: int) -> None:
         """Draw a block for :meth:`draw` to hand out, if the channel can. Use it all before the state is saved."""
-        if self._draws_blocks:
+        if self._draws_blocks and self._has_steady_downlink:  # Any other may ask the channel where the UEs are now.
             self._ahead = self.draw(rounds).each_round()
 
     def send(self, grant: Grant, links: Links, ready: np.ndarray, bits: float) -> Delivery:

@@ -15,6 +15,7 @@ from fedwireless.core.storage import atomic_write, remove
 Table = dict[str, np.ndarray]
 
 _UE_COUNTS = ("trial", "ue", "samples", "scheduled", "decoded")
+_UE_EXTRAS = ("accuracy", "joules")  # The joules come last, and are empty where they are unknown.
 _ROWS_AT_ONCE = 10_000
 
 
@@ -47,12 +48,18 @@ def worst_class(classes: Table) -> dict[str, Any] | None:
 def write_breakdown(folder: Path, breakdown: Breakdown, class_cells: Sequence[Any]) -> None:
     """Write both files, or remove one that has no rows. ``class_cells`` are the classes as CSV should have them."""
     ues, classes = breakdown
+    if ues and np.isnan(ues["joules"]).any():
+        ues = ues | {"joules": _with_blanks(ues["joules"])}
     if classes:
-        accuracy = np.array(["" if math.isnan(value) else value for value in classes["accuracy"].tolist()], object)
+        accuracy = _with_blanks(classes["accuracy"])
         names = np.resize(np.array(class_cells, object), len(accuracy))
         classes = classes | {"class": names, "accuracy": accuracy}
     for name, table in (("ues.csv", ues), ("classes.csv", classes)):
         _write(folder / name, table) if table else remove(folder / name)
+
+
+def _with_blanks(values: np.ndarray) -> np.ndarray:
+    return np.array(["" if math.isnan(value) else value for value in values.tolist()], object)
 
 
 def _write(path: Path, table: Table) -> None:
@@ -88,9 +95,10 @@ def _read_ues(path: Path, rows: int) -> Table:
         return {}
     with path.open(encoding="utf-8-sig") as file:
         names = file.readline().strip().split(",")
-        if names not in ([*_UE_COUNTS, "loss"], [*_UE_COUNTS, "loss", "accuracy"]):
+        if [name for name in names if name not in _UE_EXTRAS] != [*_UE_COUNTS, "loss"]:
             raise ValueError("its header has changed")
-        values = np.loadtxt(file, [(name, int if name in _UE_COUNTS else float) for name in names], "#", ",", ndmin=1)
+        lines = (line.rstrip("\n") + "nan" if line.rstrip("\n").endswith(",") else line for line in file)
+        values = np.loadtxt(lines, [(name, int if name in _UE_COUNTS else float) for name in names], "#", ",", ndmin=1)
     _check_rows(len(values), rows)
     return {name: values[name] for name in names}
 

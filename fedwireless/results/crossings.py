@@ -45,14 +45,14 @@ def crossing(group: Group, metric: str, target: float, unit: str = "round") -> B
     if np.isnan(target) or not np.isfinite(spent).all():
         return unknown(len(group.trials))
     rounds = _in_rounds(group, metric, target)
-    return rounds if unit == "round" else _in_cost(rounds, group.rounds, spent)
+    return rounds if unit == "round" else _in_cost(rounds, group.spent("round"), spent)
 
 
 def _in_cost(rounds: Bracket, evaluated: np.ndarray, spent: np.ndarray) -> Bracket:
     """Costs are known only at evaluations, so each bound takes the last one that is not after it."""
 
     def by(round_of_each: np.ndarray) -> np.ndarray:
-        positions = np.searchsorted(evaluated, round_of_each, side="right") - 1
+        positions = (evaluated <= round_of_each[:, None]).sum(axis=1) - 1
         return spent[np.arange(len(spent)), positions]
 
     counted, least = by(rounds.counted), by(rounds.least)
@@ -64,15 +64,15 @@ def _in_cost(rounds: Bracket, evaluated: np.ndarray, spent: np.ndarray) -> Brack
 
 def _in_rounds(group: Group, metric: str, target: float) -> Bracket:
     """The round in which each trial meets ``target``: after an evaluation that misses it, and by the next."""
-    values, rounds = group.judged(metric), group.rounds
+    values, rounds = group.judged(metric), group.spent("round")
     is_known = np.isfinite(values)
     start = values[:, is_known.all(axis=0).argmax()].mean()
     met = values <= target if is_loss(metric, start, target) else values >= target
-    most = np.where(met.any(axis=1), rounds[met.argmax(axis=1)], np.inf)
+    most = np.where(met.any(axis=1), rounds[np.arange(len(met)), met.argmax(axis=1)], np.inf)
     missed = is_known & (rounds < most[:, None])
     least = np.where(missed, rounds + 1.0, 0).max(axis=1)
-    least[np.isinf(most)] = rounds[-1] + 1
-    counted = np.minimum(most, rounds[-1])
+    least = np.where(np.isinf(most), rounds[:, -1] + 1, least)
+    counted = np.minimum(most, rounds[:, -1])
     if np.isinf(most).any():
         return Bracket("at_least", counted, least, most)
     step = np.mean(most - least)

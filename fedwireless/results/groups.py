@@ -1,7 +1,7 @@
 """Pooling runs that differ only in seed, and finding the keys that tell the pools apart."""
 
 import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -21,8 +21,9 @@ _FOLLOWS = {  # A key whose default follows from others says nothing of its own 
     "xi": ("model", "algorithm"),
     "data": ("source",),
     "trace": ("channel",),
+    "spells": ("availability",),
 }
-_LOWER_IS_BETTER = ("objective", "duality_gap", "mse", "inertia", "beta")
+_LOWER_IS_BETTER = ("objective", "duality_gap", "mse", "inertia", "beta", "staleness")
 _HIGHER_IS_BETTER = ("accuracy", *CLASS_COLUMNS, "r2", "purity", "fairness", "decoding_rate", "eta")
 _LINEAR = ("svm", "logreg", "linreg")
 POLICIES = (
@@ -42,10 +43,11 @@ class Group:
         metric: The metric that suits the model.
         trials: The seed and number of each trial.
         rounds: The evaluated rounds.
-        values: Each metric, with shape (trials, rounds).
+        values: Each column, with shape (trials, rounds). A trial that ended early keeps its last row.
         test_samples: The size of the test set.
         class_counts: The test samples of each class, where a run has recorded them.
         without_costs: The runs that have no seconds, joules and bits.
+        is_finished: Whether its trials have ended, and were not only interrupted.
     """
 
     settings: dict[str, Any]
@@ -56,6 +58,7 @@ class Group:
     test_samples: int
     class_counts: list[int] | None
     without_costs: list[str]
+    is_finished: bool = True
 
     @property
     def has_dual_head(self) -> bool:
@@ -72,7 +75,7 @@ class Group:
     def spent(self, unit: str) -> np.ndarray:
         """The rounds or a cost up to each evaluation, with shape (trials, rounds). NaN where it is not recorded."""
         shape = (len(self.trials), len(self.rounds))
-        return np.broadcast_to(self.rounds if unit == "round" else self.values.get(unit, np.nan), shape)
+        return np.broadcast_to(self.values.get(unit, np.nan), shape)
 
     def recording(self, metric: str) -> "Group":
         """Without the trials that ended before ``metric`` was a column."""
@@ -125,20 +128,24 @@ def _inputs(result: Result) -> dict[str, tuple[str, str]]:
     """The name and the checksum of the data, and of any trace."""
     data, trace = result.summary["data"], result.summary["channel_checksum"]
     traces = {"trace": (Path(result.config["channel"].get("path", "")).name, trace)} if trace else {}
+    if spells := result.summary.get("availability_checksum"):
+        traces["spells"] = (Path(result.config["availability"].get("path", "")).name, spells)
     return {"source": (data["source"], data["checksum"]), **traces}
 
 
 def _group(settings: dict[str, Any], results: list[Result], notes: list[str]) -> Group:
-    """Trials that got as far as the furthest one. A trial that two runs both hold counts once."""
+    """Trials that ended, or got as far as the furthest one. A trial that two runs both hold counts once."""
     last = max(result.metrics["round"].max() for result in results)
+    rounds = np.append(np.arange(0, last, settings["eval_every"]), last)
     trials: dict[tuple[int, int], dict[str, np.ndarray]] = {}
     without_costs = []
     for result in results:
         metrics = result.metrics
-        ended = metrics["trial"][metrics["round"] == last].tolist()
+        ended = sorted({*metrics["trial"][metrics["round"] == last].tolist(), *result.summary.get("ended_early", ())})
         for trial in ended:
             rows = slice(*np.searchsorted(metrics["trial"], [trial, trial + 1]))
-            own = {name: column[rows] for name, column in metrics.items()}
+            held = np.searchsorted(metrics["round"][rows], rounds, side="right") - 1
+            own = {name: column[rows][held] for name, column in metrics.items()}
             kept = trials.setdefault((result.config["seed"], trial), own)
             if kept is own and not all(np.isfinite(own.get(cost, np.nan)).all() for cost in COSTS):
                 without_costs.append(str(result.folder or "a run"))
@@ -155,8 +162,23 @@ def _group(settings: dict[str, Any], results: list[Result], notes: list[str]) ->
         values["decoding_rate"] = values["decoded"] / values["scheduled"]
     summary = results[0].summary
     counts = next(filter(None, (result.summary["data"].get("test_class_counts") for result in results)), None)
-    rounds, test_samples = rows_of[0]["round"], summary["data"]["test_samples"]
-    return Group(settings, summary["metric"], list(trials), rounds, values, test_samples, counts, without_costs)
+    notes += [note for note in _remarks(summary, values["round"][:, -1]) if note not in notes]
+    is_finished = any(result.status == "complete" for result in results) or last == settings["rounds"]
+    test_samples = summary["data"]["test_samples"]
+    return Group(
+        settings, summary["metric"], list(trials), rounds, values, test_samples, counts, without_costs, is_finished
+    )
+
+
+def _remarks(summary: dict[str, Any], last_rounds: np.ndarray) -> Iterator[str]:
+    """What a reader of a table must know of a run."""
+    if np.ptp(last_rounds):
+        yield "Trials ended in different rounds. Each counts with its last row from then on."
+    link = summary.get("link", {})
+    if link.get("no_finite_mean"):
+        yield f"Mean seconds and joules mislead, as {link['no_finite_mean']}. Quote the medians in summary.csv."
+    if "sum_error" in summary["final"]:
+        yield "Over the air, decoded and fairness count a faint UE in full. Judge such a run by the metric sum_error."
 
 
 def with_metric(groups: Sequence[Group], metric: str, notes: list[str]) -> list[Group]:

@@ -68,7 +68,7 @@ def as_text(board: Board) -> str:
     """The ranking as it is printed."""
     lines = [f"{board.scenario}: to an {METRIC} of {board.target:g}"]
     if board.rows:
-        lines[0] += f", in {board.rows[0]['trials']} trials of {board.rows[0]['last_round']} rounds"
+        lines[0] += f", in {board.rows[0]['trials']} trials of {max(row['last_round'] for row in board.rows)} rounds"
         lines += blocks([{"policy": row["policy"]} for row in board.rows], [_cells(row) for row in board.rows])
     return "\n".join([*lines, *(f"Skipped {policy}: {reason}" for policy, reason in board.skipped.items())])
 

@@ -22,7 +22,7 @@ def draw_network(result: Result, trial: int, stem: Path, formats: tuple[str, ...
     """A map for each figure of the UEs, and the classes. Without a layout, the UEs stand in a row."""
     assert result.folder
     path = trial_file(result.folder, trial, "network")
-    layout, header = read_archive(path) if path.exists() else ({}, {"rounds": result.config["rounds"]})
+    layout, header = read_archive(path) if path.exists() else ({}, {"rounds": _last_round(result, trial)})
     ues, classes = (of_trial(table, trial) for table in result.breakdown)
     if not (layout or ues):
         raise StorageError(
@@ -46,6 +46,10 @@ def draw_network(result: Result, trial: int, stem: Path, formats: tuple[str, ...
         if classes:
             _draw_classes(axes[-1], classes)
         axes[0].figure.suptitle(f"Trial {trial}" + ", ringed UEs in line of sight" * ("line_of_sight" in layout))
+
+
+def _last_round(result: Result, trial: int) -> int:
+    return int(result.metrics["round"][result.metrics["trial"] == trial].max(initial=0))
 
 
 def _place_panels(axes: Axes, width: float, height: float) -> None:

@@ -53,6 +53,11 @@ def _obstacle(config: Mapping[str, Any], assumed: Mapping[str, Any]) -> str | No
     policy, channel = config["policy"], config["channel"]
     if config["uplink"]["name"] != "threshold":
         return f"there is no formula for uplink={config['uplink']['name']}"
+    for group, plain in (("availability", "always"), ("battery", "none"), ("aggregation", "sync")):
+        if config[group]["name"] != plain:
+            return f"there is no formula for {group}={config[group]['name']}"
+    if config["downlink"]["name"] not in ("ideal", "constant"):
+        return f"there is no formula for downlink={config['downlink']['name']}"
     if policy["name"] not in theory.POLICIES:
         return f"there is no formula for policy={policy['name']}"
     if policy["name"] == "pf" and policy.get("memory") is not None:

@@ -64,7 +64,7 @@ class Result:
 
     @property
     def per_ue(self) -> dict[str, np.ndarray]:
-        """The columns of ``ues.csv``: each UE's samples, uploads, and final loss and accuracy, in each trial."""
+        """The columns of ``ues.csv``: each UE's samples, uploads, final loss and accuracy, and joules, by trial."""
         return self._recorded(self.breakdown.ues)
 
     @property

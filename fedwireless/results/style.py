@@ -49,6 +49,7 @@ _LABELS = {
     "objective": "Training objective P(w)",
     "duality_gap": "Duality gap P(w) − D(a)",
     "eta": "Step η",
+    "staleness": "Mean staleness (steps of the AP)",
     "beta": "Local error level β",
     "scheduled": "Uploads scheduled (count)",
     "decoded": "Uploads decoded (count)",

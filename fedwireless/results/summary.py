@@ -10,10 +10,12 @@ import numpy as np
 
 from fedwireless import __version__
 from fedwireless.core.components import resolve
+from fedwireless.core.console import amount
 from fedwireless.core.defaults import DEFAULT_CHOICES
 from fedwireless.core.storage import FORMAT_VERSION
 from fedwireless.data import Dataset
 from fedwireless.devices.ledger import COSTS
+from fedwireless.radio.uplinks.base import Uplink
 from fedwireless.results.breakdown import worst_class
 from fedwireless.results.classes import accuracy_fault
 from fedwireless.results.prediction import in_brief, in_full, predicted
@@ -38,6 +40,11 @@ def of_data(dataset: Dataset) -> dict[str, Any]:
     counts = dataset.classes and np.bincount(dataset.y_test, minlength=len(dataset.classes)).tolist()
     classes = {"classes": dataset.classes, "test_class_counts": counts}
     return {"source": dataset.source, "checksum": dataset.checksum, **classes, **sizes}
+
+
+def of_link(uplink: Uplink, bits: float, theta: float) -> dict[str, str | None]:
+    """What the report says of the uplink."""
+    return {"rate": uplink.explain_rate(bits, theta), "no_finite_mean": uplink.explain_unbounded_time()}
 
 
 def sharing_notes(summary: Mapping[str, Any]) -> list[str]:
@@ -82,14 +89,22 @@ def _warnings(result: Result, why_lost: str) -> list[str]:
         return [f"Training diverged in {where}: the objective reached {objective[worst]:.3g}. {advice}"]
     if result.status != "complete":
         return []
+    if not result.final("round").any():
+        return ["Nothing was learned: the first row of metrics met a key of stop already. Raise it."]
     if not result.final("scheduled").any():
-        return [f"Nothing was learned: policy={config['policy']['name']} scheduled no UE."]
+        return [f"Nothing was learned: no UE was available, or policy={config['policy']['name']} scheduled none."]
     if silent.any():
         which = "" if silent.all() else f" in {silent.sum()} of {len(silent)} trials"
         return [f"Nothing was learned{which}: no upload was decoded, as {why_lost}"]
     first = result.metrics["objective"][result.metrics["round"] == 0].mean()
     if config["policy"]["name"] == "multi_round" and config["policy"]["C"] > config["rounds"]:
         return ["Nothing was learned: the run ended before the first aggregation. Raise rounds to at least policy.C."]
+    buffer = config["aggregation"].get("buffer")
+    if (
+        "staleness" in result.metrics
+        and (result.final("objective") == result.metrics["objective"][result.metrics["round"] == 0]).all()
+    ):
+        return [f"Nothing was learned: the buffer never held {buffer or 'N'} updates. Lower aggregation.buffer."]
     if "warmup" in config["algorithm"] and np.isnan(result.final("duality_gap")).all():
         return [f"Only the FedAvg warm-up ran, not {config['algorithm']['name']}. Raise rounds past algorithm.warmup."]
     if objective.mean() > 2 * first:
@@ -112,6 +127,7 @@ def headline(result: Result) -> str:
     rules = [f"{uplink['name']} uplink"] if uplink["name"] != DEFAULT_CHOICES["uplink"] else []
     if "_target_" in uplink or "theta" not in resolve("uplink", uplink).create().idle_keys():
         rules.append(f"theta={config['theta']:g} dB")
+    rules += ["buffered"] * ("staleness" in result.metrics)
     radio = ", ".join([f"K={config['K']}", f"N={config['N']}", *rules])
     return f"{name}{choices} on {result.summary['data']['source']}, {radio}"
 
@@ -121,10 +137,10 @@ def brief(result: Result) -> str:
     summary, final = result.summary, result.summary["final"]
     figures = [
         f"{name.replace('_', ' ')} {final[name]['mean']:.4g}"
-        for name in (summary["metric"], "decoding_rate")
+        for name in (summary["metric"], "sum_error" if "sum_error" in final else "decoding_rate")
         if name in final
     ]
-    if "decoding_rate" in final:
+    if "decoding_rate" in final and "sum_error" not in final:
         figures[-1] += in_brief(summary.get("theory") or {})
     return ". ".join(filter(None, [", ".join(figures), *summary["warnings"]]))
 
@@ -134,8 +150,10 @@ def report(result: Result) -> str:
     summary, config = result.summary, result.config
     final, prediction = summary["final"], summary.get("theory")
     trials = f"{config['trials']} trial{'s' * (config['trials'] > 1)}"
-    lines = [f"{headline(result)}, {trials} of {config['rounds']} rounds"]
+    lines = [f"{headline(result)}, {trials} of {'up to ' * bool(summary.get('ended_early'))}{config['rounds']} rounds"]
     entries = {}
+    if "sum_error" in final:
+        entries["sum_error"] = f"{_figure(final['sum_error'])}: the sums' squared error, over their own square"
     if (metric := summary["metric"]) in final:
         entries[metric] = _figure(final[metric])
         if metric == "accuracy" and _needs_balance(summary):
@@ -143,15 +161,15 @@ def report(result: Result) -> str:
         if (worst := summary.get("worst_class")) and _stands_out(worst, summary):
             entries["worst class"] = f"{worst['class']!r}, with an accuracy of {worst['accuracy']:.4f}"
         entries["test set"] = _test_set(summary["data"]["test_samples"], metric, final[metric]["mean"])
-    entries |= {name: _figure(final[name]) for name in ("duality_gap", "beta", "sum_error") if name in final}
+    entries |= {name: _figure(final[name]) for name in ("duality_gap", "beta") if name in final}
     if "decoding_rate" in final:
         entries["decoded"] = f"{_figure(final['decoding_rate'])} of the uploads"
+        entries["decoded"] += ", with faint ones counted in full" * ("sum_error" in final)
         if prediction:
             entries["predicted"] = in_full(prediction)
-    if all(cost in final for cost in COSTS):
-        seconds, joules, bits = (final[cost]["mean"] for cost in COSTS)
-        spent = f"{_amount(seconds)} seconds, {_amount(joules)} joules and {_amount(bits / 1e6)} Mbit"
-        entries["cost"] = f"{spent} in a mean trial"
+    if "staleness" in final:
+        entries["staleness"] = f"{_figure(final['staleness'])} steps of the AP"
+    entries |= _cost_entries(result)
     if summary.get("clients_trained"):
         entries["clients"] = f"trained {summary['clients_trained']}"
     if result.folder:
@@ -160,9 +178,30 @@ def report(result: Result) -> str:
     return "\n".join(lines + summary["warnings"])
 
 
-def _amount(value: float) -> str:
-    """Four digits, and no exponent for a large number."""
-    return f"{float(f'{value:.4g}'):,.12g}"
+def _cost_entries(result: Result) -> dict[str, str]:
+    summary, link = result.summary, result.summary.get("link", {})
+    if not all(cost in summary["final"] for cost in COSTS):
+        return {}
+    seconds, joules, bits = (summary["final"][cost]["mean"] for cost in COSTS)
+    entries = {
+        "cost": f"{amount(seconds)} seconds, {amount(joules)} joules and {amount(bits / 1e6)} Mbit in a mean trial"
+    }
+    if link.get("no_finite_mean"):
+        seconds, joules = (_median(result.final(cost), cost) for cost in ("seconds", "joules"))
+        entries = {"cost": f"{seconds}, {joules} and {amount(bits / 1e6)} Mbit"}
+        entries["medians"] = f"are given, as {link['no_finite_mean']}"
+    if link.get("rate"):
+        entries["rate"] = link["rate"]
+    if summary.get("report_share"):
+        entries["reports"] = (
+            f"{summary['report_share']:.0%} of the seconds. They come first, and no deadline cuts them."
+        )
+    return entries
+
+
+def _median(values: np.ndarray, unit: str) -> str:
+    low, median, high = map(amount, np.nanquantile(values, [0.25, 0.5, 0.75]))
+    return f"a median of {median} {unit} (quartiles {low} and {high})"
 
 
 def _needs_balance(summary: Mapping[str, Any]) -> bool:

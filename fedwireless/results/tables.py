@@ -82,7 +82,8 @@ def difference_rows(lines: Sequence[tuple[str, Group]], metric: str, target_of: 
     for (second_name, second), (first_name, first) in itertools.combinations(lines, 2):
         positions = {trial: position for position, trial in enumerate(second.trials)}
         pairs = [(position, positions[trial]) for position, trial in enumerate(first.trials) if trial in positions]
-        is_unfinished = first.rounds[-1] != second.rounds[-1] and first.settings["rounds"] == second.settings["rounds"]
+        is_uneven = first.rounds[-1] != second.rounds[-1] and first.settings["rounds"] == second.settings["rounds"]
+        is_unfinished = is_uneven and not (first.is_finished and second.is_finished)
         if pairs and not is_unfinished:
             target = target_of(first) if target_of(first) == target_of(second) else math.nan
             names = {"first": first_name, "second": second_name}

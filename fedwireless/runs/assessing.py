@@ -1,6 +1,7 @@
 """Collects, trial by trial, how the final model does for each UE and on each class."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -20,10 +21,12 @@ class Assessor:
     def __init__(self) -> None:
         self._ues: dict[int, Table] = {}
         self._classes: dict[int, Table] = {}
+        self._endings: dict[int, tuple[int, str]] = {}
+        self._seconds: dict[int, tuple[float, float]] = {}
         self.notes: list[str] = []
 
     def add(self, trial: Trial) -> None:
-        """Take a trial that has reached its last round."""
+        """Take a trial that has ended."""
         algorithm, ledger = trial.algorithm, trial.ledger
         sizes, problem = algorithm.task.sizes, algorithm.task.problem
         with np.errstate(over="ignore", invalid="ignore"):
@@ -43,6 +46,10 @@ class Assessor:
         if held_classes is not None and test_classes is not None:
             ues["accuracy"] = mean_for_each_ue(held_classes == problem.dataset.y_train[problem.shares.indices])
             self._add_classes(trial, test_classes)
+        ues["joules"] = ledger.joules_of_each
+        self._seconds[trial.index] = ledger.report_seconds, ledger.seconds
+        if trial.ending and trial.round < trial.config.settings.rounds:
+            self._endings[trial.index] = trial.round, trial.ending
         if trial.index < (most_trials := MAX_UE_ROWS // len(sizes)):
             self._ues[trial.index] = ues
         else:
@@ -72,6 +79,21 @@ class Assessor:
     def trials(self) -> dict[str, int]:
         """How many trials each table has."""
         return {"ues": len(self._ues), "classes": len(self._classes)}
+
+    def findings(self) -> dict[str, Any]:
+        """For the summary: the trials that ended before the last round, and the reports' share of the seconds."""
+        reports, total = (math.fsum(own[column] for own in self._seconds.values()) for column in (0, 1))
+        return {"ended_early": sorted(self._endings), "report_share": reports / total if reports > 0 else None}
+
+    def ending_notes(self) -> list[str]:
+        rounds: dict[str, list[int]] = {}
+        for index in sorted(self._endings):
+            rounds.setdefault(self._endings[index][1], []).append(self._endings[index][0])
+        return [
+            f"{len(own)} of {len(self._seconds)} trials ended early, after "
+            f"{min(own)}{f' to {max(own)}' * (max(own) > min(own))} rounds, as {reason}."
+            for reason, own in rounds.items()
+        ]
 
     def breakdown(self) -> Breakdown:
         ues, classes = ([tables[index] for index in sorted(tables)] for tables in (self._ues, self._classes))

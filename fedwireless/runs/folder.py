@@ -54,7 +54,7 @@ def restore(folder: Path, trial: Trial) -> None:
     """Bring a new ``trial`` to its checkpoint, if it has one."""
     if checkpoint := read_checkpoint(folder, trial.index):
         arrays, header = checkpoint
-        state.restore(migrated(header["state"]), arrays, trial)
+        state.restore(*migrated(header["state"], arrays), trial)
         trial.rows = header["rows"]
         if lacks_costs(header["state"]):
             replay.recover_costs(trial)
@@ -68,6 +68,8 @@ def write_outputs(folder: Path, trial: Trial) -> None:
         arrays = radio.channel.network()
         counts = {"times_scheduled": ledger.times_scheduled, "times_decoded": ledger.times_decoded}
         write_archive(trial_file(folder, trial.index, "network"), arrays | counts, {"rounds": ledger.round})
+    if trial.timeline and len(trial.timeline.rounds):
+        write_archive(trial_file(folder, trial.index, "timeline"), trial.timeline.arrays())
     if config.settings.save_masks:
         write_archive(trial_file(folder, trial.index, "masks"), replay.masks_of(trial)._asdict())
 

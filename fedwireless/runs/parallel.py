@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse import issparse
 
+from fedwireless.core.components import GROUPS
 from fedwireless.core.geometry import NUM_NEIGHBOURS
 from fedwireless.learning.linear_task import CompiledTask
 from fedwireless.runs.callbacks import Callback, Progress
@@ -21,7 +22,7 @@ from fedwireless.simulation.trial import Trial
 
 _MEMORY = 400 * 2**20  # Bytes for all the trials that exist at one time.
 _WORKING_COPIES = 3  # A trial's peak, over the arrays that it keeps.
-_CALLED_IN_ROUNDS = ("policy", "channel", "uplink", "compute", "algorithm", "compression", "model")
+_CALLED_IN_ROUNDS = [group for group in GROUPS if group not in ("regulariser", "data", "partition")]
 
 
 def workers_for(trial: Trial, threads: int) -> int:

@@ -1,5 +1,6 @@
 """Taking up a stored run, and what may differ between it and its continuation."""
 
+import math
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -57,10 +58,14 @@ def _can_be_filled_in(result: Result, folder: Path) -> bool:
 def check_continues(stored: Mapping[str, Any], config: Config, rounds_done: int, folder: Path) -> None:
     """Refuse a ``config`` under which the rounds in ``folder`` would have gone differently."""
     before, now = flat(upgraded(stored, config)), flat(config.as_dict())
+    free = [*EXECUTION, "rounds", "trials"]
+    if not config.stop.target:  # A later stop only lets a trial go on.
+        limits = (key for key in now if key.startswith("stop."))
+        free += [key for key in limits if (now[key] or math.inf) >= (before.get(key) or math.inf)]
     changed = [
         f"{key}={now.get(key)} (it was {before.get(key)})"
         for key in before | now
-        if key not in (*EXECUTION, "rounds", "trials") and now.get(key) != before.get(key)
+        if key not in free and now.get(key) != before.get(key)
     ]
     if changed:
         raise _changed(changed)
@@ -78,10 +83,12 @@ def check_same_inputs(stored: Mapping[str, Any], now: Mapping[str, Any]) -> None
         )
     if stored["data"] and stored["channel_checksum"] != now["channel_checksum"]:
         raise ConfigError("Cannot resume: the trace has changed. Point channel.path at the same trace.")
+    if stored["data"] and stored.get("availability_checksum") != now["availability_checksum"]:
+        raise ConfigError("Cannot resume: the table of spells has changed. Point availability.path at the same one.")
 
 
 def _changed(changes: list[str]) -> ConfigError:
     return ConfigError(
-        f"Cannot resume with a changed setting: {', '.join(changes)}. Only rounds and trials may grow. "
-        "Leave the setting out, delete the folder, or start in another."
+        f"Cannot resume with a changed setting: {', '.join(changes)}. Only rounds, trials and the keys of stop "
+        "may grow. Leave the setting out, delete the folder, or start in another."
     )

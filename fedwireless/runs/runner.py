@@ -13,7 +13,6 @@ from threadpoolctl import threadpool_limits
 from fedwireless.core.errors import ConfigError, FedWirelessError, Interrupted, StorageError
 from fedwireless.core.state import snapshot
 from fedwireless.core.storage import remove, trial_file
-from fedwireless.radio.air_interface import fitted_cell
 from fedwireless.results import summary as summaries
 from fedwireless.results.result import Result, as_columns, read_summary, write_summary
 from fedwireless.runs import folder as files
@@ -24,7 +23,7 @@ from fedwireless.runs.interrupts import deferred_signals
 from fedwireless.runs.parallel import side_by_side, workers_for
 from fedwireless.runs.predicting import Predictor
 from fedwireless.runs.training import one_by_one, tell
-from fedwireless.simulation.assembly import load_data
+from fedwireless.simulation.assembly import check_inputs, load_data
 from fedwireless.simulation.config import Config, configure
 from fedwireless.simulation.trial import Trial
 
@@ -127,8 +126,10 @@ class Run:
                 if self.folder and not stored:
                     remove(self.folder / "summary.json")  # A refused run leaves the folder free.
                 raise
+            theta = self.config.settings.theta
             self.summary["data"]["shared_fraction"] = first.algorithm.task.problem.shares.shared_fraction
             self.summary["payload"] = first.algorithm.payload
+            self.summary["link"] = summaries.of_link(first.engine.radio.uplink, first.learner.workload(0).bits, theta)
             self.summary["clients_trained"] = first.algorithm.task.way
             self.summary["notes"] += [*first.algorithm.task.notes, *summaries.sharing_notes(self.summary)]
             self.summary["notes"] += provenance.version_notes(self.summary) + provenance.code_notes(self.summary)
@@ -154,11 +155,10 @@ class Run:
 
     def _load_data(self) -> None:
         config, parts = self.config, self.config.lineup()
-        channel = parts["channel"]
-        self.summary["channel_checksum"] = channel.check(fitted_cell(config.settings, parts), config.settings.rounds)
+        checksums, input_notes = check_inputs(config.settings, parts)
         self.dataset, self.scaler = load_data(parts)
-        notes = [*config.notes, *channel.input_notes(), *self.dataset.notes]
-        self.summary |= {"data": summaries.of_data(self.dataset), "notes": notes}
+        notes = [*config.notes, *input_notes, *self.dataset.notes]
+        self.summary |= {"data": summaries.of_data(self.dataset), "notes": notes, **checksums}
 
     def _already_finished(self, stored: Mapping[str, Any]) -> Result | None:
         result = resuming.finished(stored, self.config, self.folder) if self.folder else None
@@ -199,6 +199,7 @@ class Run:
                 self._drop_trials_after(ended)
             elif ended < self.summary["config"]["trials"]:
                 status = "interrupted"
+            self._note(self.assessor.ending_notes())
         result = self._close(status)
         if status == "interrupted" or signals:
             saved = f" The work so far is saved; continue with resume={self.folder}" if self.folder else ""
@@ -241,7 +242,7 @@ class Run:
     def _close(self, status: str) -> Result:
         """The summary is written last, so a run that it calls complete has all its files."""
         metrics = as_columns([row for index in sorted(self.rows) for row in self.rows[index]])
-        summary = self.summary | {"status": status, "assessed_trials": self.assessor.trials}
+        summary = self.summary | {"status": status, "assessed_trials": self.assessor.trials, **self.assessor.findings()}
         result = Result(summary, metrics, self.folder, self.assessor.breakdown())
         why_lost = self.config.uplink.create().explain_losses(self.config.settings.theta)
         result.summary.update(summaries.closing(result, why_lost, self.predictor.decoding_rate()))

@@ -13,6 +13,16 @@ from fedwireless.radio.air_interface import fitted_cell
 from fedwireless.simulation.settings import Settings
 
 
+def check_inputs(settings: Settings, parts: Lineup) -> tuple[dict[str, str | None], list[str]]:
+    """The checksums of any files of the channel and the availability, by their keys in a summary; and notes on them."""
+    channel, availability = parts["channel"], parts["availability"]
+    checksums = {
+        "channel_checksum": channel.check(fitted_cell(settings, parts), settings.rounds),
+        "availability_checksum": availability.check(settings.K),
+    }
+    return checksums, [*channel.input_notes(), *availability.input_notes()]
+
+
 def load_data(parts: Lineup) -> tuple[Dataset, Scaler]:
     """The data of a run, which all its trials share."""
     source, model = parts["data"], parts["model"]
@@ -55,4 +65,4 @@ def learner_of(settings: Settings, parts: Lineup, problem: Problem, fast: bool) 
     period = parts["policy"].rounds_per_aggregation
     protocol = Protocol(fitted_cell(settings, parts).slots * period, period, is_summed=parts["uplink"].sums)
     algorithm.attach(parts["model"].task(problem), protocol, parts["compression"], problem.streams)
-    return Learner(algorithm, fast)
+    return parts["aggregation"].learner(algorithm, fast)

@@ -10,11 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fedwireless.core.errors import ConfigError, OrderError
-from fedwireless.radio.air_interface import fitted_cell
 from fedwireless.radio.cell import Cell
 from fedwireless.radio.policies.base import Policy, View
 from fedwireless.radio.policies.grant import Grant
-from fedwireless.simulation.assembly import load_data
+from fedwireless.simulation.assembly import check_inputs, load_data
 from fedwireless.simulation.clients import Clients
 from fedwireless.simulation.config import configure
 from fedwireless.simulation.trial import Trial
@@ -31,7 +30,7 @@ class Outcome:
         scheduled: The UEs that transmitted.
         decoded: Those of them that were heard.
         sinr: The linear SINR of each scheduled UE.
-        seconds, joules, bits: What this round cost.
+        seconds, joules, bits: What this round cost, with any waiting before it.
     """
 
     scheduled: np.ndarray
@@ -62,9 +61,9 @@ class Simulation:
         for note in (*config.notes, *_idle_notes(keys)):
             warnings.warn(note, stacklevel=2)
         parts = config.lineup()
-        parts["channel"].check(fitted_cell(config.settings, parts), config.settings.rounds)
+        _, notes = check_inputs(config.settings, parts)
         self._data = load_data(parts)
-        self._input_notes = [*parts["channel"].input_notes(), *self._data[0].notes]
+        self._input_notes = [*notes, *self._data[0].notes]
         self.reset(trial)
 
     def reset(self, trial: int = 0) -> None:
@@ -73,6 +72,7 @@ class Simulation:
             raise ConfigError(f"trial={trial} must be a whole number, at least 0.")
         self._trial = Trial(self._config, *self._data, operator.index(trial), self._config.settings.thread_count())
         self._view: View | None = None
+        self._costs = self._trial.ledger.costs  # At the end of the last round. An open one may have waited since.
         self._trial.record_due_row()
 
     def observe(self) -> View:
@@ -97,15 +97,17 @@ class Simulation:
         engine = self._trial.engine
         grant = engine.select(self._view) if choice is None else engine.checked(choice, "act() was given")
         played = engine.act(grant)
+        before, self._costs = self._costs, engine.ledger.costs
         self._view = None
         self._trial.record_due_row()
+        spent = {name: total - before[name] for name, total in self._costs.items()}
         ues, delivery = played.grant.ues, played.delivery
-        return Outcome(ues.copy(), ues[delivery.decoded], np.array(delivery.sinr), *map(float, played.bill[:3]))
+        return Outcome(ues.copy(), ues[delivery.decoded], np.array(delivery.sinr), **spent)
 
     def metrics(self) -> dict[str, float]:
         """The row of ``metrics.csv`` for the rounds so far."""
         last = self._trial.rows[-1]
-        return dict(last) if last["round"] == self.round else self._trial.row()
+        return dict(last) if last["round"] == self.round else self._trial.row() | self._costs
 
     @property
     def weights(self) -> np.ndarray:

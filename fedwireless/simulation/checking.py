@@ -17,6 +17,7 @@ from fedwireless.core.shared_random import python_seeded, python_state
 from fedwireless.data import Dataset, Scaler
 from fedwireless.learning.compression.base import Compression
 from fedwireless.learning.models.base import Model
+from fedwireless.simulation.aggregations.base import Aggregation
 from fedwireless.simulation.assembly import load_data
 from fedwireless.simulation.config import BASES, Config, configure
 from fedwireless.simulation.trial import Trial
@@ -60,7 +61,7 @@ def _identified(plug_in: Any) -> tuple[str, str]:
     found = found.func if isinstance(found, functools.partial) else found
     name = getattr(found, "__name__", type(found).__name__)
     if isinstance(found, type):
-        for group, base in (BASES | {"model": Model}).items():
+        for group, base in (BASES | {"model": Model, "aggregation": Aggregation}).items():
             if issubclass(found, base):
                 return group, name
         if hasattr(found, "__getitem__") and not hasattr(found, "forward"):
@@ -82,7 +83,7 @@ def _faults(config: Config, group: str) -> Iterator[str]:
             if group == "data" or not trials:
                 data = load_data(config.lineup())
             trials.append(_finished(Trial(config, *data, 0)))
-            if python_state() != untouched:
+            if len(trials) > 1 and python_state() != untouched:  # In the first, a library that is imported may draw.
                 yield "draws randomness from the random module or numpy.random. Draw from self.rng only."
     if round := _first_difference(*trials):
         yield (

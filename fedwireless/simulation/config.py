@@ -12,6 +12,8 @@ from fedwireless.core.needs import Lineup
 from fedwireless.core.options import build, options_of, unknown
 from fedwireless.data import File, Mnist, Partition, Source
 from fedwireless.data.sources.choice import resolve_data
+from fedwireless.devices.availability.base import Availability
+from fedwireless.devices.batteries.base import Battery
 from fedwireless.devices.processors.base import Compute
 from fedwireless.learning.algorithms.base import Algorithm
 from fedwireless.learning.algorithms.dual import DualAlgorithm
@@ -24,22 +26,29 @@ from fedwireless.learning.models.neural import Mlp, NeuralModel
 from fedwireless.learning.regularisers import L2, Regulariser
 from fedwireless.radio.air_interface import fitted_cell
 from fedwireless.radio.channels.base import Channel
+from fedwireless.radio.downlinks.base import Downlink
 from fedwireless.radio.policies.base import Policy
 from fedwireless.radio.uplinks.base import Uplink
+from fedwireless.simulation.aggregations.buffered import Buffered
 from fedwireless.simulation.settings import Settings
+from fedwireless.simulation.stopping import Stop
 
 BASES: dict[str, type] = {
     "policy": Policy,
     "channel": Channel,
     "uplink": Uplink,
+    "downlink": Downlink,
     "compute": Compute,
+    "availability": Availability,
+    "battery": Battery,
     "algorithm": Algorithm,
     "compression": Compression,
     "regulariser": Regulariser,
     "data": Source,
     "partition": Partition,
+    "stop": Stop,
 }
-"""The class that a plug-in of each group derives from. A model is a torch module."""
+"""The class that a plug-in of each group derives from. A model is a torch module, and aggregation takes no plug-in."""
 
 MAX_SAMPLES = 20_000_000
 _BY_MODEL = ("algorithm", "data")  # Their defaults depend on the model.
@@ -59,13 +68,18 @@ class Config:
     policy: Component
     channel: Component
     uplink: Component
+    downlink: Component
     compute: Component
+    availability: Component
+    battery: Component
+    aggregation: Component
     algorithm: Component
     compression: Component
     model: Component
     regulariser: Component
     data: Component
     partition: Component
+    stop: Component
     notes: tuple[str, ...] = ()
     """What the user should know about the settings, such as a key that has no effect."""
 
@@ -96,9 +110,9 @@ def configure(settings: Mapping[str, Any]) -> Config:
     model_choice = resolve("model", groups["model"])
     model = model_of(model_choice)
     chosen = {group: resolve(group, groups[group], base) for group, base in BASES.items() if group not in _BY_MODEL}
-    uplink = chosen["uplink"]
-    is_summed = getattr(uplink.factory, "sums", False)
-    algorithm = _algorithm(groups["algorithm"], model, model_choice.name, "fedavg" if is_summed else model.algorithm)
+    chosen["aggregation"] = _aggregation(groups["aggregation"])
+    averager = _needs_fedavg(chosen)
+    algorithm = _algorithm(groups["algorithm"], model, model_choice.name, "fedavg" if averager else model.algorithm)
     is_dual = algorithm.derives_from(DualAlgorithm)
     defaults = {"xi": model.head_xi if is_dual and isinstance(model, NeuralModel) else model.xi, "trials": model.trials}
     config = Config(
@@ -119,9 +133,26 @@ def configure(settings: Mapping[str, Any]) -> Config:
     if config.settings.regress:
         _check_regression(config)
     notes = list(_idle_notes(config, parts, flat(nested(settings))))
-    if is_summed and model.algorithm != "fedavg" and not choice_in(groups["algorithm"]):
-        notes.append(f"uplink={uplink.name} trains by fedavg, not {model.algorithm}. Compare with algorithm=fedavg.")
+    if averager and model.algorithm != "fedavg" and not choice_in(groups["algorithm"]):
+        notes.append(f"{averager} trains by fedavg, not {model.algorithm}. Compare with algorithm=fedavg.")
     return replace(config, notes=tuple(notes))
+
+
+def _aggregation(given: dict[str, Any]) -> Component:
+    component = resolve("aggregation", given)
+    if component.target:
+        raise ConfigError(
+            f"aggregation={component.name} is not allowed: it takes no plug-in. Use sync or buffered, and put a rule "
+            "of your own into an algorithm's combine_updates."
+        )
+    return component
+
+
+def _needs_fedavg(chosen: Mapping[str, Component]) -> str | None:
+    """The setting that rules out the dual algorithms as a default."""
+    if getattr(chosen["uplink"].factory, "sums", False):
+        return f"uplink={chosen['uplink'].name}"
+    return "aggregation=buffered" if chosen["aggregation"].derives_from(Buffered) else None
 
 
 def _idle_notes(config: Config, parts: Lineup, given: Mapping[str, Any]) -> Iterator[str]:
@@ -190,6 +221,15 @@ def _check_settings(config: Config, model: Model, is_dual: bool) -> None:
             f"K={settings.K} UEs with data.samples_per_ue={samples} hold {settings.K * samples:,} samples, and "
             f"the limit is {MAX_SAMPLES:,}. Lower one of them."
         )
+    for group in GROUPS:
+        for name, values in getattr(config, group).lists_for_each_ue().items():
+            if len(values) != settings.K:
+                raise ConfigError(
+                    f"{group}.{name} lists {len(values):,} values, and K={settings.K}. Give one number, or one for "
+                    "each UE."
+                )
+    if config.stop.options.get("accuracy") and config.create_model().metric != "accuracy":
+        raise ConfigError(f"stop.accuracy needs a classifier, and model={config.model.name} is none here. Remove it.")
     if is_dual and not settings.xi:
         raise ConfigError(f"algorithm={algorithm} works in the dual, which needs xi above 0. Or use algorithm=fedavg.")
     if config.regulariser.factory is not L2 and not settings.xi:

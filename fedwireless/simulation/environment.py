@@ -50,6 +50,8 @@ class SchedulingEnv(gymnasium.Env[np.ndarray, np.ndarray]):
         super().reset(seed=seed)
         self.simulation.reset(int(self.np_random.integers(_TRIALS)) if seed is None else seed)
         self._row = self.simulation.metrics()
+        if self.simulation.done:
+            raise ConfigError("The trial ends before its first round, as its first row meets a key of stop. Raise it.")
         self._open_round()
         return self._features.copy(), self._info()
 

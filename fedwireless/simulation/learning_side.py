@@ -18,7 +18,11 @@ class Learning(Protocol):
 
     def workload(self, round: int) -> Workload: ...
 
+    def hand_out(self, ues: np.ndarray, round: int) -> None: ...
+
     def learn(self, arrivals: Arrivals, round: int) -> Receipt: ...
+
+    def label_counts(self) -> np.ndarray: ...
 
     def losses(self, ues: np.ndarray, rms: bool) -> np.ndarray: ...
 
@@ -36,6 +40,12 @@ class NoLearning(Fixed):
 
     def learn(self, arrivals: Arrivals, round: int) -> Receipt:
         return self._receipt
+
+    def hand_out(self, ues: np.ndarray, round: int) -> None:
+        pass
+
+    def label_counts(self) -> np.ndarray:
+        raise _no_clients()
 
     @property
     def sizes(self) -> np.ndarray:

@@ -22,6 +22,7 @@ from fedwireless.simulation.learning_side import NoLearning
 from fedwireless.simulation.masks import Masks, play_masks
 
 _BASES = {"policy": Policy, "channel": Channel, "uplink": Uplink}
+_FIXED = {"compute": "none", "availability": "always", "battery": "none", "downlink": "ideal", "aggregation": "sync"}
 _NO_UPDATES = Need(Feature.SINGLE_UPDATES, "has none of the updates", "Use fedwireless.run or fedwireless.Simulation.")
 
 
@@ -110,7 +111,7 @@ def make_radio(*, trial: int = 0, payload: float = 1.0, bits: float | None = Non
         raise ConfigError(f"bits={bits} must be a number above 0.")
     values = nested(settings)
     choices = {group: resolve(group, values.pop(group, {}), base) for group, base in _BASES.items()}
-    parts = Lineup(choices | {"compute": resolve("compute", {"name": "none"})})
+    parts = Lineup(choices | {group: resolve(group, {"name": name}) for group, name in _FIXED.items()})
     parts.require("make_radio", _NO_UPDATES)
     parts.check()
     if parts["uplink"].deadline is not None and bits is None:

@@ -1,11 +1,8 @@
 """What a trial does not keep, found by simulating it again. The model learns only if the schedule depends on it."""
 
-import math
-
 import numpy as np
 
 from fedwireless.core.errors import PluginError
-from fedwireless.devices.ledger import COSTS
 from fedwireless.simulation.learning_side import NoLearning
 from fedwireless.simulation.masks import Masks, play_masks
 from fedwireless.simulation.trial import Trial
@@ -31,9 +28,7 @@ def recover_costs(trial: Trial) -> None:
         costs[stop] = twin.ledger.costs
     if _has_repeated(twin, trial):
         trial.rows = [row | costs[int(row["round"])] for row in trial.rows]
-        trial.ledger.totals = twin.ledger.totals
-    else:
-        trial.ledger.totals = np.full(len(COSTS), math.nan)
+        vars(trial.ledger).update(vars(twin.ledger))
 
 
 def _twin(trial: Trial) -> Trial:

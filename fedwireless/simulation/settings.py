@@ -13,7 +13,15 @@ from fedwireless.simulation.masks import check_mask_size
 MAX_ROWS = 2_000_000
 
 HOW_TO_RUN = ("threads", "checkpoint_seconds", "plot", "save_masks", "tensorboard", "data.root", "data.download")
-EXECUTION = (*HOW_TO_RUN, "data.path", "data.test_path", "channel.path", "data.max_gb", "channel.max_gb")
+EXECUTION = (
+    *HOW_TO_RUN,
+    "data.path",
+    "data.test_path",
+    "channel.path",
+    "availability.path",
+    "data.max_gb",
+    "channel.max_gb",
+)
 """Keys that change no result. Files are told apart by their checksums, not by where they lie."""
 
 

@@ -1,6 +1,5 @@
 """One trial: its components, its rounds in blocks, and its rows of metrics."""
 
-import itertools
 import math
 import time
 from collections.abc import Iterator
@@ -14,19 +13,22 @@ from fedwireless.devices.ledger import Ledger
 from fedwireless.learning.algorithms.base import Algorithm
 from fedwireless.simulation.assembly import learner_of, problem_of
 from fedwireless.simulation.config import Config
-from fedwireless.simulation.engine import Engine
+from fedwireless.simulation.engine import Engine, Played
 from fedwireless.simulation.rows import Row, block_rows, present_row
+from fedwireless.simulation.stopping import Stop
+from fedwireless.simulation.timeline import Timeline
 
 _BLOCK_SECONDS = 0.2  # About the longest that the loop goes without yielding to progress and signals.
 _DIVERGED = 1e6  # Times the first objective.
 
 
-@saves("engine", unsaved=("config", "index", "rows", "learner"))
+@saves("engine", added=("timeline",), unsaved=("config", "index", "rows", "learner"))
 class Trial(Stateful):
     """One layout, one split of the data and one model.
 
     Attributes:
         rows: The metrics so far.
+        timeline: The first rounds, for the first trial.
 
     Args:
         fast: If false, every round is the plain one. The tests compare the two.
@@ -40,6 +42,8 @@ class Trial(Stateful):
         problem = problem_of(settings, parts, dataset, scaler, streams, threads)
         self.learner = learner_of(settings, parts, problem, fast)
         self.engine = Engine(settings, parts, self.learner, streams, fast)
+        self.timeline = Timeline(self.engine.fleet) if index == 0 else None
+        self.stop: Stop = parts["stop"]
         self.config, self.index = config, index
         self.rows: list[Row] = []
 
@@ -69,14 +73,18 @@ class Trial(Stateful):
     @property
     def notes(self) -> list[str]:
         """What the user should know of the rounds so far."""
-        return self.learner.notes
+        return [*self.learner.notes, *self.engine.notes]
 
     def play_until(self, round: int) -> None:
-        """Go on to ``round``, and record no row."""
-        while self.round < round:
-            for _ in self.engine.play(min(self.engine.radio.largest_block, round - self.round)):
-                pass
+        """Go on to ``round``, or until no UE can ever send again. It records no row."""
+        while self.round < round and not self.engine.is_stranded:
+            for played in self.engine.play(min(self.engine.radio.largest_block, round - self.round)):
+                self._watch(played)
             self.learner.catch_up()
+
+    def _watch(self, played: Played) -> None:
+        if self.timeline:
+            self.timeline.add(played, self.engine.fleet)
 
     def twin(self) -> "Trial":
         """The same trial at round 0."""
@@ -119,27 +127,31 @@ class Trial(Stateful):
         marks = marks[: 1 if in_step else self.learner.marks_at_once]
         before = self.ledger.copy()
         (played,) = self.engine.play(marks[-1])
+        self._watch(played)
         rows = block_rows(
             self.index, before, played, np.array(marks), self.learner.catch_up_and_measure(np.array(marks))
         )
-        limit = self._highest_objective
-        sound = list(itertools.takewhile(lambda row: row["objective"] <= limit, rows))
-        self.rows += sound
-        if len(sound) < len(rows):
-            self._go_back(int(rows[len(sound)]["round"]))
-        return sound
+        limit, first = self._highest_objective, len(self.rows)
+        for row in rows:
+            is_sound = row["objective"] <= limit
+            if is_sound:
+                self.rows.append(row)
+            if not is_sound or self.stop.reason(self.rows):
+                self._go_back(int(row["round"]))
+                break
+        return self.rows[first:]
 
     def _go_back(self, round: int) -> None:
-        """A trial ends in the round in which it diverged, which a block may have passed."""
+        """A trial ends in the round in which it diverged or met its stop, which a block may have passed."""
         if round < self.round:
             twin = self.twin()
             twin.play_until(round)
-            self.engine, self.learner = twin.engine, twin.learner
+            self.engine, self.learner, self.timeline = twin.engine, twin.learner, twin.timeline
 
     @property
     def _lacks_row(self) -> bool:
         settings, round = self.config.settings, self.round
-        is_due = round % settings.eval_every == 0 or round == settings.rounds
+        is_due = round % settings.eval_every == 0 or round == settings.rounds or self.engine.is_stranded
         return is_due and not (self.rows and self.rows[-1]["round"] == round)
 
     @property
@@ -148,12 +160,18 @@ class Trial(Stateful):
 
     @property
     def has_ended(self) -> bool:
-        return self.has_diverged or (self.round == self.config.settings.rounds and not self._lacks_row)
+        return self.ending is not None
 
     @property
-    def ending(self) -> str:
-        """Why it has ended."""
-        return "training diverged" if self.has_diverged else f"rounds={self.config.settings.rounds}"
+    def ending(self) -> str | None:
+        """Why it has ended, in words to follow "as"; or None."""
+        if self.has_diverged:
+            return "training diverged"
+        if not self.rows or self.rows[-1]["round"] < self.round:
+            return None
+        if self.round == self.config.settings.rounds:
+            return f"rounds={self.round}"
+        return "no UE could ever send again" if self.engine.is_stranded else self.stop.reason(self.rows)
 
     @property
     def has_diverged(self) -> bool:

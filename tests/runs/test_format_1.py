@@ -1,4 +1,4 @@
-"""The folders in format_1 were written by release 0.1.0. Never write them again: add a migration instead."""
+"""The releases wrote format_1 and format_1_costs. Never write them again: add a migration instead."""
 
 import shutil
 from pathlib import Path
@@ -44,3 +44,14 @@ def test_a_resumed_run_gets_the_costs_of_its_earlier_rows(name):
     resumed = fedwireless.run(resume=name, rounds=20)
     fresh, costs = fedwireless.run(**resumed.config), ["seconds", "joules", "bits"]
     np.testing.assert_allclose(resumed.frame()[costs], fresh.frame()[costs], equal_nan=False)
+
+
+def test_a_resumed_run_of_format_1_has_no_joules_for_each_ue():
+    shutil.copytree(ROOT / "tests/format_1_costs", "run")
+    expected = pd.read_csv("run/metrics_at_20.csv")
+    assert "joules" not in fedwireless.load_run("run").per_ue
+    resumed = fedwireless.run(resume="run", rounds=20, trials=2, plot=True)
+    np.testing.assert_allclose(resumed.frame().query("trial == 0")[expected.columns], expected, rtol=1e-9)
+    assert Path("run/ues.csv").read_text().splitlines()[1].endswith(",")
+    joules = fedwireless.load_run("run").per_ue["joules"].reshape(2, -1)
+    assert np.isnan(joules[0]).all() and joules[1].sum() == pytest.approx(resumed.final("joules")[1])

@@ -22,6 +22,8 @@ def keys(tiny):
         {"policy": "pf", "algorithm": "fedavg", "uplink": "analog"},
         {"policy": "oort", "channel": "cell", "uplink": {"name": "rate", "deadline": 0.01}},
         {"policy": "multi_round", "compression": "topk"},
+        {"aggregation": "buffered", "algorithm": "fedavg", "availability": "spells", "downlink": "broadcast"},
+        {"battery": {"name": "finite", "joules": 5e-4}, "policy": "power_of_choice"},
         {"policy": "update_norm", "model": "mlp", "algorithm": {"name": "cocoa", "warmup": 5}},
     ],
     ids=str,

@@ -31,10 +31,12 @@ def inputs_of(blobs):
         np.savetxt("sinr.csv", np.random.default_rng(0).normal(2, 6, (12, 12)), delimiter=",")
         rows = "".join(f"{row % 7},{row % 12},{row // 12 % 2}\n" for row in range(72))
         Path("owned.csv").write_text("a,who,label\n" + rows)
+        Path("spells.csv").write_text("ue,start,end\n" + "".join(f"{ue},{ue / 100},9\n" for ue in range(12)))
         if name == "fashion_mnist":
             write_idx_set("root/FashionMNIST/raw")
         return {
             ("channel", "trace"): {"channel.path": "sinr.csv"},
+            ("availability", "trace"): {"availability.path": "spells.csv"},
             ("data", "file"): {"data.path": blobs[2]["path"]},
             ("partition", "column"): {"data": {"name": "file", "path": "owned.csv", "owner": "who"}},
             ("model", "linreg"): {"data": blobs[None]},
@@ -128,6 +130,10 @@ CALLS = iter(range(10**6))
         (broken(Halved, send=lambda self, ues, updates, used=1: updates.sum(axis=1)), "shape of the updates"),
         (broken(Striped, split=lambda self, *given: fedwireless.Shares.from_sizes([0], [1])), r"shape \(12,\)"),
         (broken(Doubled, penalty=lambda self, xi: xi), "Penalty"),
+        (broken(fedwireless.Availability, available=lambda self, *when: np.arange(3)), "true or false for each UE"),
+        (broken(fedwireless.Availability, next_return=lambda self, now: np.full(12, now + 1)), "is then not there"),
+        (broken(fedwireless.Battery, start=lambda self: None), "charge must give a number"),
+        (broken(fedwireless.Downlink, broadcast=lambda self, bits: 1.0), "must return Broadcast"),
         (picks(lambda self: np.random.randint(12)), "numpy.random"),
         (picks(lambda self: random.randrange(12)), "random module"),
         (picks(lambda self: np.random.default_rng().integers(12)), "does not repeat"),

@@ -57,8 +57,9 @@ def test_the_mean_is_near_refined_with_noise_spectrum_and_payload(policy):
 
 
 @pytest.mark.parametrize(("policy", "share", "period"), [("rs", 0.2, 1), ("ns", 1, 1), ("multi_round", 0.4, 2)])
-def test_gap_and_rounds_follow_from_the_rates(policy, share, period):
-    at = SMALL | {"theta": -15}
+@pytest.mark.parametrize("theta", [-15, 12])  # At the second, some layouts decode less than one update a round.
+def test_gap_and_rounds_follow_from_the_rates(policy, share, period, theta):
+    at = SMALL | {"theta": theta}
     success = share * theory.ue_decoding_rates(policy, **at)
     damping = 2 * 0.95 / (1 + np.maximum(1, success.sum(axis=1, keepdims=True)))
 

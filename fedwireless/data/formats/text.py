@@ -5,6 +5,7 @@ import codecs
 import gzip
 import io
 import lzma
+import os
 import re
 import unicodedata
 import zlib
@@ -135,3 +136,9 @@ def _unmarked_encoding(start: bytes) -> str:
         if high_bytes.count(0) > len(high_bytes) / 2:
             return name
     return "utf-8"
+
+
+def version_of(path: str) -> tuple[int, ...] | None:
+    """It changes when the file does, so it serves as the key of a cache."""
+    status = os.stat(path) if os.path.exists(path) else None
+    return status and (status.st_ino, status.st_size, status.st_mtime_ns)

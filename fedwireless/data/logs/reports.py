@@ -18,7 +18,7 @@ _DIRECTIONS = {"ul": "uplink", "uplink": "uplink", "dl": "downlink", "downlink":
 def reports(table: Table, roles: Roles, keys: TraceKeys, taken: list[str]) -> tuple[np.ndarray, np.ndarray]:
     """A mask of the rows that count, and the UE of each of those, from 0. It adds what it took to ``taken``."""
     is_kept = _of_one_direction(table, keys, taken)
-    cells, cell_codes = ([""], np.zeros(len(table), int)) if roles.cell is None else _identifiers(table, roles.cell)
+    cells, cell_codes = ([""], np.zeros(len(table), int)) if roles.cell is None else identifiers(table, roles.cell)
     if keys.cell_id is not None:
         wanted = as_category(str(keys.cell_id))
         if wanted not in cells:
@@ -29,7 +29,7 @@ def reports(table: Table, roles: Roles, keys: TraceKeys, taken: list[str]) -> tu
 
     codes = np.zeros(len(table), int)
     if roles.ue is not None:
-        names, codes = _identifiers(table, roles.ue)
+        names, codes = identifiers(table, roles.ue)
         is_absent = np.array([is_missing(name) for name in names])[codes] & is_kept
         if is_absent.any():
             raise table.error(int(is_absent.argmax()), roles.ue, "the UE is missing. Fill it in or remove the row.")
@@ -73,7 +73,7 @@ def _of_one_direction(table: Table, keys: TraceKeys, taken: list[str]) -> np.nda
     return np.ones(len(table), bool)
 
 
-def _identifiers(table: Table, column: int) -> tuple[list[str], np.ndarray]:
+def identifiers(table: Table, column: int) -> tuple[list[str], np.ndarray]:
     """The distinct ones in numeric order, so ue2 before ue10, and each row's index among them."""
     if table.is_numeric(column) and (np.abs(table.columns[column]) < 2**53).all():
         values, codes = _distinct(table.columns[column])

@@ -17,12 +17,20 @@ class Cpu(Compute):
     cycles_per_sample: float | None = option(
         None, "Cycles to process one sample; null is the model's arithmetic.", at_least=0, at_most=1e18
     )
+    ghz: float | list[float] | None = option(
+        None, "One speed for all UEs, or one for each, in place of the draw.", at_least=1e-9, at_most=1e6, per_ue=True
+    )
+
+    def idle_keys(self) -> dict[str, str]:
+        keys = () if self.ghz is None else ("compute.min_ghz", "compute.max_ghz")
+        return dict.fromkeys(keys, "with compute.ghz, which gives the speeds. Give only one of them.")
 
     def __post_init__(self) -> None:
-        if self.min_ghz > self.max_ghz:
+        if self.ghz is None and self.min_ghz > self.max_ghz:
             raise ConfigError(f"compute.min_ghz={self.min_ghz:g} is above compute.max_ghz={self.max_ghz:g}. Set both.")
 
     def per_sample(self, num_ues: int, model_cycles: float, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-        hertz = 1e9 * rng.uniform(self.min_ghz, self.max_ghz, num_ues)
+        ghz = rng.uniform(self.min_ghz, self.max_ghz, num_ues) if self.ghz is None else np.full(num_ues, self.ghz)
+        hertz = 1e9 * ghz
         cycles = model_cycles if self.cycles_per_sample is None else self.cycles_per_sample
         return cycles / hertz, self.capacitance * cycles * hertz**2

@@ -42,7 +42,7 @@ class Algorithm(Part, Stateful):
     Attributes:
         task: Trains and evaluates the model.
         weights: The AP's model, a flat vector.
-        aggregation: t, the aggregations so far.
+        aggregation: t, the aggregations so far; under ``aggregation=buffered``, the rounds.
         rng: A generator of the algorithm's own.
         sum_errors: Over the air, the squared lengths of the errors and of the true sums, added over the rounds.
     """
@@ -61,7 +61,10 @@ class Algorithm(Part, Stateful):
             yield Need(Feature.SINGLE_UPDATES, "needs each single update as it was sent", f"Use algorithm=fedavg{own}.")
 
     def declare_offers(self) -> set[Feature]:
-        return {Feature.COMPRESSION} if self.compresses or self.has_two_halves else set()
+        offers = {Feature.COMPRESSION} if self.compresses or self.has_two_halves else set()
+        if self.has_two_halves and not overrides(self, Algorithm, "local_models", "trained", "shares"):
+            offers.add(Feature.TWO_HALVES)
+        return offers
 
     @property
     def has_two_halves(self) -> bool:
@@ -92,7 +95,7 @@ class Algorithm(Part, Stateful):
     def step(self, decoded: np.ndarray) -> None:
         """Both halves of one aggregation. ``decoded`` holds the UEs that were heard, and may be empty."""
         if len(decoded):
-            self.combine_updates(Updates(decoded, self.trained(decoded), self.compression, self.weighted_sum))
+            self.combine_updates(Updates(decoded, self.trained(decoded), self))
 
     def local_models(self, ues: np.ndarray) -> np.ndarray:
         """The models that ``ues`` train from the broadcast one, one a row."""
@@ -108,12 +111,7 @@ class Algorithm(Part, Stateful):
         statistics = np.zeros(self.weights.size - trainable)
         for slots in self.task.groups(np.arange(len(decoded))):
             ues = decoded[slots]
-            models = self.local_models(ues)
-            if np.shape(models) != (len(ues), self.weights.size):
-                raise PluginError(
-                    f"Algorithm {type(self).__name__} must train a model for each UE, of shape "
-                    f"{(len(ues), self.weights.size)} here, but gave shape {np.shape(models)}."
-                )
+            models = self.checked_models(self.local_models(ues), len(ues))
             statistics += sizes[ues] / samples @ models[:, trainable:]
             yield ues, shares[slots], models[:, :trainable] - self.weights[:trainable]
         self.weights[trainable:] = statistics
@@ -163,7 +161,13 @@ class Algorithm(Part, Stateful):
         """What an upload asks of a UE."""
         task = self.task
         bits = float(np.round(FULL_PRECISION * task.initial.size * self.payload, 6))
-        return Workload(bits, self._local_sgd().samples_processed(task.sizes), task.cycles_per_sample, is_steady=False)
+        samples, broadcast_bits = self._local_sgd().samples_processed(task.sizes), FULL_PRECISION * self.broadcast_size
+        return Workload(bits, samples, task.cycles_per_sample, is_steady=False, broadcast_bits=broadcast_bits)
+
+    @property
+    def broadcast_size(self) -> int:
+        """The numbers that the UEs need of the AP. Override it if that is more than the model."""
+        return self.task.initial.size
 
     def losses(self, ues: np.ndarray, rms: bool) -> np.ndarray:
         """What ``ues`` report of the broadcast model's loss."""
@@ -179,12 +183,23 @@ class Algorithm(Part, Stateful):
         intake = self._intake = Intake(arrivals, type(self).__name__)
         self.learn(arrivals.ues[None], arrivals.decoded[None])
         del self._intake
+        self.check_weights()
+        return intake
+
+    def checked_models(self, models: np.ndarray, count: int) -> np.ndarray:
+        if np.shape(models) != (shape := (count, self.task.initial.size)):
+            raise PluginError(
+                f"Algorithm {type(self).__name__} must train a model for each UE, of shape {shape} here, but gave "
+                f"shape {np.shape(models)}."
+            )
+        return models
+
+    def check_weights(self) -> None:
         if np.shape(self.weights) != self.task.initial.shape:
             raise PluginError(
                 f"Algorithm {type(self).__name__} must keep self.weights a flat vector of shape "
                 f"{self.task.initial.shape}, but gave it the shape {np.shape(self.weights)}."
             )
-        return intake
 
     def learn(self, ues: np.ndarray, decoded: np.ndarray) -> None:
         """A step for each row of scheduled ``ues`` and of the mask ``decoded``."""

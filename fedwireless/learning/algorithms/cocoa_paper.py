@@ -1,11 +1,13 @@
 """Algorithm 2 of Yang, Liu, Quek and Poor, as printed."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
 from fedwireless.core.handover import Workload
+from fedwireless.core.needs import Feature, Need
 from fedwireless.core.options import option
 from fedwireless.core.stateful import saves
 from fedwireless.learning.algorithms.dual import DualAlgorithm
@@ -19,6 +21,10 @@ class CocoaPaper(DualAlgorithm):
 
     eta_over: Literal["N", "K"] = option("N", "What eta divides the decoded uploads by: N, as printed, or K.")
     init: Literal["zero", "random"] = option("zero", "The first dual variables: zero, or random as printed.")
+
+    def declare_needs(self) -> Iterator[Need]:
+        yield from super().declare_needs()
+        yield Need(Feature.EVERY_UE, "has every UE compute in every round", "Use algorithm=cocoa.")
 
     @property
     def tracked_eta(self) -> float:

@@ -3,14 +3,16 @@
 The options follow FedProx (Li et al.) and the server optimisers of Reddi et al.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
 from fedwireless.core.errors import ConfigError
-from fedwireless.core.fast_paths import fast_path
+from fedwireless.core.fast_paths import fast_path, overrides
 from fedwireless.core.handover import Arrivals
+from fedwireless.core.needs import Feature, Need
 from fedwireless.core.options import option
 from fedwireless.core.stateful import saves
 from fedwireless.learning.algorithms.intake import Updates
@@ -18,7 +20,7 @@ from fedwireless.learning.algorithms.sgd import SgdAlgorithm
 from fedwireless.learning.block_metrics import Columns, etas_at, evaluate_each
 from fedwireless.learning.kernels.air import summed_rounds
 from fedwireless.learning.kernels.curves import averaged_models
-from fedwireless.learning.kernels.sgd import average_rounds
+from fedwireless.learning.kernels.sgd import average_rounds, train_jobs
 from fedwireless.learning.linear_task import CompiledTask, LinearTask
 from fedwireless.learning.task import LocalSgd
 
@@ -56,6 +58,16 @@ class FedAvg(SgdAlgorithm):
         if self.server == "average" and self.momentum != FedAvg.momentum:
             raise ConfigError(f"algorithm.momentum has no effect {FedAvg.idle_keys(self)['algorithm.momentum']}")
 
+    def declare_needs(self) -> Iterator[Need]:
+        yield from super().declare_needs()
+        if self.weighting != "size":
+            reason = "with weighting=inverse_probability estimates who is heard on each broadcast model"
+            yield Need(Feature.SYNCHRONY, reason, "Use algorithm.weighting=size.")
+
+    def declare_offers(self) -> set[Feature]:
+        is_split = self.has_two_halves and not overrides(self, FedAvg, "local_models", "trained", "shares")
+        return super().declare_offers() | ({Feature.TWO_HALVES} if is_split else set())
+
     def idle_keys(self) -> dict[str, str]:
         idle = super().idle_keys()
         if self.server == "average":
@@ -83,6 +95,15 @@ class FedAvg(SgdAlgorithm):
     def combine_updates(self, updates: Updates) -> None:
         update = updates.sum()
         self.weights[: len(update)] += self._server_step(update)
+
+    @fast_path("train_ues", when=lambda self: isinstance(self.task, CompiledTask) and self.sgd.lr_decay == 1)
+    def train_jobs(self, ues: np.ndarray, starts: np.ndarray, rounds: np.ndarray) -> np.ndarray:
+        """:meth:`train_ues` for UEs that each have a model and a round of their own."""
+        task = self.task
+        assert isinstance(task, CompiledTask)
+        jobs = np.ascontiguousarray(ues), task.key, np.ascontiguousarray(rounds)
+        models = train_jobs(task.samples, *jobs, self.sgd.at(0), task.penalty, starts.reshape(-1, *task.shape))
+        return models.reshape(starts.shape)
 
     def _is_plain(self) -> bool:
         is_average = (self.server, self.server_lr or 1, self.weighting) == ("average", 1, "size")

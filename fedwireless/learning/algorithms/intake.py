@@ -1,15 +1,18 @@
 """How the uploads of one aggregation reach the algorithm: their weights, and their sum as the AP hears it."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from fedwireless.core.errors import PluginError
 from fedwireless.core.handover import Arrivals
 from fedwireless.core.stateful import Fixed
-from fedwireless.learning.compression.base import Compression
+
+if TYPE_CHECKING:
+    from fedwireless.learning.algorithms.base import Algorithm
 
 Groups = Iterable[tuple[np.ndarray, np.ndarray, np.ndarray]]
 """UEs in their order and in any pieces, each piece with its shares and its updates."""
@@ -76,15 +79,17 @@ class Updates:
     The UEs train when the updates are first asked for. Compression is applied on the way.
 
     Attributes:
-        ues: Who sent each update.
+        ues: Who sent each update. Under ``aggregation=buffered`` a UE may come twice.
+        staleness: The AP's steps since each of them got its model.
     """
 
     def __init__(
-        self, ues: np.ndarray, groups: Groups, compression: Compression, weighted_sum: Callable[[Groups], np.ndarray]
+        self, ues: np.ndarray, groups: Groups, algorithm: "Algorithm", staleness: np.ndarray | None = None
     ) -> None:
         self.ues = ues
+        self.staleness = np.zeros(len(ues), int) if staleness is None else staleness
         self._groups: Groups | None = groups
-        self._compression, self._weighted_sum = compression, weighted_sum
+        self._algorithm = algorithm
 
     def sum(self) -> np.ndarray:
         """Σ share·update, which is FedAvg's step. It holds few updates at a time, and works over the air."""
@@ -97,16 +102,16 @@ class Updates:
 
     @property
     def shares(self) -> np.ndarray:
-        """The weight of each update in the average."""
+        """The weight of each update in the average, after any discount for its staleness."""
         return self._received[0]
 
     @cached_property
     def _sum(self) -> np.ndarray:
-        return self._weighted_sum(self._taken())
+        return self._algorithm.weighted_sum(self._taken())
 
     @cached_property
     def _received(self) -> tuple[np.ndarray, np.ndarray]:
-        pieces = [(shares, self._compression.send(ues, rows)) for ues, shares, rows in self._taken()]
+        pieces = [(shares, self._algorithm.compression.send(ues, rows)) for ues, shares, rows in self._taken()]
         return np.concatenate([shares for shares, _ in pieces]), np.concatenate([rows for _, rows in pieces])
 
     def _taken(self) -> Groups:

@@ -33,6 +33,11 @@ class Scaffold(SgdAlgorithm):
         """The control variate is not compressed."""
         return super().payload + self.task.num_trainable / self.weights.size
 
+    @property
+    def broadcast_size(self) -> int:
+        """The UEs need c too."""
+        return super().broadcast_size + self.task.num_trainable
+
     def local_models(self, ues: np.ndarray) -> np.ndarray:
         return self.task.train(self.weights, ues, self.aggregation, self.sgd, self.control - self.controls[ues])
 

@@ -109,6 +109,18 @@ def train_each(
 
 
 @compiled
+def train_jobs(
+    data: Samples, ues: np.ndarray, key: int, rounds: np.ndarray, sgd: LocalSgd, penalty: Penalty, starts: np.ndarray
+) -> np.ndarray:
+    """As :func:`train_each`, with a round and a start for each UE."""
+    models, pull = np.empty_like(starts), np.empty_like(starts[0])
+    for slot, ue in enumerate(ues):
+        _penalty_gradient(penalty, starts[slot], pull)
+        _train(data, ue, draws.ue_key(key, rounds[slot], ue), sgd, penalty, starts[slot], pull, pull[:0], models[slot])
+    return models
+
+
+@compiled
 def linear_losses(data: Samples, samples: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """The loss on each of ``samples``, summed over the outputs."""
     result = np.zeros(len(samples))

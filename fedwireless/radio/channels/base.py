@@ -7,10 +7,14 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from fedwireless.core.errors import PluginError
+from fedwireless.core.fast_paths import overrides
 from fedwireless.core.needs import Feature, Part
 from fedwireless.core.stateful import Stateful, saves
 from fedwireless.core.streams import Streams
 from fedwireless.radio.cell import Cell
+
+FREE_POWER = "on the SINR under this channel, so power is free here: it changes only the joules. Use channel=cell."
+"""Why ``power_dbm`` is idle where the noise is relative to the power."""
 
 
 class Conditions(NamedTuple):
@@ -56,7 +60,8 @@ class Channel(Part, Stateful):
     rng: np.random.Generator
 
     def declare_offers(self) -> set[Feature]:
-        return {Feature.ANTENNAS} if self.sums_antennas else set()
+        offers = {Feature.ANTENNAS} if self.sums_antennas else set()
+        return offers | ({Feature.MAP} if overrides(self, Channel, "downlink_sinr") else set())
 
     def fit_cell(self, cell: Cell) -> Cell:
         """The cell as policies and uplinks are to see it, for a channel that knows its own noise."""
@@ -72,6 +77,10 @@ class Channel(Part, Stateful):
     def draw(self, rounds: int) -> Conditions:
         """The next ``rounds`` rounds. It is asked for one at a time, unless it is declared a fast path."""
         raise PluginError(f"Channel {type(self).__name__} needs a method draw(self, rounds).")
+
+    def downlink_sinr(self, noise: float, rng: np.random.Generator) -> np.ndarray:
+        """For ``downlink=broadcast``: each UE's linear SINR in the round last drawn, at a noise over the AP's power."""
+        raise NotImplementedError
 
     def transmit_power_factors(self) -> np.ndarray | None:
         """Under power control, each UE's power over the nominal one in the rounds last drawn: (K,) or (rounds, K)."""

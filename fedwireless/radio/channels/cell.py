@@ -11,6 +11,7 @@ from fedwireless.core.geometry import circle, sample_ring
 from fedwireless.core.options import option
 from fedwireless.core.stateful import Fixed, saves
 from fedwireless.radio.cell import Cell
+from fedwireless.radio.channels import fading
 from fedwireless.radio.channels.base import Conditions
 from fedwireless.radio.channels.path_loss import FARTHEST, NEAREST, URBAN, macro_db
 from fedwireless.radio.channels.placed import PlacedChannel
@@ -90,9 +91,13 @@ class SingleCell(PlacedChannel):
     @fast_path()
     def draw(self, rounds: int) -> Conditions:
         placed = self._place((rounds, self.cell.num_ues)) if self.mobile else self.layout
-        self._power = placed.power
+        self._power, self._latest = placed.power, placed
         noise = np.full((rounds, self.cell.num_subchannels), self.cell.noise)
         return Conditions(placed.gains * self.fading.draw(rounds), noise, placed.gains * self.cell.antennas)
+
+    def downlink_sinr(self, noise: float, rng: np.random.Generator) -> np.ndarray:
+        gains = np.atleast_2d(self._latest.gains / self._latest.power)[-1]
+        return gains * fading.independent(gains.shape, self.nakagami_m, rng) / noise
 
     def network(self) -> dict[str, np.ndarray]:
         borders = np.concatenate([circle(self.min_distance), circle(self.radius)])

@@ -7,7 +7,7 @@ import numpy as np
 from fedwireless.core.fast_paths import fast_path
 from fedwireless.core.stateful import saves
 from fedwireless.radio.cell import Cell
-from fedwireless.radio.channels.base import Channel, Conditions
+from fedwireless.radio.channels.base import FREE_POWER, Channel, Conditions
 
 
 @saves()
@@ -24,6 +24,7 @@ class Ideal(Channel):
     def idle_keys(self) -> dict[str, str]:
         reason = "on channel=ideal, which delivers every update. Use channel=ppp."
         idle = dict.fromkeys(("N_ref", "alpha", "density", "noise"), reason)
+        idle["power_dbm"] = FREE_POWER
         return idle | {"theta": "on channel=ideal but to set the time of an upload: every update is delivered."}
 
     @fast_path()

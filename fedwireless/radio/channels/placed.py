@@ -11,7 +11,7 @@ from fedwireless.radio.channels.base import Channel
 from fedwireless.radio.channels.fading import ArrayFading, Fading
 
 
-@saves("position_rng", "shadow_rng", "fading", unsaved=("_power",))
+@saves("position_rng", "shadow_rng", "fading", unsaved=("_power", "_latest"))
 @dataclass
 class PlacedChannel(Channel):
     """A channel whose gains follow from where its UEs are. It keeps their latest transmit powers in ``_power``."""

@@ -1,14 +1,16 @@
 """The multi-cell uplink of Yang, Liu, Quek and Poor, Section II-A, and options that go beyond it."""
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from fedwireless.core.fast_paths import fast_path
 from fedwireless.core.geometry import NUM_NEIGHBOURS, Tessellation, far_field
 from fedwireless.core.stateful import Fixed, saves
 from fedwireless.radio.channels import fading
-from fedwireless.radio.channels.base import Conditions
+from fedwireless.radio.channels.base import FREE_POWER, Conditions
 from fedwireless.radio.channels.placed import PlacedChannel
 
 _POINTS_AT_ONCE = 200_000
@@ -32,10 +34,13 @@ class Layout(Fixed):
     power: np.ndarray
 
 
-@saves("interferer_rng", "interference_rng")
+@saves("interferer_rng", "interference_rng", unsaved=("_static_gains_from_aps",))
 @dataclass
 class PoissonNetwork(PlacedChannel):
     """Poisson APs, UEs uniform in their Voronoi cells, path loss, fading and inter-cell interference."""
+
+    def idle_keys(self) -> dict[str, str]:
+        return super().idle_keys() | {"power_dbm": FREE_POWER}
 
     def start(self) -> None:
         super().start()
@@ -47,9 +52,35 @@ class PoissonNetwork(PlacedChannel):
     def draw(self, rounds: int) -> Conditions:
         gain = self.layout.gains[0]
         if self.mobile:
-            _, gain, self._power = self._place(self.layout.cells, np.zeros((rounds, self.cell.num_ues), int))
+            ues, gain, self._power = self._place(self.layout.cells, np.zeros((rounds, self.cell.num_ues), int))
+            self._latest = ues[-1], (gain / self._power)[-1]
         interference = self._all_interfere(rounds) if self.cell.everyone_transmits else self._some_interfere(rounds)
         return Conditions(gain * self.fading.draw(rounds), interference + self.cell.noise, gain * self.cell.antennas)
+
+    def downlink_sinr(self, noise: float, rng: np.random.Generator) -> np.ndarray:
+        """Every other AP interferes at the same power, and all links fade afresh."""
+        gains = self._gains_from_aps(*self._latest, rng) if self.mobile else self._static_gains_from_aps
+        powers = gains * fading.independent(gains.shape, self.nakagami_m, rng)
+        return powers[0] / (powers[1:].sum(axis=0) + self._far_field(self.layout.cells, 1.0) + noise)
+
+    @functools.cached_property
+    def _static_gains_from_aps(self) -> np.ndarray:
+        layout = self.layout
+        return self._gains_from_aps(layout.ues, layout.gains[0] / layout.power, self.streams("downlink_shadowing"))
+
+    def _gains_from_aps(self, ues: np.ndarray, own_gain: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Shape (1 + NUM_NEIGHBOURS, K). The link to its own AP has the shadowing of the uplink."""
+        gains = cdist(self.layout.cells.aps, ues) ** -self.cell.path_loss_exponent
+        if self.shadowing_db:
+            gains *= 10 ** (self.shadowing_db / 10 * rng.standard_normal(gains.shape))
+        gains[0] = own_gain
+        return gains
+
+    def _far_field(self, cells: Tessellation, mean_power: float) -> float:
+        """From one transmitter in each cell beyond the neighbours."""
+        mean_shadowing = np.exp((self.shadowing_db * np.log(10) / 10) ** 2 / 2)
+        rest = far_field(np.hypot(*cells.aps[-1]), self.cell.density, self.cell.path_loss_exponent)
+        return mean_power * mean_shadowing * rest
 
     def network(self) -> dict[str, np.ndarray]:
         return {"aps": self.layout.cells.aps, "borders": self.layout.cells.borders, "ues": self.layout.ues}
@@ -64,9 +95,7 @@ class PoissonNetwork(PlacedChannel):
         for batch in np.array_split(np.arange(1, NUM_NEIGHBOURS + 1), batches):
             _, gains[batch], power = self._place(cells, np.repeat(batch[:, None], cell.num_ues, axis=1))
             mean_power += np.mean(power) * len(batch) / NUM_NEIGHBOURS
-        mean_shadowing = np.exp((self.shadowing_db * np.log(10) / 10) ** 2 / 2)
-        rest = far_field(np.hypot(*cells.aps[-1]), cell.density, cell.path_loss_exponent)
-        return Layout(cells, ues, gains, mean_power * mean_shadowing * rest, own_power)
+        return Layout(cells, ues, gains, self._far_field(cells, mean_power), own_power)
 
     def _place(self, cells: Tessellation, owners: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """A new UE in each of ``owners``: its position, its gain at the origin, and its transmit power."""

@@ -11,10 +11,11 @@ import numpy as np
 from fedwireless.core.errors import ConfigError
 from fedwireless.core.fast_paths import fast_path
 from fedwireless.core.stateful import Fixed, saves
+from fedwireless.data.formats.text import version_of
 from fedwireless.data.logs.keys import TraceKeys
 from fedwireless.data.logs.trace import read_recording
 from fedwireless.radio.cell import Cell
-from fedwireless.radio.channels.base import Channel, Conditions
+from fedwireless.radio.channels.base import FREE_POWER, Channel, Conditions
 
 _ARRAYS = (".npz", ".npy", ".mat")
 _WIDEST_DB = 1000  # Infinite entries become finite, so that arithmetic on them gives no NaN.
@@ -41,6 +42,7 @@ class Trace(TraceKeys, Channel):
 
     def idle_keys(self) -> dict[str, str]:
         idle = dict.fromkeys(("alpha", "density", "noise"), "on channel=trace, whose file gives the SINR.")
+        idle["power_dbm"] = FREE_POWER
         if str(self.path).lower().endswith(_ARRAYS):
             text_keys = ("channel.encoding", "channel.delimiter", "channel.decimal")
             idle |= dict.fromkeys(text_keys, "on a file of arrays, which is not text.")
@@ -81,7 +83,5 @@ class Trace(TraceKeys, Channel):
         if self.path is None:
             raise ConfigError("channel=trace needs channel.path, a radio log or a table of SINR.")
         path = os.path.expanduser(self.path)
-        status = os.stat(path) if os.path.exists(path) else None
-        version = status and (status.st_ino, status.st_size, status.st_mtime_ns)
         keys = {field.name: getattr(self, field.name) for field in fields(TraceKeys)}
-        return _read(json.dumps(keys | {"path": path}), version)
+        return _read(json.dumps(keys | {"path": path}), version_of(path))

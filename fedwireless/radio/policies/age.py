@@ -30,7 +30,8 @@ class Age(Policy):
             with np.errstate(over="ignore"):
                 needed = self.cell.threshold * np.sort(np.concatenate(self.measured))
             score *= np.searchsorted(needed, view.signal)  # A count; dividing would not change the order.
-        return np.lexsort((view.signal, score))[-self.cell.slots :]
+        order = np.lexsort((view.signal, score))
+        return order[view.available[order]][-self.cell.slots :]
 
     def observe(self, scheduled: np.ndarray, decoded: np.ndarray, interference: np.ndarray) -> None:
         self.age += 1

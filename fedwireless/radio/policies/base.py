@@ -1,13 +1,14 @@
 """The contract of a scheduling policy."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, cast
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fedwireless.core.errors import PluginError
 from fedwireless.core.needs import Feature, Need, Part
+from fedwireless.core.records import Extended
 from fedwireless.core.stateful import Stateful, saves
 from fedwireless.radio.cell import Cell
 from fedwireless.radio.policies.grant import Grant
@@ -16,18 +17,36 @@ if TYPE_CHECKING:
     from fedwireless.simulation.clients import Clients
 
 
-class View(NamedTuple):
-    """What the AP knows when it schedules.
+class _ViewFields(NamedTuple):
+    round: int
+    signal: np.ndarray
+    path_gain: np.ndarray
+
+
+class View(Extended, _ViewFields):  # type: ignore[misc]
+    """What the AP knows when it schedules. It unpacks to its first three fields.
 
     Attributes:
         round: The round's number, from 0.
         signal: Power received from each UE in this round, shape (K,).
         path_gain: The same without fading.
+        available: Who may be scheduled, as a mask of shape (K,). It may hold fewer UEs than slots, or none.
     """
 
-    round: int
-    signal: np.ndarray
-    path_gain: np.ndarray
+    later_fields = ("available",)
+    available: np.ndarray
+
+    def __new__(
+        cls, round: int, signal: np.ndarray, path_gain: np.ndarray, available: np.ndarray | None = None
+    ) -> Self:
+        view = tuple.__new__(cls, (round, signal, path_gain))
+        view.available = np.ones(np.shape(signal)[-1:], bool) if available is None else available
+        return view
+
+    def best(self, scores: ArrayLike, count: int) -> np.ndarray:
+        """Up to ``count`` available UEs with the largest ``scores``, the best first. Ties go to the lower number."""
+        ues = self.available.nonzero()[0]
+        return ues[np.argsort(-np.asarray(scores, float)[ues], kind="stable")[:count]]
 
 
 CLIENTS = "_clients_of_the_engine"
@@ -67,6 +86,7 @@ class Policy(Part, Stateful):
         if self.rounds_per_aggregation > 1:
             reason = "collects single uploads over several rounds"
             yield Need(Feature.SINGLE_UPDATES, reason, "Use policy=rs with a larger N.")
+            yield Need(Feature.SYNCHRONY, f"{reason} on one model", "Use policy=rs, and aggregation.buffer.")
 
     def attach(self, cell: Cell, rng: np.random.Generator) -> None:
         self.cell, self.rng = cell, rng
@@ -76,7 +96,7 @@ class Policy(Part, Stateful):
         """Set up one trial's state."""
 
     def select(self, view: View) -> ArrayLike | Grant:
-        """The UEs that transmit: at most ``self.cell.slots`` distinct indices from 0 to K − 1, or a grant."""
+        """The UEs that transmit: at most ``self.cell.slots`` distinct ones that are available, or a grant."""
         raise PluginError(f"Policy {type(self).__name__} needs a method select(self, view).")
 
     def observe(self, scheduled: np.ndarray, decoded: np.ndarray, interference: np.ndarray) -> None:
@@ -92,6 +112,12 @@ class BlockPolicy(Policy):
         raise NotImplementedError
 
     def select(self, view: View) -> np.ndarray:
+        if view.available.all():
+            return self.select_block(view.round, view.signal[None], view.path_gain[None])[0]
+        return self.select_available(view)
+
+    def select_available(self, view: View) -> np.ndarray:
+        """The choice in a round in which some UEs are away. By default it ignores that, and they are left out."""
         return self.select_block(view.round, view.signal[None], view.path_gain[None])[0]
 
     def largest(self, scores: np.ndarray) -> np.ndarray:

@@ -14,9 +14,12 @@ class Fastest(Policy):
 
     def select(self, view: View) -> np.ndarray:
         deadline = self.clients.deadline
-        for count in range(self.cell.slots, 0, -1):  # Fewer UEs each get more of the spectrum.
+        for count in range(
+            np.clip(view.available.sum(), 1, self.cell.slots), 0, -1
+        ):  # Fewer UEs each get more of the spectrum.
             seconds = self.clients.seconds(view, share=1 / count)
-            ues = np.lexsort((-view.signal, seconds))[:count]  # Ties go to the stronger signal.
-            if deadline is None or seconds[ues].max() <= deadline:
+            order = np.lexsort((-view.signal, seconds))  # Ties go to the stronger signal.
+            ues = order[view.available[order]][:count]
+            if deadline is None or seconds[ues].max(initial=0) <= deadline:
                 break
         return ues

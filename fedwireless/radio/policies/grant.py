@@ -1,28 +1,49 @@
 """What a policy decides in one round, and its checks."""
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from fedwireless.core.errors import PluginError
+from fedwireless.core.records import Extended
 
 _ROUNDING = 1e-6
 
 
-class Grant(NamedTuple):
-    """What ``select`` may return in place of the UEs alone. Each share is one number, or one for each of ``ues``.
+class _GrantFields(NamedTuple):
+    ues: Any
+    bandwidth: Any = None
+    power: Any = None
+    probability: Any = None
+
+
+class Grant(Extended, _GrantFields):  # type: ignore[misc]
+    """What ``select`` may return in place of the UEs alone. It unpacks to its first four fields.
+
+    Each share is one number, or one for each of ``ues``.
 
     Attributes:
         ues: The UEs that transmit.
         bandwidth: Shares of the whole spectrum W, with a sum of at most 1. For ``uplink=rate``.
         power: Shares of the UE's full power.
         probability: The chance that the UE had of being picked. The average divides by it.
+        speed: Shares s of the UE's processor speed. Its computing takes 1/s of the seconds and s² of the joules.
     """
 
-    ues: Any
-    bandwidth: Any = None
-    power: Any = None
-    probability: Any = None
+    later_fields = ("speed",)
+    speed: Any
+
+    def __new__(
+        cls, ues: Any, bandwidth: Any = None, power: Any = None, probability: Any = None, speed: Any = None
+    ) -> Self:
+        grant = tuple.__new__(cls, (ues, bandwidth, power, probability))
+        grant.speed = speed
+        return grant
+
+
+def kept_for(grant: Grant, is_kept: np.ndarray) -> Grant:
+    """A checked ``grant`` for some of its UEs."""
+    return Grant(*(None if values is None else values[is_kept] for values in grant._asdict().values()))
 
 
 def checked_grant(selection: Any, num_ues: int, capacity: int, chooser: str, round: int) -> Grant:
@@ -39,7 +60,7 @@ def checked_grant(selection: Any, num_ues: int, capacity: int, chooser: str, rou
         return Grant(ues.astype(np.int64))
 
     shares = {}
-    for name in ("bandwidth", "power", "probability"):
+    for name in ("bandwidth", "power", "probability", "speed"):
         if (given := getattr(grant, name)) is None:
             continue
         try:

@@ -15,7 +15,8 @@ class Importance(Policy):
     """N UEs at random, with chances in proportion to samples·update norm/√seconds. The average divides by them."""
 
     def select(self, view: View) -> Grant:
-        norms = self.clients.update_norms(np.arange(self.cell.num_ues))
+        norms = np.zeros(self.cell.num_ues)
+        norms[view.available] = self.clients.update_norms(np.flatnonzero(view.available))
         seconds = np.maximum(self.clients.seconds(view), _INSTANT)
         chances = capped_chances(self.clients.sizes * norms / np.sqrt(seconds), self.cell.slots)
         # Systematic sampling: lay the chances end to end in random order, and pick those under a comb of spacing 1.

@@ -26,4 +26,9 @@ class MultiRound(Policy):
     def select(self, view: View) -> np.ndarray:
         if view.round % self.C == 0 or not hasattr(self, "plan"):
             self.plan = self.rng.choice(self.cell.num_ues, (self.C, self.cell.slots), replace=False)
-        return self.plan[view.round % self.C]
+        turn = view.round % self.C
+        if not view.available[self.plan[turn]].all():  # Plan the rest again, with those who are there first.
+            left = self.rng.permutation(np.setdiff1d(np.arange(self.cell.num_ues), self.plan[:turn]))
+            left = left[np.argsort(~view.available[left], kind="stable")]
+            self.plan[turn:] = left[: self.plan[turn:].size].reshape(-1, self.cell.slots)
+        return self.plan[turn][view.available[self.plan[turn]]]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fedwireless import BlockPolicy, fast_path, saves
+from fedwireless import BlockPolicy, View, fast_path, saves
 
 
 @saves()
@@ -17,3 +17,6 @@ class NoScheduling(BlockPolicy):
     @fast_path("select", "observe")
     def select_block(self, first_round: int, signal: np.ndarray, path_gain: np.ndarray) -> np.ndarray:
         return np.argsort(self.rng.random(signal.shape), axis=-1)
+
+    def select_available(self, view: View) -> np.ndarray:
+        return self.rng.permutation(np.flatnonzero(view.available))

@@ -25,7 +25,7 @@ class Oort(Policy):
 
     def select(self, view: View) -> np.ndarray:
         slots = self.cell.slots
-        heard, unheard = np.flatnonzero(self.last_heard), np.flatnonzero(self.last_heard == 0)
+        heard, unheard = (np.flatnonzero(view.available & own) for own in (self.last_heard > 0, self.last_heard == 0))
         share = max(self.explore * self.explore_decay**view.round, min(self.explore_min, self.explore))
         count = min(len(unheard), max(round(share * slots), slots - len(heard)))
         explored = self.rng.choice(unheard, count, replace=False)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fedwireless import BlockPolicy, fast_path, option, saves
+from fedwireless import BlockPolicy, View, fast_path, option, saves
 
 _LARGEST_POWER = 1e100  # What a trace makes of an infinite entry.
 
@@ -26,6 +26,12 @@ class ProportionalFair(BlockPolicy):
 
     @fast_path("select", "observe")
     def select_block(self, first_round: int, signal: np.ndarray, path_gain: np.ndarray) -> np.ndarray:
+        return self.largest(self._ratios(first_round, signal, path_gain))
+
+    def select_available(self, view: View) -> np.ndarray:
+        return view.best(self._ratios(view.round, view.signal[None], view.path_gain[None])[0], self.cell.slots)
+
+    def _ratios(self, first_round: int, signal: np.ndarray, path_gain: np.ndarray) -> np.ndarray:
         if not hasattr(self, "total"):
             self.total = np.minimum(path_gain[0], _LARGEST_POWER)
         if self.memory is None and max(signal.max(), self.total.max()) < _AS_IF_INFINITE:
@@ -35,7 +41,7 @@ class ProportionalFair(BlockPolicy):
             totals = self._totals(first_round, signal)
         self.total = totals[-1]
         # Every UE has as many samples as any other, so totals rank as means do.
-        return self.largest(signal / np.maximum(totals[:-1], 1e-200))
+        return signal / np.maximum(totals[:-1], 1e-200)
 
     def _totals(self, first_round: int, signal: np.ndarray) -> np.ndarray:
         """The weighted sum of each UE's powers before each round, and after the last."""

@@ -22,7 +22,11 @@ class PowerOfChoice(Policy):
         _ = self.count  # It refuses a count that is out of range.
 
     def select(self, view: View) -> np.ndarray:
-        sizes = self.clients.sizes
-        candidates = self.rng.choice(len(sizes), self.count, replace=False, p=sizes / sizes.sum())
+        sizes = self.clients.sizes * view.available
+        if not sizes.any():
+            return np.empty(0, int)
+        candidates = self.rng.choice(
+            len(sizes), min(self.count, view.available.sum()), replace=False, p=sizes / sizes.sum()
+        )
         by_loss = np.argsort(-self.clients.losses(candidates), kind="stable")
         return candidates[by_loss[: self.cell.slots]]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fedwireless import BlockPolicy, fast_path, saves
+from fedwireless import BlockPolicy, View, fast_path, saves
 
 
 @saves()
@@ -15,3 +15,6 @@ class RandomScheduling(BlockPolicy):
     @fast_path("select", "observe")
     def select_block(self, first_round: int, signal: np.ndarray, path_gain: np.ndarray) -> np.ndarray:
         return self.largest(self.rng.random(signal.shape))
+
+    def select_available(self, view: View) -> np.ndarray:
+        return view.best(self.rng.random(self.cell.num_ues), self.cell.slots)

@@ -10,11 +10,22 @@ from fedwireless.radio.policies.base import Policy, View
 _TINY, _HUGE = 1e-100, 1e100
 
 
-@saves("age", "times_decoded", "interference")
+@saves("age", "times_decoded", "interference", "first_charge")
 class ScoringPolicy(Policy):
     """Schedules the UEs with the best scores. Write :meth:`scores`. ``make_env`` observes and acts as it does."""
 
-    FEATURES = ("margin", "signal", "path_gain", "seconds", "samples", "age", "times_decoded", "round")
+    FEATURES = (
+        "margin",
+        "signal",
+        "path_gain",
+        "seconds",
+        "samples",
+        "age",
+        "times_decoded",
+        "round",
+        "available",
+        "charge",
+    )
     """The columns of :meth:`features`."""
 
     LIMIT = 3.0
@@ -23,6 +34,7 @@ class ScoringPolicy(Policy):
     def start(self) -> None:
         self.age = np.ones(self.cell.num_ues)
         self.times_decoded = np.zeros(self.cell.num_ues)
+        self.first_charge = np.maximum(self.clients.charge, _TINY)
         self.interference: float | None = None
 
     def scores(self, features: np.ndarray) -> ArrayLike:
@@ -30,9 +42,10 @@ class ScoringPolicy(Policy):
         raise PluginError(f"Policy {type(self).__name__} needs a method scores(self, features).")
 
     def features(self, view: View) -> np.ndarray:
-        """A row for each UE, in float32. Each is the common logarithm of a ratio, halved for powers."""
+        """A row for each UE, in float32. All but the last two are common logarithms of ratios, halved for powers."""
         cell = self.cell
         cycle = cell.num_ues / cell.slots  # The rounds that round robin takes to come back.
+        charge = self.clients.charge
         needed = None if self.interference is None else self.interference * cell.threshold
         columns = {
             "margin": np.zeros(cell.num_ues) if needed is None else (_log(view.signal) - _log(needed)) / 2,
@@ -43,19 +56,22 @@ class ScoringPolicy(Policy):
             "age": _log(self.age / cycle),
             "times_decoded": _over_median(1 + self.times_decoded),
             "round": np.full(cell.num_ues, _log(1 + view.round / cycle)),
+            "available": view.available,
+            "charge": np.divide(charge, self.first_charge, out=np.ones(len(charge)), where=np.isfinite(charge)),
         }
         table = np.column_stack([columns[name] for name in ScoringPolicy.FEATURES])
         return table.clip(-self.LIMIT, self.LIMIT).astype(np.float32)
 
     def best(self, scores: ArrayLike, view: View) -> np.ndarray:
-        """The UEs that fill the slots. Ties go to the stronger signal."""
+        """The available UEs that fill the slots. Ties go to the stronger signal."""
         values = np.asarray(scores, float)
         if values.shape != view.signal.shape or np.isnan(values).any():
             raise PluginError(
                 f"Scores must be {self.cell.num_ues} numbers, one for each UE and none of them NaN, but these have "
                 f"shape {values.shape}."
             )
-        return np.lexsort((-view.signal, -values))[: self.cell.slots]
+        order = np.lexsort((-view.signal, -values))
+        return order[view.available[order]][: self.cell.slots]
 
     def select(self, view: View) -> np.ndarray:
         return self.best(self.scores(self.features(view)), view)

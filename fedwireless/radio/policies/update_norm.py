@@ -22,6 +22,6 @@ class UpdateNorm(Policy):
         _ = self.count  # It refuses a count that is out of range.
 
     def select(self, view: View) -> np.ndarray:
-        candidates = np.argsort(-view.signal, kind="stable")[: self.count]
+        candidates = view.best(view.signal, self.count)
         by_norm = np.argsort(-self.clients.update_norms(candidates), kind="stable")
         return candidates[by_norm[: self.cell.slots]]

@@ -1,9 +1,11 @@
 """The contract of an uplink: how the scheduled uploads reach the AP, and how long each is on the air."""
 
+import math
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from fedwireless.core.console import amount
 from fedwireless.core.errors import PluginError
 from fedwireless.core.handover import AirSum
 from fedwireless.core.needs import Feature, Part
@@ -105,6 +107,14 @@ class Uplink(Part, Stateful):
         """The seconds that an upload is expected to take on a ``share`` of W. By default, at the threshold's rate."""
         return bits / self.cell.threshold_rate
 
+    def explain_rate(self, bits: float, theta: float) -> str | None:
+        """A line for a run's report on what an upload of ``bits`` takes. ``theta`` is that key's value."""
+        return None
+
+    def explain_unbounded_time(self) -> str | None:
+        """Why an upload's seconds may have no finite mean, if so. A report then gives medians."""
+        return None
+
     def explain_losses(self, theta: float) -> str:
         """Words to follow "no upload was decoded, as", with the fix. ``theta`` is that key's value."""
         return f"uplink={type(self).__name__} delivered none."
@@ -116,6 +126,14 @@ class ThresholdUplink(Uplink):
     def decode(self, sinr: np.ndarray, bits: float) -> Delivery:
         """The delivery of uploads with these linear SINRs."""
         return Delivery(sinr > self.cell.threshold, sinr, bits / self.cell.threshold_rate)
+
+    def explain_rate(self, bits: float, theta: float) -> str:
+        rate, applied_db = self.cell.threshold_rate, 10 * math.log10(max(self.cell.threshold, 1e-300))
+        rule = f"theta={theta:g} dB"
+        if not math.isclose(applied_db, theta, abs_tol=1e-6):
+            rule = f"a threshold of {applied_db:.4g} dB, which {rule} becomes for this payload and N"
+        seconds = bits / rate if rate else math.inf
+        return f"{amount(rate)} bit/s at {rule}, so an upload of {amount(bits, 12)} bits takes {amount(seconds)} s"
 
     def explain_losses(self, theta: float) -> str:
         return f"no SINR passed the threshold of theta={theta:g} dB. Lower theta, or run more rounds."

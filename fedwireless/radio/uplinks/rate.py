@@ -36,6 +36,10 @@ class Rate(Uplink):
         efficiency = (bits or 0) / (self.deadline * cell.subchannel_bandwidth) if self.deadline else 0.0
         return replace(cell, threshold=math.expm1(min(efficiency * math.log(2), math.log(_HIGHEST_SINR))))
 
+    def explain_unbounded_time(self) -> str | None:
+        reason = "with no uplink.deadline a round waits out the deepest fade, and that wait may have no finite mean"
+        return reason if self.deadline is None else None
+
     def explain_losses(self, theta: float) -> str:
         return (
             f"no UE computed and sent within uplink.deadline={self.deadline or math.inf:g} seconds. Raise it, or "

@@ -1,0 +1,1 @@
+_target_: fedwireless.simulation.aggregations.sync.Sync

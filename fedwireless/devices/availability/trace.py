@@ -1,0 +1,67 @@
+"""UEs that follow a table of spells."""
+
+import functools
+import hashlib
+import os
+from dataclasses import dataclass
+
+import numpy as np
+
+from fedwireless.core.errors import ConfigError
+from fedwireless.core.options import option
+from fedwireless.core.stateful import Fixed, saves
+from fedwireless.data.formats.text import version_of
+from fedwireless.data.logs.spells import SpellTable, read_spells
+from fedwireless.devices.availability.base import Availability
+
+
+@dataclass(frozen=True)
+class _Spells(Fixed):
+    """Those of one cell, in order of their ends. ``ues`` count from the cell's first."""
+
+    ues: np.ndarray
+    starts: np.ndarray
+    ends: np.ndarray
+
+
+@functools.lru_cache(maxsize=1)
+def _read(path: str, version: object, *dialect: str | None) -> SpellTable:
+    return read_spells(path, *dialect)
+
+
+@saves(unsaved=("_notes",))
+@dataclass
+class AvailabilityTrace(Availability):
+    """A UE is available in the spells that a table gives it. A spell includes its start, and not its end."""
+
+    path: str | None = option(None, "A table with the columns ue, start and end, in seconds from the trial's start.")
+    encoding: str | None = option(None, "Text encoding, such as cp1252; null detects it.")
+    delimiter: str | None = option(None, "Column separator; null detects it.")
+    decimal: str | None = option(None, "Decimal mark; null detects it.")
+
+    def check(self, num_ues: int) -> str:
+        table = self._table()
+        self._notes = [table.description(num_ues)]
+        return hashlib.sha256(np.array([table.ues, table.starts, table.ends]).tobytes()).hexdigest()
+
+    def input_notes(self) -> list[str]:
+        return self._notes
+
+    def attach(self, ues: range, rng: np.random.Generator) -> None:
+        super().attach(ues, rng)
+        table = self._table()
+        rows = np.flatnonzero((ues.start <= table.ues) & (table.ues < ues.stop) & (table.starts < table.ends))
+        rows = rows[np.argsort(table.ends[rows])]
+        self._spells = _Spells(table.ues[rows] - ues.start, table.starts[rows], table.ends[rows])
+
+    def next_return(self, seconds: float) -> np.ndarray:
+        spells, starts = self._spells, np.full(self.num_ues, np.inf)
+        first = np.searchsorted(spells.ends, seconds, side="right")
+        np.minimum.at(starts, spells.ues[first:], spells.starts[first:])
+        return np.maximum(starts, seconds)
+
+    def _table(self) -> SpellTable:
+        if self.path is None:
+            raise ConfigError("availability=trace needs availability.path, a table with the columns ue, start and end.")
+        path = os.path.expanduser(self.path)
+        return _read(path, version_of(path), self.encoding, self.delimiter, self.decimal)
