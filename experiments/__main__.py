@@ -9,6 +9,7 @@ from pathlib import Path
 
 from experiments.advice import advice
 from experiments.age import age
+from experiments.asynchrony import duplex, stragglers
 from experiments.claims import claims, pilot
 from experiments.costs import costs
 from experiments.damping import damping
@@ -23,7 +24,7 @@ from fedwireless import FedWirelessError
 Experiment = Callable[[Study], None]
 UNTRAINED = (decoding_rates, rounds_vs_g, rounds_vs_theta, rounds_vs_n)
 """Those that train nothing. They need no data, and each is one job for a worker."""
-TRAINED = (claims, algorithms, svm, cnn, gap_vs_n, damping, advice, age, costs, uplinks)
+TRAINED = (claims, algorithms, svm, cnn, gap_vs_n, damping, advice, age, costs, uplinks, stragglers, duplex)
 EXPERIMENTS: dict[str, Experiment] = {one.__name__: one for one in (*UNTRAINED, *TRAINED)}
 
 

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from experiments.benchmark.contest import medians, ours, print_table
+from experiments.benchmark.devices import buffered
 from experiments.benchmark.files import files
 from experiments.benchmark.measure import hardware, measure
 from experiments.benchmark.peers import ROUNDS, against_peers, peers
@@ -92,7 +93,7 @@ def resnet18(repeats: int, quick: bool) -> None:
 
 def main() -> None:
     parts: dict[str, Any] = {
-        part.__name__: part for part in (peers, trials, variants, files, startup, scale, resnet18, launchers)
+        part.__name__: part for part in (peers, trials, variants, buffered, files, startup, scale, resnet18, launchers)
     }
     choices = parts | {model: functools.partial(against_peers, model) for model in ROUNDS}
     parser = argparse.ArgumentParser("python -m experiments.benchmark", description=__doc__)

@@ -49,7 +49,8 @@ def draw_timeline(timeline: Mapping[str, np.ndarray], title: str, stem: Path) ->
 def _busiest(spans: np.ndarray, num_ues: int) -> np.ndarray:
     uploads = np.isin(spans[:, 1], (Activity.SENDS, Activity.IS_LOST))
     counts = np.bincount(spans[uploads, 0].astype(int), minlength=num_ues)
-    return np.sort(np.argsort(-counts, kind="stable")[:_MOST_UES])
+    shuffled = np.random.default_rng(0).permutation(num_ues)  # Or round robin would show the UEs of one round.
+    return np.sort(shuffled[np.argsort(-counts[shuffled], kind="stable")[:_MOST_UES]])
 
 
 def _waits_for_a_turn(spans: np.ndarray, ues: np.ndarray, end: float) -> np.ndarray:

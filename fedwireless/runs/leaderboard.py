@@ -18,7 +18,7 @@ from fedwireless.runs.runner import Run
 from fedwireless.runs.sweeps import job_config, job_name
 from fedwireless.simulation.config import Config
 
-TARGETS = {"paper": 0.65, "harsh": 0.5, "cell": 0.75, "deadline": 0.65}
+TARGETS = {"paper": 0.65, "harsh": 0.5, "cell": 0.75, "deadline": 0.65, "devices": 0.7}
 """Each scenario's target accuracy. Its settings are the preset ``board_NAME``. Both were fixed on seed 1000."""
 
 _BASELINE = "rs"

@@ -67,7 +67,10 @@ def test_gap_and_rounds_follow_from_the_rates(policy, share, period, theta):
         return np.exp(np.log(np.mean((1 - damping * success) ** (rounds / period), axis=1)).mean())
 
     assert theory.remaining_gap(policy, rounds=50, **at) == pytest.approx(gap(50))
-    assert gap(theory.required_rounds(policy, epsilon=5, **at)) == pytest.approx(5 / 500)
+    left = gap(400)
+    assert gap(theory.required_rounds(policy, epsilon=5 if theta < 0 else 500 * left, **at)) == pytest.approx(
+        5 / 500 if theta < 0 else left
+    )
 
 
 @pytest.mark.parametrize("policy", ["rs", "pf"])
