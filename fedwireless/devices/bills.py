@@ -141,6 +141,6 @@ def bill_for(sending: Sending, effort: Effort, reports: Reports, broadcast_secon
         others = samples * effort.joules_per_sample + (0.0 if others is None else others)
     radiated = watts * airtime
     joules = (computing + radiated).sum(axis=-1) + (0.0 if others is None else others.sum())
-    uploads = sent.sum(axis=-1) if np.ndim(sent) else sent * ues.shape[-1]
+    uploads = sent.sum(axis=-1) if getattr(sent, "ndim", 0) else sent * ues.shape[-1]
     seconds = seconds + report_seconds + broadcast_seconds
     return Bill(seconds, joules, uploads * effort.workload.bits, ready, computing, radiated, others, report_seconds)

@@ -68,7 +68,7 @@ class Fleet(Stateful):
 
     def wait_until(self, moment: float) -> None:
         if moment > self.now:
-            self._drain(moment - self.now, self._everyone * 0.0)
+            self._drain(moment - self.now, np.zeros(len(self._everyone)))
             self.ledger.move_clock(moment)
 
     def start_computing(self, ues: np.ndarray, joules: np.ndarray) -> None:

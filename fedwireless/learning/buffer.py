@@ -15,8 +15,8 @@ from fedwireless.learning.algorithms.intake import Updates
 from fedwireless.learning.compression.base import MAX_PER_UE_BYTES
 from fedwireless.learning.learner import Learner
 
-_UE, _VERSION, _ROUND = range(3)  # The columns of a job.
-_STATE = ("version", "models", "users", "jobs", "buffer", "staleness")
+_UE, _VERSION, _ROUND, _SLOT = range(4)  # The columns of a job.
+_STATE = ("version", "slot", "models", "users", "jobs", "buffer", "staleness")
 
 
 @saves(*_STATE)
@@ -25,8 +25,9 @@ class BufferedLearner(Learner):
 
     Attributes:
         version: The AP's steps so far.
-        models, users: By version, the weights, and how many jobs and buffered updates still need them.
-        jobs: A row for each UE: its number, and the version and the round of its last job.
+        models, users: Rows of weights, and how many jobs and buffered updates still need each. A free one is reused.
+        slot: The row of the present version, once it has one.
+        jobs: A row for each UE: its number, and the version, the round and the slot of its last job.
         buffer: Such rows for the updates that wait.
         staleness: The sum and the number of the stalenesses of all updates that joined the buffer.
     """
@@ -38,36 +39,32 @@ class BufferedLearner(Learner):
         self._size = size or self._slots
         self._max_staleness = np.inf if max_staleness is None else max_staleness
         self._decay = decay
-        self._train_jobs = (chosen(algorithm, "train_jobs") if fast else None) or self._train_round_by_round
+        self._step_with_jobs = chosen(algorithm, "step_with_jobs") if fast else None
         self.version = 0
-        self.models: dict[int, np.ndarray] = {}
-        self.users: dict[int, int] = {}
-        self.jobs = np.zeros((len(self.sizes), 3), np.int64)
+        self.slot: int | None = None
+        self.models, self.users = algorithm.weights[None].copy(), np.zeros(1, np.int64)
+        self.jobs = np.zeros((len(self.sizes), 4), np.int64)
         self.jobs[:, _UE] = np.arange(len(self.sizes))
         self.buffer = self.jobs[:0].copy()
         self.staleness = [0, 0]
 
     def hand_out(self, ues: np.ndarray, round: int) -> None:
         """``ues`` start jobs on the present model."""
-        if len(ues) and self.version not in self.models:
-            weights = self._algorithm.weights
-            if (len(self.models) + 1) * weights.nbytes > MAX_PER_UE_BYTES:
-                raise ConfigError(
-                    f"The {len(self.models) + 1:,} versions of the model in flight pass the limit of "
-                    f"{MAX_PER_UE_BYTES // 2**30} GB. Lower aggregation.concurrency, or raise aggregation.buffer."
-                )
-            self.models[self.version], self.users[self.version] = weights.copy(), 0
-        if len(ues):
-            self.users[self.version] += len(ues)
-            self.jobs[ues, _VERSION:] = self.version, round
+        if self.slot is None:
+            self.slot = self._free_slot()
+            self.models[self.slot] = self._algorithm.weights
+        self.users[self.slot] += len(ues)
+        self.jobs[ues, _VERSION:] = self.version, round, self.slot
 
     def learn(self, arrivals: Arrivals, round: int) -> Receipt:
-        sent = self.jobs[arrivals.ues]
-        staleness = self.version - sent[:, _VERSION]
-        joins = arrivals.decoded & (staleness <= self._max_staleness)
-        self.buffer = np.concatenate([self.buffer, sent[joins]])
-        self.staleness = [self.staleness[0] + int(staleness @ joins), self.staleness[1] + int(np.count_nonzero(joins))]
-        self._release(sent[~joins])
+        sent = self.jobs.take(arrivals.ues, axis=0)
+        joins = arrivals.decoded & (sent[:, _VERSION] >= self.version - self._max_staleness)
+        if (count := int(np.count_nonzero(joins))) < len(sent):
+            self._release(sent[~joins])
+            sent = sent[joins]
+        self.buffer = np.concatenate([self.buffer, sent]) if len(self.buffer) else sent
+        self.staleness[0] += count * self.version - sum(sent[:, _VERSION].tolist())
+        self.staleness[1] += count
         if is_full := len(self.buffer) >= self._size:
             self._step()
         self._algorithm._count(arrivals.decoded[None])
@@ -81,7 +78,7 @@ class BufferedLearner(Learner):
 
     def losses(self, ues: np.ndarray, rms: bool) -> np.ndarray:
         def losses(jobs: np.ndarray) -> np.ndarray:
-            return self._algorithm.task.losses(self.models[jobs[0, _VERSION]], jobs[:, _UE], rms)
+            return self._algorithm.task.losses(self.models[jobs[0, _SLOT]], jobs[:, _UE], rms)
 
         with np.errstate(over="ignore", invalid="ignore"):
             return _by_value(self.jobs[ues], _VERSION, losses)
@@ -102,18 +99,18 @@ class BufferedLearner(Learner):
 
     @np.errstate(over="ignore", invalid="ignore")
     def _step(self) -> None:
-        algorithm, jobs = self._algorithm, self.buffer
-        repeats = np.zeros(len(jobs), int)
-        if algorithm.compression.changes_updates:  # Its error feedback takes a UE only once in a call.
-            repeats = ranks_within(jobs[:, _UE])
-            jobs, repeats = jobs[np.argsort(repeats, kind="stable")], np.sort(repeats)
-        staleness = self.version - jobs[:, _VERSION]
-        groups = self._groups(jobs, repeats, (1.0 + staleness) ** -self._decay)
+        (self._step_with_jobs or self._plain_step)(self.buffer, self.models, self.version, self._decay)
+        self._release(self.buffer)
+        self.buffer, self.slot = self.buffer[:0], None
+        self.version += 1
+
+    def _plain_step(self, jobs: np.ndarray, models: np.ndarray, version: int, decay: float) -> None:
+        algorithm, repeats = self._algorithm, ranks_within(jobs[:, _UE])  # Error feedback takes a UE once in a call.
+        jobs, repeats = jobs[np.argsort(repeats, kind="stable")], np.sort(repeats)
+        staleness = version - jobs[:, _VERSION]
+        groups = self._groups(jobs, repeats, (1.0 + staleness) ** -decay)
         algorithm.combine_updates(Updates(jobs[:, _UE], groups, algorithm, staleness))
         algorithm.check_weights()
-        self._release(jobs)
-        self.buffer = jobs[:0]
-        self.version += 1
 
     def _groups(
         self, jobs: np.ndarray, repeats: np.ndarray, discounts: np.ndarray
@@ -130,25 +127,31 @@ class BufferedLearner(Learner):
 
     def _trained(self, jobs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The updates of ``jobs``, and the statistics of their local models."""
-        starts = np.array([self.models[version] for version in jobs[:, _VERSION].tolist()])
-        models = self._train_jobs(jobs[:, _UE], starts, jobs[:, _ROUND])
-        trainable = self._algorithm.task.num_trainable
-        return models[:, :trainable] - starts[:, :trainable], models[:, trainable:]
-
-    def _train_round_by_round(self, ues: np.ndarray, starts: np.ndarray, rounds: np.ndarray) -> np.ndarray:
-        """The definition of ``train_jobs``. The jobs of one round have one model."""
+        algorithm = self._algorithm
 
         def train(own: np.ndarray) -> np.ndarray:
-            models = self._algorithm.train_ues(ues[own[:, 0]], starts[own[0, 0]].copy(), int(own[0, 1]))
-            return self._algorithm.checked_models(models, len(own))
+            models = algorithm.train_ues(own[:, _UE].copy(), self.models[own[0, _SLOT]].copy(), int(own[0, _ROUND]))
+            return algorithm.checked_models(models, len(own))
 
-        return _by_value(np.column_stack([np.arange(len(ues)), rounds]), 1, train)
+        models, trainable = _by_value(jobs, _ROUND, train), algorithm.task.num_trainable
+        return models[:, :trainable] - self.models[jobs[:, _SLOT], :trainable], models[:, trainable:]
 
     def _release(self, jobs: np.ndarray) -> None:
-        for version in jobs[:, _VERSION].tolist():
-            self.users[version] -= 1
-            if not self.users[version]:
-                del self.users[version], self.models[version]
+        self.users -= np.bincount(jobs[:, _SLOT], minlength=len(self.users))
+
+    def _free_slot(self) -> int:
+        slot = int(self.users.argmin())
+        if not self.users[slot]:
+            return slot
+        count = len(self.users)
+        more = min(1 + count // 4, MAX_PER_UE_BYTES // self.models[0].nbytes - count)
+        if more < 1:
+            raise ConfigError(
+                f"The {count + 1:,} versions of the model in flight pass the limit of {MAX_PER_UE_BYTES // 2**30} GB. "
+                "Lower aggregation.concurrency, or raise aggregation.buffer."
+            )
+        self.models, self.users = np.pad(self.models, ((0, more), (0, 0))), np.pad(self.users, (0, more))
+        return count
 
 
 def _by_value(rows: np.ndarray, column: int, function: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:

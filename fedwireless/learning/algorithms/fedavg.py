@@ -20,7 +20,7 @@ from fedwireless.learning.algorithms.sgd import SgdAlgorithm
 from fedwireless.learning.block_metrics import Columns, etas_at, evaluate_each
 from fedwireless.learning.kernels.air import summed_rounds
 from fedwireless.learning.kernels.curves import averaged_models
-from fedwireless.learning.kernels.sgd import average_rounds, train_jobs
+from fedwireless.learning.kernels.sgd import average_rounds, stale_sum
 from fedwireless.learning.linear_task import CompiledTask, LinearTask
 from fedwireless.learning.task import LocalSgd
 
@@ -96,21 +96,21 @@ class FedAvg(SgdAlgorithm):
         update = updates.sum()
         self.weights[: len(update)] += self._server_step(update)
 
-    @fast_path("train_ues", when=lambda self: isinstance(self.task, CompiledTask) and self.sgd.lr_decay == 1)
-    def train_jobs(self, ues: np.ndarray, starts: np.ndarray, rounds: np.ndarray) -> np.ndarray:
-        """:meth:`train_ues` for UEs that each have a model and a round of their own."""
+    def _is_compiled(self) -> bool:
+        return self.sgd.lr_decay == 1 and not self.compression.changes_updates and isinstance(self.task, CompiledTask)
+
+    @fast_path("train_ues", "combine_updates", "weighted_sum", when=_is_compiled)
+    def step_with_jobs(self, jobs: np.ndarray, models: np.ndarray, version: int, decay: float) -> None:
+        """A step under ``aggregation=buffered``."""
         task = self.task
         assert isinstance(task, CompiledTask)
-        jobs = np.ascontiguousarray(ues), task.key, np.ascontiguousarray(rounds)
-        models = train_jobs(task.samples, *jobs, self.sgd.at(0), task.penalty, starts.reshape(-1, *task.shape))
-        return models.reshape(starts.shape)
+        starts = models.reshape(-1, *task.shape)
+        update = stale_sum(task.samples, jobs, starts, version, decay, task.key, self.sgd.at(0), task.penalty)
+        self.weights += self._server_step(update.ravel())
 
     def _is_plain(self) -> bool:
         is_average = (self.server, self.server_lr or 1, self.weighting) == ("average", 1, "size")
-        is_constant = self.sgd.lr_decay == 1
-        return (
-            is_average and is_constant and not self.compression.changes_updates and isinstance(self.task, CompiledTask)
-        )
+        return is_average and self._is_compiled()
 
     @fast_path(*_LEARNING, when=_is_plain)
     def learn_block(self, block: Arrivals) -> np.ndarray | None:

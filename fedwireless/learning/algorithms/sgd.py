@@ -15,6 +15,8 @@ from fedwireless.learning.task import LocalSgd
 WORK_KEYS = ("lr", "batch_size", "steps", "epochs")
 """The keys whose defaults depend on the model."""
 
+_DEFAULT = LocalSgd()
+
 
 @dataclass
 class SgdAlgorithm(Algorithm):
@@ -49,7 +51,10 @@ class SgdAlgorithm(Algorithm):
     def sgd(self) -> LocalSgd:
         """The local training that the keys describe."""
         return LocalSgd(
-            **{name: getattr(self, name) for name in WORK_KEYS if getattr(self, name)},
+            lr=self.lr or _DEFAULT.lr,
+            batch_size=self.batch_size or _DEFAULT.batch_size,
+            steps=self.steps or _DEFAULT.steps,
+            epochs=self.epochs or _DEFAULT.epochs,
             momentum=self.local_momentum,
             weight_decay=self.local_weight_decay,
             adam=self.local_optimiser == "adam",

@@ -109,15 +109,27 @@ def train_each(
 
 
 @compiled
-def train_jobs(
-    data: Samples, ues: np.ndarray, key: int, rounds: np.ndarray, sgd: LocalSgd, penalty: Penalty, starts: np.ndarray
+def stale_sum(
+    data: Samples,
+    jobs: np.ndarray,
+    models: np.ndarray,
+    version: int,
+    decay: float,
+    key: int,
+    sgd: LocalSgd,
+    penalty: Penalty,
 ) -> np.ndarray:
-    """As :func:`train_each`, with a round and a start for each UE."""
-    models, pull = np.empty_like(starts), np.empty_like(starts[0])
-    for slot, ue in enumerate(ues):
-        _penalty_gradient(penalty, starts[slot], pull)
-        _train(data, ue, draws.ue_key(key, rounds[slot], ue), sgd, penalty, starts[slot], pull, pull[:0], models[slot])
-    return models
+    """Σ n_k·(1 + τ_k)^−decay·Δ_k / Σ n_k. A row of ``jobs`` has a UE, a version, a round and a row of ``models``."""
+    local, pull, total = np.empty_like(models[0]), np.empty_like(models[0]), np.zeros_like(models[0])
+    samples = (data.offsets[jobs[:, 0] + 1] - data.offsets[jobs[:, 0]]).sum()
+    for ue, given, round, slot in jobs:
+        _penalty_gradient(penalty, models[slot], pull)
+        _train(data, ue, draws.ue_key(key, round, ue), sgd, penalty, models[slot], pull, pull[:0], local)
+        share = (data.offsets[ue + 1] - data.offsets[ue]) / samples * (1.0 + version - given) ** -decay
+        for c in range(len(total)):
+            add(local, c, -1.0, models[slot], c)
+            add(total, c, share, local, c)
+    return total
 
 
 @compiled

@@ -1,6 +1,7 @@
 """The contract of ``downlink=``, which is also its default."""
 
 import math
+import numbers
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
@@ -74,7 +75,7 @@ class Downlink(Part, Stateful):
 def checked_broadcast(downlink: Downlink, bits: float) -> Broadcast:
     """The next broadcast, or an error that names the downlink."""
     sent, shape = downlink.broadcast(bits), (downlink.cell.num_ues,)
-    if isinstance(sent, Broadcast) and np.ndim(sent.seconds) == 0 and 0 <= sent.seconds < math.inf:
+    if isinstance(sent, Broadcast) and isinstance(sent.seconds, float | numbers.Real) and 0 <= sent.seconds < math.inf:
         received = None if sent.received is None else np.array(sent.received)
         if received is None or (received.shape, received.dtype) == (shape, bool):
             return Broadcast(float(sent.seconds), received)

@@ -59,17 +59,18 @@ class Buffered(Aggregation):
 
     def open_round(self, effort: Effort) -> Opening:
         fleet, drawn = self.fleet, self.fleet.drawn_for_round()
-        here = drawn & fleet.present()
-        jobs, missed = self._start_jobs(here, effort)
+        jobs, missed = self._start_jobs(drawn, effort)
         if not (fleet.is_always_whole or missed.any()):
-            jobs += self._wait_for_jobs_to_start(drawn, here, effort)
+            jobs += self._wait_for_jobs_to_start(drawn, effort)
         moment = self._first_job(drawn)
         if math.isfinite(moment):
             fleet.wait_until(moment)
         else:
             self.is_stranded = math.isinf(first_chance([fleet], [self._next_moves()]))
-        here = drawn & fleet.present()
         is_ready = self.ready_at <= fleet.now * _SAME_MOMENT
+        if fleet.is_always_whole:
+            return Opening(is_ready, missed, effort.done(), jobs=jobs)
+        here = drawn & fleet.present()
         away = ~here | missed | (np.isinf(self.ready_at) & ~fleet.charged())
         return Opening(is_ready & here, away, effort.done(), jobs=jobs)
 
@@ -78,15 +79,18 @@ class Buffered(Aggregation):
         if not (self.fleet.is_always_whole or self.is_stranded):
             self.is_stranded = self.fleet.is_stranded(self._next_moves())
 
-    def _start_jobs(self, here: np.ndarray, effort: Effort) -> tuple[tuple[Jobs, ...], np.ndarray]:
+    def _start_jobs(self, drawn: np.ndarray, effort: Effort) -> tuple[tuple[Jobs, ...], np.ndarray]:
         """Returns the jobs, and who would have started one but missed the model."""
         fleet, room = self.fleet, self._room()
-        is_willing = here & np.isinf(self.ready_at) & fleet.charged()
-        if not (room and is_willing.any()):
-            return (), np.zeros(len(here), bool)
+        is_willing, missed = np.isinf(self.ready_at), np.zeros(len(drawn), bool)
+        if not fleet.is_always_whole:
+            is_willing &= drawn & fleet.present() & fleet.charged()
+        ues = is_willing.nonzero()[0]
+        if not (room and len(ues)):
+            return (), missed
         seconds, received = checked_broadcast(self.downlink, effort.workload.broadcast_bits)
-        missed = np.zeros(len(here), bool) if received is None else is_willing & ~received
-        ues = (is_willing & ~missed).nonzero()[0]
+        if received is not None:
+            ues, missed = ues[received[ues]], is_willing & ~received
         if len(ues) > room:
             ues = self.rng.choice(ues, room, replace=False)
         begins = max(fleet.now, self.band_free_at)
@@ -98,22 +102,22 @@ class Buffered(Aggregation):
             fleet.wait_until(self.band_free_at)
         return (Jobs(ues, begins, self.band_free_at, ready_at),), missed
 
-    def _wait_for_jobs_to_start(self, drawn: np.ndarray, here: np.ndarray, effort: Effort) -> tuple[Jobs, ...]:
+    def _wait_for_jobs_to_start(self, drawn: np.ndarray, effort: Effort) -> tuple[Jobs, ...]:
         """If nobody is here, or no job can ever be sent, an idle UE that returns first starts one."""
         fleet = self.fleet
-        can_move = here & (np.isfinite(self.ready_at) | fleet.charged())
+        can_move = drawn & fleet.present() & (np.isfinite(self.ready_at) | fleet.charged())
         if can_move.any() and not fleet.is_stranded(self.ready_at):
             return ()
         moment = first_chance([fleet], [np.where(drawn, self._next_moves(), np.inf)])
         if math.isinf(moment):
             return ()
         fleet.wait_until(moment)
-        return self._start_jobs(drawn & fleet.present(), effort)[0]
+        return self._start_jobs(drawn, effort)[0]
 
     def _first_job(self, drawn: np.ndarray) -> float:
         """When the first job can be sent."""
         if self.fleet.is_always_whole:
-            return float(self.ready_at.min())
+            return self.ready_at.item(self.ready_at.argmin())
         return first_chance([self.fleet], [np.where(drawn, self.ready_at, np.inf)])
 
     def _next_moves(self) -> np.ndarray:
