@@ -15,6 +15,7 @@ defaults:
   - regulariser: l2
   - data: mnist
   - partition: iid
+  - cloud: average
   - stop: limits
   - override hydra/hydra_logging: none
   - override hydra/job_logging: none
@@ -30,6 +31,7 @@ noise: 0.0
 N_ref: null  # N
 bandwidth: 180000.0
 power_dbm: 23.0
+cells: 1
 
 # Training
 seed: 0

@@ -10,6 +10,7 @@ from pathlib import Path
 from experiments.advice import advice
 from experiments.age import age
 from experiments.asynchrony import duplex, stragglers
+from experiments.cells import cells, cloud
 from experiments.claims import claims, pilot
 from experiments.costs import costs
 from experiments.damping import damping
@@ -24,7 +25,22 @@ from fedwireless import FedWirelessError
 Experiment = Callable[[Study], None]
 UNTRAINED = (decoding_rates, rounds_vs_g, rounds_vs_theta, rounds_vs_n)
 """Those that train nothing. They need no data, and each is one job for a worker."""
-TRAINED = (claims, algorithms, svm, cnn, gap_vs_n, damping, advice, age, costs, uplinks, stragglers, duplex)
+TRAINED = (
+    claims,
+    algorithms,
+    svm,
+    cnn,
+    gap_vs_n,
+    damping,
+    advice,
+    age,
+    costs,
+    uplinks,
+    stragglers,
+    duplex,
+    cells,
+    cloud,
+)
 EXPERIMENTS: dict[str, Experiment] = {one.__name__: one for one in (*UNTRAINED, *TRAINED)}
 
 

@@ -13,11 +13,11 @@ _K, _HERTZ = 50, 900_000
 _COMMON: Settings = {
     **{"model": "logreg", "algorithm": "fedavg", "xi": 0.001, "partition": "dirichlet", "policy": "rs"},
     **{"data": {"samples_per_ue": 20, "test_samples": 500}, "channel": "cell", "K": _K},
-    **{"rounds": 400, "eval_every": 2, "stop": {"accuracy": 0.75}},
+    **{"rounds": 300, "eval_every": 2, "stop": {"accuracy": 0.75}},
 }
-_LEARNING_RATES = (0.005, 0.01, 0.02)
-_SPREADS = (1, 3, 10, 30, 100)
-_DOWNLINK_MBPS, _NOISE_RISES_DB = (1, 10), (0, 3, 6, 10, 15)
+_LEARNING_RATES = (0.005, 0.01, 0.02, 0.03, 0.045, 0.07)
+_SPREADS = (1, 4, 16, 64)
+_DOWNLINK_MBPS, _NOISE_RISES_DB = (1, 10), (0, 5, 10, 15)
 
 
 def _settings(fixed: Settings, point: Point) -> Settings:
@@ -29,10 +29,10 @@ def stragglers(study: Study) -> None:
     """At what spread of the processors' speeds buffered aggregation beats a deadline."""
     spreads, sides = _SPREADS[:1] if study.quick else _SPREADS, {}
     knobs = {
-        "sync": {"N": (2, 3, 5, 10, 20), "uplink.deadline": (0.15, 0.2, 0.3, 0.5, 0.8, 1.5)},
+        "sync": {"N": (1, 2, 3, 5, 10, 20), "uplink.deadline": (0.15, 0.25, 0.4, 0.6, 1, 2)},
         "buffered": {
-            **{"N": (1, 2, 4), "uplink.deadline": (0.05, 0.1, 0.2)},
-            **{"aggregation.buffer": (1, 2, 4), "aggregation.concurrency": (3, 6, 12, 25)},
+            **{"N": (1, 2, 4), "uplink.deadline": (0.05, 0.1, 0.2, 0.4)},
+            **{"aggregation.buffer": (1, 2, 4), "aggregation.concurrency": (1, 3, 6, 12, 25, 50)},
         },
     }
     for spread in spreads:
@@ -40,7 +40,7 @@ def stragglers(study: Study) -> None:
         for name, own in knobs.items():
             fixed = {"aggregation": name, "uplink": "rate", "compute": compute}
             sides[name, spread] = Side(own | {"algorithm.lr": _LEARNING_RATES}, functools.partial(_settings, fixed))
-    winners = tuned(study, "stragglers", sides, Effort(40, 2, 8, 30), ("seconds", "joules"))
+    winners = tuned(study, "stragglers", sides, Effort(28, 3, 8, 24), ("seconds", "joules"))
 
     rows = []
     with style.figure(study.folder / "stragglers") as (axes,):
@@ -61,17 +61,20 @@ def duplex(study: Study) -> None:
     """What full duplex gains, and how much noise rise cancels that."""
     rises, sides = _NOISE_RISES_DB[:1] if study.quick else _NOISE_RISES_DB, {}
     knobs = {
-        "theta": (5, 10, 15, 20, 25),
-        "N": (2, 5, 10, 20),
-        "aggregation.buffer": (1, 4),
+        "theta": (0, 5, 10, 15, 20, 25, 30),
+        "N": (1, 2, 4, 8, 16),
+        "aggregation.concurrency": (3, 6, 12, 25, 50),
         "algorithm.lr": _LEARNING_RATES,
     }
     for mbps in _DOWNLINK_MBPS:
         for rise in (None, *rises):
             overlap = {} if rise is None else {"duplex": "full", "noise_rise_db": rise}
-            fixed = {"aggregation": "buffered", "downlink": {"name": "constant", "mbps": mbps, **overlap}}
+            fixed = {
+                "aggregation": {"name": "buffered", "buffer": 1},
+                "downlink": {"name": "constant", "mbps": mbps, **overlap},
+            }
             sides[mbps, rise] = Side(knobs, functools.partial(_settings, fixed))
-    best = tuned(study, "duplex", sides, Effort(40, 2, 8, 30))["seconds"]
+    best = tuned(study, "duplex", sides, Effort(24, 3, 8, 24))["seconds"]
 
     rows = []
     with style.figure(study.folder / "duplex") as (axes,):

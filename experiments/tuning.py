@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +15,9 @@ from fedwireless.results.statistics import mean_interval
 from fedwireless.runs.sweeps import job_name
 
 Point = dict[str, Any]
-_FINALISTS = 5
+Place = tuple[int, ...]  # A position in each knob's list.
+
+_FINALISTS, _POINTS_AT_ONCE = 4, 4
 
 
 class Side(NamedTuple):
@@ -26,7 +28,7 @@ class Side(NamedTuple):
 
 
 class Effort(NamedTuple):
-    """Each side tries as many random points on the first trials, and its five best on the second number of trials."""
+    """Each side tries as many ``points`` on the first trials, and its four best on the second number of trials."""
 
     points: int
     first_trials: int
@@ -55,47 +57,60 @@ def tuned(
     """For each of ``costs`` and each side, the point that needs least of it."""
     effort = Effort(1, 1, 1, 1) if study.quick else effort
 
-    def run(stage: str, points: Mapping[Hashable, Sequence[Point]], seed: int, trials: int) -> dict[Any, list[Tuned]]:
-        names = {key: [job_name({"side": str(key)} | point) for point in own] for key, own in points.items()}
-        jobs = {
-            job: merged(sides[key].settings(point), {"seed": seed, "trials": trials})
-            for key, own in points.items()
-            for job, point in zip(names[key], own, strict=True)
-        }
+    def run(
+        stage: str, places: Mapping[Any, Sequence[Place]], seed: int, trials: int
+    ) -> dict[Any, dict[Place, Result]]:
+        jobs, names = {}, {}
+        for key, side in sides.items():
+            for place in places[key]:
+                point = _point(side, place)
+                names[key, place] = job = job_name({"side": str(key)} | point)
+                jobs[job] = merged(side.settings(point), {"seed": seed, "trials": trials})
         results = study.run(f"{name}_{stage}", jobs)
-        return {
-            key: [Tuned(*pair) for pair in zip(points[key], map(results.get, names[key]), strict=True)]
-            for key in points
-        }  # type: ignore[arg-type]
+        return {key: {place: results[names[key, place]] for place in places[key]} for key in sides}
 
-    def best(tried: Sequence[Tuned], cost: str, count: int) -> list[Point]:
-        return [one.point for one in sorted(tried, key=lambda one: _score(one.result, cost))[:count]]
-
-    drawn = {key: _drawn(side.knobs, effort.points) for key, side in sides.items()}
-    first = run("first", drawn, PILOT_SEED, effort.first_trials)
     winners = {}
     for cost in costs:
-        finalists = {key: best(first[key], cost, _FINALISTS) for key in sides}
+        tried: dict[Any, dict[Place, Result]] = {key: {} for key in sides}
+        for _ in range(0, effort.points, _POINTS_AT_ONCE):
+            places = {
+                key: _next_places(side, _ranked(tried[key], cost))[: effort.points] for key, side in sides.items()
+            }
+            for key, results in run("first", places, PILOT_SEED, effort.first_trials).items():
+                tried[key] |= results
+        finalists = {key: _ranked(tried[key], cost)[:_FINALISTS] for key in sides}
         second = run("second", finalists, PILOT_SEED, effort.second_trials)
-        reported = run("reported", {key: best(second[key], cost, 1) for key in sides}, 0, effort.reported_trials)
-        winners[cost] = {key: own[0] for key, own in reported.items()}
+        reported = run("reported", {key: _ranked(second[key], cost)[:1] for key in sides}, 0, effort.reported_trials)
+        winners[cost] = {
+            key: Tuned(_point(sides[key], place), result) for key in sides for place, result in reported[key].items()
+        }
     return winners
 
 
-def _drawn(knobs: Mapping[str, Sequence[Any]], count: int) -> list[Point]:
-    """Sides with the same knobs get the same points."""
-    grid = list(itertools.product(*knobs.values()))
-    return [
-        dict(zip(knobs, grid[index], strict=True)) for index in np.random.default_rng(0).permutation(len(grid))[:count]
-    ]
+def _point(side: Side, place: Place) -> Point:
+    return {knob: values[position] for (knob, values), position in zip(side.knobs.items(), place, strict=True)}
+
+
+def _ranked(tried: Mapping[Place, Result], cost: str) -> list[Place]:
+    return sorted(tried, key=lambda place: _score(tried[place], cost))
+
+
+def _next_places(side: Side, ranked: Sequence[Place]) -> list[Place]:
+    """The untried points nearest to the best so far; at first, to the middle of every list."""
+    best = ranked[0] if ranked else tuple(len(values) // 2 for values in side.knobs.values())
+    grid = list(itertools.product(*(range(len(values)) for values in side.knobs.values())))
+    untried = [grid[index] for index in np.random.default_rng(0).permutation(len(grid)) if grid[index] not in ranked]
+    return sorted(untried, key=lambda place: math.dist(place, best))[:_POINTS_AT_ONCE]
 
 
 def _score(result: Result, cost: str) -> tuple[int, float]:
     """The fewest misses first, and then the geometric mean."""
-    values = spent(result, cost)
+    misses = int(np.isinf(spent(result, cost)).sum())
     if result.status != "complete":
         return result.config["trials"] + 1, math.inf
-    return int(np.isinf(values).sum()), float(np.log(result.final(cost) + 1e-300).mean())
+    if misses == result.config["trials"]:  # Such a point is the better, the nearer it came.
+        return misses, -float(result.final("accuracy").mean())
+    return misses, float(np.log(result.final(cost) + 1e-300).mean())
 
 
 class Ratio(NamedTuple):
@@ -117,7 +132,7 @@ def ratio(first: Result, second: Result, cost: str) -> Ratio:
     with np.errstate(invalid="ignore", divide="ignore"):
         logarithms = np.log(spent(first, cost) / spent(second, cost))
     known = logarithms[np.isfinite(logarithms)]
-    mean, low, high = np.exp(mean_interval(known)) if len(known) > 1 else [math.nan] * 3  # type: ignore[call-overload]
+    mean, low, high = np.exp(np.array(mean_interval(known))) if len(known) > 1 else [math.nan] * 3
     return Ratio(mean, low, high, len(logarithms) - len(known))
 
 

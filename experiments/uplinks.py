@@ -1,135 +1,139 @@
-"""All the uplinks in one spectrum, against the number of UEs and of antennas.
+"""All the uplinks in one spectrum, each with the same tuning, against the error of the estimates and the antennas."""
 
-Every uplink carries an eighth of the UEs in a round. Layers then mean fewer and wider subchannels, not more updates.
-"""
-
-import itertools
-import math
+import functools
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from experiments.claims import PILOT_SEED
-from experiments.study import Settings, Study, curves_of, preset
-from fedwireless import Result, style
+from experiments.study import Settings, Study, preset
+from experiments.tuning import Effort, Point, Side, Tuned, median, ratio, spent, tuned
+from fedwireless import style
 from fedwireless.core.components import merged
-from fedwireless.runs.sweeps import job_name
 
-_HERTZ, _SAMPLES, _STEPS = 1_440_000, 2560, 5
-_UES, _ANTENNAS, _USUAL_ANTENNAS = (16, 64, 256), (4, 16, 64), 16
-_THETAS = (0, 5, 10, 15, 20, 25)
-_DIGITAL, _ANALOG = ("threshold", "rate", "noma", "mimo"), {"analog": "optimal", "analog, inversion": "inversion"}
-_UPLINKS = (*_DIGITAL, *_ANALOG)
-_COSTS = ("seconds", "joules")
-_MODELS: dict[str, Settings] = {
-    "svm": {},
-    "cnn": {"model": "cnn", "algorithm": {"lr": 0.05}, "rounds": 80, "eval_every": 4, "trials": 8},
+_HERTZ, _DOWNLINK_MBPS = 1_440_000, 5
+_ANTENNAS, _USUAL_ANTENNAS = (1, 4, 16, 64), 16
+
+
+class Task(NamedTuple):
+    settings: Settings
+    weights: int
+    slowest_computing: float  # Seconds
+    learning_rates: tuple[float, ...]
+    errors: tuple[float, ...]
+    effort: Effort
+
+
+_TASKS = {
+    "svm": Task(
+        {"rounds": 200, "eval_every": 2, "stop": {"accuracy": 0.8}},
+        *(7850, 0.003, (0.003, 0.006, 0.01, 0.015, 0.025), (0, 0.1, 0.3), Effort(28, 2, 6, 20)),
+    ),
+    "cnn": Task(
+        {"model": "cnn", "rounds": 100, "eval_every": 4, "stop": {"accuracy": 0.85}},
+        *(21_840, 0.24, (0.03, 0.06, 0.1, 0.15, 0.25), (0.1,), Effort(16, 1, 2, 8)),
+    ),
 }
-_TARGETS = {"svm": 0.8, "cnn": 0.85}
-_PILOT_TRIALS = {"svm": 9, "cnn": 3}
 
 
-class Point(NamedTuple):
+class Case(NamedTuple):
     model: str
     uplink: str
-    K: int
-    antennas: int = 1
+    antennas: int
+    error: float
+
+    @property
+    def label(self) -> str:
+        return self.uplink + f", {self.antennas} antennas" * (self.antennas > 1)
 
 
-def _point(model: str, uplink: str, ues: int, antennas: int = _USUAL_ANTENNAS) -> Point:
-    return Point(model, uplink, ues, antennas if uplink == "mimo" else 1)
+def _knobs(case: Case) -> dict[str, Any]:
+    """``senders`` is the UEs in a round. ``slack`` is the deadline's airtime, in uploads at 1 bit/s/Hz."""
+    knobs: dict[str, Any] = {"lr": _TASKS[case.model].learning_rates}
+    if case.uplink == "analog":
+        return knobs | {"senders": (4, 8, 16, 32, 64), "cutoff_db": (None, -15, -5, 5)}
+    knobs |= {"senders": (1, 2, 4, 8, 16), "bits": (2, 3, 4, 8, 32)}
+    if case.uplink == "rate":
+        backoffs = {"backoff_db": (1, 2, 4)} if case.error else {}
+        return knobs | {"slack": (0.1, 0.2, 0.4, 0.8, 1.6), **backoffs}
+    layers = (
+        {"layers": [count for count in (1, 2, 4, 8, 16) if count <= case.antennas]} if case.uplink == "mimo" else {}
+    )
+    return knobs | {"theta": (-5, 0, 5, 10, 15, 20, 25), **layers}
 
 
-def _settings(point: Point, theta: int | None = None, deadline: float | None = None) -> Settings:
-    """The same samples are shared among the K UEs, and each makes one pass over its own."""
-    scheduled, own_samples = point.K // 8, _SAMPLES // point.K
-    layers = {"noma": 2, "mimo": min(scheduled, point.antennas // 2)}.get(point.uplink, 1)
-    uplinks: dict[str, Any] = {
-        "threshold": "threshold",
-        "rate": {"name": "rate", "deadline": deadline},
-        "noma": {"name": "noma", "layers": layers},
-        "mimo": {"name": "mimo", "antennas": point.antennas, "layers": layers},
-        **{name: {"name": "analog", "power": power} for name, power in _ANALOG.items()},
-    }
-    subchannels = scheduled // layers
-    own = {"K": point.K, "N": subchannels, "bandwidth": _HERTZ / subchannels, "uplink": uplinks[point.uplink]}
-    own |= {"data": {"samples_per_ue": own_samples}, "algorithm": {"batch_size": own_samples // _STEPS}}
-    settings = merged(merged(preset("uplinks"), _MODELS[point.model]), own)
+def _settings(case: Case, point: Point) -> Settings:
+    task, senders, bits = _TASKS[case.model], point["senders"], point.get("bits", 32)
+    layers = min(senders, 2 if case.uplink == "noma" else point.get("layers", 1))
+    uplink: dict[str, Any] = {"name": case.uplink}
+    if case.uplink == "analog":
+        uplink["beam_antennas"] = case.antennas
+        uplink |= {} if point["cutoff_db"] is None else {"power": "inversion", "cutoff_db": point["cutoff_db"]}
+    elif case.uplink == "rate":
+        airtime = point["slack"] * bits * task.weights * senders / _HERTZ
+        uplink |= {"deadline": task.slowest_computing + airtime, "backoff_db": point.get("backoff_db", 0)}
+    else:
+        uplink["fixed"] = "threshold"
+        uplink |= {"noma": {"layers": layers}, "mimo": {"layers": layers, "antennas": case.antennas}}.get(
+            case.uplink, {}
+        )
+    settings = merged(preset("uplinks"), task.settings)
     del settings["theta"]
-    return settings if theta is None else settings | {"theta": theta}
+    own = {
+        "uplink": uplink,
+        "N": senders // layers,
+        "bandwidth": _HERTZ * layers / senders,
+        "algorithm.lr": point["lr"],
+    }
+    own |= {"downlink": {"name": "constant", "mbps": _DOWNLINK_MBPS}, "channel.csi_error": case.error}
+    own |= {"compression": {"name": "quantise", "bits": bits}} if bits < 32 else {}
+    return merged(settings, own | ({"theta": point["theta"]} if "theta" in point else {}))
 
 
-def _spent(point: Point, result: Result, cost: str) -> np.ndarray:
-    """Each trial's cost at the first evaluation that meets the target, or inf."""
-    is_met = curves_of(result, "accuracy") >= _TARGETS[point.model]
-    return curves_of(result, cost).where(is_met, math.inf).min(axis=1).to_numpy()
-
-
-def _tuned(study: Study, points: list[Point]) -> dict[Point, tuple[Settings, str]]:
-    """The settings with the fewest seconds in the pilot. The deadlines tried are the round lengths of ``threshold``."""
-    thetas = _THETAS[:1] if study.quick else _THETAS
-    tried: dict[tuple[Point, int], Result] = {}
-
-    def pilot(runs: dict[tuple[Point, int], Settings]) -> None:
-        jobs = {}
-        for (point, theta), run in runs.items():
-            name = job_name(point._asdict() | {"theta": theta})
-            jobs[name] = run | {"seed": PILOT_SEED, "trials": _PILOT_TRIALS[point.model]}
-        tried.update(zip(runs, study.run("uplinks_pilot", jobs).values(), strict=True))
-
-    def deadline(point: Point, theta: int) -> float:
-        result = tried[point._replace(uplink="threshold"), theta]
-        return float(f"{result.final('seconds').mean() / result.config['rounds']:.3g}")
-
-    cases = list(itertools.product([point for point in points if point.uplink in _DIGITAL], thetas))
-    runs = {case: _settings(*case) for case in cases if case[0].uplink != "rate"}
-    pilot(runs)
-    timed = {case: _settings(case[0], deadline=deadline(*case)) for case in cases if case[0].uplink == "rate"}
-    pilot(timed)
-
-    def choice(point: Point) -> tuple[Settings, str]:
-        if point.uplink in _ANALOG:
-            return _settings(point), ""
-        theta = min(thetas, key=lambda theta: np.median(_spent(point, tried[point, theta], "seconds")))
-        shown = f"{deadline(point, theta):g} s" if point.uplink == "rate" else f"{theta} dB"
-        return (runs | timed)[point, theta], shown
-
-    return {point: choice(point) for point in points}
+def _cases(model: str, error: float) -> list[Case]:
+    one_antenna = [Case(model, uplink, 1, error) for uplink in ("threshold", "rate", "noma", "analog")]
+    return one_antenna + [Case(model, uplink, _USUAL_ANTENNAS, error) for uplink in ("mimo", "analog")]
 
 
 def uplinks(study: Study) -> None:
-    """Seconds and joules to a target under each uplink, against K and the antennas."""
-    sizes = _UES[:1] if study.quick else _UES
-    by_ues = [_point(*at) for at in itertools.product(_MODELS, _UPLINKS, sizes)]
-    by_antennas = [_point(model, "mimo", sizes[-1], count) for model in _MODELS for count in _ANTENNAS]
-    tuned = _tuned(study, list(dict.fromkeys(by_ues + by_antennas)))
-    jobs = {job_name(point._asdict()): settings | {"seed": 0} for point, (settings, _) in tuned.items()}
-    results = dict(zip(tuned, study.run("uplinks", jobs).values(), strict=True))
-    _draw(study, "uplinks_vs_k", results, style.label("K"), {ues: (ues, _USUAL_ANTENNAS) for ues in sizes})
-    _draw(study, "uplinks_vs_antennas", results, "Antennas, M", {count: (sizes[-1], count) for count in _ANTENNAS})
+    """Seconds and joules to a target under each uplink, against the error of the estimates and the antennas."""
+    by_antennas = [Case("svm", uplink, count, 0.1) for uplink in ("mimo", "analog") for count in _ANTENNAS]
+    best: dict[Case, Tuned] = {}
+    for model, task in _TASKS.items():
+        cases = [case for error in task.errors for case in _cases(model, error)] + by_antennas * (model == "svm")
+        sides = {case: Side(_knobs(case), functools.partial(_settings, case)) for case in cases}
+        best |= tuned(study, f"uplinks_{model}", sides, task.effort)["seconds"]
+
+    by_error = {
+        own[0].label: own for own in zip(*(_cases("svm", error) for error in _TASKS["svm"].errors), strict=True)
+    }
+    _draw(study, "uplinks_vs_error", best, by_error, "error", style.label("channel.csi_error"))
+    lines = {uplink: [case for case in by_antennas if case.uplink == uplink] for uplink in ("mimo", "analog")}
+    _draw(study, "uplinks_vs_antennas", best, lines, "antennas", "Antennas of the AP")
 
     rows = []
-    for point in sorted(results, key=lambda point: (point.model, point.K, _UPLINKS.index(point.uplink), point[3])):
-        spent = [_spent(point, results[point], cost) for cost in ("round", *_COSTS)]
-        figures = [f"{np.median(values):.3g}" for values in spent]
-        rows.append([*map(str, point), tuned[point][1], *figures, str(np.isinf(spent[0]).sum())])
-    head = ["Model", "Uplink", "K", "M", "θ or deadline", "Rounds", "Seconds", "Joules", "Trials that missed"]
+    for case, own in best.items():
+        baseline = best[Case(case.model, "threshold", 1, case.error)].result
+        figures = [median(own.result, cost) for cost in ("seconds", "joules")]
+        gains = [str(ratio(baseline, own.result, cost)) for cost in ("seconds", "joules")]
+        rows.append([case.model, f"{case.error:g}", case.label, *figures, *gains, str(own)])
+    head = ["Model", "ε", "Uplink", "Seconds", "Joules", "Times as fast as threshold", "Times as frugal", "Tuned"]
     study.table("uplinks", head, rows)
 
 
-def _draw(study: Study, name: str, results: dict[Point, Result], label: str, places: dict[int, Any]) -> None:
-    """Medians, and bars over the middle half of the trials. ``places`` has K and M for each x."""
-    with style.figure(study.folder / name, 4, size=(style.PAGE_INCHES, 4.6)) as panels:
-        for axes, (model, cost) in zip(panels, itertools.product(_MODELS, _COSTS), strict=True):
-            for uplink, look in zip(_UPLINKS, style.looks(_UPLINKS), strict=True):
-                points = [_point(model, uplink, *place) for place in places.values()]
-                spent = [_spent(point, results[point], cost) for point in points]
-                low, high = np.quantile(spent, [0.25, 0.75], axis=1, method="nearest")
-                axes.plot(list(places), np.median(spent, axis=1), label=uplink, **look)
-                axes.vlines(list(places), low, high, color=look["color"], linewidth=0.6)
-            axes.set(title=f"{model.upper()} to {_TARGETS[model]}", xlabel=label, ylabel=style.label(cost))
-            axes.set_xscale("log")
-            axes.set_xticks(list(places), map(str, places))
+def _draw(study: Study, name: str, best: dict[Case, Tuned], lines: dict[str, Any], field: str, label: str) -> None:
+    """Medians, and bars over the middle half of the trials."""
+    with style.figure(study.folder / name, 2, columns=2, size=(style.PAGE_INCHES, 2.9)) as panels:
+        for axes, cost in zip(panels, ("seconds", "joules"), strict=True):
+            for (line, cases), look in zip(lines.items(), style.looks(list(lines)), strict=True):
+                xs, values = (
+                    [getattr(case, field) for case in cases],
+                    [spent(best[case].result, cost) for case in cases],
+                )
+                low, high = np.quantile(values, [0.25, 0.75], axis=1, method="nearest")
+                axes.plot(xs, np.median(values, axis=1), label=line, **look)
+                axes.vlines(xs, low, high, color=look["color"], linewidth=0.6)
+            axes.set(xlabel=label, ylabel=f"{cost.capitalize()} to an accuracy of 0.8")
+            axes.set_xscale("log" if field == "antennas" else "linear")
+            axes.set_xticks(xs, map(str, xs))
             axes.set_xticks([], minor=True)
-            if not study.quick:  # A quick run may reach nothing.
-                axes.set_yscale("log")
+            axes.set_ylim(bottom=0)

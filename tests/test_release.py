@@ -77,7 +77,8 @@ def test_every_experiment_runs_in_quick_mode():
         f"{name}.png" for name in ("rounds_vs_g", "rounds_vs_theta", "rounds_vs_n", "svm", "cnn", "age_0.9")
     }
     assert made >= {"algorithms.pdf", "decoding_rates.md", "claims.md", "age.md", "cost_vs_theta.png"}
-    assert made >= {"damping.md", "advice.png", "uplinks_vs_k.png", "uplinks_vs_antennas.png"}
+    assert made >= {"damping.md", "advice.png", "uplinks_vs_error.png", "uplinks_vs_antennas.png"}
+    assert made >= {"stragglers.png", "duplex.png", "cells.md", "cloud.png"}
 
 
 def test_the_benchmark_runs_in_quick_mode():

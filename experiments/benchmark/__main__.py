@@ -15,6 +15,7 @@ import numpy as np
 from experiments.benchmark.contest import medians, ours, print_table
 from experiments.benchmark.devices import buffered
 from experiments.benchmark.files import files
+from experiments.benchmark.links import links
 from experiments.benchmark.measure import hardware, measure
 from experiments.benchmark.peers import ROUNDS, against_peers, peers
 from experiments.benchmark.trials import trials
@@ -93,7 +94,8 @@ def resnet18(repeats: int, quick: bool) -> None:
 
 def main() -> None:
     parts: dict[str, Any] = {
-        part.__name__: part for part in (peers, trials, variants, buffered, files, startup, scale, resnet18, launchers)
+        part.__name__: part
+        for part in (peers, trials, variants, buffered, links, files, startup, scale, resnet18, launchers)
     }
     choices = parts | {model: functools.partial(against_peers, model) for model in ROUNDS}
     parser = argparse.ArgumentParser("python -m experiments.benchmark", description=__doc__)

@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy.spatial import Voronoi
+from scipy.special import hyp2f1
 
 from fedwireless.core.stateful import Fixed
 
@@ -47,9 +48,13 @@ class Tessellation(Fixed):
         return np.sqrt(1 - reach)[..., None] * (left + along[..., None] * (right - left))
 
 
-def far_field(radius: float, density: float, exponent: float) -> float:
-    """Mean power from one unit transmitter in every cell beyond ``radius``: 2πλ·R^(2−α)/(α−2)."""
-    return 2 * np.pi * density * radius ** (2 - exponent) / (exponent - 2)
+def far_field(radius: float, density: float, exponent: float, offset: float = 0.0) -> float:
+    """Mean power from one unit transmitter in every cell beyond ``radius``: 2πλ·R^(2−α)/(α−2).
+
+    At a distance ``offset`` from the centre it is larger, by a hypergeometric factor.
+    """
+    factor = hyp2f1(exponent / 2, exponent / 2 - 1, 1, (offset / radius) ** 2)
+    return 2 * np.pi * density * radius ** (2 - exponent) / (exponent - 2) * factor
 
 
 def sample_ring(shape: tuple[int, ...], inner: float, outer: float, rng: np.random.Generator) -> np.ndarray:

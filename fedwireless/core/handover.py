@@ -32,6 +32,7 @@ class AirSum(NamedTuple):
     """The AP gets Σ gain_k·u_k + s·noise·z, where s is the largest root mean square of any u_k, and z ~ N(0, I).
 
     Attributes:
+        gains: They may be complex. A symbol carries two successive numbers of u_k, as its real and imaginary part.
         noise: One number for a round.
         power: Each UE's share of its full power, if its u_k is as large as s.
         rng: Draws z, in each round in which a UE is heard.
@@ -51,18 +52,20 @@ class Arrivals(NamedTuple):
         decoded: Whether each upload arrived.
         probability: The chance that each UE had of being picked, if the policy granted it.
         air: What the air does to the sum, if the AP hears nothing else.
+        normalise: Whether the weights that follow from ``probability`` are scaled to a sum of 1.
     """
 
     ues: np.ndarray
     decoded: np.ndarray
     probability: np.ndarray | None = None
     air: AirSum | None = None
+    normalise: bool = False
 
     def part(self, rounds: int | slice | None) -> "Arrivals":
         """Some rounds of a block. With None, a single round as a block."""
         air = self.air and AirSum(*(np.asarray(values)[rounds] for values in self.air[:3]), self.air.rng)  # type: ignore[call-arg,arg-type]
         probability = None if self.probability is None else self.probability[rounds]
-        return Arrivals(self.ues[rounds], self.decoded[rounds], probability, air)
+        return Arrivals(self.ues[rounds], self.decoded[rounds], probability, air, self.normalise)
 
 
 class Receipt(NamedTuple):

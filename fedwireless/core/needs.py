@@ -16,6 +16,8 @@ class Feature(Enum):
     CROWDED_SUBCHANNELS = "has a rule of its own for who shares the spectrum", "uplink"
     ANTENNAS = "gives one power for each UE, and no gain for each antenna", "channel"
     MAP = "places neither on a map", "channel"
+    NEIGHBOURS = "cannot give the interference of the UEs that other cells scheduled", "channel"
+    AVERAGING = "keeps dual variables that match only its own cell's model", "algorithm"
     EVERY_UE = "can leave a UE out", "availability", "battery", "downlink"
     SYNCHRONY = "has the UEs compute before they are scheduled, and on different models", "aggregation"
     OVERLAP = "has the next model wait for the uploads, so there is nothing to overlap", "aggregation"

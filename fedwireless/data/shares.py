@@ -22,6 +22,12 @@ class Shares:
         """The number of samples of each UE, n_k."""
         return np.diff(self.offsets)
 
+    def of(self, ues: range) -> tuple["Shares", slice]:
+        """Those of some UEs, and where their samples lie among all."""
+        offsets = self.offsets[ues.start : ues.stop + 1]
+        samples = slice(offsets[0], offsets[-1])
+        return Shares(self.indices[samples], offsets - offsets[0]), samples
+
     def fit(self, num_ues: int, num_rows: int) -> bool:
         """Whether they give each of ``num_ues`` at least one of ``num_rows``."""
         is_whole = self.offsets.shape == (num_ues + 1,) and self.indices.shape == (self.offsets[-1],)

@@ -1,6 +1,7 @@
 """A trial's clock, and what its UEs have done and spent."""
 
 import copy
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -50,6 +51,17 @@ class Ledger(Stateful):
     @property
     def costs(self) -> dict[str, float]:
         return dict(zip(COSTS, self.totals.tolist(), strict=True))
+
+    @classmethod
+    def of_cells(cls, ledgers: Sequence["Ledger"]) -> "Ledger":
+        """That of cells with one clock. The seconds of reports are their mean."""
+        whole = cls(0)
+        whole.round, whole.totals = ledgers[0].round, np.sum([ledger.totals for ledger in ledgers], axis=0)
+        whole.move_clock(ledgers[0].seconds)
+        whole.report_seconds = float(np.mean([ledger.report_seconds for ledger in ledgers]))
+        for name in ("times_scheduled", "times_decoded", "computing_joules", "sending_joules"):
+            setattr(whole, name, np.concatenate([getattr(ledger, name) for ledger in ledgers]))
+        return whole
 
     def copy(self) -> "Ledger":
         twin = copy.copy(self)

@@ -11,7 +11,7 @@ from fedwireless.core.stateful import Stateful, saves
 from fedwireless.learning.algorithms.base import Algorithm
 from fedwireless.learning.block_metrics import Columns, models_at_once
 from fedwireless.learning.linear_task import LinearTask
-from fedwireless.learning.task import LocalSgd
+from fedwireless.learning.task import Assessment, LocalSgd
 
 
 @saves("algorithm", "waiting", added=("last_sgd",))
@@ -121,6 +121,13 @@ class Learner(Stateful):
         with algorithm.task.rehearsal():
             return np.concatenate([algorithm.update_norms(group) for group in algorithm.task.groups(ues)])
 
+    def assessments(self) -> list[Assessment]:
+        """Of each model that the trial ends with."""
+        return [self.algorithm.final_assessment()]
+
+    def exports(self) -> list[tuple[dict[str, np.ndarray], dict[str, Any]]]:
+        return [self.algorithm.export()]
+
     def state_dict(self) -> dict[str, Any]:
         algorithm = self.algorithm
         return {"algorithm": algorithm, "waiting": self._queue[0][:2], "last_sgd": algorithm.task.last_sgd._asdict()}
@@ -139,6 +146,9 @@ class Learner(Stateful):
 
     def _take_due(self) -> Arrivals:
         """A row for each whole aggregation in the queue. The rounds after the last one stay."""
+        if len(self._queue) == 2 and self._period == 1:
+            block = self._queue.pop()
+            return Arrivals(np.ascontiguousarray(block.ues, np.int64), np.ascontiguousarray(block.decoded))
         ues = np.concatenate([block.ues for block in self._queue])
         decoded = np.concatenate([block.decoded for block in self._queue])
         due, width = len(ues) - len(ues) % self._period, self._period * self._slots

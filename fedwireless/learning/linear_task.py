@@ -51,6 +51,13 @@ class CompiledTask(Task):
         self.shape, self.initial, self.num_trainable = initial.shape, initial.ravel(), initial.size
         self.cycles_per_sample = 4.0 * initial.size  # A product and a sum for each weight: once to score, once to step.
 
+    def _keep_samples(self, samples: slice) -> None:
+        distinct, rows = np.unique(self.samples.rows[samples], return_inverse=True)
+        self.x = self.x[distinct]
+        self.samples = Samples(
+            as_rows(self.x), rows, self.samples.y[samples], self.problem.shares.offsets, self.samples.loss
+        )
+
     def _train(
         self, weights: np.ndarray, ues: np.ndarray, aggregation: int, sgd: LocalSgd, correction: np.ndarray | None
     ) -> np.ndarray:

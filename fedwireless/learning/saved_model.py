@@ -16,15 +16,17 @@ from fedwireless.core.storage import read_archive, trial_file, write_archive
 from fedwireless.data import Scaler, sparse
 from fedwireless.data.encoding import Encoder
 from fedwireless.learning import scores
-from fedwireless.learning.algorithms.base import Algorithm
 from fedwireless.learning.linear_task import design_matrix
 from fedwireless.learning.models.choice import model_of
 from fedwireless.learning.models.neural import NeuralModel
+from fedwireless.learning.task import Problem
 
 
-def save_model(path: Path, algorithm: Algorithm, model: Component) -> None:
-    """Write the algorithm's present model, with all that is needed to use it on raw features."""
-    (arrays, header), problem = algorithm.export(), algorithm.task.problem
+def save_model(
+    path: Path, exported: tuple[dict[str, np.ndarray], dict[str, Any]], problem: Problem, model: Component
+) -> None:
+    """Write an ``exported`` model, with all that is needed to use it on raw features."""
+    arrays, header = exported
     data, scaler = problem.dataset, problem.scaler
     if data.coding:  # The model takes samples as the Dataset gave them.
         scaler = scaler.after_undoing(data.coding)

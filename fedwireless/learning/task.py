@@ -1,11 +1,12 @@
 """What an algorithm trains: a model, bound to the data of one trial's UEs."""
 
+import copy
 import functools
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -123,6 +124,18 @@ class Task(Fixed, ABC):
         self.key = int(problem.streams("training").integers(2**62))
         self.last_sgd = problem.sgd
         self._cache, self._is_rehearsing = ModelCache(), False
+
+    def of_cell(self, ues: range, streams: Streams) -> Self:
+        """The same model, with the same first weights and scaling, on the data of some UEs."""
+        shares, samples = self.problem.shares.of(ues)
+        task = copy.copy(self)
+        Task.__init__(task, replace(self.problem, shares=shares, streams=streams))
+        task._keep_samples(samples)
+        return task
+
+    def _keep_samples(self, samples: slice) -> None:
+        """Of a copy whose ``problem`` has only these of the held samples."""
+        raise NotImplementedError
 
     @contextmanager
     def rehearsal(self) -> Iterator[None]:

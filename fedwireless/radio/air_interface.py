@@ -12,6 +12,7 @@ from fedwireless.core.stateful import Stateful, saves
 from fedwireless.core.streams import Streams
 from fedwireless.radio.cell import Cell, RadioSettings
 from fedwireless.radio.channels.base import Channel, Links, draw_links
+from fedwireless.radio.channels.estimation import Estimate, Estimator
 from fedwireless.radio.downlinks.base import Downlink
 from fedwireless.radio.policies.grant import Grant
 from fedwireless.radio.uplinks.base import Delivery, Transmission, Uplink, checked_delivery
@@ -19,11 +20,15 @@ from fedwireless.radio.uplinks.base import Delivery, Transmission, Uplink, check
 _DRAWS_AT_ONCE = 100_000  # Small enough for the processor's cache.
 
 
-def fitted_cell(settings: RadioSettings, parts: Lineup, payload: float = 1.0, bits: float | None = None) -> Cell:
+def fitted_cell(
+    settings: RadioSettings, parts: Lineup, payload: float = 1.0, bits: float | None = None, cells: int = 1
+) -> Cell:
     """The cell as the policy, the channel and the uplink use its spectrum."""
     policy, channel = parts["policy"], parts["channel"]
-    cell = settings.cell(1 if policy.uses_whole_band else settings.N, payload, policy.everyone_transmits)
-    cell = parts["uplink"].fit_cell(channel.fit_cell(replace(cell, sharers_interfere=not channel.sinr_is_final)), bits)
+    subchannels = 1 if policy.uses_whole_band else settings.N
+    cell = settings.cell(subchannels, payload, policy.everyone_transmits, parts["uplink"].keeps_theta)
+    cell = replace(cell, sharers_interfere=not channel.sinr_is_final, training_cells=cells)
+    cell = parts["uplink"].fit_cell(channel.fit_cell(cell), bits)
     if cell.antennas > 1:
         fix = "Use channel=ppp or cell, or one antenna."
         parts.require("uplink", Need(Feature.ANTENNAS, f"receives on {cell.antennas} antennas", fix))
@@ -32,7 +37,7 @@ def fitted_cell(settings: RadioSettings, parts: Lineup, payload: float = 1.0, bi
 
 @saves(
     "channel",
-    added=("uplink", "downlink", "measured"),
+    added=("uplink", "downlink", "estimator", "measured"),
     unsaved=("_ahead", "_draws_blocks", "_deliver_block", "_has_steady_downlink"),
 )
 class AirInterface(Stateful):
@@ -53,6 +58,8 @@ class AirInterface(Stateful):
         self.uplink.attach(cell, streams("uplink"))
         self.channel.attach(cell, streams)
         self.downlink.attach(cell, self.channel, streams("downlink"))
+        error = self.channel.estimation_error()
+        self.estimator = Estimator(error, cell.antennas, streams) if error else None
         self.measured: np.ndarray | None = None
         self._draws_blocks = fast and chosen(self.channel, "draw") is not None
         self._deliver_block = chosen(self.uplink, "deliver") if fast else None
@@ -73,6 +80,8 @@ class AirInterface(Stateful):
         """The links in the next round, or in a block of ``rounds``."""
         if rounds:
             links, rise = draw_links(self.channel, rounds, self._draws_blocks), self.downlink.noise_rise
+            if self.estimator:
+                links = links._replace(estimate=self.estimator.estimate(links.signal, links.path_gain))
             return links if rise == 1 else links._replace(interference=rise * links.interference)
         links = next(self._ahead, None) or next(self.draw(1).each_round())
         if self.measured is None:
@@ -87,10 +96,12 @@ class AirInterface(Stateful):
     def send(self, grant: Grant, links: Links, ready: np.ndarray, bits: float) -> Delivery:
         """The uploads of one round or of a block. Each has ``bits``, and starts after its ``ready`` seconds."""
         ues, slots, subchannels = grant.ues, grant.ues.shape[-1], self.cell.num_subchannels
-        signal = _of(ues, links.signal) if grant.power is None else _of(ues, links.signal) * grant.power
+        signal = _as_sent(grant, links.signal)
+        estimate = links.estimate and Estimate(*(_as_sent(grant, values) for values in links.estimate))
         used = slice(slots) if slots <= subchannels else np.arange(slots) % subchannels
         band = links.interference.sum(axis=-1) if self.uplink.sums else None
-        transmission = Transmission(ues, signal, links.interference[..., used], ready, bits, grant.bandwidth, band)
+        interference = links.interference[..., used]
+        transmission = Transmission(ues, signal, interference, ready, bits, grant.bandwidth, band, estimate)
         if ues.ndim == 1:
             self.measured = links.interference.copy()
         if self._deliver_block:
@@ -104,6 +115,10 @@ class AirInterface(Stateful):
             if share is not None:
                 watts = watts * share
         return watts
+
+
+def _as_sent(grant: Grant, powers: np.ndarray) -> np.ndarray:
+    return _of(grant.ues, powers) if grant.power is None else _of(grant.ues, powers) * grant.power
 
 
 def _of(ues: np.ndarray, values: np.ndarray) -> np.ndarray:

@@ -31,6 +31,7 @@ class Cell(Fixed):
         is_lossless: Whether the channel delivers everything, whatever the uplink.
         layers: L, the UEs on each subchannel in every cell.
         antennas: M, the AP's antennas.
+        training_cells, index: How many cells train, and which of them this is.
     """
 
     num_ues: int
@@ -46,6 +47,8 @@ class Cell(Fixed):
     is_lossless: bool = False
     layers: int = 1
     antennas: int = 1
+    training_cells: int = 1
+    index: int = 0
 
     @property
     def subchannel_bandwidth(self) -> float:
@@ -103,10 +106,11 @@ class RadioSettings:
         if self.N > self.K:
             raise ConfigError(f"N={self.N} is more than K={self.K}: N must be from 1 to K. Lower N or raise K.")
 
-    def cell(self, num_subchannels: int, payload: float, everyone_transmits: bool) -> Cell:
+    def cell(self, num_subchannels: int, payload: float, everyone_transmits: bool, keeps_theta: bool) -> Cell:
         """The cell in which ``num_subchannels`` carry uploads of a fraction ``payload`` of the bits."""
         share = num_subchannels / (self.N_ref or self.N)
-        threshold = min(float(spectrum.threshold(self.theta, share, payload)), sys.float_info.max)
+        scaled = spectrum.threshold(self.theta) if keeps_theta else spectrum.threshold(self.theta, share, payload)
+        threshold = min(float(scaled), sys.float_info.max)
         return Cell(
             self.K,
             num_subchannels,

@@ -15,7 +15,7 @@ from fedwireless.core.storage import atomic_write, remove
 Table = dict[str, np.ndarray]
 
 _UE_COUNTS = ("trial", "ue", "samples", "scheduled", "decoded")
-_UE_EXTRAS = ("accuracy", "joules")  # The joules come last, and are empty where they are unknown.
+_UE_EXTRAS = ("accuracy", "cell", "joules")  # The joules come last, and are empty where they are unknown.
 _ROWS_AT_ONCE = 10_000
 
 
@@ -82,7 +82,7 @@ def read_breakdown(folder: Path, summary: Mapping[str, Any]) -> Breakdown:
         return Breakdown({}, {})
     config, trials, path = summary["config"], summary["assessed_trials"], folder / "ues.csv"
     try:
-        ues = _read_ues(path, trials["ues"] * config["K"])
+        ues = _read_ues(path, trials["ues"] * config["K"] * config.get("cells", 1))
         path = folder / "classes.csv"
         classes = _read_classes(path, summary["data"]["classes"], trials["classes"]) if trials["classes"] else {}
     except (OSError, ValueError, KeyError, TypeError, csv.Error) as error:
@@ -98,7 +98,9 @@ def _read_ues(path: Path, rows: int) -> Table:
         if [name for name in names if name not in _UE_EXTRAS] != [*_UE_COUNTS, "loss"]:
             raise ValueError("its header has changed")
         lines = (line.rstrip("\n") + "nan" if line.rstrip("\n").endswith(",") else line for line in file)
-        values = np.loadtxt(lines, [(name, int if name in _UE_COUNTS else float) for name in names], "#", ",", ndmin=1)
+        values = np.loadtxt(
+            lines, [(name, int if name in (*_UE_COUNTS, "cell") else float) for name in names], "#", ",", ndmin=1
+        )
     _check_rows(len(values), rows)
     return {name: values[name] for name in names}
 

@@ -41,7 +41,9 @@ def draw_network(result: Result, trial: int, stem: Path, formats: tuple[str, ...
     with style.figure(stem, panels, columns=min(panels, 2), size=size, formats=formats) as axes:
         _place_panels(axes[0], *size)
         for panel, name in zip(axes, names, strict=False):
-            _draw_map(panel, layout, name, ues[name]) if layout else _draw_row(panel, name, ues[name])
+            _draw_map(panel, layout, name, ues[name], result.config.get("cells", 1)) if layout else _draw_row(
+                panel, name, ues[name]
+            )
             panel.set_title(titles[name])
         if classes:
             _draw_classes(axes[-1], classes)
@@ -72,13 +74,13 @@ def _limits(name: str, values: np.ndarray) -> tuple[float, float]:
     return 0.0, values.max() or 1.0
 
 
-def _draw_map(axes: Axes, layout: Table, name: str, values: np.ndarray) -> None:
-    """Cell borders, APs, and the UEs of the cell under study."""
+def _draw_map(axes: Axes, layout: Table, name: str, values: np.ndarray, cells: int) -> None:
+    """Cell borders, APs, and the UEs of the ``cells`` that train."""
     ues, aps, size = layout["ues"], layout["aps"], _dot_size(len(values))
     if len(aps) == 1:
         reach = 1.05 * np.abs(layout["borders"]).max()
     else:
-        reach = max(1.25 * np.abs(ues).max(), 1.1 * np.hypot(*aps[5]))
+        reach = max((1.25 if cells == 1 else 1.05) * np.abs(ues).max(), 1.1 * np.hypot(*aps[5]))
     axes.add_collection(LineCollection(list(layout["borders"]), colors="0.55", linewidths=0.6))
     dots = axes.scatter(ues[:, 0], ues[:, 1], size, values, cmap=_COLOUR_MAPS[name], linewidths=0)
     dots.set(clim=_limits(name, values), rasterized=len(ues) > _MOST_VECTOR_DOTS)
@@ -87,7 +89,18 @@ def _draw_map(axes: Axes, layout: Table, name: str, values: np.ndarray) -> None:
         rings = axes.scatter(seen[:, 0], seen[:, 1], 3.5 * size, facecolors="none", edgecolors="tab:red")
         rings.set(linewidth=0.2 * np.sqrt(size), rasterized=dots.get_rasterized())
     axes.scatter([], [], 14, "0.4", linewidths=0, label="UE")
-    axes.scatter(aps[:, 0], aps[:, 1], 16, "black", marker="^", linewidths=0, label="AP")
+    training = aps if cells == 1 else aps[:cells]
+    axes.scatter(
+        training[:, 0],
+        training[:, 1],
+        16,
+        "black",
+        marker="^",
+        linewidths=0,
+        label="AP" if cells == 1 else "AP that trains",
+    )
+    if cells > 1:
+        axes.scatter(aps[cells:, 0], aps[cells:, 1], 12, "0.6", marker="^", linewidths=0, label="Other AP")
     axes.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal", xlabel="x (m)", ylabel="y (m)")
     axes.locator_params(nbins=4)
     axes.grid(False)

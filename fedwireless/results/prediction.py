@@ -8,7 +8,7 @@ from fedwireless import theory
 _PLAIN_LAYOUT = {"power_control": 0, "shadowing_db": 0}
 _RAYLEIGH = {"nakagami_m": 1}
 _STATIC = {"mobile": False}
-_PLAIN_FOR_PF = {"correlation": 0, "mobile": False}  # They move the running mean that PF divides by.
+_PLAIN_FOR_PF = {"correlation": 0, "mobile": False, "csi_error": 0}  # They move the ratio that PF ranks by.
 
 
 def covers_own_layouts(config: Mapping[str, Any]) -> bool:
@@ -26,6 +26,8 @@ def predicted(config: Mapping[str, Any], payload: float, own_layouts: float | No
     if reason := _obstacle(config, _RAYLEIGH | _PLAIN_LAYOUT):
         return own | {"declined": reason}
     settings = {key: config[key] for key in ("theta", "K", "N", "alpha", "density", "noise", "N_ref")}
+    if config["uplink"]["fixed"] == "threshold":  # The payload under which the spectrum rule leaves theta as it is.
+        payload = (config["N_ref"] or config["N"]) / (1 if config["policy"]["name"] == "one_shot" else config["N"])
     return own | {
         family: float(theory.decoding_rate(config["policy"]["name"], family=family, payload=payload, **settings))
         for family in theory.FAMILIES
@@ -58,6 +60,8 @@ def _obstacle(config: Mapping[str, Any], assumed: Mapping[str, Any]) -> str | No
             return f"there is no formula for {group}={config[group]['name']}"
     if config["downlink"]["name"] not in ("ideal", "constant"):
         return f"there is no formula for downlink={config['downlink']['name']}"
+    if config["cells"] > 1:
+        return f"the formulas are for one cell that trains, not cells={config['cells']}"
     if policy["name"] not in theory.POLICIES:
         return f"there is no formula for policy={policy['name']}"
     if policy["name"] == "pf" and policy.get("memory") is not None:

@@ -127,6 +127,7 @@ def headline(result: Result) -> str:
     rules = [f"{uplink['name']} uplink"] if uplink["name"] != DEFAULT_CHOICES["uplink"] else []
     if "_target_" in uplink or "theta" not in resolve("uplink", uplink).create().idle_keys():
         rules.append(f"theta={config['theta']:g} dB")
+    rules += [f"{config['cells']} cells"] if config.get("cells", 1) > 1 else []
     rules += ["buffered"] * ("staleness" in result.metrics)
     radio = ", ".join([f"K={config['K']}", f"N={config['N']}", *rules])
     return f"{name}{choices} on {result.summary['data']['source']}, {radio}"

@@ -60,7 +60,8 @@ def _objective(group: Group) -> dict[str, Any]:
     """What defines P(w). Seeds and partitions only draw other samples from the same data."""
     settings = group.settings
     terms = _chosen(group, *_DATA, "data.scale", "model", "regress", "xi")
-    terms["samples held"] = settings["data.samples_per_ue"] and settings["data.samples_per_ue"] * settings["K"]
+    num_ues = settings["K"] * (settings["cells"] if settings["cloud.period"] else 1)
+    terms["samples held"] = settings["data.samples_per_ue"] and settings["data.samples_per_ue"] * num_ues
     if settings["xi"]:
         terms |= _chosen(group, "regulariser")
     if group.has_dual_head:

@@ -27,10 +27,9 @@ class Assessor:
 
     def add(self, trial: Trial) -> None:
         """Take a trial that has ended."""
-        algorithm, ledger = trial.algorithm, trial.ledger
-        sizes, problem = algorithm.task.sizes, algorithm.task.problem
+        ledger, sizes, problem = trial.ledger, trial.task.sizes, trial.task.problem
         with np.errstate(over="ignore", invalid="ignore"):
-            losses, held_classes, test_classes = algorithm.final_assessment()
+            losses, held_classes, test_classes = zip(*trial.learner.assessments(), strict=True)
 
         def mean_for_each_ue(values: np.ndarray) -> np.ndarray:
             return np.add.reduceat(values.astype(float), problem.shares.offsets[:-1]) / sizes
@@ -41,11 +40,14 @@ class Assessor:
             "samples": sizes.astype(int),
             "scheduled": ledger.times_scheduled.astype(int),
             "decoded": ledger.times_decoded.astype(int),
-            "loss": mean_for_each_ue(losses),
+            "loss": mean_for_each_ue(np.concatenate(losses)),
         }
-        if held_classes is not None and test_classes is not None:
-            ues["accuracy"] = mean_for_each_ue(held_classes == problem.dataset.y_train[problem.shares.indices])
-            self._add_classes(trial, test_classes)
+        if held_classes[0] is not None and test_classes[0] is not None:
+            labels = problem.dataset.y_train[problem.shares.indices]
+            ues["accuracy"] = mean_for_each_ue(np.concatenate(held_classes) == labels)
+            self._add_classes(trial, np.array(test_classes))
+        if trial.config.settings.cells > 1:
+            ues["cell"] = ues["ue"] // trial.config.settings.K
         ues["joules"] = ledger.joules_of_each
         self._seconds[trial.index] = ledger.report_seconds, ledger.seconds
         if trial.ending and trial.round < trial.config.settings.rounds:
@@ -56,9 +58,10 @@ class Assessor:
             self._note(f"ues.csv has only the first {most_trials:,} trials, as its limit is {MAX_UE_ROWS:,} rows.")
 
     def _add_classes(self, trial: Trial, predicted: np.ndarray) -> None:
-        data = trial.algorithm.task.problem.dataset
+        """``predicted`` has a row for each model. A class gets its mean accuracy over them."""
+        data = trial.task.problem.dataset
         names, is_right = np.array([str(name) for name in data.classes or ()]), predicted == data.y_test
-        counts, hits = (np.bincount(labels, minlength=len(names)) for labels in (data.y_test, data.y_test[is_right]))
+        counts, hits = (np.bincount(data.y_test, weights, len(names)) for weights in (None, is_right.mean(axis=0)))
         self._classes[trial.index] = {
             "trial": np.full(len(names), trial.index),
             "class": names,

@@ -3,6 +3,9 @@
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import cast
+
+import numpy as np
 
 from fedwireless.core import state
 from fedwireless.core.errors import StorageError
@@ -62,10 +65,13 @@ def restore(folder: Path, trial: Trial) -> None:
 
 def write_outputs(folder: Path, trial: Trial) -> None:
     """The model, the layout and, on request, the masks of a trial that has ended."""
-    config, radio, ledger = trial.config, trial.engine.radio, trial.ledger
-    save_model(trial_file(folder, trial.index, "model"), trial.algorithm, config.model)
-    if isinstance(radio.channel, PlacedChannel) and not radio.channel.mobile:
-        arrays = radio.channel.network()
+    config, ledger, channel = trial.config, trial.ledger, trial.first_cell.radio.channel
+    for cell, exported in enumerate(trial.learner.exports()):
+        name = f"model_of_cell_{cell}" if cell else "model"
+        save_model(trial_file(folder, trial.index, name), exported, trial.task.problem, config.model)
+    if isinstance(channel, PlacedChannel) and not channel.mobile:
+        maps = [cast(PlacedChannel, cell.radio.channel).network() for cell in trial.engine.cells]
+        arrays = maps[0] | {"ues": np.concatenate([own["ues"] for own in maps])}
         counts = {"times_scheduled": ledger.times_scheduled, "times_decoded": ledger.times_decoded}
         write_archive(trial_file(folder, trial.index, "network"), arrays | counts, {"rounds": ledger.round})
     if trial.timeline and len(trial.timeline.rounds):

@@ -41,7 +41,7 @@ def workers_for(trial: Trial, threads: int) -> int:
 def _kept_bytes(trial: Trial) -> int:
     task = trial.algorithm.task
     assert isinstance(task, CompiledTask)
-    owners = (trial.algorithm, task, trial.engine.radio.channel)
+    owners = (trial.algorithm, task, trial.first_cell.radio.channel)
     values: list[Any] = [*task.samples[1:], *(value for owner in owners for value in vars(owner).values())]
     layout = 8 * NUM_NEIGHBOURS * trial.config.settings.K
     values += [value.data for value in values if issparse(value)] * 2  # The second counts their indices.

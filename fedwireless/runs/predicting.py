@@ -20,7 +20,7 @@ class Predictor:
         self._rates: dict[int, float] = {}
 
     def add(self, trial: Trial) -> None:
-        channel, cell = trial.engine.radio.channel, trial.engine.cell
+        channel, cell = trial.first_cell.radio.channel, trial.first_cell.cell
         if not (self._has_formula and isinstance(channel, PoissonNetwork)):
             return
         gains = channel.layout.gains[None]

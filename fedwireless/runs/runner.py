@@ -127,11 +127,13 @@ class Run:
                     remove(self.folder / "summary.json")  # A refused run leaves the folder free.
                 raise
             theta = self.config.settings.theta
-            self.summary["data"]["shared_fraction"] = first.algorithm.task.problem.shares.shared_fraction
+            self.summary["data"]["shared_fraction"] = first.task.problem.shares.shared_fraction
             self.summary["payload"] = first.algorithm.payload
-            self.summary["link"] = summaries.of_link(first.engine.radio.uplink, first.learner.workload(0).bits, theta)
-            self.summary["clients_trained"] = first.algorithm.task.way
-            self.summary["notes"] += [*first.algorithm.task.notes, *summaries.sharing_notes(self.summary)]
+            self.summary["link"] = summaries.of_link(
+                first.first_cell.radio.uplink, first.first_cell.learner.workload(0).bits, theta
+            )
+            self.summary["clients_trained"] = first.task.way
+            self.summary["notes"] += [*first.task.notes, *summaries.sharing_notes(self.summary)]
             self.summary["notes"] += provenance.version_notes(self.summary) + provenance.code_notes(self.summary)
             return self._train(first, stack.enter_context(deferred_signals()))
 

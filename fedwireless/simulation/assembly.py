@@ -1,4 +1,4 @@
-"""Builds the learning side of a trial from its parts."""
+"""Builds a trial from its parts."""
 
 from fedwireless.core.errors import PluginError
 from fedwireless.core.needs import Lineup
@@ -8,8 +8,12 @@ from fedwireless.learning.algorithms.base import Algorithm, Protocol
 from fedwireless.learning.algorithms.dual import DualAlgorithm
 from fedwireless.learning.learner import Learner
 from fedwireless.learning.models.neural import NeuralModel
-from fedwireless.learning.task import Problem
+from fedwireless.learning.task import Problem, Task
 from fedwireless.radio.air_interface import fitted_cell
+from fedwireless.simulation.cloud import SeparateCells, SharingCells
+from fedwireless.simulation.config import Config
+from fedwireless.simulation.engine import Engine
+from fedwireless.simulation.network import Network
 from fedwireless.simulation.settings import Settings
 
 
@@ -18,7 +22,7 @@ def check_inputs(settings: Settings, parts: Lineup) -> tuple[dict[str, str | Non
     channel, availability = parts["channel"], parts["availability"]
     checksums = {
         "channel_checksum": channel.check(fitted_cell(settings, parts), settings.rounds),
-        "availability_checksum": availability.check(settings.K),
+        "availability_checksum": availability.check(settings.cells * settings.K),
     }
     return checksums, [*channel.input_notes(), *availability.input_notes()]
 
@@ -35,11 +39,12 @@ def problem_of(
 ) -> Problem:
     """It shares the data out among the UEs."""
     source, partition = parts["data"], parts["partition"]
-    shares = partition.split(dataset, settings.K, source.samples_per_ue, streams("data"))
-    if not (isinstance(shares, Shares) and shares.fit(settings.K, len(dataset.y_train))):
+    num_ues = settings.cells * settings.K
+    shares = partition.split(dataset, num_ues, source.samples_per_ue, streams("data"))
+    if not (isinstance(shares, Shares) and shares.fit(num_ues, len(dataset.y_train))):
         raise PluginError(
             f"Partition {type(partition).__name__} must return Shares.from_sizes(rows, sizes), with sizes of shape "
-            f"({settings.K},) that are positive and add up to the rows, and rows from 0 to {len(dataset.y_train) - 1}."
+            f"({num_ues},) that are positive and add up to the rows, and rows from 0 to {len(dataset.y_train) - 1}."
         )
     return Problem(
         dataset=dataset,
@@ -56,7 +61,7 @@ def problem_of(
     )
 
 
-def learner_of(settings: Settings, parts: Lineup, problem: Problem, fast: bool) -> Learner:
+def learner_of(settings: Settings, parts: Lineup, task: Task, fast: bool) -> Learner:
     algorithm: Algorithm = parts["algorithm"]
     if isinstance(parts["model"], NeuralModel) and isinstance(algorithm, DualAlgorithm):
         from fedwireless.learning.neural.dual_head import DualHead
@@ -64,5 +69,24 @@ def learner_of(settings: Settings, parts: Lineup, problem: Problem, fast: bool) 
         algorithm = DualHead(algorithm)
     period = parts["policy"].rounds_per_aggregation
     protocol = Protocol(fitted_cell(settings, parts).slots * period, period, is_summed=parts["uplink"].sums)
-    algorithm.attach(parts["model"].task(problem), protocol, parts["compression"], problem.streams)
+    algorithm.attach(task, protocol, parts["compression"], task.problem.streams)
     return parts["aggregation"].learner(algorithm, fast)
+
+
+def assembled(
+    config: Config, parts: Lineup, task: Task, fast: bool
+) -> tuple[Engine | Network, Learner | SeparateCells]:
+    """What plays the rounds of ``task``, and what learns from them. ``parts`` are those of the first cell."""
+    settings, streams = config.settings, task.problem.streams
+    if settings.cells == 1:
+        learner = learner_of(settings, parts, task, fast)
+        return Engine(settings, parts, learner, streams, fast), learner
+    engines, learners = [], []
+    for cell in range(settings.cells):
+        own_parts, own_streams = config.lineup(cell) if cell else parts, streams.of_cell(cell)
+        own_task = task.of_cell(range(cell * settings.K, (cell + 1) * settings.K), own_streams)
+        learners.append(learner_of(settings, own_parts, own_task, fast))
+        engines.append(Engine(settings, own_parts, learners[-1], own_streams, fast, settings.cells))
+    cloud = parts["cloud"]
+    cells = SharingCells(learners, task, cloud.period, cloud.seconds) if cloud.period else SeparateCells(learners, task)
+    return Network(engines, cells, streams("subchannels")), cells

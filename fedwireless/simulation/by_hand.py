@@ -57,6 +57,11 @@ class Simulation:
             if key in keys:
                 raise ConfigError(f"A Simulation takes no {key}=. Use fedwireless.run, or leave it out.")
         self._config = config = configure(keys)
+        if config.settings.cells > 1:
+            raise ConfigError(
+                f"A Simulation steps one cell, and under cells={config.settings.cells} all must schedule before any "
+                "sends. Write a policy, and use fedwireless.run."
+            )
         self.config = config.as_dict()
         for note in (*config.notes, *_idle_notes(keys)):
             warnings.warn(note, stacklevel=2)
@@ -84,7 +89,7 @@ class Simulation:
                 f"The trial has ended in round {self.round}, as {self._trial.ending}. Loop while not simulation.done, "
                 "or start another with reset(trial)."
             )
-        self._view = self._trial.engine.observe()
+        self._view = self._trial.first_cell.observe()
         return self._view
 
     def act(self, choice: ArrayLike | Grant | None = None) -> Outcome:
@@ -94,7 +99,7 @@ class Simulation:
         """
         if self._view is None:
             raise OrderError("No round is open. Call observe() before each act().")
-        engine = self._trial.engine
+        engine = self._trial.first_cell
         grant = engine.select(self._view) if choice is None else engine.checked(choice, "act() was given")
         played = engine.act(grant)
         before, self._costs = self._costs, engine.ledger.costs
@@ -117,17 +122,17 @@ class Simulation:
     @property
     def clients(self) -> Clients:
         """What a policy has as ``self.clients``. The next :meth:`act` pays for any report."""
-        return self._trial.engine.clients
+        return self._trial.first_cell.clients
 
     @property
     def cell(self) -> Cell:
         """What a policy has as ``self.cell``."""
-        return self._trial.engine.cell
+        return self._trial.first_cell.cell
 
     @property
     def policy(self) -> Policy:
         """This trial's instance of the configured policy."""
-        return self._trial.engine.policy
+        return self._trial.first_cell.policy
 
     @property
     def round(self) -> int:

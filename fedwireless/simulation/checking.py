@@ -19,6 +19,7 @@ from fedwireless.learning.compression.base import Compression
 from fedwireless.learning.models.base import Model
 from fedwireless.simulation.aggregations.base import Aggregation
 from fedwireless.simulation.assembly import load_data
+from fedwireless.simulation.cloud import Cloud
 from fedwireless.simulation.config import BASES, Config, configure
 from fedwireless.simulation.trial import Trial
 
@@ -61,7 +62,7 @@ def _identified(plug_in: Any) -> tuple[str, str]:
     found = found.func if isinstance(found, functools.partial) else found
     name = getattr(found, "__name__", type(found).__name__)
     if isinstance(found, type):
-        for group, base in (BASES | {"model": Model, "aggregation": Aggregation}).items():
+        for group, base in (BASES | {"model": Model, "aggregation": Aggregation, "cloud": Cloud}).items():
             if issubclass(found, base):
                 return group, name
         if hasattr(found, "__getitem__") and not hasattr(found, "forward"):
@@ -137,7 +138,7 @@ def _first_difference(first: Trial, second: Trial) -> int:
 
 def _shared_generator(config: Config, data: tuple[Dataset, Scaler], group: str) -> str | None:
     """The attribute that holds a generator with a seed of the plug-in's own."""
-    ours, theirs = (vars(Trial(config, *data, index).engine.parts[group]) for index in (0, 1))
+    ours, theirs = (vars(Trial(config, *data, index).first_cell.parts[group]) for index in (0, 1))
     for name, value in ours.items():
         if isinstance(value, _GENERATORS) and value.random() == theirs[name].random():
             return name

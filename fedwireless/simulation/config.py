@@ -6,10 +6,10 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from fedwireless.core.components import GROUPS, Component, choice_in, flat, nested, resolve
+from fedwireless.core.components import GROUPS, Component, choice_in, choices, flat, nested, resolve
 from fedwireless.core.errors import ConfigError, UnusedOption
-from fedwireless.core.needs import Lineup
-from fedwireless.core.options import build, options_of, unknown
+from fedwireless.core.needs import Feature, Lineup, Need
+from fedwireless.core.options import build, checked, options_of, unknown
 from fedwireless.data import File, Mnist, Partition, Source
 from fedwireless.data.sources.choice import resolve_data
 from fedwireless.devices.availability.base import Availability
@@ -48,12 +48,13 @@ BASES: dict[str, type] = {
     "partition": Partition,
     "stop": Stop,
 }
-"""The class that a plug-in of each group derives from. A model is a torch module, and aggregation takes no plug-in."""
+"""The class that a plug-in of each group derives from. A model is a torch module, and two groups take no plug-in."""
 
 MAX_SAMPLES = 20_000_000
 _BY_MODEL = ("algorithm", "data")  # Their defaults depend on the model.
 _ADDED_SINCE_RELEASE = {
     "bandwidth",
+    "cells",
     "power_dbm",
     "regress",
     "precision",
@@ -79,6 +80,7 @@ class Config:
     regulariser: Component
     data: Component
     partition: Component
+    cloud: Component
     stop: Component
     notes: tuple[str, ...] = ()
     """What the user should know about the settings, such as a key that has no effect."""
@@ -90,9 +92,14 @@ class Config:
     def create_model(self) -> Model:
         return model_of(self.model, self.settings.regress)
 
-    def lineup(self) -> Lineup:
-        """New parts, for one trial."""
-        return Lineup({group: getattr(self, group) for group in GROUPS}, model=self.create_model())
+    def lineup(self, cell: int = 0) -> Lineup:
+        """New parts, for one cell of one trial. A list for the UEs of all cells gives it its own."""
+        chosen, num_ues = {group: getattr(self, group) for group in GROUPS}, self.settings.K
+        for group, choice in chosen.items():
+            lists = {name: values for name, values in choice.lists_for_each_ue().items() if len(values) > num_ues}
+            own = {name: values[cell * num_ues : (cell + 1) * num_ues] for name, values in lists.items()}
+            chosen[group] = replace(choice, options=choice.options | own)
+        return Lineup(chosen, model=self.create_model())
 
     def code_checksums(self) -> dict[str, str]:
         """One for each group that has a plug-in."""
@@ -110,8 +117,8 @@ def configure(settings: Mapping[str, Any]) -> Config:
     model_choice = resolve("model", groups["model"])
     model = model_of(model_choice)
     chosen = {group: resolve(group, groups[group], base) for group, base in BASES.items() if group not in _BY_MODEL}
-    chosen["aggregation"] = _aggregation(groups["aggregation"])
-    averager = _needs_fedavg(chosen)
+    chosen |= {group: _built_in(group, groups[group]) for group in ("aggregation", "cloud")}
+    averager = _needs_fedavg(chosen, checked(Settings, values)["cells"])
     algorithm = _algorithm(groups["algorithm"], model, model_choice.name, "fedavg" if averager else model.algorithm)
     is_dual = algorithm.derives_from(DualAlgorithm)
     defaults = {"xi": model.head_xi if is_dual and isinstance(model, NeuralModel) else model.xi, "trials": model.trials}
@@ -128,7 +135,9 @@ def configure(settings: Mapping[str, Any]) -> Config:
             _check_builds(group, getattr(config, group))
     parts = config.lineup()
     parts.check()
-    fitted_cell(config.settings, parts)  # An uplink may refuse the cell.
+    if config.settings.cells > 1:
+        _check_cells(config, parts)
+    fitted_cell(config.settings, parts, cells=config.settings.cells)  # A part may refuse the cell.
     _check_settings(config, model, is_dual)
     if config.settings.regress:
         _check_regression(config)
@@ -138,20 +147,22 @@ def configure(settings: Mapping[str, Any]) -> Config:
     return replace(config, notes=tuple(notes))
 
 
-def _aggregation(given: dict[str, Any]) -> Component:
-    component = resolve("aggregation", given)
+def _built_in(group: str, given: dict[str, Any]) -> Component:
+    component = resolve(group, given)
     if component.target:
         raise ConfigError(
-            f"aggregation={component.name} is not allowed: it takes no plug-in. Use sync or buffered, and put a rule "
-            "of your own into an algorithm's combine_updates."
+            f"{group}={component.name} is not allowed: it takes no plug-in. Use {' or '.join(choices(group))}, and put "
+            "a rule of your own into an algorithm's combine_updates."
         )
     return component
 
 
-def _needs_fedavg(chosen: Mapping[str, Component]) -> str | None:
+def _needs_fedavg(chosen: Mapping[str, Component], cells: int) -> str | None:
     """The setting that rules out the dual algorithms as a default."""
     if getattr(chosen["uplink"].factory, "sums", False):
         return f"uplink={chosen['uplink'].name}"
+    if cells > 1 and chosen["cloud"].options["period"]:
+        return f"cells={cells}"
     return "aggregation=buffered" if chosen["aggregation"].derives_from(Buffered) else None
 
 
@@ -163,6 +174,8 @@ def _idle_notes(config: Config, parts: Lineup, given: Mapping[str, Any]) -> Iter
     is_resolved = options_of(Settings).keys() - _ADDED_SINCE_RELEASE <= given.keys()
     fields = dict(options_of(Settings))
     idle: dict[str, str] = {}
+    if config.settings.cells == 1:
+        idle |= dict.fromkeys(("cloud.period", "cloud.seconds"), "with cells=1. Set cells above 1.")
     if config.model.derives_from(LinearRegression):
         idle["regress"] = "on model=linreg, which always regresses."
     if config.settings.regress and config.model.derives_from(Mlp):
@@ -213,20 +226,36 @@ def _check_builds(group: str, component: Component) -> None:
         raise ConfigError(f"Cannot build {group}={component.name}: {error}. Give it as {group}.NAME=VALUE.") from None
 
 
+def _check_cells(config: Config, parts: Lineup) -> None:
+    cells, period = f"cells={config.settings.cells}", config.cloud.options["period"]
+    parts.require(cells, Need(Feature.NEIGHBOURS, "has the cells interfere", "Use channel=ppp or ideal."))
+    parts.require(cells, Need(Feature.SYNCHRONY, "has all cells schedule at one time", "Use aggregation=sync."))
+    reason = "needs each UE's power before anyone sends, which over the air follows the interference"
+    parts.require(cells, Need(Feature.SINGLE_UPDATES, reason, "Use a digital uplink."))
+    if period:
+        fix = "Use algorithm=fedavg, or cloud.period=null."
+        parts.require(cells, Need(Feature.AVERAGING, "has a cloud average the models", fix))
+        if period % (rounds := parts["policy"].rounds_per_aggregation):
+            raise ConfigError(
+                f"policy={config.policy.name} collects uploads on one model for {rounds} rounds, and cloud.period="
+                f"{period} would change it in between. Set cloud.period to a multiple of {rounds}."
+            )
+
+
 def _check_settings(config: Config, model: Model, is_dual: bool) -> None:
     settings, algorithm, regulariser = config.settings, config.algorithm.name, config.regulariser.name
-    samples = config.data.options.get("samples_per_ue") or 1
-    if settings.K * samples > MAX_SAMPLES:
+    samples, num_ues = config.data.options.get("samples_per_ue") or 1, settings.cells * settings.K
+    if num_ues * samples > MAX_SAMPLES:
         raise ConfigError(
-            f"K={settings.K} UEs with data.samples_per_ue={samples} hold {settings.K * samples:,} samples, and "
+            f"K·cells={num_ues} UEs with data.samples_per_ue={samples} hold {num_ues * samples:,} samples, and "
             f"the limit is {MAX_SAMPLES:,}. Lower one of them."
         )
     for group in GROUPS:
         for name, values in getattr(config, group).lists_for_each_ue().items():
-            if len(values) != settings.K:
+            if len(values) not in (settings.K, settings.cells * settings.K):
                 raise ConfigError(
                     f"{group}.{name} lists {len(values):,} values, and K={settings.K}. Give one number, or one for "
-                    "each UE."
+                    f"each UE{' of a cell or of all cells' * (settings.cells > 1)}."
                 )
     if config.stop.options.get("accuracy") and config.create_model().metric != "accuracy":
         raise ConfigError(f"stop.accuracy needs a classifier, and model={config.model.name} is none here. Remove it.")

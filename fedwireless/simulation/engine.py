@@ -1,6 +1,7 @@
 """The round. Every way to drive a simulation goes through :meth:`Engine.observe` and :meth:`Engine.act`."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,6 +32,7 @@ class Played(NamedTuple):
 
     Attributes:
         clock: The seconds at which the bill begins, after any waiting.
+        neighbours: The same round in any other cells that train.
     """
 
     links: Links
@@ -40,6 +42,7 @@ class Played(NamedTuple):
     receipt: Receipt
     clock: float
     bill: Bill
+    neighbours: tuple[Any, ...] = ()
 
     @property
     def rounds(self) -> int:
@@ -58,18 +61,25 @@ class Engine(Stateful):
         notes: What the user should know of how the policy met the devices.
 
     Args:
+        streams: Their ``cell`` says which of the ``cells`` that train it is.
         fast: If false, no fast path is taken.
     """
 
     def __init__(
-        self, settings: RadioSettings, parts: Lineup, learner: Learning, streams: Streams, fast: bool = True
+        self,
+        settings: RadioSettings,
+        parts: Lineup,
+        learner: Learning,
+        streams: Streams,
+        fast: bool = True,
+        cells: int = 1,
     ) -> None:
         workload = learner.workload(0)
         self.parts, self.learner = parts, learner
         self.notes: list[str] = []
-        self.cell = fitted_cell(settings, parts, learner.payload, workload.bits)
+        self.cell = replace(fitted_cell(settings, parts, learner.payload, workload.bits, cells), index=streams.cell)
         self.radio = AirInterface(self.cell, parts, streams, fast)
-        self.fleet = Fleet(range(settings.K), parts, streams)
+        self.fleet = Fleet(range(streams.cell * settings.K, (streams.cell + 1) * settings.K), parts, streams)
         self.ledger = self.fleet.ledger
         self.policy: Policy = parts["policy"]
         is_regular = parts.offers(Feature.SYNCHRONY) and parts.offers(Feature.EVERY_UE)
@@ -85,24 +95,33 @@ class Engine(Stateful):
 
     def observe(self, rounds: int | None = None) -> View:
         """Open the next round, or a block of ``rounds``: broadcast, see who is available, and say what the AP knows."""
+        self.aggregation.wait_for_someone()
+        return self.open_round(rounds)
+
+    def open_round(self, rounds: int | None = None) -> View:
+        """:meth:`observe` without the wait, which several cells do together."""
         effort = self.fleet.processors.effort(self.learner.workload(self.ledger.round))
         self._links = links = self.radio.draw(rounds)
-        self.aggregation.wait_for_someone()
         self._opening = opening = self.aggregation.open_round(effort)
         self.clients.expect(opening)
-        return View(self.ledger.round, links.signal.copy(), links.path_gain, opening.available.copy())
+        return View(self.ledger.round, links.known_signal.copy(), links.path_gain, opening.available.copy())
 
-    def act(self, grant: Grant) -> Played:
-        """Carry out a checked ``grant``: compute, send, aggregate, charge the ledger and move the clock."""
+    def act(self, grant: Grant, interference: np.ndarray | None = None) -> Played:
+        """Carry out a checked ``grant``: compute, send, aggregate, charge the ledger and move the clock.
+
+        Args:
+            interference: That of any other cells that train, on each subchannel.
+        """
         links, opening, ues, reports = self._links, self._opening, grant.ues, self.clients.take_reports()
+        if interference is not None:
+            links = Links(links.signal, links.interference + interference, *links[2:])
         ready = opening.effort.ready(ues, reports, grant.speed)
         delivery = self.radio.send(grant, links, ready, opening.effort.workload.bits)
         if ues.ndim == 1:  # A policy that schedules blocks needs no feedback.
             self._tell_policy(ues, ues[delivery.decoded], links.interference)
 
-        receipt = self.learner.learn(
-            Arrivals(ues, delivery.decoded, grant.probability, delivery.air), self.ledger.round
-        )
+        arrivals = Arrivals(ues, delivery.decoded, grant.probability, delivery.air, grant.normalise)
+        receipt = self.learner.learn(arrivals, self.ledger.round)
 
         watts = self.radio.watts(grant, links, receipt.power)
         sending = Sending(ues, delivery.airtime, watts, delivery.sent, self.radio.uplink.deadline, grant.speed)
@@ -142,6 +161,10 @@ class Engine(Stateful):
             yield self.act(self.select(self.observe()))
             if self.is_stranded:
                 return
+
+    @property
+    def cells(self) -> list["Engine"]:
+        return [self]
 
     @property
     def is_stranded(self) -> bool:

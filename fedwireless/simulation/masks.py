@@ -1,12 +1,15 @@
 """A table of every UE in every round."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from fedwireless.core.errors import ConfigError
 from fedwireless.radio.uplinks.base import power_ratio
 from fedwireless.simulation.engine import Engine, Played
+
+if TYPE_CHECKING:
+    from fedwireless.simulation.network import Network
 
 MAX_MASK_ENTRIES = 200_000_000
 
@@ -25,16 +28,18 @@ class Masks(NamedTuple):
     sinr_db: np.ndarray
 
 
-def play_masks(engine: Engine, rounds: int) -> Masks:
-    """Play the next ``rounds`` rounds, and give their masks."""
-    check_mask_size(rounds, engine.cell.num_ues)
-    shape, done = (rounds, engine.cell.num_ues), 0
+def play_masks(engine: "Engine | Network", rounds: int) -> Masks:
+    """Play the next ``rounds`` rounds, and give their masks. Any further cells follow the first."""
+    first, done = engine.cells[0], 0
+    shape = (rounds, len(engine.cells), first.cell.num_ues)
+    check_mask_size(rounds, shape[1] * shape[2])
     masks = Masks(np.zeros(shape, bool), np.zeros(shape, bool), np.empty(shape))
     while done < rounds:
-        for played in engine.play(min(engine.radio.largest_block, rounds - done)):
-            _fill(Masks(*(mask[done : done + played.rounds] for mask in masks)), played)
+        for played in engine.play(min(first.radio.largest_block, rounds - done)):
+            for cell, own in enumerate((played, *played.neighbours)):
+                _fill(Masks(*(mask[done : done + played.rounds, cell] for mask in masks)), own)
             done += played.rounds
-    return masks
+    return Masks(*(mask.reshape(rounds, shape[1] * shape[2]) for mask in masks))
 
 
 def _fill(masks: Masks, played: Played) -> None:

@@ -34,7 +34,8 @@ def recover_costs(trial: Trial) -> None:
 def _twin(trial: Trial) -> Trial:
     twin = trial.twin()
     if twin.engine.plays_blocks:
-        twin.engine.learner = NoLearning(twin.learner.workload(0), twin.learner.payload)
+        cell = twin.first_cell
+        cell.learner = NoLearning(cell.learner.workload(0), cell.learner.payload)
     return twin
 
 

@@ -7,10 +7,11 @@ from typing import Literal
 from fedwireless.core.defaults import DEFAULTS
 from fedwireless.core.errors import ConfigError
 from fedwireless.core.options import option
-from fedwireless.radio.cell import RadioSettings
+from fedwireless.radio.cell import MAX_UES, RadioSettings
 from fedwireless.simulation.masks import check_mask_size
 
 MAX_ROWS = 2_000_000
+MAX_CELLS = 19  # Further out, too much of an AP's interference would be the mean of cells that are not simulated.
 
 HOW_TO_RUN = ("threads", "checkpoint_seconds", "plot", "save_masks", "tensorboard", "data.root", "data.download")
 EXECUTION = (
@@ -34,6 +35,9 @@ def available_cores() -> int:
 class Settings(RadioSettings):
     """Defaults of None depend on the model; :func:`fedwireless.simulation.config.configure` fills them in."""
 
+    cells: int = option(
+        DEFAULTS["cells"], "The APs nearest the origin that train, each with K UEs.", at_least=1, at_most=MAX_CELLS
+    )
     regress: bool = option(
         DEFAULTS["regress"], "Make a neural model predict the label's value, with one output and the metric mse."
     )
@@ -74,6 +78,8 @@ class Settings(RadioSettings):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if self.cells * self.K > MAX_UES:
+            raise ConfigError(f"cells={self.cells} of K={self.K} pass the limit of {MAX_UES:,} UEs. Lower one of them.")
         rows = (self.trials or 1) * (self.rounds // self.eval_every + 2)
         if rows > MAX_ROWS:
             raise ConfigError(
@@ -81,4 +87,4 @@ class Settings(RadioSettings):
                 f"rows of metrics, and the limit is {MAX_ROWS:,}. Raise eval_every."
             )
         if self.save_masks:
-            check_mask_size(self.rounds, self.K)
+            check_mask_size(self.rounds, self.cells * self.K)

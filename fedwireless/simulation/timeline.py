@@ -22,7 +22,7 @@ class Activity(IntEnum):
 
 @saves("spans", "rounds", "charges")
 class Timeline(Stateful):
-    """It watches the first 2,000 UEs.
+    """It watches the first 2,000 UEs of the first cell.
 
     Attributes:
         spans: Rows of a UE, its activity, and the seconds at which that starts and ends.
@@ -46,6 +46,7 @@ class Timeline(Stateful):
             spans = np.vstack([np.column_stack(np.broadcast_arrays(*span)) for span in self._spans(played, row, start)])
             is_shown = (spans[:, 0] < _MOST_UES) & (spans[:, 3] > spans[:, 2])
             self.spans = np.vstack([self.spans, spans[is_shown]])
+            end = end if played.grant.ues.ndim == 2 else fleet.now  # It may have waited for other cells.
             self.rounds = np.vstack([self.rounds, [end, played.receipt.has_stepped]])
             self.charges = np.vstack([self.charges, fleet.battery.charge[:_MOST_UES]])
             start = end

@@ -11,7 +11,9 @@ from fedwireless.core.streams import Streams
 from fedwireless.data import Dataset, Scaler
 from fedwireless.devices.ledger import Ledger
 from fedwireless.learning.algorithms.base import Algorithm
-from fedwireless.simulation.assembly import learner_of, problem_of
+from fedwireless.learning.learner import Learner
+from fedwireless.learning.task import Task
+from fedwireless.simulation.assembly import assembled, problem_of
 from fedwireless.simulation.config import Config
 from fedwireless.simulation.engine import Engine, Played
 from fedwireless.simulation.rows import Row, block_rows, present_row
@@ -27,6 +29,7 @@ class Trial(Stateful):
     """One layout, one split of the data and one model.
 
     Attributes:
+        task: The model on the data of all UEs.
         rows: The metrics so far.
         timeline: The first rounds, for the first trial.
 
@@ -40,9 +43,9 @@ class Trial(Stateful):
         settings, parts = config.settings, config.lineup()
         streams = Streams(settings.seed, index)
         problem = problem_of(settings, parts, dataset, scaler, streams, threads)
-        self.learner = learner_of(settings, parts, problem, fast)
-        self.engine = Engine(settings, parts, self.learner, streams, fast)
-        self.timeline = Timeline(self.engine.fleet) if index == 0 else None
+        self.task: Task = parts["model"].task(problem)
+        self.engine, self.learner = assembled(config, parts, self.task, fast)
+        self.timeline = Timeline(self.first_cell.fleet) if index == 0 else None
         self.stop: Stop = parts["stop"]
         self.config, self.index = config, index
         self.rows: list[Row] = []
@@ -52,13 +55,17 @@ class Trial(Stateful):
         return self.learner.algorithm
 
     @property
+    def first_cell(self) -> Engine:
+        return self.engine.cells[0]
+
+    @property
     def ledger(self) -> Ledger:
         return self.engine.ledger
 
     @property
     def round(self) -> int:
         """The rounds so far."""
-        return self.engine.ledger.round
+        return self.first_cell.ledger.round
 
     def row(self) -> Row:
         """That of the present state."""
@@ -78,17 +85,17 @@ class Trial(Stateful):
     def play_until(self, round: int) -> None:
         """Go on to ``round``, or until no UE can ever send again. It records no row."""
         while self.round < round and not self.engine.is_stranded:
-            for played in self.engine.play(min(self.engine.radio.largest_block, round - self.round)):
+            for played in self.engine.play(min(self.first_cell.radio.largest_block, round - self.round)):
                 self._watch(played)
             self.learner.catch_up()
 
     def _watch(self, played: Played) -> None:
         if self.timeline:
-            self.timeline.add(played, self.engine.fleet)
+            self.timeline.add(played, self.first_cell.fleet)
 
     def twin(self) -> "Trial":
         """The same trial at round 0."""
-        problem = self.algorithm.task.problem
+        problem = self.task.problem
         return Trial(self.config, problem.dataset, problem.scaler, self.index, problem.threads)
 
     def advance(self, in_step: bool = False) -> Iterator[list[Row]]:
@@ -108,7 +115,7 @@ class Trial(Stateful):
             if self.has_ended:
                 return
             first_round, started = self.round, time.perf_counter()
-            rows = self._play(min(block, settings.rounds - first_round, self.engine.radio.largest_block), in_step)
+            rows = self._play(min(block, settings.rounds - first_round, self.first_cell.radio.largest_block), in_step)
             rate = (self.round - first_round) / (time.perf_counter() - started + 1e-9)
             block = max(1, min(8 * block, int(rate * _BLOCK_SECONDS)))
             yield rows
@@ -125,6 +132,7 @@ class Trial(Stateful):
         if most == left and marks[-1] < left:
             marks.append(left)
         marks = marks[: 1 if in_step else self.learner.marks_at_once]
+        assert isinstance(self.learner, Learner)
         before = self.ledger.copy()
         (played,) = self.engine.play(marks[-1])
         self._watch(played)
@@ -147,6 +155,7 @@ class Trial(Stateful):
             twin = self.twin()
             twin.play_until(round)
             self.engine, self.learner, self.timeline = twin.engine, twin.learner, twin.timeline
+            self.task = twin.task
 
     @property
     def _lacks_row(self) -> bool:

@@ -130,3 +130,32 @@ def test_a_plug_in_keeps_an_attribute_of_its_own_named_clients(tiny):
             return range(self.clients)
 
     assert fedwireless.run(**tiny, policy=First, folder="run").final("scheduled").tolist() == [40, 40]
+
+
+def test_fastest_chooses_within_its_pool():
+    policy, twin = policy_of("fastest", pool=5), np.random.default_rng(0)
+    for _ in range(20):
+        pool = np.argsort(twin.random(K))[-5:]
+        assert set(policy.select(VIEW)) == set(sorted(pool, key=lambda ue: COMPUTING[ue])[:N])
+
+
+def test_the_pacer_relaxes_the_target_when_the_utility_falls():
+    policy = policy_of("oort", pacer=True, pacer_rounds=2, pacer_step=0.5, target_seconds=0.6)
+    for ue, relaxation in [(1, 1), (1, 1), (4, 1), (5, 1), (1, 1), (1, 1.5)]:  # The windows gain 16, 20 and 16.
+        policy.observe(np.array([ue]), np.array([ue]), np.ones(N))
+        assert policy.relaxation == relaxation
+    unpenalised = 8 / 12 + math.sqrt(0.1 * math.log(7) / 6)
+    assert policy.scores(VIEW._replace(round=6), np.array([1])) == pytest.approx(unpenalised * (0.9 / 1.2) ** 2)
+
+
+def test_normalised_weights_add_up_to_one(tiny):
+    seen = []
+
+    class Watching(fedwireless.SgdAlgorithm):
+        def combine_updates(self, updates):
+            seen.append(updates.shares.sum())
+
+    fedwireless.run(**tiny, algorithm=Watching, policy={"name": "importance", "normalise": True})
+    np.testing.assert_allclose(seen, 1)
+    fedwireless.run(**tiny, algorithm=Watching, policy="importance")
+    assert min(seen) < 0.5

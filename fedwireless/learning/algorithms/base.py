@@ -61,7 +61,9 @@ class Algorithm(Part, Stateful):
             yield Need(Feature.SINGLE_UPDATES, "needs each single update as it was sent", f"Use algorithm=fedavg{own}.")
 
     def declare_offers(self) -> set[Feature]:
-        offers = {Feature.COMPRESSION} if self.compresses or self.has_two_halves else set()
+        offers = {Feature.AVERAGING}
+        if self.compresses or self.has_two_halves:
+            offers.add(Feature.COMPRESSION)
         if self.has_two_halves and not overrides(self, Algorithm, "local_models", "trained", "shares"):
             offers.add(Feature.TWO_HALVES)
         return offers
@@ -121,7 +123,8 @@ class Algorithm(Part, Stateful):
         sizes, chances = self.task.sizes, self._granted_chances(decoded)
         if chances is None:
             return sizes[decoded] / sizes[decoded].sum()
-        return sizes[decoded] / (sizes.sum() * chances)
+        shares = sizes[decoded] / (sizes.sum() * chances)
+        return shares / shares.sum() if self._intake and self._intake.arrivals.normalise else shares
 
     def _granted_chances(self, ues: np.ndarray) -> np.ndarray | None:
         return self._intake.chances(ues, len(self.task.sizes)) if self._intake else None

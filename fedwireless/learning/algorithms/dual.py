@@ -40,6 +40,9 @@ class DualAlgorithm(SgdAlgorithm):
         reason = "works in the dual, which needs a strongly convex penalty"
         yield Need(Feature.STRONG_CONVEXITY, reason, "Use algorithm=fedavg, or regulariser=l2 or elastic_net.")
 
+    def declare_offers(self) -> set[Feature]:
+        return super().declare_offers() - {Feature.AVERAGING}
+
     @property
     def linear(self) -> LinearTask:
         assert isinstance(self.task, LinearTask)

@@ -123,11 +123,12 @@ class FedAvg(SgdAlgorithm):
             return None
         size, loudness = max(1, task.numbers_at_once // task.num_trainable), []
         for first in range(0, len(block.ues), size):
-            ues, decoded, _, air = block.part(slice(first, first + size))
+            ues, decoded, _, air, _ = block.part(slice(first, first + size))
             assert air
             normals = air.rng.standard_normal((decoded.any(axis=1).sum(), task.num_trainable))
             heard = (np.ascontiguousarray(ues), np.ascontiguousarray(decoded), task.key, self.aggregation)
-            loudness.append(summed_rounds(task.samples, *heard, *work, air.gains, air.noise, normals, self.sum_errors))
+            gains = np.array(air.gains.real, float), np.array(air.gains.imag, float)
+            loudness.append(summed_rounds(task.samples, *heard, *work, *gains, air.noise, normals, self.sum_errors))
             self._count(decoded)
         return block.air.power * np.concatenate(loudness)
 

@@ -43,12 +43,17 @@ class Intake(Fixed):
         air, decoded = self.arrivals.air, self.arrivals.decoded
         if air is None or self._loudness is not None or not decoded.any():
             raise PluginError(f"Over the air, {self._algorithm} can take one weighted_sum in a round with uploads.")
-        total, error = np.zeros((2, size))
+        total, error, imaginary = np.zeros((3, size))
         gains, squares = air.gains[decoded], list[float]()
         for ues, shares, updates in groups:
             total += shares.astype(updates.dtype) @ updates
-            error += (shares * (gains[len(squares) :][: len(ues)] - 1)).astype(updates.dtype) @ updates
+            own = gains[len(squares) :][: len(ues)]
+            error += (shares * (own.real - 1)).astype(updates.dtype) @ updates
+            if own.imag.any():
+                imaginary += (shares * own.imag).astype(updates.dtype) @ updates
             squares.extend(shares**2 * np.einsum("kj,kj->k", updates, updates) / size)
+        error[0 : size - 1 : 2] -= imaginary[1::2]
+        error[1::2] += imaginary[0 : size - 1 : 2]
         largest = max(squares)
         self._loudness = np.divide(squares, largest) if largest else np.zeros(len(squares))
         error += math.sqrt(largest) * air.noise * air.rng.standard_normal(size)

@@ -21,6 +21,7 @@ def summed_rounds(
     penalty: Penalty,
     weights: np.ndarray,
     gains: np.ndarray,
+    imaginary_gains: np.ndarray,
     noise: np.ndarray,
     normals: np.ndarray,
     errors: np.ndarray,
@@ -32,7 +33,7 @@ def summed_rounds(
         errors: Gets the squared lengths of the error and of the true sum added.
     """
     loudness = np.ones(ues.shape)
-    flat, sums, drawn = weights.reshape(1, -1), np.empty((2, weights.size)), 0
+    flat, sums, drawn = weights.reshape(1, -1), np.empty((3, weights.size)), 0
     for row in range(len(ues)):
         slots = np.flatnonzero(decoded[row])
         if len(slots) == 0:
@@ -42,12 +43,17 @@ def summed_rounds(
         shares, squares = sizes / sizes.sum(), np.empty(len(heard))
         models = train_each(data, heard, key, aggregation + row, sgd, penalty, weights, np.empty((0, *weights.shape)))
         updates = models.reshape(len(heard), -1)
-        sums.fill(0.0)  # The true sum, and its error.
+        sums.fill(0.0)  # The true sum, its error, and what is yet to be turned by a right angle.
         for k, slot in enumerate(slots):
             add(updates, k, -1.0, flat, 0)
             squares[k] = shares[k] ** 2 * dot(updates, k, updates, k) / weights.size
             add(sums, 0, shares[k], updates, k)
             add(sums, 1, shares[k] * (gains[row, slot] - 1), updates, k)
+            if imaginary_gains[row, slot]:
+                add(sums, 2, shares[k] * imaginary_gains[row, slot], updates, k)
+        for j in range(0, weights.size - 1, 2):
+            sums[1, j] -= sums[2, j + 1]
+            sums[1, j + 1] += sums[2, j]
         largest = squares.max()
         for k, slot in enumerate(slots):
             loudness[row, slot] = squares[k] / largest if largest else 0.0

@@ -1,5 +1,6 @@
 """From raw samples to the tensors that a module takes."""
 
+import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -53,6 +54,11 @@ class Inputs:
 
     def __len__(self) -> int:
         return len(self._rows)
+
+    def subset(self, rows: np.ndarray) -> "Inputs":
+        inputs = copy.copy(self)
+        inputs._rows, inputs._values = self._rows[rows], self._values[rows] if self._is_encoded else self._values
+        return inputs
 
     def array(self, rows: np.ndarray) -> np.ndarray:
         """A copy, so a module may change it."""

@@ -70,6 +70,10 @@ class NeuralTask(Task):
             raise ConfigError(f"precision={self.problem.precision} has no effect on a float64 module. Call .float().")
         return encoding
 
+    def _keep_samples(self, samples: slice) -> None:
+        distinct, self.rows = np.unique(self.rows[samples], return_inverse=True)
+        self.x, self.y, self._last_pass = self.x.subset(distinct), self.y[distinct], None
+
     def _train(
         self, weights: np.ndarray, ues: np.ndarray, aggregation: int, sgd: LocalSgd, correction: np.ndarray | None
     ) -> np.ndarray:

@@ -12,6 +12,7 @@ from fedwireless.core.needs import Feature, Part
 from fedwireless.core.stateful import Stateful, saves
 from fedwireless.core.streams import Streams
 from fedwireless.radio.cell import Cell
+from fedwireless.radio.channels.estimation import Estimate
 
 FREE_POWER = "on the SINR under this channel, so power is free here: it changes only the joules. Use channel=cell."
 """Why ``power_dbm`` is idle where the noise is relative to the power."""
@@ -34,16 +35,27 @@ class Conditions(NamedTuple):
 
 
 class Links(NamedTuple):
-    """Checked :class:`Conditions`, with each UE's transmit power over the nominal one, or None if all are at it."""
+    """Checked :class:`Conditions`.
+
+    Attributes:
+        power: Each UE's transmit power over the nominal one, or None if all are at it.
+        estimate: What the AP knows of the signals, or None if it knows them.
+    """
 
     signal: np.ndarray
     interference: np.ndarray
     path_gain: np.ndarray
     power: np.ndarray | None
+    estimate: Estimate | None = None
+
+    @property
+    def known_signal(self) -> np.ndarray:
+        return self.signal if self.estimate is None else self.estimate.signal
 
     def each_round(self) -> Iterator["Links"]:
         powers = itertools.repeat(None) if self.power is None else self.power
-        return map(Links, self.signal, self.interference, self.path_gain, powers)
+        estimates = itertools.repeat(None) if self.estimate is None else map(Estimate, *self.estimate)
+        return map(Links, self.signal, self.interference, self.path_gain, powers, estimates)
 
 
 @saves("rng")
@@ -60,8 +72,12 @@ class Channel(Part, Stateful):
     rng: np.random.Generator
 
     def declare_offers(self) -> set[Feature]:
-        offers = {Feature.ANTENNAS} if self.sums_antennas else set()
-        return offers | ({Feature.MAP} if overrides(self, Channel, "downlink_sinr") else set())
+        has = {
+            Feature.ANTENNAS: self.sums_antennas,
+            Feature.MAP: overrides(self, Channel, "downlink_sinr"),
+            Feature.NEIGHBOURS: overrides(self, Channel, "received_from"),
+        }
+        return {feature for feature, has_it in has.items() if has_it}
 
     def fit_cell(self, cell: Cell) -> Cell:
         """The cell as policies and uplinks are to see it, for a channel that knows its own noise."""
@@ -82,6 +98,17 @@ class Channel(Part, Stateful):
         """For ``downlink=broadcast``: each UE's linear SINR in the round last drawn, at a noise over the AP's power."""
         raise NotImplementedError
 
+    def received_from(self, ues: np.ndarray) -> np.ndarray:
+        """With ``cells`` above 1: the power at this AP of each of ``ues``, with fresh fading, and 0 for its own.
+
+        UE k of cell m has the number m·K + k. :meth:`draw` must then leave out the cells that train.
+        """
+        raise NotImplementedError
+
+    def estimation_error(self) -> float:
+        """ε of the AP's estimates. Above 0, the fading must be Rayleigh, and :meth:`draw` must give ``path_gain``."""
+        return 0.0
+
     def transmit_power_factors(self) -> np.ndarray | None:
         """Under power control, each UE's power over the nominal one in the rounds last drawn: (K,) or (rounds, K)."""
         return None
@@ -100,7 +127,7 @@ def draw_links(channel: Channel, rounds: int, is_fast: bool) -> Links:
     if is_fast:
         return _checked(channel, channel.draw(rounds), rounds)
     singles = [_checked(channel, _draw_one(channel), 1) for _ in range(rounds)]
-    signal, interference, path_gain, powers = zip(*singles, strict=True)
+    signal, interference, path_gain, powers, _ = zip(*singles, strict=True)
     power = None if powers[0] is None else np.vstack(powers)
     return Links(np.vstack(signal), np.vstack(interference), np.vstack(path_gain), power)
 

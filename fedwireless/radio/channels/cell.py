@@ -53,6 +53,7 @@ class SingleCell(PlacedChannel):
     carrier_ghz: float = option(3.5, "Carrier of uma and umi, in GHz, within TR 38.901.", at_least=0.5, at_most=100)
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         if self.min_distance > self.radius:
             raise ConfigError(
                 f"channel.min_distance={self.min_distance:g} is beyond channel.radius={self.radius:g}. "

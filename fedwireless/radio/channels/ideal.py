@@ -8,11 +8,12 @@ from fedwireless.core.fast_paths import fast_path
 from fedwireless.core.stateful import saves
 from fedwireless.radio.cell import Cell
 from fedwireless.radio.channels.base import FREE_POWER, Channel, Conditions
+from fedwireless.radio.channels.estimation import EstimationKeys
 
 
 @saves()
 @dataclass
-class Ideal(Channel):
+class Ideal(EstimationKeys, Channel):
     """Every scheduled update arrives. Signals still fade, so that policies have something to rank."""
 
     sinr_is_final = True
@@ -32,3 +33,6 @@ class Ideal(Channel):
         cell = self.cell
         signal = self.rng.standard_gamma(cell.antennas, (rounds, cell.num_ues))  # At one antenna it is Exp(1).
         return Conditions(signal, np.zeros((rounds, cell.num_subchannels)), np.full(cell.num_ues, float(cell.antennas)))
+
+    def received_from(self, ues: np.ndarray) -> np.ndarray:
+        return np.zeros(len(ues))

@@ -5,15 +5,17 @@ from typing import Any
 
 import numpy as np
 
+from fedwireless.core.errors import ConfigError
 from fedwireless.core.options import option
 from fedwireless.core.stateful import saves
 from fedwireless.radio.channels.base import Channel
+from fedwireless.radio.channels.estimation import EstimationKeys
 from fedwireless.radio.channels.fading import ArrayFading, Fading
 
 
 @saves("position_rng", "shadow_rng", "fading", unsaved=("_power", "_latest"))
 @dataclass
-class PlacedChannel(Channel):
+class PlacedChannel(EstimationKeys, Channel):
     """A channel whose gains follow from where its UEs are. It keeps their latest transmit powers in ``_power``."""
 
     mobile: bool = option(False, "Give the cell's own UEs new positions every round.")
@@ -29,6 +31,13 @@ class PlacedChannel(Channel):
     _power: np.ndarray = field(init=False, repr=False, compare=False)
 
     sums_antennas = True
+
+    def __post_init__(self) -> None:
+        if self.csi_error and self.nakagami_m != 1:
+            raise ConfigError(
+                f"channel.csi_error is the error of an estimate of Rayleigh fading, and channel.nakagami_m="
+                f"{self.nakagami_m:g} is not that. Remove one of them."
+            )
 
     def idle_keys(self) -> dict[str, str]:
         keys = () if self.power_control else ("channel.reference_distance", "channel.max_power_db")

@@ -28,22 +28,31 @@ class Grant(Extended, _GrantFields):  # type: ignore[misc]
         power: Shares of the UE's full power.
         probability: The chance that the UE had of being picked. The average divides by it.
         speed: Shares s of the UE's processor speed. Its computing takes 1/s of the seconds and s² of the joules.
+        normalise: Whether the weights that follow from ``probability`` are scaled to a sum of 1 over those decoded.
     """
 
-    later_fields = ("speed",)
+    later_fields = ("speed", "normalise")
     speed: Any
+    normalise: bool
 
     def __new__(
-        cls, ues: Any, bandwidth: Any = None, power: Any = None, probability: Any = None, speed: Any = None
+        cls,
+        ues: Any,
+        bandwidth: Any = None,
+        power: Any = None,
+        probability: Any = None,
+        speed: Any = None,
+        normalise: bool = False,
     ) -> Self:
         grant = tuple.__new__(cls, (ues, bandwidth, power, probability))
-        grant.speed = speed
+        grant.speed, grant.normalise = speed, normalise
         return grant
 
 
 def kept_for(grant: Grant, is_kept: np.ndarray) -> Grant:
     """A checked ``grant`` for some of its UEs."""
-    return Grant(*(None if values is None else values[is_kept] for values in grant._asdict().values()))
+    arrays = {name: values for name, values in grant._asdict().items() if isinstance(values, np.ndarray)}
+    return grant._replace(**{name: values[is_kept] for name, values in arrays.items()})
 
 
 def checked_grant(selection: Any, num_ues: int, capacity: int, chooser: str, round: int) -> Grant:
@@ -74,7 +83,7 @@ def checked_grant(selection: Any, num_ues: int, capacity: int, chooser: str, rou
             rule = f"Each {name} must be above 0 and at most 1. Leave out a UE that is to have a zero rate."
             raise fault(f"{name}={values[is_wrong][0]:g} for UE {ues[is_wrong][0]}", rule)
         shares[name] = values
-    return Grant(ues.astype(np.int64), **shares)
+    return Grant(ues.astype(np.int64), **shares, normalise=bool(grant.normalise))
 
 
 def _fault_of_ues(ues: np.ndarray, num_ues: int, capacity: int) -> str | None:

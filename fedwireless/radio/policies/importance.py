@@ -4,15 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fedwireless import Grant, Policy, View, saves
+from fedwireless import Grant, Policy, View, option, saves
 
 _INSTANT = 1e-12  # Seconds, for a UE that needs no time at all.
 
 
 @saves()
-@dataclass
+@dataclass(kw_only=True)
 class Importance(Policy):
     """N UEs at random, with chances in proportion to samples·update norm/√seconds. The average divides by them."""
+
+    normalise: bool = option(False, "Scale the weights to a sum of 1, so that lost uploads do not shrink the step.")
 
     def select(self, view: View) -> Grant:
         norms = np.zeros(self.cell.num_ues)
@@ -23,7 +25,7 @@ class Importance(Policy):
         order = self.rng.permutation(len(chances))
         teeth_passed = np.floor(np.cumsum(chances[order]) + self.rng.random())
         ues = order[np.diff(teeth_passed, prepend=0) > 0][: self.cell.slots]
-        return Grant(ues, probability=chances[ues])
+        return Grant(ues, probability=chances[ues], normalise=self.normalise)
 
 
 def capped_chances(scores: np.ndarray, count: int) -> np.ndarray:

@@ -1,13 +1,13 @@
 """Guided participant selection, after the Oort of Lai et al."""
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
 from fedwireless import Policy, View, option, saves
 
 
-@saves("utility", "last_heard", "round")
+@saves("utility", "last_heard", "round", added=("relaxation", "gained"))
 @dataclass
 class Oort(Policy):
     """The largest utilities, with a bonus for staleness and a penalty for slowness, and some UEs not yet heard."""
@@ -18,6 +18,17 @@ class Oort(Policy):
     explore: float = option(0.9, "First share of the slots for UEs not yet heard.", at_least=0, at_most=1)
     explore_decay: float = option(0.98, "Factor on that share in each round.", at_least=0, at_most=1)
     explore_min: float = option(0.2, "The share decays no further than this.", at_least=0, at_most=1)
+    _: KW_ONLY
+    pacer: bool = option(False, "Relax the target whenever the utility gained has fallen from one window to the next.")
+    pacer_rounds: int = option(5, "Rounds in a window of the pacer.", at_least=1)
+    pacer_step: float = option(0.5, "What the pacer adds to the target, as a share of its first value.", above=0)
+
+    def idle_keys(self) -> dict[str, str]:
+        keys = () if self.pacer else ("policy.pacer_rounds", "policy.pacer_step")
+        return dict.fromkeys(keys, "without policy.pacer=true.")
+
+    relaxation = 1.0  # The pacer's factor on the target.
+    gained = (0.0, 0.0)  # The utility of the updates that were decoded in the last window, and in this one.
 
     def start(self) -> None:
         self.utility, self.last_heard = np.zeros(self.cell.num_ues), np.zeros(self.cell.num_ues)
@@ -36,7 +47,7 @@ class Oort(Policy):
         staleness = np.sqrt(0.1 * np.log(view.round + 1) / self.last_heard[ues])
         scores = self.utility[ues] / (self.utility.max() or 1) + staleness
         seconds = self.clients.seconds(view)
-        target = self.target_seconds or self.clients.deadline or np.median(seconds)
+        target = self.relaxation * (self.target_seconds or self.clients.deadline or np.median(seconds))
         is_slow = seconds[ues] > target
         scores[is_slow] *= (target / seconds[ues][is_slow]) ** 2
         return scores
@@ -45,3 +56,12 @@ class Oort(Policy):
         self.round += 1
         self.utility[decoded] = self.clients.sizes[decoded] * self.clients.losses(decoded, rms=True)
         self.last_heard[decoded] = self.round
+        if self.pacer:
+            self._pace(float(self.utility[decoded].sum()))
+
+    def _pace(self, utility: float) -> None:
+        before, now = self.gained[0], self.gained[1] + utility
+        self.gained = before, now
+        if self.round % self.pacer_rounds == 0:
+            self.relaxation += self.pacer_step * (now < before)
+            self.gained = now, 0.0

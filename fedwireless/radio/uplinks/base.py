@@ -1,7 +1,8 @@
 """The contract of an uplink: how the scheduled uploads reach the AP, and how long each is on the air."""
 
 import math
-from typing import Any, ClassVar, NamedTuple
+from dataclasses import dataclass
+from typing import Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 
@@ -9,11 +10,24 @@ from fedwireless.core.console import amount
 from fedwireless.core.errors import PluginError
 from fedwireless.core.handover import AirSum
 from fedwireless.core.needs import Feature, Part
+from fedwireless.core.options import option
+from fedwireless.core.records import Extended
 from fedwireless.core.stateful import Stateful, saves
 from fedwireless.radio.cell import Cell
+from fedwireless.radio.channels.estimation import Estimate
 
 
-class Transmission(NamedTuple):
+class _TransmissionFields(NamedTuple):
+    ues: np.ndarray
+    signal: np.ndarray
+    interference: np.ndarray
+    ready: np.ndarray
+    bits: float
+    bandwidth: np.ndarray | None = None
+    band_interference: Any = None
+
+
+class Transmission(Extended, _TransmissionFields):  # type: ignore[misc]
     """The uploads of one round. Arrays have an entry for each scheduled UE, and a fast path gets a row for each round.
 
     Attributes:
@@ -24,20 +38,36 @@ class Transmission(NamedTuple):
         bits: The size of one upload.
         bandwidth: The shares of W that the policy granted, if it did.
         band_interference: That of all subchannels together, one number for a round.
+        estimate: What the AP knows of each signal, or None if it knows them. It is not in the tuple.
     """
 
-    ues: np.ndarray
-    signal: np.ndarray
-    interference: np.ndarray
-    ready: np.ndarray
-    bits: float
-    bandwidth: np.ndarray | None = None
-    band_interference: Any = None
+    later_fields = ("estimate",)
+    estimate: Estimate | None
+
+    def __new__(
+        cls,
+        ues: np.ndarray,
+        signal: np.ndarray,
+        interference: np.ndarray,
+        ready: np.ndarray,
+        bits: float,
+        bandwidth: np.ndarray | None = None,
+        band_interference: Any = None,
+        estimate: Estimate | None = None,
+    ) -> Self:
+        transmission = tuple.__new__(cls, (ues, signal, interference, ready, bits, bandwidth, band_interference))
+        transmission.estimate = estimate
+        return transmission
 
     @property
     def sinr(self) -> np.ndarray:
-        """The linear SINR of each upload, alone on one subchannel."""
+        """The true linear SINR of each upload, alone on one subchannel."""
         return power_ratio(self.signal, self.interference)
+
+    @property
+    def known_signal(self) -> np.ndarray:
+        """The signals as the AP estimates them. Decide on these; what arrives follows ``signal``."""
+        return self.signal if self.estimate is None else self.estimate.signal
 
 
 class Delivery(NamedTuple):
@@ -75,6 +105,11 @@ class Uplink(Part, Stateful):
     deadline: float | None = None
     cell: Cell
     rng: np.random.Generator
+
+    @property
+    def keeps_theta(self) -> bool:
+        """Whether the threshold is theta as given, and does not follow the payload and N."""
+        return False
 
     def declare_offers(self) -> set[Feature]:
         offers = {Feature.CROWDED_SUBCHANNELS}
@@ -120,8 +155,17 @@ class Uplink(Part, Stateful):
         return f"uplink={type(self).__name__} delivered none."
 
 
+@dataclass(kw_only=True)
 class ThresholdUplink(Uplink):
     """An uplink that sends at the rate that theta allows, and decodes by the SINR alone."""
+
+    fixed: Literal["airtime", "threshold"] = option(
+        "airtime", "What stays as the payload and N change: airtime, or threshold so that compression buys time."
+    )
+
+    @property
+    def keeps_theta(self) -> bool:
+        return self.fixed == "threshold"
 
     def decode(self, sinr: np.ndarray, bits: float) -> Delivery:
         """The delivery of uploads with these linear SINRs."""

@@ -29,14 +29,17 @@ class Noma(ThresholdUplink):
 
     @fast_path()
     def deliver(self, transmission: Transmission) -> Delivery:
-        signal, interference, cell = transmission.signal, transmission.interference, self.cell
+        signal, cell = transmission.signal, self.cell
         if signal.shape[-1] <= cell.num_subchannels or cell.is_lossless:
-            sinr = transmission.sinr
-        else:
-            seats, sinr = self._seats(signal), np.empty(signal.shape)
-            seated = self._cancelled(np.take_along_axis(signal, seats, -1), interference[..., : cell.num_subchannels])
-            np.put_along_axis(sinr, seats, seated, -1)
-        return self.decode(sinr, transmission.bits)
+            return self.decode(transmission.sinr, transmission.bits)
+        known, estimate = transmission.known_signal, transmission.estimate
+        residue = np.zeros(signal.shape) if estimate is None else estimate.error(signal)
+        seats, sinr, is_decoded = self._seats(known), np.empty(signal.shape), np.empty(signal.shape, bool)
+        seated = (np.take_along_axis(powers, seats, -1) for powers in (signal, known, residue))
+        results = self._cancelled(*seated, interference=transmission.interference[..., : cell.num_subchannels])
+        for by_upload, by_seat in zip((sinr, is_decoded), results, strict=True):
+            np.put_along_axis(by_upload, seats, by_seat, -1)
+        return self.decode(sinr, transmission.bits)._replace(decoded=is_decoded)
 
     def _seats(self, signal: np.ndarray) -> np.ndarray:
         """Which upload takes each seat. Seat j is on subchannel j mod N."""
@@ -49,18 +52,28 @@ class Noma(ThresholdUplink):
             seats[first : first + subchannels] = seats[first : first + subchannels][::-1]
         return np.argsort(-signal, axis=-1)[..., seats]
 
-    def _cancelled(self, signal: np.ndarray, interference: np.ndarray) -> np.ndarray:
-        """Each seat's SINR, against the UEs of its subchannel that are not cancelled before it."""
-        *rounds, seats = signal.shape
-        padded = np.concatenate([signal, np.zeros((*rounds, -seats % interference.shape[-1]))], axis=-1)
-        stacked = padded.reshape(*rounds, -1, interference.shape[-1])
-        order = np.argsort(-stacked, axis=-2)
-        powers = np.take_along_axis(stacked, order, -2)  # The strongest layer first.
+    def _cancelled(self, *by_seat: np.ndarray, interference: np.ndarray) -> tuple[np.ndarray, ...]:
+        """Each seat's SINR, and whether it is decoded.
+
+        Args:
+            by_seat: The true signals, the estimates that give the order, and what cancelling each leaves.
+        """
+        *rounds, seats = by_seat[0].shape
+        empty_seats = np.zeros((*rounds, -seats % interference.shape[-1]))
+        signal, known, residue = (
+            np.concatenate([powers, empty_seats], axis=-1).reshape(*rounds, -1, interference.shape[-1])
+            for powers in by_seat
+        )
+        order = np.argsort(-known, axis=-2)  # The strongest layer first.
+        powers, residue = (np.take_along_axis(layers, order, -2) for layers in (signal, residue))
         unwanted = interference[..., None, :] + np.flip(_before(np.flip(powers, -2)), -2)
-        is_cancelled = np.logical_and.accumulate(power_ratio(powers, unwanted) > self.cell.threshold, axis=-2)
-        sinr = power_ratio(powers, unwanted + _before(np.where(is_cancelled, 0, powers)))
-        np.put_along_axis(stacked, order, sinr, -2)
-        return stacked.reshape(*rounds, -1)[..., :seats]
+        passes = power_ratio(powers, unwanted + _before(residue)) > self.cell.threshold
+        is_cancelled = np.logical_and.accumulate(passes, axis=-2)
+        sinr = power_ratio(powers, unwanted + _before(np.where(is_cancelled, residue, powers)))
+        back = np.argsort(order, axis=-2)
+        return tuple(
+            np.take_along_axis(own, back, -2).reshape(*rounds, -1)[..., :seats] for own in (sinr, is_cancelled)
+        )
 
 
 def _before(powers: np.ndarray) -> np.ndarray:

@@ -6,7 +6,18 @@ from typing import Any, Literal
 
 import numpy as np
 
-from fedwireless import Cell, ConfigError, Delivery, Feature, Transmission, Uplink, fast_path, option, saves
+from fedwireless import (
+    Cell,
+    ConfigError,
+    Delivery,
+    Feature,
+    Transmission,
+    Uplink,
+    fast_path,
+    option,
+    power_ratio,
+    saves,
+)
 
 _NO_SIGNAL = 1e-30  # An SINR below it gives a rate of zero. A trace's -inf is such a one.
 _HIGHEST_SINR = 1e100
@@ -22,8 +33,15 @@ class Rate(Uplink):
     share: Literal["equal", "equal_finish"] = option(
         "equal", "How the spectrum is divided: equal, or equal_finish so that all end together."
     )
+    backoff_db: float = option(
+        0.0, "The rate is chosen for an SINR this far below the AP's estimate, in dB.", at_least=0, at_most=100
+    )
 
     takes_bandwidth = True
+
+    @property
+    def _backoff(self) -> float:
+        return 10 ** (self.backoff_db / 10)
 
     def idle_keys(self) -> dict[str, str]:
         return {"theta": "on uplink=rate, where the rate follows the SINR. Set uplink.deadline to lose slow uploads."}
@@ -34,19 +52,25 @@ class Rate(Uplink):
     def fit_cell(self, cell: Cell, bits: float | None) -> Cell:
         """The threshold becomes the SINR at which one subchannel carries an upload by the deadline."""
         efficiency = (bits or 0) / (self.deadline * cell.subchannel_bandwidth) if self.deadline else 0.0
-        return replace(cell, threshold=math.expm1(min(efficiency * math.log(2), math.log(_HIGHEST_SINR))))
+        needed = math.expm1(min(efficiency * math.log(2), math.log(_HIGHEST_SINR)))
+        return replace(cell, threshold=self._backoff * needed)
 
     def explain_unbounded_time(self) -> str | None:
         reason = "with no uplink.deadline a round waits out the deepest fade, and that wait may have no finite mean"
         return reason if self.deadline is None else None
 
     def explain_losses(self, theta: float) -> str:
+        if self.deadline is None:
+            return "every rate was chosen for an estimate above the true SINR. Raise uplink.backoff_db."
         return (
-            f"no UE computed and sent within uplink.deadline={self.deadline or math.inf:g} seconds. Raise it, or "
+            f"no UE computed and sent within uplink.deadline={self.deadline:g} seconds. Raise it, or "
             "run with uplink.deadline=null to see how long a round takes."
         )
 
     def airtime(self, sinr: np.ndarray, bits: float, share: Any) -> np.ndarray:
+        return self._seconds(sinr / self._backoff, bits, share)
+
+    def _seconds(self, sinr: np.ndarray, bits: float, share: Any) -> np.ndarray:
         """bits / (b·log₂(1 + SINR·(W/N)/b)), with b = share·W. It is infinite at a zero rate."""
         with np.errstate(divide="ignore", over="ignore"):
             nats = share * self.cell.bandwidth * np.log1p(sinr / (self.cell.num_subchannels * share))
@@ -54,27 +78,30 @@ class Rate(Uplink):
 
     @fast_path(when=lambda self: self.share == "equal")
     def deliver(self, transmission: Transmission) -> Delivery:
-        sinr, ready = transmission.sinr, transmission.ready
+        """Shares and rates are chosen for the estimate less the backoff. If the true SINR is lower, it is lost."""
+        true_sinr, ready = transmission.sinr, transmission.ready
+        sinr = power_ratio(transmission.known_signal, transmission.interference) / self._backoff
+        is_decodable = (true_sinr >= sinr) | self.cell.is_lossless
         if self.deadline is None and (sinr <= _NO_SIGNAL).any():
             raise ConfigError(
                 f"UE {transmission.ues[sinr <= _NO_SIGNAL][0]} has no signal, so a zero rate, and uplink=rate would "
                 "wait for it for ever. Set uplink.deadline."
             )
-        needed = self.airtime(sinr, transmission.bits, self._shares(transmission))
+        needed = self._seconds(sinr, transmission.bits, self._shares(transmission, sinr))
         if self.deadline is None:
-            return Delivery(np.ones(sinr.shape, bool), sinr, needed)
+            return Delivery(is_decodable, true_sinr, needed)
         has_arrived = ready + needed <= self.deadline
         airtime = np.where(has_arrived, needed, np.maximum(self.deadline - ready, 0))
         sent = np.divide(airtime, needed, out=has_arrived.astype(float), where=~has_arrived & (needed > 0))
-        return Delivery(has_arrived, sinr, airtime, sent)
+        return Delivery(has_arrived & is_decodable, true_sinr, airtime, sent)
 
-    def _shares(self, transmission: Transmission) -> Any:
+    def _shares(self, transmission: Transmission, sinr: np.ndarray) -> Any:
         count = max(1, transmission.ues.shape[-1])
         if self.share == "equal":
             return 1 / count if transmission.bandwidth is None else transmission.bandwidth
         if transmission.bandwidth is not None:
             raise ConfigError("The policy grants bandwidth, so uplink.share=equal_finish cannot. Remove uplink.share.")
-        sinr, shares = transmission.sinr, np.full(transmission.ues.shape, 1 / count)
+        shares = np.full(transmission.ues.shape, 1 / count)
         needs_spectrum = (sinr > _NO_SIGNAL) & np.isfinite(sinr)  # The others take the same time on any share.
         if needs_spectrum.any() and transmission.bits:
             ready = transmission.ready[needs_spectrum]
@@ -91,7 +118,7 @@ class Rate(Uplink):
         def shares_to_end_at(end: float) -> np.ndarray:
             return whole_band_sinr / _sinr_at(least_airtime / np.maximum(end - ready, least_airtime))
 
-        earliest, latest = ((ready + self.airtime(sinr, bits, share)).max() for share in (1, 1 / len(sinr)))
+        earliest, latest = ((ready + self._seconds(sinr, bits, share)).max() for share in (1, 1 / len(sinr)))
         end = latest
         if shares_to_end_at(earliest).sum() > 1 > shares_to_end_at(latest).sum():
             end = brentq(lambda end: shares_to_end_at(end).sum() - 1, earliest, latest, xtol=1e-300, rtol=1e-13)
