@@ -16,7 +16,9 @@ from fedwireless.devices.bills import Bill, Processors
 from fedwireless.devices.ledger import Ledger
 
 
-@saves("ledger", added=("availability", "battery"), unsaved=("is_always_whole", "_has_batteries", "_everyone"))
+@saves(
+    "ledger", added=("availability", "battery"), unsaved=("is_always_whole", "_has_batteries", "_everyone", "_nothing")
+)
 class Fleet(Stateful):
     """Whatever the UEs spend goes through it, to the ledger and to their batteries.
 
@@ -33,7 +35,8 @@ class Fleet(Stateful):
         self.battery.attach(len(ues), streams("battery"))
         self._has_batteries = Feature.EVERY_UE not in self.battery.declare_offers()
         self.is_always_whole = Feature.EVERY_UE in self.availability.declare_offers() and not self._has_batteries
-        self._everyone = np.ones(len(ues), bool)
+        self._everyone, self._nothing = np.ones(len(ues), bool), np.zeros(len(ues))
+        self._nothing.flags.writeable = False
         self._checked(self.battery, "charge", getattr(self.battery, "charge", None))
 
     @property
@@ -68,7 +71,7 @@ class Fleet(Stateful):
 
     def wait_until(self, moment: float) -> None:
         if moment > self.now:
-            self._drain(moment - self.now, np.zeros(len(self._everyone)))
+            self._drain(moment - self.now, self._nothing)
             self.ledger.move_clock(moment)
 
     def start_computing(self, ues: np.ndarray, joules: np.ndarray) -> None:

@@ -76,14 +76,15 @@ class SharingCells(SeparateCells):
         super().__init__(learners, task)
         self._period, self._seconds = period, seconds
         samples = np.array([learner.sizes.sum() for learner in learners])
+        self._algorithms = [learner.algorithm for learner in learners]
         self._shares = samples / samples.sum()
 
     def end_round(self, rounds: int) -> float:
         if rounds % self._period:
             return 0.0
         average = self._average()
-        for learner in self.learners:
-            learner.algorithm.weights = average.copy()
+        for algorithm in self._algorithms:
+            algorithm.weights = average.copy()
         return self._seconds
 
     @np.errstate(over="ignore", invalid="ignore")
@@ -101,5 +102,6 @@ class SharingCells(SeparateCells):
 
     @np.errstate(over="ignore", invalid="ignore")
     def _average(self) -> np.ndarray:
-        models = np.array([learner.algorithm.weights for learner in self.learners])
+        self.catch_up()
+        models = np.array([algorithm.weights for algorithm in self._algorithms])
         return self._shares.astype(models.dtype) @ models

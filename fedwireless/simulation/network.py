@@ -1,5 +1,6 @@
 """Several cells that train. Each has an engine, and they share the clock and the spectrum."""
 
+import functools
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -37,7 +38,7 @@ class Network(Stateful):
             cell.radio.draw_ahead(rounds)
         for _ in range(rounds):
             first, *others = self._play_round()
-            yield first._replace(neighbours=tuple(others))
+            yield Played._make((*first[:-1], tuple(others)))
             if self.is_stranded:
                 return
 
@@ -53,15 +54,22 @@ class Network(Stateful):
 
     def _interference(self, grants: Sequence[Grant]) -> np.ndarray:
         """What each AP gets from the UEs that the others scheduled, on each subchannel as it numbers them."""
-        count, num_ues, subchannels = len(self.cells), self.cells[0].cell.num_ues, self.cells[0].cell.num_subchannels
-        orders = self.rng.random((count, subchannels)).argsort(axis=1)  # Where each cell's subchannels really lie.
-        sizes = np.array([len(grant.ues) for grant in grants])
-        owners = np.arange(count).repeat(sizes)
-        slots = np.arange(len(owners)) - (sizes.cumsum() - sizes)[owners]
-        senders = owners * num_ues + np.concatenate([grant.ues for grant in grants])
+        cell = self.cells[0].cell
+        sizes = tuple(len(grant.ues) for grant in grants)
+        first_ues, own_subchannels, rows = _seating(sizes, cell.num_ues, cell.num_subchannels)
+        orders = self.rng.random((len(sizes), cell.num_subchannels)).argsort()  # Where each cell's subchannels lie.
+        senders = first_ues + np.concatenate([grant.ues for grant in grants])
         received = np.array([cell.radio.channel.received_from(senders) for cell in self.cells])
         if any(grant.power is not None for grant in grants):
             received *= np.concatenate([np.ones(len(own.ues)) if own.power is None else own.power for own in grants])
-        rows = subchannels * np.arange(count)[:, None]
-        totals = np.bincount((rows + orders[owners, slots % subchannels]).ravel(), received.ravel(), orders.size)
-        return totals[rows + orders]
+        totals = np.bincount((rows + orders.take(own_subchannels)).ravel(), received.ravel(), orders.size)
+        return totals.take(rows + orders)
+
+
+@functools.lru_cache(maxsize=1)
+def _seating(sizes: tuple[int, ...], num_ues: int, subchannels: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For cells that schedule so many UEs: each sender's cell's first UE, and its subchannel among those of all cells;
+    and a column of each cell's first subchannel."""
+    cells = np.arange(len(sizes))
+    owners, slots = cells.repeat(sizes), np.concatenate([np.arange(size) for size in sizes])
+    return owners * num_ues, owners * subchannels + slots % subchannels, subchannels * cells[:, None]

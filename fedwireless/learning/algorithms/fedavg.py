@@ -84,7 +84,7 @@ class FedAvg(SgdAlgorithm):
 
     @property
     def sgd(self) -> LocalSgd:
-        return super().sgd._replace(prox=self.prox, regularise_locally=self.regularise_at == "local")
+        return self._sgd_with(self.prox, self.regularise_at == "local")
 
     def start(self) -> None:
         if self.weighting == "inverse_probability":

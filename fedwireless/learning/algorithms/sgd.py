@@ -50,11 +50,16 @@ class SgdAlgorithm(Algorithm):
     @property
     def sgd(self) -> LocalSgd:
         """The local training that the keys describe."""
+        return self._sgd_with(prox=0.0, regularise_locally=False)
+
+    def _sgd_with(self, prox: float, regularise_locally: bool) -> LocalSgd:
         return LocalSgd(
             lr=self.lr or _DEFAULT.lr,
             batch_size=self.batch_size or _DEFAULT.batch_size,
             steps=self.steps or _DEFAULT.steps,
             epochs=self.epochs or _DEFAULT.epochs,
+            prox=prox,
+            regularise_locally=regularise_locally,
             momentum=self.local_momentum,
             weight_decay=self.local_weight_decay,
             adam=self.local_optimiser == "adam",
