@@ -31,8 +31,8 @@ class Effort(NamedTuple):
     joules_per_sample: np.ndarray
     is_done: bool = False
 
-    def done(self) -> "Effort":
-        nothing = np.zeros(len(self.seconds))
+    def done(self, nothing: np.ndarray) -> "Effort":
+        """With nothing left to do. ``nothing`` is K zeros."""
         return Effort(self.workload, nothing, nothing, nothing, nothing, True)
 
     def ready(self, ues: np.ndarray, reports: Reports, speed: np.ndarray | None) -> np.ndarray:

@@ -17,13 +17,14 @@ from fedwireless.devices.ledger import Ledger
 
 
 @saves(
-    "ledger", added=("availability", "battery"), unsaved=("is_always_whole", "_has_batteries", "_everyone", "_nothing")
+    "ledger", added=("availability", "battery"), unsaved=("is_always_whole", "_has_batteries", "_everyone", "nothing")
 )
 class Fleet(Stateful):
     """Whatever the UEs spend goes through it, to the ledger and to their batteries.
 
     Attributes:
         is_always_whole: Whether every UE can always take part.
+        nothing: A zero for each UE.
     """
 
     def __init__(self, ues: range, parts: Lineup, streams: Streams) -> None:
@@ -35,8 +36,8 @@ class Fleet(Stateful):
         self.battery.attach(len(ues), streams("battery"))
         self._has_batteries = Feature.EVERY_UE not in self.battery.declare_offers()
         self.is_always_whole = Feature.EVERY_UE in self.availability.declare_offers() and not self._has_batteries
-        self._everyone, self._nothing = np.ones(len(ues), bool), np.zeros(len(ues))
-        self._nothing.flags.writeable = False
+        self._everyone, self.nothing = np.ones(len(ues), bool), np.zeros(len(ues))
+        self.nothing.flags.writeable = False
         self._checked(self.battery, "charge", getattr(self.battery, "charge", None))
 
     @property
@@ -71,7 +72,7 @@ class Fleet(Stateful):
 
     def wait_until(self, moment: float) -> None:
         if moment > self.now:
-            self._drain(moment - self.now, self._nothing)
+            self._drain(moment - self.now, self.nothing)
             self.ledger.move_clock(moment)
 
     def start_computing(self, ues: np.ndarray, joules: np.ndarray) -> None:

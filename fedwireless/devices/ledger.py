@@ -46,7 +46,7 @@ class Ledger(Stateful):
 
     def charge_computing(self, ues: np.ndarray, joules: np.ndarray) -> None:
         self.computing_joules[ues] += joules
-        self.totals[1] += joules.sum()
+        self.totals[1] += np.add.reduce(joules)
 
     @property
     def costs(self) -> dict[str, float]:

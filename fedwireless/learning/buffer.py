@@ -23,6 +23,8 @@ _STATE = ("version", "slot", "models", "users", "jobs", "buffer", "staleness")
 class BufferedLearner(Learner):
     """It keeps one model for each version in flight, and trains an update only when the AP steps with it.
 
+    Like the arrivals of a synchronous round, the steps queue up until someone needs a model.
+
     Attributes:
         version: The AP's steps so far.
         models, users: Rows of weights, and how many jobs and buffered updates still need each. A free one is reused.
@@ -39,7 +41,10 @@ class BufferedLearner(Learner):
         self._size = size or self._slots
         self._max_staleness = np.inf if max_staleness is None else max_staleness
         self._decay = decay
-        self._step_with_jobs = chosen(algorithm, "step_with_jobs") if fast else None
+        self._step_with_buffers = chosen(algorithm, "step_with_buffers") if fast else None
+        self._pending: list[
+            int | tuple[np.ndarray, int]
+        ] = []  # Slots to fill with the model, and buffers to step with.
         self.version = 0
         self.slot: int | None = None
         self.models, self.users = algorithm.weights[None].copy(), np.zeros(1, np.int64)
@@ -52,7 +57,7 @@ class BufferedLearner(Learner):
         """``ues`` start jobs on the present model."""
         if self.slot is None:
             self.slot = self._free_slot()
-            self.models[self.slot] = self._algorithm.weights
+            self._pending.append(self.slot)
         self.users[self.slot] += len(ues)
         self.jobs[ues, _VERSION:] = self.version, round, self.slot
 
@@ -66,7 +71,11 @@ class BufferedLearner(Learner):
         self.staleness[0] += count * self.version - sum(sent[:, _VERSION].tolist())
         self.staleness[1] += count
         if is_full := len(self.buffer) >= self._size:
-            self._step()
+            self._pending.append((self.buffer, self.version))
+            self._release(self.buffer)
+            self.buffer, self.slot, self.version = self.buffer[:0], None, self.version + 1
+            if not self._step_with_buffers:  # A plug-in may read the round from its own count.
+                self.catch_up()
         self._algorithm._count(arrivals.decoded[None])
         if arrivals.probability is not None:
             self._note("Under aggregation=buffered, the probabilities that the policy grants do not weigh the updates.")
@@ -78,13 +87,13 @@ class BufferedLearner(Learner):
 
     def losses(self, ues: np.ndarray, rms: bool) -> np.ndarray:
         def losses(jobs: np.ndarray) -> np.ndarray:
-            return self._algorithm.task.losses(self.models[jobs[0, _SLOT]], jobs[:, _UE], rms)
+            return self.algorithm.task.losses(self.models[jobs[0, _SLOT]], jobs[:, _UE], rms)
 
         with np.errstate(over="ignore", invalid="ignore"):
             return _by_value(self.jobs[ues], _VERSION, losses)
 
     def update_norms(self, ues: np.ndarray) -> np.ndarray:
-        task, norms = self._algorithm.task, []
+        task, norms = self.algorithm.task, []
         with np.errstate(over="ignore", invalid="ignore"):
             for group in task.groups(ues):
                 norms.append(np.linalg.norm(self._trained(self.jobs[group])[0], axis=1))
@@ -97,18 +106,28 @@ class BufferedLearner(Learner):
         super().load_state_dict(state)
         vars(self).update({name: state[name] for name in _STATE})
 
-    @np.errstate(over="ignore", invalid="ignore")
-    def _step(self) -> None:
-        (self._step_with_jobs or self._plain_step)(self.buffer, self.models, self.version, self._decay)
-        self._release(self.buffer)
-        self.buffer, self.slot = self.buffer[:0], None
-        self.version += 1
+    def catch_up(self) -> None:
+        if self._pending:
+            with np.errstate(over="ignore", invalid="ignore"):
+                if self._step_with_buffers:
+                    self._step_with_buffers(self._full_buffers(), self.models, self._decay)
+                for jobs, version in self._full_buffers():
+                    self._plain_step(jobs, version)
 
-    def _plain_step(self, jobs: np.ndarray, models: np.ndarray, version: int, decay: float) -> None:
+    def _full_buffers(self) -> Iterator[tuple[np.ndarray, int]]:
+        """Those that are pending. Between the steps with them, it stores the models that were handed out."""
+        pending, self._pending = self._pending, []
+        for entry in pending:
+            if isinstance(entry, int):
+                self.models[entry] = self._algorithm.weights
+            else:
+                yield entry
+
+    def _plain_step(self, jobs: np.ndarray, version: int) -> None:
         algorithm, repeats = self._algorithm, ranks_within(jobs[:, _UE])  # Error feedback takes a UE once in a call.
         jobs, repeats = jobs[np.argsort(repeats, kind="stable")], np.sort(repeats)
         staleness = version - jobs[:, _VERSION]
-        groups = self._groups(jobs, repeats, (1.0 + staleness) ** -decay)
+        groups = self._groups(jobs, repeats, (1.0 + staleness) ** -self._decay)
         algorithm.combine_updates(Updates(jobs[:, _UE], groups, algorithm, staleness))
         algorithm.check_weights()
 

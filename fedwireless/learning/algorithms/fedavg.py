@@ -3,7 +3,7 @@
 The options follow FedProx (Li et al.) and the server optimisers of Reddi et al.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Literal
 
@@ -100,13 +100,13 @@ class FedAvg(SgdAlgorithm):
         return self.sgd.lr_decay == 1 and not self.compression.changes_updates and isinstance(self.task, CompiledTask)
 
     @fast_path("train_ues", "combine_updates", "weighted_sum", when=_is_compiled)
-    def step_with_jobs(self, jobs: np.ndarray, models: np.ndarray, version: int, decay: float) -> None:
-        """A step under ``aggregation=buffered``."""
+    def step_with_buffers(self, buffers: Iterable[tuple[np.ndarray, int]], models: np.ndarray, decay: float) -> None:
+        """Under ``aggregation=buffered``, a step for each buffer of jobs and its version."""
         task = self.task
         assert isinstance(task, CompiledTask)
-        starts = models.reshape(-1, *task.shape)
-        update = stale_sum(task.samples, jobs, starts, version, decay, task.key, self.sgd.at(0), task.penalty)
-        self.weights += self._server_step(update.ravel())
+        starts, work = models.reshape(-1, *task.shape), (decay, task.key, self.sgd.at(0), task.penalty)
+        for jobs, version in buffers:
+            self.weights += self._server_step(stale_sum(task.samples, jobs, starts, version, *work).ravel())
 
     def _is_plain(self) -> bool:
         is_average = (self.server, self.server_lr or 1, self.weighting) == ("average", 1, "size")
@@ -169,4 +169,5 @@ class FedAvg(SgdAlgorithm):
             self.first_moment = self.momentum * self.first_moment + (1 - self.momentum) * update
             self.second_moment = _ADAM_DECAY * self.second_moment + (1 - _ADAM_DECAY) * update**2
             update = self.first_moment / (np.sqrt(self.second_moment) + _ADAM_FLOOR)
-        return (self.server_lr or (0.01 if self.server == "adam" else 1.0)) * update
+        rate = self.server_lr or (0.01 if self.server == "adam" else 1.0)
+        return update if rate == 1 else rate * update

@@ -69,10 +69,10 @@ class Buffered(Aggregation):
             self.is_stranded = math.isinf(first_chance([fleet], [self._next_moves()]))
         is_ready = self.ready_at <= fleet.now * _SAME_MOMENT
         if fleet.is_always_whole:
-            return Opening(is_ready, missed, effort.done(), jobs=jobs)
+            return Opening(is_ready, missed, effort.done(fleet.nothing), jobs=jobs)
         here = drawn & fleet.present()
         away = ~here | missed | (np.isinf(self.ready_at) & ~fleet.charged())
-        return Opening(is_ready & here, away, effort.done(), jobs=jobs)
+        return Opening(is_ready & here, away, effort.done(fleet.nothing), jobs=jobs)
 
     def close_round(self, ues: np.ndarray) -> None:
         self.ready_at[ues] = np.inf
@@ -81,11 +81,12 @@ class Buffered(Aggregation):
 
     def _start_jobs(self, drawn: np.ndarray, effort: Effort) -> tuple[tuple[Jobs, ...], np.ndarray]:
         """Returns the jobs, and who would have started one but missed the model."""
-        fleet, room = self.fleet, self._room()
+        fleet = self.fleet
         is_willing, missed = np.isinf(self.ready_at), np.zeros(len(drawn), bool)
         if not fleet.is_always_whole:
             is_willing &= drawn & fleet.present() & fleet.charged()
         ues = is_willing.nonzero()[0]
+        room = self._room() if self.concurrency else len(ues)
         if not (room and len(ues)):
             return (), missed
         seconds, received = checked_broadcast(self.downlink, effort.workload.broadcast_bits)
