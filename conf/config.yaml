@@ -36,6 +36,10 @@ cells: 1
 # Training
 seed: 0
 regress: false  # true makes a neural model predict a value.
+loss: null  # The model's own
+class_weights: null
+metrics: null
+augment: null
 xi: null  # Depends on the model.
 rounds: 300
 eval_every: 10

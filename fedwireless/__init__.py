@@ -40,6 +40,7 @@ if TYPE_CHECKING:
     from fedwireless.results.result import Result, load_run
     from fedwireless.results.runs import load_sweep
     from fedwireless.runs.callbacks import Callback
+    from fedwireless.runs.live_trial import LiveTrial
     from fedwireless.runs.runner import run
     from fedwireless.runs.sweeps import sweep
     from fedwireless.simulation.by_hand import Outcome, Simulation
@@ -68,6 +69,7 @@ __all__ = [
     "Feature",
     "FedWirelessError",
     "Grant",
+    "LiveTrial",
     "LocalSgd",
     "Need",
     "Outcome",
@@ -132,6 +134,7 @@ _HOMES = {
     "results.result": ("Result", "load_run"),
     "results.runs": ("load_sweep",),
     "runs.callbacks": ("Callback",),
+    "runs.live_trial": ("LiveTrial",),
     "runs.runner": ("run",),
     "runs.sweeps": ("sweep",),
     "simulation.by_hand": ("Outcome", "Simulation"),

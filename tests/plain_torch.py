@@ -45,7 +45,8 @@ def plain_client(task, ue, sgd, xi=0.0, correction=None):
         loss = functional.cross_entropy((scores[0] if isinstance(scores, tuple) else scores).view(-1, 3), task.y[rows])
         penalty = xi * (weights @ weights / 2 if sgd.regularise_locally else start @ weights)
         shift = 0 if correction is None else torch.tensor(correction).to(weights) @ weights
-        (loss + penalty + shift + sgd.prox / 2 * (weights - start).square().sum()).backward()
+        is_pulled = xi or sgd.prox or correction is not None  # Or an unused parameter would get a gradient of 0.
+        (loss + penalty + shift + sgd.prox / 2 * (weights - start).square().sum() if is_pulled else loss).backward()
         clip_grad_norm_(parameters, sgd.clip or np.inf)
         optimiser.step()
     return module, torch.cat(

@@ -39,6 +39,7 @@ def object_checksum(value: Any) -> str:
     """Of a partial, or of a module instance: the code of all its parts, its attributes and its weights."""
     if is_module(value):
         codes = [code_checksum(kind) for kind in dict.fromkeys(type(part) for part in value.modules())]
+        codes += [fingerprint([value.code])] if type(value).__name__ == "RecursiveScriptModule" else []
         is_trained = [tensor.requires_grad for tensor in value.parameters()]
         held = [value, list(value.parameters()), is_trained]
     else:

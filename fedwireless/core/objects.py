@@ -46,6 +46,9 @@ def unfolded(group: str, values: Mapping[str, Any]) -> dict[str, Any]:
 
     A network's builder keeps the arguments that JSON would change.
     """
+    if group == "data" and "clients" in values and "_target_" not in values:
+        parts = {key: values[key] for key in ("clients", "test") if key in values}
+        return {**{key: value for key, value in values.items() if key not in parts}, "_target_": parts}
     target = values.get("_target_")
     if not isinstance(target, functools.partial):
         return dict(values)

@@ -3,7 +3,7 @@
 import functools
 import hashlib
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from scipy.sparse import issparse
@@ -12,8 +12,20 @@ from fedwireless.data import sparse
 from fedwireless.data.encoding import Encoder, RawColumns
 from fedwireless.data.scaling import Scale, Scaler
 
-Target = Literal["class", "value", "none"]
-"""What a model needs from the labels: classes, numbers to regress on, or nothing."""
+Target = Literal["class", "value", "none", "stored"]
+"""What a model needs from the labels: classes, numbers to regress on, nothing, or the targets as they are stored."""
+
+
+class Split(NamedTuple):
+    """The training, the validation or the test samples. ``targets`` are those as stored, where they are kept."""
+
+    x: np.ndarray
+    y: np.ndarray
+    targets: np.ndarray | None = None
+
+    @property
+    def stored(self) -> np.ndarray:
+        return self.y if self.targets is None else self.targets
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +37,8 @@ class Dataset:
     from 0. ``checksum`` covers the content before any class or test sample was left out.
     ``auto_scale`` is the scaling that suits this kind of data. Where float images are kept as 8-bit pixels,
     ``coding`` maps these back to the floats. ``encoder`` made the features from a table's raw columns.
+    ``targets`` are those of the training and the test samples as stored, for a user's loss or where they have a shape.
+    ``test_owners`` numbers each test row's UE, where each has a test set.
     """
 
     x_train: np.ndarray
@@ -40,20 +54,41 @@ class Dataset:
     auto_scale: Scale = "standard"
     coding: Scaler | None = None
     encoder: Encoder | None = None
+    targets: tuple[np.ndarray | None, np.ndarray | None] = (None, None)
+    validation: Split | None = None
+    test_owners: np.ndarray | None = None
+    is_by_client: bool = False
+
+    @property
+    def train(self) -> Split:
+        return Split(self.x_train, self.y_train, self.targets[0])
+
+    @property
+    def test(self) -> Split:
+        return Split(self.x_test, self.y_test, self.targets[1])
+
+    def mean_for_each_test_owner(self, values: np.ndarray) -> np.ndarray:
+        assert self.test_owners is not None
+        return np.bincount(self.test_owners, values) / np.bincount(self.test_owners)
 
     def dense(self, needed_by: str, instead: str) -> "Dataset":
         """With ordinary arrays, or an error that names what needs them and what to do ``instead``."""
         x_train, x_test = (sparse.dense(x, needed_by, instead) for x in (self.x_train, self.x_test))
-        return replace(self, x_train=x_train, x_test=x_test)
+        validation = self.validation and self.validation._replace(x=sparse.dense(self.validation.x, needed_by, instead))
+        return replace(self, x_train=x_train, x_test=x_test, validation=validation)
 
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """Samples as stored: features, and the original labels and owners where there are any."""
+    """Samples as stored: features, and the original labels and owners where there are any.
+
+    ``labels`` has one class or value for a sample. ``targets`` may have any shape, and keeps its number type.
+    """
 
     x: np.ndarray
     labels: np.ndarray | None = None
     owners: np.ndarray | None = None
+    targets: np.ndarray | None = None
 
     def __len__(self) -> int:
         return self.x.shape[0]
@@ -62,8 +97,8 @@ class Rows:
         """The rows where ``mask`` is true, in their order."""
         if mask.all():
             return self
-        labels, owners = (None if column is None else column[mask] for column in (self.labels, self.owners))
-        return Rows(self.x[mask], labels, owners)
+        columns = (self.labels, self.owners, self.targets)
+        return Rows(self.x[mask], *(None if column is None else column[mask] for column in columns))
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +117,8 @@ class Contents:
     """The name of each label from 0."""
     columns: RawColumns | None = None
     """Those of a table whose features have yet to be filled in and encoded."""
+    is_by_client: bool = False
+    """Whether it came as a set for each client. Any owners of ``test`` are then those clients too."""
 
     def checksum(self) -> str:
         """SHA-256 of the arrays, so that compression and text encoding do not change it."""
@@ -91,7 +128,7 @@ class Contents:
     def _checksum(self) -> str:
         digest = hashlib.sha256()
         for rows in filter(None, (self.train, self.test)):
-            for array in (rows.x, rows.labels, rows.owners):
+            for array in (rows.x, rows.targets if rows.labels is None else rows.labels, rows.owners):
                 if array is not None:
                     digest.update(f"{array.dtype.str}{array.shape}".encode())
                     for piece in sparse.content(array) if issparse(array) else [array]:

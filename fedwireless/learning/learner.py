@@ -121,6 +121,10 @@ class Learner(Stateful):
         with algorithm.task.rehearsal():
             return np.concatenate([algorithm.update_norms(group) for group in algorithm.task.groups(ues)])
 
+    @property
+    def weights(self) -> np.ndarray:
+        return self.algorithm.weights
+
     def assessments(self) -> list[Assessment]:
         """Of each model that the trial ends with."""
         return [self.algorithm.final_assessment()]

@@ -84,6 +84,8 @@ class LinearTask(CompiledTask):
             for values in (labels, data.y_test)
         )
         _check_weights(y.shape[1], x.shape[1])
+        if (class_weights := problem.recipe.weights_of_classes(labels, len(data.classes or ()))) is not None:
+            y = y * class_weights[labels, None]  # See kernels/losses.py.
         samples = Samples(as_rows(x), rows, y, problem.shares.offsets, loss)
         super().__init__(problem, samples, x, x_test, np.zeros((y.shape[1], x.shape[1])))
 

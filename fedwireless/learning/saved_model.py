@@ -13,20 +13,32 @@ from fedwireless.core.components import Component, merged, resolve
 from fedwireless.core.errors import DataError, StorageError
 from fedwireless.core.objects import is_module
 from fedwireless.core.storage import read_archive, trial_file, write_archive
-from fedwireless.data import Scaler, sparse
+from fedwireless.data import Scaler, fields, sparse
 from fedwireless.data.encoding import Encoder
+from fedwireless.data.sources.arrays import as_samples
 from fedwireless.learning import scores
 from fedwireless.learning.linear_task import design_matrix
 from fedwireless.learning.models.choice import model_of
 from fedwireless.learning.models.neural import NeuralModel
 from fedwireless.learning.task import Problem
 
+Exported = tuple[dict[str, np.ndarray], dict[str, Any]]
 
-def save_model(
-    path: Path, exported: tuple[dict[str, np.ndarray], dict[str, Any]], problem: Problem, model: Component
-) -> None:
-    """Write an ``exported`` model, with all that is needed to use it on raw features."""
-    arrays, header = exported
+
+def save_model(path: Path, exported: Exported, problem: Problem, model: Component) -> None:
+    write_archive(path, *_whole(exported, problem, model))
+
+
+def model_in_memory(exported: Exported, problem: Problem, model: Component) -> "TrainedModel":
+    """What saving and loading would give."""
+    arrays, header = _whole(exported, problem, model)
+    own_module = (model.factory if model.original is None else model.original) if model.target else None
+    return TrainedModel({name: array.copy() for name, array in arrays.items()}, header, own_module)
+
+
+def _whole(exported: Exported, problem: Problem, model: Component) -> Exported:
+    """With all that is needed to use it on raw features."""
+    arrays, header = exported[0], dict(exported[1])
     data, scaler = problem.dataset, problem.scaler
     if data.coding:  # The model takes samples as the Dataset gave them.
         scaler = scaler.after_undoing(data.coding)
@@ -38,7 +50,9 @@ def save_model(
     }
     if data.encoder:
         header["columns"] = data.encoder.as_dict()
-    write_archive(path, {**arrays, "shift": scaler.shift, "scale": scaler.scale}, header)
+    if fields.has_fields(data.x_train):
+        header["fields"] = fields.layout_of(data.x_train)
+    return {**arrays, "shift": scaler.shift, "scale": scaler.scale}, header
 
 
 class TrainedModel:
@@ -51,8 +65,8 @@ class TrainedModel:
         module: The ``torch.nn.Module`` of a neural model, else None.
     """
 
-    def __init__(self, path: Path, factory: Callable[..., Any] | None) -> None:
-        arrays, self._header = read_archive(path)
+    def __init__(self, arrays: dict[str, np.ndarray], header: dict[str, Any], factory: Callable[..., Any] | None):
+        self._header = header
         self.classes: list[Any] | None = self._header["classes"]
         self.feature_names: list[str] | None = self._header["feature_names"]
         self.weights = arrays.get("weights")
@@ -63,8 +77,16 @@ class TrainedModel:
             self.module = self._neural.network.module
 
     def predict(self, x: ArrayLike) -> np.ndarray:
-        """The label, the value (regression) or the cluster (k-means) of each raw sample."""
+        """The label, the value (regression) or the cluster (k-means) of each raw sample.
+
+        Under ``loss=`` or with targets of a shape, it gives the classes where there are any, and else the outputs.
+        """
         outputs = self.scores(x)
+        if "width" in self._header:
+            if self._header["class_axis"] is None:
+                return outputs
+            indices = outputs.argmax(self._header["class_axis"])
+            return np.array(self.classes)[indices] if self._header["are_indices"] else indices
         if self._header["kind"] == "kmeans":
             return outputs.argmax(axis=1)
         return outputs[:, 0] if self.classes is None else np.array(self.classes)[scores.predicted_classes(outputs)]
@@ -85,6 +107,15 @@ class TrainedModel:
         return design_matrix(features, has_bias) @ self.weights.T + self._header.get("offset", 0.0)
 
     def _checked(self, x: Any) -> np.ndarray:
+        if layout := self._header.get("fields"):
+            given, expected = as_samples(x), fields.zeros(0, layout)
+            if {own[0]: own[2] for own in fields.layout_of(given)} != {
+                own[0]: own[2] for own in fields.layout_of(expected)
+            }:
+                raise DataError(
+                    f"The model takes the inputs {expected.dtype}, as a tuple or a dict, but got {given.dtype}."
+                )
+            return given[list(expected.dtype.names or ())]
         if "columns" in self._header:
             return Encoder.from_dict(self._header["columns"]).encode_cells(x)
         if issparse(x):
@@ -120,12 +151,20 @@ class TrainedModel:
         return SavedNetwork(model.module, self._scaler, arrays, self._header)
 
 
-def load_model(path: str | os.PathLike[str], trial: int = 0, module: Callable[..., Any] | None = None) -> TrainedModel:
+def load_model(
+    path: str | os.PathLike[str], trial: int = 0, module: Callable[..., Any] | None = None, best: bool = False
+) -> TrainedModel:
     """Open the model of one ``trial`` of the run folder ``path``, or a ``model.npz`` itself.
 
     Args:
         module: Your own network's class, function or instance, where the run's config cannot name it. An instance
             is copied.
+        best: Whether to open the model of the row with the least validation loss, and not the last.
     """
     path = Path(path)
-    return TrainedModel(path if path.is_file() else trial_file(path, trial, "model"), module)
+    file = path if path.is_file() else trial_file(path, trial, "model")
+    if best and file.exists() and not (file := file.with_name("best_model.npz")).exists():
+        raise StorageError(
+            f"{path} has no best model, as it had no validation part. Run with data.validation_fraction."
+        )
+    return TrainedModel(*read_archive(file), module)

@@ -3,13 +3,14 @@
 import copy
 import functools
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from fedwireless.core.errors import ConfigError
 from fedwireless.core.stateful import Fixed
 from fedwireless.core.streams import Streams
 from fedwireless.data import Dataset, Scaler, Shares
@@ -74,11 +75,35 @@ class Assessment(NamedTuple):
     Attributes:
         losses: On the samples that the UEs hold, in the UEs' order.
         held_classes, test_classes: A classifier's predictions for those, and for the test samples.
+        of_ues, of_test_owners: Further columns of ``ues.csv``, from each UE's own samples and from its test set.
     """
 
     losses: np.ndarray
     held_classes: np.ndarray | None = None
     test_classes: np.ndarray | None = None
+    of_ues: Mapping[str, np.ndarray] = {}
+    of_test_owners: Mapping[str, np.ndarray] = {}
+
+
+class Recipe(NamedTuple):
+    """The keys ``loss``, ``class_weights``, ``metrics`` and ``augment``."""
+
+    loss: Callable[..., Any] | None = None
+    class_weights: str | list[float] | None = None
+    metrics: Mapping[str, Callable[..., Any]] = {}
+    augment: str | Callable[..., Any] | None = None
+
+    def weights_of_classes(self, held: np.ndarray, num_classes: int) -> np.ndarray | None:
+        """``balanced`` is n/(C·n_c), over the labels that the UEs hold, and 1 for a class that they lack."""
+        if self.class_weights == "balanced":
+            counts = np.bincount(held, minlength=num_classes)
+            return np.where(counts > 0, len(held) / (np.count_nonzero(counts) * np.maximum(counts, 1)), 1.0)
+        if self.class_weights is not None and len(self.class_weights) != num_classes:
+            raise ConfigError(
+                f"class_weights lists {len(self.class_weights)} weights, and the data has {num_classes} classes. Give "
+                "one for each in their sorted order, or balanced."
+            )
+        return None if self.class_weights is None else np.array(self.class_weights, float)
 
 
 @dataclass(frozen=True)
@@ -96,6 +121,13 @@ class Problem:
     sgd: LocalSgd = field(default_factory=LocalSgd)
     precision: str = "float32"
     scale: str = "auto"
+    recipe: Recipe = field(default_factory=Recipe)
+
+    @property
+    def rescales(self) -> bool:
+        """Whether the model gets other inputs than the user gave."""
+        scaler = self.scaler.after_undoing(self.dataset.coding) if self.dataset.coding else self.scaler
+        return bool(scaler.shift.any() or (scaler.scale != 1).any())
 
 
 class Task(Fixed, ABC):
@@ -105,31 +137,42 @@ class Task(Fixed, ABC):
         sizes: n_k, the samples of each UE, shape (K,).
         initial: The weights before training.
         num_trainable: How many leading weights are parameters. The rest are statistics, such as BatchNorm's.
+        num_constant: How many of those statistics never change, and so are never sent.
         key: Seeds the order in which UEs visit their samples.
         cycles_per_sample: The arithmetic of training on one sample.
         last_sgd: What :meth:`train` was last given, or else the model's default.
         way: How the clients are trained, where there is a choice.
-        notes: What the user should know about the model.
+        metric: Its main column, where that is not the model's.
+        notes, training_notes: What the user should know about the model, before and after training.
     """
 
     initial: np.ndarray
     num_trainable: int
     cycles_per_sample: float
     numbers_at_once = 4_000_000
+    num_constant = 0
     way: str | None = None
+    metric: str | None = None
     notes: tuple[str, ...] = ()
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.penalty, self.sizes = problem, problem.penalty, problem.shares.sizes
         self.key = int(problem.streams("training").integers(2**62))
         self.last_sgd = problem.sgd
+        self.training_notes: list[str] = []
         self._cache, self._is_rehearsing = ModelCache(), False
+
+    @property
+    def num_sent(self) -> int:
+        """The numbers in a model or an update that is sent at full precision."""
+        return self.initial.size - self.num_constant
 
     def of_cell(self, ues: range, streams: Streams) -> Self:
         """The same model, with the same first weights and scaling, on the data of some UEs."""
         shares, samples = self.problem.shares.of(ues)
         task = copy.copy(self)
         Task.__init__(task, replace(self.problem, shares=shares, streams=streams))
+        task.training_notes = self.training_notes
         task._keep_samples(samples)
         return task
 

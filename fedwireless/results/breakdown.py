@@ -15,7 +15,8 @@ from fedwireless.core.storage import atomic_write, remove
 Table = dict[str, np.ndarray]
 
 _UE_COUNTS = ("trial", "ue", "samples", "scheduled", "decoded")
-_UE_EXTRAS = ("accuracy", "cell", "joules")  # The joules come last, and are empty where they are unknown.
+_UE_EXTRAS = ("accuracy", "test_samples", "test_loss", "test_accuracy", "cell", "joules")
+# The joules come last, and are empty where they are unknown.
 _ROWS_AT_ONCE = 10_000
 
 
@@ -99,7 +100,11 @@ def _read_ues(path: Path, rows: int) -> Table:
             raise ValueError("its header has changed")
         lines = (line.rstrip("\n") + "nan" if line.rstrip("\n").endswith(",") else line for line in file)
         values = np.loadtxt(
-            lines, [(name, int if name in (*_UE_COUNTS, "cell") else float) for name in names], "#", ",", ndmin=1
+            lines,
+            [(name, int if name in (*_UE_COUNTS, "test_samples", "cell") else float) for name in names],
+            "#",
+            ",",
+            ndmin=1,
         )
     _check_rows(len(values), rows)
     return {name: values[name] for name in names}

@@ -23,8 +23,27 @@ _FOLLOWS = {  # A key whose default follows from others says nothing of its own 
     "trace": ("channel",),
     "spells": ("availability",),
 }
-_LOWER_IS_BETTER = ("objective", "duality_gap", "mse", "inertia", "beta", "staleness")
-_HIGHER_IS_BETTER = ("accuracy", *CLASS_COLUMNS, "r2", "purity", "fairness", "decoding_rate", "eta")
+_LOWER_IS_BETTER = (
+    "objective",
+    "duality_gap",
+    "mse",
+    "inertia",
+    "beta",
+    "staleness",
+    "test_loss",
+    "validation_loss",
+    "validation_mse",
+)
+_HIGHER_IS_BETTER = (
+    "accuracy",
+    *CLASS_COLUMNS,
+    "r2",
+    "purity",
+    "fairness",
+    "decoding_rate",
+    "eta",
+    "validation_accuracy",
+)
 _LINEAR = ("svm", "logreg", "linreg")
 POLICIES = (
     *("rs", "rr", "pf", "ns", "one_shot", "multi_round", "best_channel", "age"),

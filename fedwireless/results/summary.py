@@ -162,7 +162,8 @@ def report(result: Result) -> str:
         if (worst := summary.get("worst_class")) and _stands_out(worst, summary):
             entries["worst class"] = f"{worst['class']!r}, with an accuracy of {worst['accuracy']:.4f}"
         entries["test set"] = _test_set(summary["data"]["test_samples"], metric, final[metric]["mean"])
-    entries |= {name: _figure(final[name]) for name in ("duality_gap", "beta") if name in final}
+    shown = ("duality_gap", "beta", "validation_loss", *(config.get("metrics") or ()))
+    entries |= {name: _figure(final[name]) for name in shown if name in final}
     if "decoding_rate" in final:
         entries["decoded"] = f"{_figure(final['decoding_rate'])} of the uploads"
         entries["decoded"] += ", with faint ones counted in full" * ("sum_error" in final)
@@ -175,7 +176,7 @@ def report(result: Result) -> str:
         entries["clients"] = f"trained {summary['clients_trained']}"
     if result.folder:
         entries["files"] = str(result.folder)
-    lines += [f"  {name.replace('_', ' '):<13}{text}" for name, text in entries.items()]
+    lines += [f"  {name.replace('_', ' '):<12} {text}" for name, text in entries.items()]
     return "\n".join(lines + summary["warnings"])
 
 

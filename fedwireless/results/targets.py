@@ -16,6 +16,7 @@ _DATA = ("source", "data.classes", "data.test_fraction")
 _WARM_UP = ("algorithm.warmup", "algorithm.lr", "algorithm.batch_size", "algorithm.steps", "algorithm.epochs")
 _ON_TEST_SET = {  # Each metric, with the keys that change its meaning on one test set.
     **dict.fromkeys(("accuracy", "balanced_accuracy", "lowest_recall", "mse", "r2"), ()),
+    "test_loss": ("loss",),
     "inertia": ("model.clusters", "data.scale"),
     "purity": ("model.clusters",),
 }
@@ -59,7 +60,9 @@ def _chosen(group: Group, *keys: str) -> dict[str, Any]:
 def _objective(group: Group) -> dict[str, Any]:
     """What defines P(w). Seeds and partitions only draw other samples from the same data."""
     settings = group.settings
-    terms = _chosen(group, *_DATA, "data.scale", "model", "regress", "xi")
+    terms = _chosen(
+        group, *_DATA, "data.scale", "model", "regress", "xi", "loss", "class_weights", "data.validation_fraction"
+    )
     num_ues = settings["K"] * (settings["cells"] if settings["cloud.period"] else 1)
     terms["samples held"] = settings["data.samples_per_ue"] and settings["data.samples_per_ue"] * num_ues
     if settings["xi"]:

@@ -1,10 +1,13 @@
 """Collects, trial by trial, how the final model does for each UE and on each class."""
 
 import math
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, cast
 
 import numpy as np
 
+from fedwireless.data import Dataset
+from fedwireless.learning.task import Assessment
 from fedwireless.results.breakdown import Breakdown, Table, joined
 from fedwireless.simulation.trial import Trial
 
@@ -29,7 +32,8 @@ class Assessor:
         """Take a trial that has ended."""
         ledger, sizes, problem = trial.ledger, trial.task.sizes, trial.task.problem
         with np.errstate(over="ignore", invalid="ignore"):
-            losses, held_classes, test_classes = zip(*trial.learner.assessments(), strict=True)
+            assessments = trial.learner.assessments()
+        losses, held_classes, test_classes, of_ues, _ = zip(*(Assessment(*own) for own in assessments), strict=True)
 
         def mean_for_each_ue(values: np.ndarray) -> np.ndarray:
             return np.add.reduceat(values.astype(float), problem.shares.offsets[:-1]) / sizes
@@ -46,6 +50,9 @@ class Assessor:
             labels = problem.dataset.y_train[problem.shares.indices]
             ues["accuracy"] = mean_for_each_ue(np.concatenate(held_classes) == labels)
             self._add_classes(trial, np.array(test_classes))
+        ues |= {name: np.concatenate([own[name] for own in of_ues]) for name in of_ues[0]}
+        if problem.dataset.test_owners is not None:
+            ues |= _on_own_test_sets(problem.dataset, assessments)
         if trial.config.settings.cells > 1:
             ues["cell"] = ues["ue"] // trial.config.settings.K
         ues["joules"] = ledger.joules_of_each
@@ -101,3 +108,15 @@ class Assessor:
     def breakdown(self) -> Breakdown:
         ues, classes = ([tables[index] for index in sorted(tables)] for tables in (self._ues, self._classes))
         return Breakdown(joined(ues), joined(classes))
+
+
+def _on_own_test_sets(data: Dataset, assessments: Sequence[Assessment]) -> Table:
+    """Where cells never share, each UE is tested with the model of its own."""
+    tables = [dict(own.of_test_owners) for own in assessments]
+    for table, own in zip(tables, assessments, strict=True):
+        if own.test_classes is not None:
+            table["test_accuracy"] = data.mean_for_each_test_owner(own.test_classes == data.y_test)
+    counts = np.bincount(cast(np.ndarray, data.test_owners))
+    ues = np.arange(len(counts))
+    models = ues * len(tables) // len(ues)
+    return {"test_samples": counts} | {name: np.array([own[name] for own in tables])[models, ues] for name in tables[0]}

@@ -3,11 +3,14 @@
 import math
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from fedwireless.core.errors import ConfigError
 from fedwireless.core.fast_paths import overrides
 from fedwireless.core.storage import remove, writing_to
+
+if TYPE_CHECKING:
+    from fedwireless.runs.live_trial import LiveTrial
 
 
 class Callback:
@@ -28,6 +31,9 @@ class Callback:
 
     def on_evaluation(self, row: dict[str, float]) -> None:
         """A new row of ``metrics.csv``."""
+
+    def on_trial(self, trial: "LiveTrial") -> None:
+        """After each row, with the trial itself: its ``model()``, and ``stop()`` to end it. Trials then run in turn."""
 
     def on_end(self) -> None:
         """Training has stopped, for whatever reason."""
@@ -99,3 +105,8 @@ def watches_rounds(callback: Callback) -> bool:
         return True
     is_built_in = type(callback) in (Progress, TensorBoard)
     return not is_built_in and overrides(callback, Callback, "on_progress", "on_evaluation")
+
+
+def holds_trials(callback: Callback) -> bool:
+    """Whether it wants each trial in its hands."""
+    return getattr(type(callback), "on_trial", Callback.on_trial) is not Callback.on_trial

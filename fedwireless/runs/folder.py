@@ -69,6 +69,8 @@ def write_outputs(folder: Path, trial: Trial) -> None:
     for cell, exported in enumerate(trial.learner.exports()):
         name = f"model_of_cell_{cell}" if cell else "model"
         save_model(trial_file(folder, trial.index, name), exported, trial.task.problem, config.model)
+    if best := trial.best_so_far():
+        save_model(trial_file(folder, trial.index, "best_model"), best[1], trial.task.problem, config.model)
     if isinstance(channel, PlacedChannel) and not channel.mobile:
         maps = [cast(PlacedChannel, cell.radio.channel).network() for cell in trial.engine.cells]
         arrays = maps[0] | {"ues": np.concatenate([own["ues"] for own in maps])}

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from fedwireless.core.checksums import of_source
+from fedwireless.core.components import GROUPS
 from fedwireless.core.errors import ConfigError
 
 
@@ -36,7 +37,7 @@ def version_notes(summary: Mapping[str, Any]) -> list[str]:
 
 def code_notes(summary: Mapping[str, Any]) -> list[str]:
     return [
-        f"Cannot tell whether {group}={summary['config'][group]['name']} was edited since this run began, as another "
+        f"Cannot tell whether {_named(summary, group)} was edited since this run began, as another "
         "version of fedwireless or Python recorded its code. If it was, delete the folder and run again."
         for group in summary.get("unchecked_code", [])
     ]
@@ -52,12 +53,17 @@ def _check_code(stored: Mapping[str, Any], now: Mapping[str, Any], folder: Path)
         is_comparable = before != of_source(before) and _python(stored) == _python(now)
         if is_comparable or of_source(before) != of_source(checksum):
             raise ConfigError(
-                f"Cannot resume: the code of {group}={now['config'][group]['name']} has changed since it wrote "
+                f"Cannot resume: the code of {_named(now, group)} has changed since it wrote "
                 f"{folder}, or a value that it holds has. Delete that folder to run the new code there, or choose "
                 "another."
             )
         unchecked.append(group)
     return unchecked
+
+
+def _named(summary: Mapping[str, Any], key: str) -> str:
+    """A group with its choice, or the key of a function."""
+    return f"{key}={summary['config'][key]['name']}" if key in GROUPS else key
 
 
 def _python(summary: Mapping[str, Any]) -> list[str]:

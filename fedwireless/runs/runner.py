@@ -18,7 +18,7 @@ from fedwireless.results.result import Result, as_columns, read_summary, write_s
 from fedwireless.runs import folder as files
 from fedwireless.runs import provenance, resuming
 from fedwireless.runs.assessing import Assessor
-from fedwireless.runs.callbacks import Callback, TensorBoard, watches_rounds
+from fedwireless.runs.callbacks import Callback, TensorBoard, holds_trials, watches_rounds
 from fedwireless.runs.interrupts import deferred_signals
 from fedwireless.runs.parallel import side_by_side, workers_for
 from fedwireless.runs.predicting import Predictor
@@ -132,6 +132,7 @@ class Run:
             self.summary["link"] = summaries.of_link(
                 first.first_cell.radio.uplink, first.first_cell.learner.workload(0).bits, theta
             )
+            self.summary["metric"] = first.task.metric or self.summary["metric"]
             self.summary["clients_trained"] = first.task.way
             self.summary["notes"] += [*first.task.notes, *summaries.sharing_notes(self.summary)]
             self.summary["notes"] += provenance.version_notes(self.summary) + provenance.code_notes(self.summary)
@@ -212,6 +213,7 @@ class Run:
         """A user's callback may time the rounds or stop the run, so training waits for it unless told otherwise."""
         trials = itertools.chain([first], map(self._trial, range(1, self.summary["config"]["trials"])))
         in_step = any(map(watches_rounds, self.callbacks)) and (self.config.settings.threads or 1) == 1
+        in_step = in_step or any(map(holds_trials, self.callbacks))
         if not in_step and (workers := workers_for(first, self.threads)) > 1:
             return side_by_side(trials, self.folder, self.callbacks, is_stopped, workers)
         return one_by_one(trials, self.folder, self.callbacks, is_stopped, in_step)

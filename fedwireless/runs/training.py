@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 from fedwireless.core.storage import FileInUse
 from fedwireless.runs import folder as files
-from fedwireless.runs.callbacks import Callback
+from fedwireless.runs.callbacks import Callback, holds_trials
+from fedwireless.runs.live_trial import LiveTrial
 from fedwireless.simulation.rows import Row
 from fedwireless.simulation.trial import Trial
 
@@ -68,6 +69,8 @@ def one_by_one(
     for trial in trials:
         for news in train(trial, folder, is_stopped, in_step):
             news.announce(callbacks)
+            for callback in filter(holds_trials, callbacks if news.rows else ()):
+                callback.on_trial(LiveTrial(trial))
         yield trial
         del trial  # The next one needs its memory.
         if is_stopped():

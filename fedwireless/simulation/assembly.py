@@ -1,20 +1,24 @@
 """Builds a trial from its parts."""
 
+from dataclasses import replace
+
 from fedwireless.core.errors import PluginError
 from fedwireless.core.needs import Lineup
 from fedwireless.core.streams import Streams
-from fedwireless.data import Dataset, Scaler, Shares
+from fedwireless.data import Column, Dataset, Scaler, Shares
 from fedwireless.learning.algorithms.base import Algorithm, Protocol
 from fedwireless.learning.algorithms.dual import DualAlgorithm
 from fedwireless.learning.learner import Learner
 from fedwireless.learning.models.neural import NeuralModel
-from fedwireless.learning.task import Problem, Task
+from fedwireless.learning.task import LocalSgd, Problem, Task
 from fedwireless.radio.air_interface import fitted_cell
 from fedwireless.simulation.cloud import SeparateCells, SharingCells
 from fedwireless.simulation.config import Config
 from fedwireless.simulation.engine import Engine
 from fedwireless.simulation.network import Network
 from fedwireless.simulation.settings import Settings
+
+_POOLED = "The clients' samples are pooled and shared out anew. To make each client a UE, use partition=column."
 
 
 def check_inputs(settings: Settings, parts: Lineup) -> tuple[dict[str, str | None], list[str]]:
@@ -31,14 +35,18 @@ def load_data(parts: Lineup) -> tuple[Dataset, Scaler]:
     """The data of a run, which all its trials share."""
     source, model = parts["data"], parts["model"]
     dataset = source.load(model.target)
+    model.check(dataset)
+    if dataset.is_by_client and not isinstance(parts["partition"], Column):
+        dataset = replace(dataset, notes=(*dataset.notes, _POOLED), test_owners=None)
     return dataset, source.scaler(dataset, standardise_pixels=isinstance(model, NeuralModel))
 
 
 def problem_of(
-    settings: Settings, parts: Lineup, dataset: Dataset, scaler: Scaler, streams: Streams, threads: int
+    config: Config, parts: Lineup, dataset: Dataset, scaler: Scaler, streams: Streams, threads: int
 ) -> Problem:
     """It shares the data out among the UEs."""
-    source, partition = parts["data"], parts["partition"]
+    settings, source, partition = config.settings, parts["data"], parts["partition"]
+    sgd = getattr(parts["algorithm"], "sgd", None)
     num_ues = settings.cells * settings.K
     shares = partition.split(dataset, num_ues, source.samples_per_ue, streams("data"))
     if not (isinstance(shares, Shares) and shares.fit(num_ues, len(dataset.y_train))):
@@ -55,9 +63,10 @@ def problem_of(
         centre_targets=source.scale != "none",
         device=settings.device,
         threads=threads,
-        sgd=parts["model"].sgd,
+        sgd=sgd if isinstance(sgd, LocalSgd) else parts["model"].sgd,
         precision=settings.precision,
         scale=source.scale,
+        recipe=config.task_keys.recipe(settings.class_weights),
     )
 
 

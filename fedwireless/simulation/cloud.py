@@ -45,6 +45,10 @@ class SeparateCells(Fixed):
         return self.learners[0].algorithm
 
     @property
+    def weights(self) -> np.ndarray:
+        return self.algorithm.weights
+
+    @property
     def notes(self) -> list[str]:
         return [note for learner in self.learners for note in learner.notes]
 
@@ -93,6 +97,10 @@ class SharingCells(SeparateCells):
         if overrides(self.algorithm, Algorithm, "metrics"):  # Its own columns are means over the cells.
             return super().metrics() | metrics
         return metrics | {"eta": float(np.mean([learner.algorithm.tracked_eta for learner in self.learners]))}
+
+    @property
+    def weights(self) -> np.ndarray:
+        return self._average()
 
     def assessments(self) -> list[Assessment]:
         return [self.task.assess(self._average())]

@@ -7,11 +7,13 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from fedwireless.core.components import GROUPS, Component, choice_in, choices, flat, nested, resolve
+from fedwireless.core.defaults import DEFAULTS
 from fedwireless.core.errors import ConfigError, UnusedOption
 from fedwireless.core.needs import Feature, Lineup, Need
 from fedwireless.core.options import build, checked, options_of, unknown
 from fedwireless.data import File, Mnist, Partition, Source
 from fedwireless.data.sources.choice import resolve_data
+from fedwireless.data.sources.in_memory import clients_in
 from fedwireless.devices.availability.base import Availability
 from fedwireless.devices.batteries.base import Battery
 from fedwireless.devices.processors.base import Compute
@@ -32,6 +34,7 @@ from fedwireless.radio.uplinks.base import Uplink
 from fedwireless.simulation.aggregations.buffered import Buffered
 from fedwireless.simulation.settings import Settings
 from fedwireless.simulation.stopping import Stop
+from fedwireless.simulation.task_keys import TaskKeys, taken_from
 
 BASES: dict[str, type] = {
     "policy": Policy,
@@ -54,7 +57,7 @@ MAX_SAMPLES = 20_000_000
 _BY_MODEL = ("algorithm", "data")  # Their defaults depend on the model.
 _ADDED_SINCE_RELEASE = {
     "bandwidth",
-    "cells",
+    *("cells", "loss", "class_weights", "metrics", "augment"),
     "power_dbm",
     "regress",
     "precision",
@@ -82,6 +85,7 @@ class Config:
     partition: Component
     cloud: Component
     stop: Component
+    task_keys: TaskKeys
     notes: tuple[str, ...] = ()
     """What the user should know about the settings, such as a key that has no effect."""
 
@@ -90,7 +94,7 @@ class Config:
         return dataclasses.asdict(self.settings) | {group: getattr(self, group).as_dict() for group in GROUPS}
 
     def create_model(self) -> Model:
-        return model_of(self.model, self.settings.regress)
+        return model_of(self.model, self.settings.regress, self.settings.loss is not None)
 
     def lineup(self, cell: int = 0) -> Lineup:
         """New parts, for one cell of one trial. A list for the UEs of all cells gives it its own."""
@@ -102,14 +106,21 @@ class Config:
         return Lineup(chosen, model=self.create_model())
 
     def code_checksums(self) -> dict[str, str]:
-        """One for each group that has a plug-in."""
-        return {group: getattr(self, group).code_checksum() for group in GROUPS if getattr(self, group).target}
+        """One for each group that has a plug-in, and for each function of the user's."""
+        plug_ins = {group: getattr(self, group).code_checksum() for group in GROUPS if getattr(self, group).target}
+        return plug_ins | {key: function.checksum for key, function in self.task_keys.functions.items()}
 
 
 def configure(settings: Mapping[str, Any]) -> Config:
     """Check ``settings``, whose keys are those of the command line. It reads no data."""
     values = nested(settings)
     groups = {group: values.pop(group, {}) for group in GROUPS}
+    task_keys = taken_from(values)
+    values |= task_keys.stored()
+    if clients := clients_in(groups["data"].get("_target_")):  # Each is a UE, unless the user says otherwise.
+        values.setdefault("K", max(1, len(clients) // checked(Settings, values)["cells"]))
+        values.setdefault("N", min(DEFAULTS["N"], checked(Settings, values)["K"]))
+        groups["partition"] = groups["partition"] or {"name": "column"}
     for key in values:
         if key not in options_of(Settings):
             raise unknown("key", key, [*options_of(Settings), *GROUPS, "resume"])
@@ -127,6 +138,7 @@ def configure(settings: Mapping[str, Any]) -> Config:
         algorithm=algorithm,
         model=model_choice,
         data=_data(groups["data"], model),
+        task_keys=task_keys,
         notes=(),
         **chosen,
     )
@@ -139,6 +151,7 @@ def configure(settings: Mapping[str, Any]) -> Config:
         _check_cells(config, parts)
     fitted_cell(config.settings, parts, cells=config.settings.cells)  # A part may refuse the cell.
     _check_settings(config, model, is_dual)
+    _check_task(config, model, is_dual, flat(nested(settings)))
     if config.settings.regress:
         _check_regression(config)
     notes = list(_idle_notes(config, parts, flat(nested(settings))))
@@ -268,6 +281,34 @@ def _check_settings(config: Config, model: Model, is_dual: bool) -> None:
     if settings.precision != "float32" and not isinstance(model, NeuralModel):
         raise ConfigError(
             f"precision={settings.precision} is for neural models; model={config.model.name} works in float64."
+        )
+
+
+def _check_task(config: Config, model: Model, is_dual: bool, given: Mapping[str, Any]) -> None:
+    settings, validation = config.settings, config.data.options.get("validation_fraction")
+    neural = {key: getattr(settings, key) for key in ("loss", "metrics", "augment")}
+    for key in (key for key, value in (neural | {"data.validation_fraction": validation}).items() if value):
+        if not isinstance(model, NeuralModel):
+            raise ConfigError(f"{key} is for neural models, and model={config.model.name} is none. Use model=mlp.")
+        if is_dual:
+            raise ConfigError(
+                f"{key} is for a network that trains to the end, and algorithm={config.algorithm.name} gives it up for "
+                "a linear head. Use algorithm=fedavg."
+            )
+    if settings.loss is not None:
+        has_own_loss = config.model.derives_from(Mlp) and config.model.options["loss"] != Mlp.loss
+        is_resolved = options_of(Settings).keys() <= given.keys()
+        others = {"regress": settings.regress, "class_weights": settings.class_weights}
+        others["model.loss"] = has_own_loss or (
+            config.model.derives_from(Mlp) and "model.loss" in given and not is_resolved
+        )
+        for key in (key for key, value in others.items() if value):
+            raise ConfigError(f"loss= is the whole loss, so {key} has no meaning beside it. Remove one of them.")
+    if settings.class_weights is not None and config.create_model().target != "class":
+        raise ConfigError(f"class_weights needs a classifier, and model={config.model.name} is none here. Remove it.")
+    if config.stop.options.get("patience") and not validation:
+        raise ConfigError(
+            "stop.patience watches the validation loss. Add a part for it, as data.validation_fraction=0.1."
         )
 
 

@@ -41,6 +41,18 @@ class Settings(RadioSettings):
     regress: bool = option(
         DEFAULTS["regress"], "Make a neural model predict the label's value, with one output and the metric mse."
     )
+    loss: object = option(
+        DEFAULTS["loss"], "A neural model's loss: a torch loss, or a function of outputs and targets, by import path."
+    )
+    class_weights: Literal["balanced"] | list[float] | None = option(
+        DEFAULTS["class_weights"], "The weight of each class in the loss: balanced, or a list.", above=0
+    )
+    metrics: object = option(
+        DEFAULTS["metrics"], "Further columns for a neural model, as metrics.NAME=function of outputs and targets."
+    )
+    augment: object = option(
+        DEFAULTS["augment"], "For a neural model's training batches: crop_flip, or a function of the inputs."
+    )
     xi: float | None = option(
         DEFAULTS["xi"],
         "Weight of the regulariser: 0.1 for svm, 0.01 for logreg and linreg, 1e-4 for the dual head of a "

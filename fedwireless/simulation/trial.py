@@ -6,12 +6,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from fedwireless.core.errors import ConfigError
 from fedwireless.core.stateful import Stateful, saves
 from fedwireless.core.streams import Streams
 from fedwireless.data import Dataset, Scaler
 from fedwireless.devices.ledger import Ledger
 from fedwireless.learning.algorithms.base import Algorithm
 from fedwireless.learning.learner import Learner
+from fedwireless.learning.saved_model import Exported
 from fedwireless.learning.task import Task
 from fedwireless.simulation.assembly import assembled, problem_of
 from fedwireless.simulation.config import Config
@@ -24,7 +26,7 @@ _BLOCK_SECONDS = 0.2  # About the longest that the loop goes without yielding to
 _DIVERGED = 1e6  # Times the first objective.
 
 
-@saves("engine", added=("timeline",), unsaved=("config", "index", "rows", "learner"))
+@saves("engine", added=("timeline", "best", "stopped_as"), unsaved=("config", "index", "rows", "learner"))
 class Trial(Stateful):
     """One layout, one split of the data and one model.
 
@@ -32,6 +34,8 @@ class Trial(Stateful):
         task: The model on the data of all UEs.
         rows: The metrics so far.
         timeline: The first rounds, for the first trial.
+        best: The least validation loss in a regular row, and the exported model that had it.
+        stopped_as: The reason, if a callback has ended the trial.
 
     Args:
         fast: If false, every round is the plain one. The tests compare the two.
@@ -42,11 +46,15 @@ class Trial(Stateful):
     ) -> None:
         settings, parts = config.settings, config.lineup()
         streams = Streams(settings.seed, index)
-        problem = problem_of(settings, parts, dataset, scaler, streams, threads)
+        problem = problem_of(config, parts, dataset, scaler, streams, threads)
         self.task: Task = parts["model"].task(problem)
         self.engine, self.learner = assembled(config, parts, self.task, fast)
         self.timeline = Timeline(self.first_cell.fleet) if index == 0 else None
         self.stop: Stop = parts["stop"]
+        self.best: tuple[float, Exported] | None = None
+        self.stopped_as: str | None = None
+        if config.stop.options.get("accuracy") and self.task.metric not in (None, "accuracy"):
+            raise ConfigError("stop.accuracy needs classes, and these targets and outputs have none. Remove it.")
         self.config, self.index = config, index
         self.rows: list[Row] = []
 
@@ -75,12 +83,19 @@ class Trial(Stateful):
         """Returns whether one was due."""
         if is_due := self._lacks_row:
             self.rows.append(self.row())
+            if self.round % self.config.settings.eval_every == 0:  # A longer run would not have any other row.
+                self.best = self.best_so_far()
         return is_due
+
+    def best_so_far(self) -> tuple[float, Exported] | None:
+        """:attr:`best`, or the present model if its row is better."""
+        loss = self.rows[-1].get("validation_loss", math.inf)
+        return (loss, self.learner.exports()[0]) if loss < (self.best[0] if self.best else math.inf) else self.best
 
     @property
     def notes(self) -> list[str]:
         """What the user should know of the rounds so far."""
-        return [*self.learner.notes, *self.engine.notes]
+        return [*self.learner.notes, *self.engine.notes, *self.task.training_notes]
 
     def play_until(self, round: int) -> None:
         """Go on to ``round``, or until no UE can ever send again. It records no row."""
@@ -107,7 +122,7 @@ class Trial(Stateful):
             in_step: Whether to yield each row before the next round is played.
         """
         settings, block = self.config.settings, 1
-        if self.rows and self.round % settings.eval_every and self.round < settings.rounds:
+        if self.rows and self.round % settings.eval_every and self.round < settings.rounds and not self.stopped_as:
             self.rows = [row for row in self.rows if row["round"] % settings.eval_every == 0]  # An earlier end.
         while True:
             if self.record_due_row():
@@ -178,8 +193,8 @@ class Trial(Stateful):
             return "training diverged"
         if not self.rows or self.rows[-1]["round"] < self.round:
             return None
-        if self.round == self.config.settings.rounds:
-            return f"rounds={self.round}"
+        if self.round == self.config.settings.rounds or self.stopped_as:
+            return self.stopped_as or f"rounds={self.round}"
         return "no UE could ever send again" if self.engine.is_stranded else self.stop.reason(self.rows)
 
     @property

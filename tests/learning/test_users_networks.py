@@ -165,7 +165,7 @@ def test_a_device_other_than_the_cpu_is_used_from_one_thread():
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(Trainer, "chain", lambda *_: None)
-        assert (on_cpu.threads, Trainer(Elsewhere(), on_cpu.encoding, 2, True).threads) == (2, 1)
+        assert (on_cpu.threads, Trainer(Elsewhere(), on_cpu.encoding, 2, {"stack"}).threads) == (2, 1)
 
 
 def test_the_report_says_how_clients_were_trained():

@@ -1,7 +1,7 @@
 """What every data source shares: class selection, the hold-out, the test subset and scaling."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,8 @@ import numpy as np
 from fedwireless.core.errors import ConfigError, DataError
 from fedwireless.core.needs import Part
 from fedwireless.core.options import option
-from fedwireless.data.dataset import Contents, Dataset, Rows, Target
+from fedwireless.data import fields
+from fedwireless.data.dataset import Contents, Dataset, Rows, Split, Target
 from fedwireless.data.encoding import fit_encoder
 from fedwireless.data.labels import check_classes, listing, looks_continuous, resolve
 from fedwireless.data.sampling import quantile_bins, representative
@@ -39,6 +40,10 @@ class Source(Part, ABC):
         "Feature scaling: auto, none, pixels (divide by 255), standard (mean 0 and deviation 1 per "
         "feature), global (the same over all features) or max_abs (into [-1, 1] per feature).",
     )
+    _: KW_ONLY
+    validation_fraction: float | None = option(
+        None, "Share of the training samples that no UE gets, for a neural model's validation.", above=0, below=1
+    )
 
     def __post_init__(self) -> None:
         names = [str(name) for name in self.classes or ()]
@@ -55,7 +60,7 @@ class Source(Part, ABC):
 
     def load(self, target: Target = "class") -> Dataset:
         """The training and test data for a model that needs ``target``."""
-        contents = self.read(target)
+        contents = self.read("class" if target == "stored" else target)
         name, notes, class_names, checksum = contents.source, contents.notes, contents.class_names, contents.checksum()
         regress = self.regresses(target)
         if regress and class_names:
@@ -64,8 +69,11 @@ class Source(Part, ABC):
                 f"{listing(class_names, 4)}. Use a classifier, without regress=true."
             )
         train, test = self._select_classes(contents, regress)
-        if train.labels is None:
-            if target != "none":
+        if target == "stored" and train.labels is not None:
+            regress = self.classes is None and not class_names and train.labels.dtype.kind != "U"
+            regress = regress and looks_continuous(train.labels)
+        elif train.labels is None:
+            if target != "none" and train.targets is None:
                 raise DataError(f"{name} has no labels, which this model needs.")
         elif (
             target == "class"
@@ -78,7 +86,7 @@ class Source(Part, ABC):
             notes += (f"The labels of {name} look continuous, so clustering ignores them.",)
 
         if test is None:
-            train, test = _hold_out(train, contents.test_fraction, regress, name)
+            train, test = _hold_out(train, contents.test_fraction, regress, name, "test")
         if not len(test):
             raise DataError(f"The test data of {name} has no sample of data.classes={self.classes}.")
         classes = None
@@ -88,16 +96,28 @@ class Source(Part, ABC):
             counts = np.bincount(_targets(train, classes), minlength=len(classes))
             if rare := _named(classes[counts < 2], class_names):
                 notes += (f"Check the labels: one training sample or none has class {listing(rare)}.",)
-        if self.test_samples is not None and self.test_samples < len(test):
+        test_owners = test.owners if contents.is_by_client and contents.test is not None else None
+        if test_owners is not None:  # A subset would leave a UE with too few.
+            notes += _check_test_owners(test_owners, train, self.test_samples)
+        elif self.test_samples is not None and self.test_samples < len(test):
             test = test.take(representative(_strata(test, regress), self.test_samples))
         elif self.test_samples not in (None, len(test), TEST_SAMPLES) and len(test) <= TEST_SAMPLES:
             notes += (f"data.test_samples has no effect, as {name} has only {len(test):,} test samples.",)
+
+        validation = None
+        if self.validation_fraction:
+            train, validation = _hold_out(train, self.validation_fraction, regress, name, "validation")
 
         encoder = None
         if contents.columns:
             encoder, done = fit_encoder(contents.columns, train.x, test.x)
             train, test = (replace(rows, x=encoder.encode(rows.x)) for rows in (train, test))
+            validation = validation and replace(validation, x=encoder.encode(validation.x))
             notes += tuple(done)
+
+        def stored(rows: Rows) -> np.ndarray | None:
+            """The targets, where they matter and no class was left out."""
+            return rows.targets if rows.labels is None or (target == "stored" and self.classes is None) else None
 
         dataset = Dataset(
             x_train=train.x,
@@ -113,6 +133,10 @@ class Source(Part, ABC):
             auto_scale=contents.auto_scale,
             coding=contents.coding,
             encoder=encoder,
+            targets=(stored(train), stored(test)),
+            validation=validation and Split(validation.x, _targets(validation, classes), stored(validation)),
+            test_owners=test_owners,
+            is_by_client=contents.is_by_client,
         )
         if self.scale in ("standard", "global"):
             return dataset.dense(f"data.scale={self.scale} moves the zeros, so it", "Use data.scale=max_abs or none.")
@@ -121,6 +145,8 @@ class Source(Part, ABC):
     def scaler(self, dataset: Dataset, standardise_pixels: bool = False) -> Scaler:
         """The scaling of ``data.scale``, fitted on the training data."""
         mode = self.scale
+        if fields.has_fields(dataset.x_train) and mode not in ("auto", "none"):
+            raise ConfigError(f"data.scale={mode} is for one input, and a sample has several. Scale them yourself.")
         if mode == "auto":
             mode = "global" if standardise_pixels and dataset.auto_scale == "pixels" else dataset.auto_scale
         scaler = dataset.coding if mode == "none" and dataset.coding else fit_scaler(dataset.x_train, mode)
@@ -152,6 +178,14 @@ def _check_shared(train: np.ndarray, test: np.ndarray, name: str, is_held_out: b
         )
 
 
+def _check_test_owners(owners: np.ndarray, train: Rows, test_samples: int | None) -> tuple[str, ...]:
+    assert train.owners is not None
+    if len(lacking := np.setxor1d(owners, train.owners)):
+        raise DataError(f"Client {lacking[0]} has no training or no test sample of data.classes. Keep more classes.")
+    is_set = test_samples not in (None, TEST_SAMPLES)
+    return ("data.test_samples has no effect, as each UE has a test set, which is used whole.",) * is_set
+
+
 def _named(labels: np.ndarray, names: list[str] | None) -> list[Any]:
     return [names[label] for label in labels] if names else labels.tolist()
 
@@ -162,14 +196,14 @@ def _strata(rows: Rows, regress: bool) -> np.ndarray:
     return quantile_bins(rows.labels) if regress else rows.labels
 
 
-def _hold_out(rows: Rows, fraction: float, regress: bool, name: str) -> tuple[Rows, Rows]:
-    """Training and test rows. Every class and every owner keeps a training row."""
+def _hold_out(rows: Rows, fraction: float, regress: bool, name: str, part: str) -> tuple[Rows, Rows]:
+    """Training rows, and those of the test or validation ``part``. Every class and every owner keeps a training row."""
     strata = _strata(rows, regress)
     spare = [np.zeros(len(rows)) if regress else strata, *([] if rows.owners is None else [rows.owners])]
     held = representative(strata, max(1, round(fraction * len(rows))), tuple(spare))
     if not held.any():
         raise DataError(
-            f"{name} has too few samples ({len(rows)}) to hold out a test part and leave one to every "
+            f"{name} has too few samples ({len(rows)}) to hold out a {part} part and leave one to every "
             "class and owner. Add samples, or give a test file in data.test_path."
         )
     return rows.take(~held), rows.take(held)

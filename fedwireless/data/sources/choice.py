@@ -11,7 +11,7 @@ from fedwireless.core.objects import is_plain, placeholder, refuse_placeholder
 from fedwireless.core.options import checked, options_of, unknown
 from fedwireless.data.sources.base import Source
 from fedwireless.data.sources.constructor import Constructor
-from fedwireless.data.sources.in_memory import InMemory, parts_of
+from fedwireless.data.sources.in_memory import InMemory, clients_in, parts_of
 from fedwireless.data.sources.map_style import check_map_style
 
 
@@ -39,8 +39,8 @@ def resolve_data(values: Mapping[str, Any], check_arguments: bool = True) -> Com
     else:
         for key in arguments:
             raise UnusedOption(f"data.{key}", str(unknown("key", f"data.{key}", [f"data.{known}" for known in own])))
-        first = parts_of(found)[0]
-        kind = "arrays" if isinstance(first, tuple) else type(first).__name__
+        first = None if clients_in(found) else parts_of(found)[0]
+        kind = "clients" if first is None else "arrays" if isinstance(first, tuple) else type(first).__name__
         supply, path = (lambda: found), placeholder("data")
     name = kind if name is None or name in choices("data") else str(name)
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from fedwireless.core.errors import ConfigError, DataError
+from fedwireless.data import fields
 from fedwireless.data.scaling import Scaler
 from fedwireless.data.sources.arrays import as_array
 
@@ -73,10 +74,14 @@ class Reader:
     max_gb: float
     coding: Scaler | None
 
-    def read(self, datasets: list[Any]) -> tuple[np.ndarray, list[Any]]:
-        """The samples of all ``datasets``, and their labels."""
-        count, labels, x = sum(map(len, datasets)), [], np.empty(0)
+    def read(self, datasets: Mapping[str, Any]) -> tuple[np.ndarray, list[Any]]:
+        """The samples of all ``datasets``, which have the names of their parts, and their labels."""
+        count, labels, x = sum(map(len, datasets.values())), [], np.empty(0)
         for row, (place, sample, label) in enumerate(self._samples(datasets)):
+            if row and (sample.dtype.names or x.dtype.names) and sample.dtype != x.dtype:
+                raise DataError(
+                    f"The {place} has the inputs {sample.dtype}, and the first has {x.dtype}. Pad them alike."
+                )
             if row and sample.shape != x.shape[1:]:
                 raise DataError(
                     f"The samples differ in shape: {place} has {sample.shape}, and the first has {x.shape[1:]}. "
@@ -91,8 +96,8 @@ class Reader:
             labels.append(label)
         return x, labels
 
-    def _samples(self, datasets: list[Any]) -> Iterator[tuple[str, np.ndarray, Any]]:
-        for part, dataset in zip(("training", "test"), datasets, strict=False):
+    def _samples(self, datasets: Mapping[str, Any]) -> Iterator[tuple[str, np.ndarray, Any]]:
+        for part, dataset in datasets.items():
             if not len(dataset):
                 raise DataError(f"The {part} set has no samples.")
             for index in range(len(dataset)):
@@ -102,7 +107,8 @@ class Reader:
                 except Exception as error:  # A user's code, or a damaged image.
                     raise DataError(f"Cannot read {place}: {type(error).__name__}: {error}") from error
                 sample, label = _pair(item, place)
-                yield place, self._array(sample, place), as_array(label).tolist()
+                target = as_array(label)
+                yield place, self._array(sample, place), target.copy() if target.size > 1 else target.tolist()
 
     def _array(self, sample: Any, place: str) -> np.ndarray:
         if isinstance(sample, getattr(sys.modules.get("PIL.Image"), "Image", ())):
@@ -112,6 +118,8 @@ class Reader:
                 f"data.resize is for PIL images, and {place} is a {type(sample).__name__}. Remove the transform, or "
                 "resize there."
             )
+        if inputs := fields.named_inputs(sample):
+            return fields.packed({name: as_array(own)[None] for name, own in inputs.items()}).reshape(())
         array = as_array(sample)
         if array.dtype.kind not in "biuf":
             raise DataError(f"The {place} is a {type(sample).__name__}, not numbers. Convert it in the Dataset.")
@@ -159,12 +167,15 @@ class Reader:
 def _pair(item: Any, place: str) -> tuple[Any, Any]:
     """An item's sample, and its label or None."""
     if isinstance(item, Mapping):
-        keys = sorted(item, key=lambda key: key in _LABEL_KEYS)
-        if [key in _LABEL_KEYS for key in keys] != [False, True]:
-            raise DataError(f"The {place} has the keys {list(item)}. Return one input and 'label', or a pair (x, y).")
-        return item[keys[0]], item[keys[1]]
+        inputs = {key: value for key, value in item.items() if key not in _LABEL_KEYS}
+        if not inputs or len(inputs) != len(item) - 1:
+            raise DataError(f"The {place} has the keys {list(item)}. Return the inputs and 'label', or a pair (x, y).")
+        (label,) = (item[key] for key in item if key not in inputs)
+        return inputs if len(inputs) > 1 else next(iter(inputs.values())), label
     if not isinstance(item, tuple | list):
         return item, None
     if len(item) not in (1, 2):
-        raise DataError(f"The {place} has {len(item)} parts. Return a pair (x, y).")
+        raise DataError(
+            f"The {place} has {len(item)} parts. Return a pair (x, y), in which x may be a tuple or a dict."
+        )
     return item[0], item[1] if len(item) == 2 else None

@@ -163,14 +163,14 @@ class Algorithm(Part, Stateful):
     def workload(self, round: int) -> Workload:
         """What an upload asks of a UE."""
         task = self.task
-        bits = float(np.round(FULL_PRECISION * task.initial.size * self.payload, 6))
+        bits = float(np.round(FULL_PRECISION * task.num_sent * self.payload, 6))
         samples, broadcast_bits = self._local_sgd().samples_processed(task.sizes), FULL_PRECISION * self.broadcast_size
         return Workload(bits, samples, task.cycles_per_sample, is_steady=False, broadcast_bits=broadcast_bits)
 
     @property
     def broadcast_size(self) -> int:
         """The numbers that the UEs need of the AP. Override it if that is more than the model."""
-        return self.task.initial.size
+        return self.task.num_sent
 
     def losses(self, ues: np.ndarray, rms: bool) -> np.ndarray:
         """What ``ues`` report of the broadcast model's loss."""
@@ -223,7 +223,7 @@ class Algorithm(Part, Stateful):
     @property
     def payload(self) -> float:
         """ρ: an upload's bits over those at full precision. Statistics are not compressed."""
-        size, trainable = self.task.initial.size, self.task.num_trainable
+        size, trainable = self.task.num_sent, self.task.num_trainable
         return (self.compression.upload_bits(trainable) / FULL_PRECISION + size - trainable) / size
 
     def metrics(self) -> dict[str, float]:

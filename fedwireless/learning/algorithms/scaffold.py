@@ -31,7 +31,7 @@ class Scaffold(SgdAlgorithm):
     @property
     def payload(self) -> float:
         """The control variate is not compressed."""
-        return super().payload + self.task.num_trainable / self.weights.size
+        return super().payload + self.task.num_trainable / self.task.num_sent
 
     @property
     def broadcast_size(self) -> int:

@@ -26,11 +26,12 @@ def reported(loss: int, duals: np.ndarray, moves: np.ndarray, targets: np.ndarra
     for i in range(moves.shape[0]):
         for c in range(moves.shape[1]):
             a, move, y = duals[i, c], moves[i, c], targets[i, c]
+            weight = losses.sign_and_weight(loss, y)[1]
             if loss == losses.LOGISTIC:
                 rise += losses.conjugate(loss, a, y) - losses.conjugate(loss, a + move, y)
             else:
-                rise += move * (y - a - move / 2)  # The same difference, without its cancellation.
-            square += move * move
+                rise += move * (y - a - move / 2) / weight  # The same difference, without its cancellation.
+            square += move * move / weight
     return rise, square
 
 

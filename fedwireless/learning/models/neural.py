@@ -4,8 +4,10 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Literal
 
+from fedwireless.core.errors import ConfigError
 from fedwireless.core.needs import Feature
 from fedwireless.core.options import option
+from fedwireless.data import Dataset
 from fedwireless.learning.models.base import Model
 from fedwireless.learning.task import LocalSgd, Problem, Task
 
@@ -26,11 +28,20 @@ class NeuralModel(Model):
         """A new ``torch.nn.Module`` that maps a batch of ``input_shape`` to a score for each class, or one value."""
         raise NotImplementedError
 
+    def check(self, dataset: Dataset) -> None:
+        if dataset.train.targets is not None and self.target == "value":
+            raise ConfigError(
+                "regress=true is for one value a sample. For several, use loss=torch.nn.MSELoss in its place."
+            )
+
     def task(self, problem: Problem) -> Task:
-        from fedwireless.learning.neural.task import NeuralTask
+        from fedwireless.learning.neural.label_task import LabelTask
+        from fedwireless.learning.neural.target_task import TargetTask
 
         problem = replace(problem, dataset=problem.dataset.dense("A neural model", "Use a linear model."))
-        return NeuralTask(problem, self.module, squared_loss=getattr(self, "loss", None) == "squared")
+        if problem.recipe.loss is not None or problem.dataset.train.targets is not None:
+            return TargetTask(problem, self.module)
+        return LabelTask(problem, self.module, squared_loss=getattr(self, "loss", None) == "squared")
 
 
 @dataclass

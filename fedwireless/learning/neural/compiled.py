@@ -157,5 +157,6 @@ def train_compiled(program: Program, work: Work, client: Client) -> None:
     for first in range(0, len(client.batches), steps):
         batches = client.batches[first : first + steps]
         rows, counts = np.concatenate(batches), [len(batch) for batch in batches]
-        x, masks = program.samples(work.x.array(rows)), _masks(program, counts, generator)
+        inputs = work.joined([(batch, client.seed, step) for step, batch in enumerate(batches, first)])
+        x, masks = program.samples(inputs.numpy()), _masks(program, counts, generator)
         blocks.train(state, table, x, labels[rows], masks, np.array(counts), first, sgd, work.penalty)

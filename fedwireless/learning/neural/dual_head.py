@@ -20,7 +20,7 @@ from fedwireless.learning.algorithms.sgd import SgdAlgorithm
 from fedwireless.learning.compression.base import Compression
 from fedwireless.learning.kernels import losses
 from fedwireless.learning.linear_task import LinearTask, design_matrix
-from fedwireless.learning.neural.task import NeuralTask
+from fedwireless.learning.neural.label_task import LabelTask
 from fedwireless.learning.task import Assessment, Penalty, Task
 
 
@@ -37,7 +37,8 @@ class DualHead(Algorithm):
         self.head, self.is_frozen = head, False
 
     def attach(self, task: Task, protocol: Protocol, compression: Compression, streams: Streams) -> None:
-        assert isinstance(task, NeuralTask)
+        if not isinstance(task, LabelTask):
+            raise ConfigError("A dual algorithm trains a head for one label a sample, and these have more. Use fedavg.")
         if not callable(getattr(task.network.module, "features", None)):
             raise ConfigError(
                 f"A dual algorithm trains a head on module.features(x), which {type(task.network.module).__name__} "

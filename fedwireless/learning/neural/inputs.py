@@ -7,6 +7,8 @@ import numpy as np
 import torch
 
 from fedwireless.data import Scaler
+from fedwireless.data.fields import has_fields
+from fedwireless.learning.neural.calling import Batch, Several
 
 
 class Encoding(NamedTuple):
@@ -31,9 +33,18 @@ class Encoding(NamedTuple):
         return x.reshape(len(x), 1, *x.shape[1:]) if self.channels == "added" and x.ndim == 3 else x
 
     def encode(self, raw: np.ndarray, scaler: Scaler) -> np.ndarray:
-        """A new array."""
+        """A new array. Several inputs are not scaled, and get their types as tensors."""
+        if has_fields(raw):
+            return raw.copy()
         values = scaler(raw, self.dtype) if self.scaled else raw.astype(self.dtype)
         return np.ascontiguousarray(self.shaped(values))
+
+    def tensors(self, encoded: np.ndarray, device: torch.device) -> Batch:
+        if not has_fields(encoded):
+            return torch.from_numpy(encoded).to(device)
+        kinds = {"f": self.dtype, "b": "bool", "i": "int64", "u": "int64"}
+        arrays = {name: encoded[name].astype(kinds[encoded[name].dtype.kind]) for name in encoded.dtype.names or ()}
+        return Several({name: torch.from_numpy(array).to(device) for name, array in arrays.items()})
 
 
 class Inputs:
@@ -47,7 +58,7 @@ class Inputs:
         self, raw: np.ndarray, scaler: Scaler, encoding: Encoding, device: torch.device, rows: np.ndarray | None = None
     ) -> None:
         self._rows, self._encoding, self.device = np.arange(len(raw)) if rows is None else rows, encoding, device
-        self._is_encoded = raw.dtype.itemsize > 1
+        self._is_encoded = raw.dtype.itemsize > 1 or has_fields(raw)
         self._values = encoding.encode(raw[self._rows], scaler) if self._is_encoded else raw
         self._scaler = Scaler(scaler.shift.astype(encoding.dtype), scaler.scale.astype(encoding.dtype))
         self.sample_size = raw[0].size
@@ -66,5 +77,5 @@ class Inputs:
             return self._values[rows]
         return self._encoding.encode(self._values[self._rows[rows]], self._scaler)
 
-    def __getitem__(self, rows: np.ndarray) -> torch.Tensor:
-        return torch.from_numpy(self.array(rows)).to(self.device)
+    def __getitem__(self, rows: np.ndarray) -> Batch:
+        return self._encoding.tensors(self.array(rows), self.device)

@@ -5,9 +5,9 @@ from typing import Any
 
 import torch
 
-from fedwireless.learning.neural.network import Network
+from fedwireless.learning.neural.network import Network, as_real
 from fedwireless.learning.neural.optimiser import Optimiser
-from fedwireless.learning.neural.work import Client, Work, sample_losses
+from fedwireless.learning.neural.work import Client, Work
 
 
 def train_one(network: Network, work: Work, client: Client, guard: AbstractContextManager[Any] | None = None) -> None:
@@ -15,23 +15,25 @@ def train_one(network: Network, work: Work, client: Client, guard: AbstractConte
     network.write(work.weights)
     parameters = network.parameters
     correction = None if client.correction is None else torch.tensor(client.correction)[None]
-    optimiser = Optimiser([tensor.detach()[None] for tensor in parameters], work.sgd, work.penalty, correction)
+    optimiser = Optimiser([as_real(tensor.detach())[None] for tensor in parameters], work.sgd, work.penalty, correction)
     batches = [rows for rows in client.batches if network.can_train_on(len(rows))]
+    addresses = [tensor.data_ptr() for tensor in parameters]
     with torch.enable_grad():
         for number, rows in enumerate(batches):
             network.set_mode(training=True, batch_size=len(rows))
-            x = work.x[rows]
+            x, y = work.batch(rows, client.seed, number)
             with work.precision(), guard or nullcontext():
-                scores = network.scores(x)
-            loss = sample_losses(scores, work.y[rows], work.squared_loss).mean()
+                outputs = work.criterion.outputs(network, x)
+            with guard if guard and work.criterion.may_draw else nullcontext():
+                loss = work.criterion(outputs, y)
             if loss.requires_grad:
                 loss.backward()
-            optimiser.step([_taken_gradient(tensor)[None] for tensor in parameters], number)
+            if addresses != (addresses := [tensor.data_ptr() for tensor in parameters]):  # It assigned to .data.
+                optimiser.parameters = [as_real(tensor.detach())[None] for tensor in parameters]
+            optimiser.step([_taken_gradient(tensor) for tensor in parameters], number)
     client.model[:] = network.read()
 
 
-def _taken_gradient(parameter: torch.Tensor) -> torch.Tensor:
+def _taken_gradient(parameter: torch.Tensor) -> torch.Tensor | None:
     gradient, parameter.grad = parameter.grad, None
-    if gradient is None:
-        return torch.zeros_like(parameter)
-    return gradient.to_dense() if gradient.is_sparse else gradient
+    return None if gradient is None else as_real(gradient.to_dense() if gradient.is_sparse else gradient)[None]

@@ -20,6 +20,7 @@ class Optimiser:
     ) -> None:
         self.parameters, self.sgd, self.penalty, self.corrections = parameters, sgd, penalty, None
         self.starts = [tensor[0].clone() for tensor in parameters] if sgd.prox or penalty.l1 or penalty.l2 else None
+        self.skipped = [0] * len(parameters)
         moments = 2 if sgd.adam else bool(sgd.momentum)
         self.moments = [[torch.zeros_like(tensor) for tensor in parameters] for _ in range(moments)]
         if correction is not None:
@@ -27,13 +28,24 @@ class Optimiser:
             self.corrections = [piece.reshape(tensor.shape) for piece, tensor in zip(pieces, parameters, strict=True)]
 
     @torch.no_grad()
-    def step(self, gradients: Sequence[torch.Tensor], number: int, clients: slice | None = None) -> None:
-        """Step ``number``, from 0, of some ``clients`` or of all. ``gradients`` are those of the loss alone."""
+    def step(self, gradients: Sequence[torch.Tensor | None], number: int, clients: slice | None = None) -> None:
+        """Step ``number``, from 0, of some ``clients`` or of all. ``gradients`` are those of the loss alone.
+
+        As in torch's optimisers, a parameter without any gradient is left alone.
+        """
+        is_pulled = bool(self.starts or self.corrections)
+        moving = [index for index, gradient in enumerate(gradients) if is_pulled or gradient is not None]
+        for index in set(range(len(gradients))).difference(moving):
+            self.skipped[index] += 1
+        if not moving:
+            return
 
         def own(tensors: Sequence[torch.Tensor]) -> list[torch.Tensor]:
-            return list(tensors) if clients is None else [tensor[clients] for tensor in tensors]
+            return [tensors[index] if clients is None else tensors[index][clients] for index in moving]
 
-        sgd, parameters, moves = self.sgd, own(self.parameters), list(gradients)
+        sgd, parameters = self.sgd, own(self.parameters)
+        given = (gradients[index] for index in moving)
+        moves = [torch.zeros_like(at) if move is None else move for move, at in zip(given, parameters, strict=True)]
         if self.starts:
             moves = [move + self._pull(*pair) for move, *pair in zip(moves, parameters, self.starts, strict=True)]
         if self.corrections:
@@ -45,8 +57,8 @@ class Optimiser:
         if sgd.weight_decay:
             moves = list(torch._foreach_add(moves, parameters, alpha=sgd.weight_decay))
         if sgd.adam:
-            states = zip(moves, own(self.moments[0]), own(self.moments[1]), strict=True)
-            moves = [_adam(move, mean, square, number) for move, mean, square in states]
+            steps = [number - self.skipped[index] for index in moving]
+            moves = list(map(_adam, moves, own(self.moments[0]), own(self.moments[1]), steps))
         elif sgd.momentum:
             moves = [mean.mul_(sgd.momentum).add_(move) for move, mean in zip(moves, own(self.moments[0]), strict=True)]
         torch._foreach_add_(parameters, moves, alpha=-sgd.lr)

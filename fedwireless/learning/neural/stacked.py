@@ -7,16 +7,17 @@ products on (clients, batch, features).
 
 import itertools
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import torch
 from torch.nn import functional
 
 from fedwireless.learning.neural.chain import Layer, Slot, draw_mask, mask_shape
+from fedwireless.learning.neural.criteria import LabelLoss
 from fedwireless.learning.neural.network import Network
 from fedwireless.learning.neural.optimiser import Optimiser
-from fedwireless.learning.neural.work import Client, Work, sample_losses
+from fedwireless.learning.neural.work import Client, Work
 
 
 def _stacked(x: torch.Tensor) -> torch.Tensor:
@@ -96,9 +97,10 @@ def train_stack(network: Network, chain: Callable[[int], Any], work: Work, clien
             for run, size in _runs(clients, step):
                 tensors = [stack[run].detach().requires_grad_(i < trainable) for i, stack in enumerate(stacks)]
                 rows = np.concatenate([client.batches[step] for client in clients[run]])
+                x = work.joined([(client.batches[step], client.seed, step) for client in clients[run]])
                 with work.precision():
-                    scores = _forward(chain(size), tensors, work.x[rows].unflatten(0, (-1, size)), generators[run])
-                loss = sample_losses(scores, work.y[rows], work.squared_loss).sum() / size
+                    scores = _forward(chain(size), tensors, x.unflatten(0, (-1, size)), generators[run])
+                loss = cast(LabelLoss, work.criterion).each(scores, work.y[rows]).sum() / size
                 optimiser.step(torch.autograd.grad(loss, tensors[:trainable], materialize_grads=True), step, run)
     models = torch.cat([stack.reshape(len(clients), -1) for stack in stacks], dim=1).cpu().numpy()
     for client, model in zip(clients, models, strict=True):

@@ -1,15 +1,19 @@
 """Chooses how a module's clients are trained, by its graph and never by timing, so that results repeat."""
 
 import functools
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Callable, Collection, Sequence
+from typing import Any, cast
 
 import numpy as np
 import torch
+from torch.utils._pytree import tree_map
 
+from fedwireless.data.fields import has_fields
 from fedwireless.learning.neural.building import Blueprint
+from fedwireless.learning.neural.calling import Batch
 from fedwireless.learning.neural.chain import Layer, read_chain
 from fedwireless.learning.neural.compiled import Program, compile_chain, train_compiled
+from fedwireless.learning.neural.criteria import Criterion
 from fedwireless.learning.neural.inputs import Encoding, Inputs
 from fedwireless.learning.neural.local import train_one
 from fedwireless.learning.neural.network import Network
@@ -32,40 +36,68 @@ class Trainer:
 
     Attributes:
         way: That of full batches. A client with a batch for which the graph differs is trained in parallel.
+        spare: A network to try things on, which may change it.
 
     Args:
-        allows_kernel: Whether the loss and the precision are those of the kernel.
+        allows: Which of ``kernel`` and ``stack`` know the loss and the precision.
     """
 
-    def __init__(self, blueprint: Blueprint, encoding: Encoding, threads: int, allows_kernel: bool) -> None:
+    def __init__(self, blueprint: Blueprint, encoding: Encoding, threads: int, allows: Collection[str]) -> None:
         self.blueprint, self.encoding, self.device = blueprint, encoding, blueprint.device
         self.network = blueprint.network(encoding)
-        self._spare = blueprint.network(encoding)  # Reading its graph may change it.
-        self.probe: Probe = probe_module(self._spare, blueprint.example(encoding, 3), blueprint.seed)
+        self.spare = blueprint.network(encoding)
+        self.probe: Probe = probe_module(self.spare, blueprint.example(encoding, 3), blueprint.seed)
         self._replicas = Replicas(self.network, lambda: blueprint.network(encoding))
         self._chains: dict[tuple[int, bool], list[Layer] | None] = {}
         self._programs: dict[tuple[int, bool], Program | None] = {}
-        self.way = self._chosen(allows_kernel)
-        self.threads = threads if self.device.type == "cpu" and self.way != SERIAL else 1
+        self._threads, self._reason = threads, self.probe.needs_order
+        self.way = self._chosen(allows)
 
-    def _chosen(self, allows_kernel: bool) -> str:
+    def _chosen(self, allows: Collection[str]) -> str:
         if self.probe.needs_order:
             return SERIAL
-        chain, on_cpu = self.chain(2), self.device.type == "cpu"
+        chain, on_cpu = self.chain(2) if "stack" in allows else None, self.device.type == "cpu"
         if not on_cpu:
             return STACKED if chain else SERIAL
-        if allows_kernel and (program := self._program(2)) and program.blocks[-1].outputs > 1:
+        if chain and "kernel" in allows and (program := self._program(2)) and program.blocks[-1].outputs > 1:
             return COMPILED
         return STACKED if chain and sum(map(torch.numel, self.network.parameters)) <= _LARGEST_STACKED else PARALLEL
+
+    @property
+    def threads(self) -> int:
+        return 1 if self._is_alone else self._threads
+
+    @property
+    def description(self) -> str:
+        return self.way + (f", as {self._reason}" if self._reason else "")
+
+    def fall_back(self, reason: str) -> bool:
+        """Take the next plainer way, if there is one."""
+        if self.way == SERIAL:
+            return False
+        if self.way == PARALLEL and self.probe.takes_channels_last:
+            self.probe = self.probe._replace(takes_channels_last=False)
+        else:
+            self.way = SERIAL if self.way == PARALLEL or self.device.type != "cpu" else PARALLEL
+        self._reason = reason
+        return True
+
+    def renew(self) -> None:
+        """Forget all use so far. Only a module that is called one client after another can remember any."""
+        if self.way == SERIAL:
+            self.network = self.blueprint.network(self.encoding)
+            self._replicas = Replicas(self.network, lambda: self.blueprint.network(self.encoding))
 
     def chain(self, size: int, training: bool = True) -> list[Layer] | None:
         """The layers for batches of ``size``."""
         if (size, training) not in self._chains:
             chain = None
-            if self._spare.can_train_on(size):
+            if self.spare.can_train_on(size) and not (has_fields(self.blueprint.raw) or self.spare.is_half):
                 with one_torch_thread(), seeded(0, self.device):
                     try:
-                        chain = read_chain(self._spare, self.blueprint.example(self.encoding, size), training)
+                        chain = read_chain(
+                            self.spare, cast(torch.Tensor, self.blueprint.example(self.encoding, size)), training
+                        )
                     except (RuntimeError, IndexError, ValueError, AssertionError):
                         chain = None  # Training calls the module, and reports the error.
             self._chains[size, training] = chain
@@ -74,7 +106,7 @@ class Trainer:
     def _program(self, size: int, training: bool = True) -> Program | None:
         if (size, training) not in self._programs:
             chain = self.chain(size, training)
-            self._programs[size, training] = compile_chain(chain, self._spare) if chain else None
+            self._programs[size, training] = compile_chain(chain, self.spare) if chain else None
         return self._programs[size, training]
 
     def train(self, work: Work, clients: Sequence[Client]) -> None:
@@ -95,7 +127,7 @@ class Trainer:
             count = -(-len(stackable) // _CLIENTS_IN_A_STACK) if self.device.type == "cpu" else 1
             for slots in np.array_split(np.arange(len(stackable)), count):
                 stack = [stackable[slot] for slot in slots]
-                jobs.append(functools.partial(train_stack, self._spare, self.chain, work, stack))
+                jobs.append(functools.partial(train_stack, self.spare, self.chain, work, stack))
         in_parallel(lambda job: job(), jobs, self.threads)
 
     def _call_module(self, work: Work, client: Client) -> None:
@@ -110,27 +142,54 @@ class Trainer:
     def _is_alone(self) -> bool:
         return self.way == SERIAL or self.device.type != "cpu"
 
-    def outputs(self, weights: np.ndarray, x: Inputs, rows: np.ndarray | None = None, part: str = "") -> np.ndarray:
-        """Outputs of the module, or of its attribute ``part``, for all of ``x`` or for some ``rows``."""
-        rows = np.arange(len(x)) if rows is None else rows
-        pieces = np.array_split(rows, -(-len(rows) // _SAMPLES_AT_ONCE))
-        program = self._program(2, training=False) if self.way == COMPILED and not part else None
-        if program and not program.dropouts:
-            flat = np.require(weights, np.float32, ["C", "W"])
-            return np.concatenate(in_parallel(lambda own: program.scores(flat, x.array(own)), pieces, self.threads))
+    def pieces(self, rows: np.ndarray) -> list[np.ndarray]:
+        """The batches in which ``rows`` are evaluated."""
+        return np.array_split(rows, -(-len(rows) // _SAMPLES_AT_ONCE))
 
-        def evaluate(numbers: np.ndarray) -> list[np.ndarray]:
+    def outputs(self, weights: np.ndarray, x: Inputs, rows: np.ndarray | None = None, part: str = "") -> np.ndarray:
+        """The scores, or the outputs of the module's attribute ``part``, for all of ``x`` or for some ``rows``."""
+        pieces = self.pieces(np.arange(len(x)) if rows is None else rows)
+        if part:
+            outputs = self._called(weights, x, pieces, lambda network, batch: getattr(network.module, part)(batch))
+            return np.concatenate([own.reshape(len(own), -1).cpu().numpy() for own in outputs])
+        programs = {len(own): self._program(len(own), training=False) for own in pieces if self.way == COMPILED}
+        if programs and all(program and not program.dropouts for program in programs.values()):
+            flat = np.require(weights, np.float32, ["C", "W"])
+            scores = in_parallel(
+                lambda own: cast(Program, programs[len(own)]).scores(flat, x.array(own)), pieces, self.threads
+            )
+            return np.concatenate(scores)
+        return torch.cat(self._called(weights, x, pieces, Network.scores)).cpu().numpy()
+
+    def evaluated(self, weights: np.ndarray, x: Inputs, rows: np.ndarray, criterion: Criterion) -> Any:
+        """The outputs that ``criterion`` takes, for some ``rows`` as one batch."""
+        if self.network.widths:
+            return torch.from_numpy(self.outputs(weights, x, rows))
+        return tree_map(_joined, *self._called(weights, x, self.pieces(rows), criterion.outputs))
+
+    def _called(
+        self, weights: np.ndarray, x: Inputs, pieces: list[np.ndarray], call: Callable[[Network, Batch], Any]
+    ) -> list[Any]:
+        """``call`` in evaluation, on each piece."""
+
+        def evaluate(numbers: np.ndarray) -> list[Any]:
+            outputs = []
             with self._replicas.borrowed() as network, torch.no_grad():
-                network.write(weights)
                 network.set_mode(training=False)
-                return [self._evaluate(network, x[pieces[number]], int(number), part) for number in numbers]
+                for number in numbers:
+                    if not outputs or self.probe.learns_in_eval:
+                        network.write(weights)
+                    seed = self.blueprint.seed + int(number)
+                    with seeded(seed, self.device) if self._is_alone else Guard(seed, self.probe.takes_channels_last):
+                        outputs.append(call(network, x[pieces[number]]))
+            return outputs
 
         shares = np.array_split(np.arange(len(pieces)), min(self.threads, len(pieces)))
-        return np.concatenate([piece for share in in_parallel(evaluate, shares, self.threads) for piece in share])
+        return [piece for share in in_parallel(evaluate, shares, self.threads) for piece in share]
 
-    def _evaluate(self, network: Network, x: torch.Tensor, number: int, part: str) -> np.ndarray:
-        seed = self.blueprint.seed + number
-        guard: Any = seeded(seed, self.device) if self._is_alone else Guard(seed, self.probe.takes_channels_last)
-        with guard:
-            result = getattr(network.module, part)(x) if part else network.scores(x)
-        return result.reshape(len(x), -1).cpu().numpy()
+
+def _joined(*pieces: Any) -> Any:
+    """One output of several batches. A single number, such as a penalty, becomes its mean."""
+    if not isinstance(pieces[0], torch.Tensor):
+        return pieces[0]
+    return torch.cat(pieces) if pieces[0].ndim else torch.stack(pieces).mean()

@@ -1,12 +1,16 @@
-"""What the ways of training are given, and the loss that they minimise."""
+"""What the ways of training are given."""
 
+from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import torch
-from torch.nn import functional
 
+from fedwireless.learning.kernels import draws
+from fedwireless.learning.neural.augmenting import Augmenter
+from fedwireless.learning.neural.calling import Batch
+from fedwireless.learning.neural.criteria import Criterion
 from fedwireless.learning.neural.inputs import Inputs
 from fedwireless.learning.task import LocalSgd, Penalty
 
@@ -17,10 +21,22 @@ class Work(NamedTuple):
     weights: np.ndarray
     x: Inputs
     y: torch.Tensor
-    squared_loss: bool
+    criterion: Criterion
     sgd: LocalSgd
     penalty: Penalty
     is_bfloat16: bool = False
+    augmenter: Augmenter | None = None
+
+    def batch(self, rows: np.ndarray, seed: int, step: int) -> tuple[Batch, torch.Tensor]:
+        """The inputs and the targets of one ``step`` of the client with this ``seed``."""
+        x, y = self.x[rows], self.y[rows]
+        return self.augmenter(x, y, draws.ue_key(seed, step, -1)) if self.augmenter else (x, y)
+
+    def joined(self, batches: Sequence[tuple[np.ndarray, int, int]]) -> torch.Tensor:
+        """The inputs of several batches of one input each, given by the arguments of :meth:`batch`."""
+        if self.augmenter:
+            return torch.cat([cast(torch.Tensor, self.batch(*own)[0]) for own in batches])
+        return cast(torch.Tensor, self.x[np.concatenate([rows for rows, _, _ in batches])])
 
     def precision(self) -> AbstractContextManager[Any]:
         return torch.autocast(self.x.device.type, torch.bfloat16) if self.is_bfloat16 else nullcontext()
@@ -40,15 +56,3 @@ class Client(NamedTuple):
     seed: int
     correction: np.ndarray | None
     model: np.ndarray
-
-
-def sample_losses(scores: torch.Tensor, targets: torch.Tensor, squared: bool) -> torch.Tensor:
-    """Half the squared error from values or, if ``squared``, from one-hot classes; else the cross-entropy."""
-    scores = scores if scores.dtype == torch.float64 else scores.float()
-    if targets.is_floating_point():
-        return (scores[:, 0] - targets.to(scores.dtype)).square() / 2
-    if squared:
-        return (scores - functional.one_hot(targets, scores.shape[1])).square().sum(dim=1) / 2
-    if scores.shape[1] == 1:
-        return functional.binary_cross_entropy_with_logits(scores[:, 0], targets.to(scores.dtype), reduction="none")
-    return functional.cross_entropy(scores, targets, reduction="none")
