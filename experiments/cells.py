@@ -18,7 +18,7 @@ _PERIODS, _CLOUD_SECONDS = (1, 2, 5, 10, 20, 50), (0, 1, 10)
 _UNDER_A_CLOUD: Settings = {
     **{"model": "logreg", "algorithm": "fedavg", "xi": 0.001, "cells": 7, "K": 4, "N": 2, "theta": 5, "policy": "rr"},
     **{"partition": {"name": "shards", "shards_per_ue": 1}, "data": {"samples_per_ue": 40, "test_samples": 500}},
-    **{"rounds": 400, "eval_every": 2, "stop": {"accuracy": 0.8}},
+    **{"rounds": 300, "eval_every": 2, "stop": {"accuracy": 0.7}},
 }
 
 
@@ -52,9 +52,9 @@ def _with_cloud(period: int, seconds: float, point: Point) -> Settings:
 
 def cloud(study: Study) -> None:
     """What the cloud's period trades, for a cloud that is free, slow or very slow."""
-    periods, knobs = _PERIODS[:2] if study.quick else _PERIODS, {"algorithm.lr": (0.005, 0.01, 0.02, 0.04)}
+    periods, knobs = _PERIODS[:2] if study.quick else _PERIODS, {"algorithm.lr": (0.01, 0.02, 0.04, 0.08)}
     sides = {period: Side(knobs, functools.partial(_with_cloud, period, 0)) for period in periods}
-    best = tuned(study, "cloud", sides, Effort(4, 3, 6, 20))["seconds"]
+    best = tuned(study, "cloud", sides, Effort(4, 2, 5, 20))["seconds"]
     rows = []
     with style.figure(study.folder / "cloud") as (axes,):
         times = {}
@@ -65,7 +65,7 @@ def cloud(study: Study) -> None:
                 for period, own in best.items()
             ]
             axes.plot(periods, times[delay], label=f"An average takes {delay} s", **look)
-        axes.set(xscale="log", xlabel=style.label("cloud.period"), ylabel="Seconds to an accuracy of 0.8")
+        axes.set(xscale="log", xlabel=style.label("cloud.period"), ylabel="Seconds to an accuracy of 0.7")
         axes.set_xticks(periods, map(str, periods))
         axes.set_ylim(bottom=0)
     for number, (period, own) in enumerate(best.items()):

@@ -52,3 +52,41 @@ def plain_client(task, ue, sgd, xi=0.0, correction=None):
     return module, torch.cat(
         [tensor.detach().reshape(-1).to(start) for tensor in (*parameters, *module.buffers())]
     ).numpy()
+
+
+LR, EPOCHS, ROUNDS = 0.1, 2, 3
+
+
+def on_clients(clients, test, **keys):
+    """Settings under which every client is heard and takes full batches, so that no order of samples matters."""
+    algorithm = {"name": "fedavg", "lr": LR, "batch_size": 1000, "epochs": EPOCHS} | keys.pop("algorithm", {})
+    data = {"_target_": {"clients": clients, "test": test}, "scale": "none"} | keys.pop("data", {})
+    size = {"K": len(clients), "N": len(clients), "rounds": ROUNDS, "eval_every": 1, "trials": 1}
+    return {"data": data, "algorithm": algorithm, "channel": "ideal", "plot": False, **size, **keys}
+
+
+def plain_fedavg(module, clients, loss, call=lambda module, x: module(x), **options):
+    """It trains ``module`` in place. ``options`` are those of torch's SGD."""
+    for _ in range(ROUNDS):
+        start, states = {name: tensor.clone() for name, tensor in module.state_dict().items()}, []
+        for x, y in clients:
+            module.load_state_dict(start)
+            optimiser = torch.optim.SGD(module.parameters(), LR, **options)
+            for _ in range(EPOCHS):
+                optimiser.zero_grad()
+                loss(call(module, x), y).backward()
+                optimiser.step()
+            states.append({name: len(y) * tensor for name, tensor in module.state_dict().items()})
+        count = sum(len(y) for _, y in clients)
+        module.load_state_dict({name: sum(state[name] for state in states) / count for name in start})
+    return module.eval()
+
+
+def split(x, y, sizes=(7, 12, 9)):
+    """The clients' pairs, and the test pair of what is left."""
+    *clients, test = zip(*(own.split([*sizes, len(y) - sum(sizes)]) for own in (x, y)), strict=True)
+    return clients, test
+
+
+def assert_same_state(ours, plain, tolerance=1e-5):
+    torch.testing.assert_close(ours.state_dict(), plain.state_dict(), atol=tolerance, rtol=tolerance)

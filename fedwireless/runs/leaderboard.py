@@ -22,6 +22,7 @@ TARGETS = {"paper": 0.65, "harsh": 0.5, "cell": 0.75, "deadline": 0.65, "devices
 """Each scenario's target accuracy. Its settings are the preset ``board_NAME``. Both were fixed on seed 1000."""
 
 _BASELINE = "rs"
+_POOL_OVER_N = 1.5
 
 
 @dataclass
@@ -74,7 +75,8 @@ def _scenario(name: str, policies: Mapping[str, str], settings: Mapping[str, Any
     scenario, grid = Scenario(name, {}, {}), {"policy": list(policies.values())}
     for policy, choice in policies.items():
         try:
-            scenario.configs[policy] = job_config(merged(settings, {"policy": choice}), grid)
+            own = merged(_stronger_form(policy, settings), settings)
+            scenario.configs[policy] = job_config(merged(own, {"policy": choice}), grid)
         except ConfigError as error:
             if policy == _BASELINE:
                 raise ConfigError(f"In scenario {name}: {error}") from None
@@ -84,6 +86,14 @@ def _scenario(name: str, policies: Mapping[str, str], settings: Mapping[str, Any
         cause = "regress=true" if config.settings.regress else f"model={config.model.name}"
         raise ConfigError(f"The leaderboard ranks by {METRIC}, which {cause} lacks. Choose a classifier.")
     return scenario
+
+
+def _stronger_form(policy: str, settings: Mapping[str, Any]) -> dict[str, Any]:
+    """The options that did best on seed 1000, where those are not the defaults."""
+    sizes = settings["K"], settings["N"]
+    pool = min(sizes[0], int(_POOL_OVER_N * sizes[1])) if all(isinstance(size, int) for size in sizes) else None
+    forms = {"fastest": {"pool": pool}, "oort": {"pacer": True}, "importance": {"normalise": True}}
+    return {"policy": forms[policy]} if policy in forms else {}
 
 
 def _settings(name: str, overrides: Mapping[str, Any]) -> dict[str, Any]:

@@ -28,8 +28,8 @@ class Model(Part):
             )
         if dataset.train.targets is not None and self.target != "none":
             raise ConfigError(
-                f"The targets have the shape {dataset.train.targets.shape[1:]} for each sample, and this model takes one "
-                "label or value. Use a neural model with loss=; or, if they are one-hot, pass their argmax."
+                f"The targets have the shape {dataset.train.targets.shape[1:]} for each sample, and this model takes "
+                "one label or value. Use a neural model with loss=; or, if they are one-hot, pass their argmax."
             )
 
     def task(self, problem: Problem) -> Task:

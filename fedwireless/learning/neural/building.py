@@ -143,7 +143,7 @@ def _named_tensors(network: Network) -> dict[str, torch.Tensor]:
 
 
 def _copy_of(module: nn.Module) -> nn.Module:
-    """A deep copy would lose the hooks on tensors, and fail on what weight_norm and pruning compute before each pass."""
+    """A deep copy would lose the hooks on tensors, and fail on what weight_norm and pruning compute."""
     copies: dict[int, Any] = {}
     for part in module.modules():
         if isinstance(part, torch.jit.ScriptModule):

@@ -132,14 +132,14 @@ class TargetLoss(Criterion):
         if not (isinstance(outputs, torch.Tensor) and 1 in class_axes(outputs, targets)):
             shape = tuple(outputs.shape) if isinstance(outputs, torch.Tensor) else type(outputs).__name__
             raise ConfigError(
-                f"Targets of shape {tuple(targets.shape)} are classes only if the outputs have one more axis, second or "
-                f"last, and theirs is {shape}. For several labels a sample, add loss=torch.nn.BCEWithLogitsLoss. If the "
-                "targets are one-hot, pass their argmax."
+                f"Targets of shape {tuple(targets.shape)} are classes only if the outputs have one more axis, second "
+                f"or last, and theirs is {shape}. For several labels a sample, add loss=torch.nn.BCEWithLogitsLoss. If "
+                "the targets are one-hot, pass their argmax."
             )
         if targets.max() >= outputs.shape[1]:
             raise ConfigError(
-                f"The targets go up to {int(targets.max())}, and the model scores {outputs.shape[1]} classes. To skip a "
-                f"target, make it {IGNORE_INDEX}, or use loss=torch.nn.CrossEntropyLoss(ignore_index=...)."
+                f"The targets go up to {int(targets.max())}, and the model scores {outputs.shape[1]} classes. To skip "
+                f"a target, make it {IGNORE_INDEX}, or use loss=torch.nn.CrossEntropyLoss(ignore_index=...)."
             )
         if (targets == IGNORE_INDEX).all():
             return 0 * outputs.sum()

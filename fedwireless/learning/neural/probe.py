@@ -132,8 +132,9 @@ def _notes(network: Network, output: Any, recording: Recording) -> tuple[str, ..
     notes = []
     if resting := network.resting_layers:
         notes.append(
-            f"Parts of the model {network.name} are in eval(), as pretrained networks arrive, and they stay there: their "
-            f"weights train without dropout or new statistics in {listing(resting, 3)}. Call .train() to change that."
+            f"Parts of the model {network.name} are in eval(), as pretrained networks arrive, and they stay there: "
+            f"their weights train without dropout or new statistics in {listing(resting, 3)}. Call .train() to change "
+            "that."
         )
     if not network.widths:  # The loss is the user's, or has an axis of its own.
         return tuple(notes)

@@ -38,5 +38,5 @@ class SavedNetwork:
         for piece in np.array_split(raw, -(-len(raw) // _SAMPLES_AT_ONCE)):
             output = function(self._encoding.tensors(self._encoding.encode(piece, self._scaler), _CPU))
             output = output.float() if self.network.is_half else output
-            pieces.append((output.reshape(len(piece), -1) if part else output).numpy())
+            pieces.append((output.reshape(len(piece), -1) if part else output).detach().numpy())
         return np.concatenate(pieces)

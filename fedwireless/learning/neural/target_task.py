@@ -30,8 +30,8 @@ class TargetTask(NeuralTask):
         self._are_integers = targets.dtype.kind in "iu"
         if recipe.loss is None and not self._are_integers:
             raise ConfigError(
-                f"The targets have {targets.shape[1:]} values a sample, and no default loss fits that. Add one, such as "
-                "loss=torch.nn.MSELoss or loss=torch.nn.BCEWithLogitsLoss. If they are one-hot, pass their argmax."
+                f"The targets have {targets.shape[1:]} values a sample, and no default loss fits that. Add one, such "
+                "as loss=torch.nn.MSELoss or loss=torch.nn.BCEWithLogitsLoss. If they are one-hot, pass their argmax."
             )
         self._width = self._width_for(targets)
         if recipe.class_weights is not None:
@@ -47,8 +47,8 @@ class TargetTask(NeuralTask):
         self.metric = "test_loss" if self._class_axis is None else "accuracy"
         if len(axes) > 1:
             self.notes += (
-                f"Outputs of shape {tuple(example.shape[1:])} a sample could have their classes on the second axis or on "
-                "the last. They are taken to be on the second; if they are last, return them as movedim(-1, 1).",
+                f"Outputs of shape {tuple(example.shape[1:])} a sample could have their classes on the second axis or "
+                "on the last. They are taken to be on the second; if they are last, return them as movedim(-1, 1).",
             )
 
     def _width_for(self, targets: np.ndarray) -> int:

@@ -151,7 +151,7 @@ class Trainer:
         pieces = self.pieces(np.arange(len(x)) if rows is None else rows)
         if part:
             outputs = self._called(weights, x, pieces, lambda network, batch: getattr(network.module, part)(batch))
-            return np.concatenate([own.reshape(len(own), -1).cpu().numpy() for own in outputs])
+            return np.concatenate([own.detach().reshape(len(own), -1).cpu().numpy() for own in outputs])
         programs = {len(own): self._program(len(own), training=False) for own in pieces if self.way == COMPILED}
         if programs and all(program and not program.dropouts for program in programs.values()):
             flat = np.require(weights, np.float32, ["C", "W"])
@@ -159,7 +159,7 @@ class Trainer:
                 lambda own: cast(Program, programs[len(own)]).scores(flat, x.array(own)), pieces, self.threads
             )
             return np.concatenate(scores)
-        return torch.cat(self._called(weights, x, pieces, Network.scores)).cpu().numpy()
+        return torch.cat(self._called(weights, x, pieces, Network.scores)).detach().cpu().numpy()
 
     def evaluated(self, weights: np.ndarray, x: Inputs, rows: np.ndarray, criterion: Criterion) -> Any:
         """The outputs that ``criterion`` takes, for some ``rows`` as one batch."""

@@ -124,5 +124,5 @@ def _chosen_way(
 
 
 def _first(outputs: object) -> np.ndarray:
-    tensor = first_output(outputs).cpu()
+    tensor = first_output(outputs).detach().cpu()
     return (tensor if tensor.is_complex() else tensor.double()).numpy()
