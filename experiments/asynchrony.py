@@ -28,7 +28,7 @@ def _settings(fixed: Settings, point: Point) -> Settings:
 def stragglers(study: Study) -> None:
     """At what spread of the processors' speeds buffered aggregation beats a deadline."""
     spreads, sides = _SPREADS[:1] if study.quick else _SPREADS, {}
-    knobs = {
+    knobs: dict[str, Settings] = {
         "sync": {"N": (1, 2, 3, 5, 10, 20), "uplink.deadline": (0.15, 0.25, 0.4, 0.6, 1, 2)},
         "buffered": {
             **{"N": (1, 2, 4), "uplink.deadline": (0.05, 0.1, 0.2, 0.4)},

@@ -39,13 +39,7 @@ def function_for(key: str, given: Any) -> Function:
     if not is_plain(arguments):
         raise ConfigError(f"The arguments in {key} must be numbers, text, lists or dicts. Or build it, and pass that.")
     try:
-        call = (
-            found(**arguments)
-            if isinstance(found, type)
-            else functools.partial(found, **arguments)
-            if arguments
-            else found
-        )
+        call = found(**arguments) if isinstance(found, type) else _with_arguments(found, arguments)
     except (TypeError, ValueError) as error:
         raise ConfigError(
             f"Cannot build {key}={found.__name__}: {error}. Give its arguments as {key}={{_target_:PATH,NAME:VALUE}}."
@@ -53,6 +47,10 @@ def function_for(key: str, given: Any) -> Function:
     path = target if isinstance(target, str) else _path_of(found)
     stored = {"_target_": path, **json.loads(json.dumps(arguments))} if arguments else path
     return Function(call, stored, _checksum(found))
+
+
+def _with_arguments(function: Callable[..., Any], arguments: Mapping[str, Any]) -> Callable[..., Any]:
+    return functools.partial(function, **arguments) if arguments else function
 
 
 def _imported(key: str, path: str) -> Any:
@@ -75,6 +73,8 @@ def _path_of(found: Any) -> str:
 
 
 def _checksum(found: Any) -> str:
+    if getattr(found, "__name__", "") == "<lambda>":  # Its source would be the whole line that it stands in.
+        return f"lambda-{fingerprint([found])}"
     if isinstance(found, type) or inspect.isroutine(found):
         return code_checksum(found)
     if hasattr(found, "reset") and hasattr(found, "clone"):  # A metric of torchmetrics holds the sums of its last use.

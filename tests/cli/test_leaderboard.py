@@ -80,7 +80,17 @@ def test_bad_input_is_refused_before_any_run(command, word, message):
 
 def test_every_preset_takes_every_policy_but_ns_under_a_deadline():
     skipped = {scenario.name: list(scenario.skipped) for scenario in scenarios(list(TARGETS), [], {})}
-    assert skipped == {"paper": [], "harsh": [], "cell": [], "deadline": ["ns"]}
+    assert skipped == {"paper": [], "harsh": [], "cell": [], "deadline": ["ns"], "devices": []}
+
+
+def test_each_method_enters_in_its_stronger_form_unless_the_user_says_otherwise():
+    def options(**overrides):
+        configs = scenarios(["cell"], [], overrides)[0].configs
+        pairs = {"fastest": "pool", "oort": "pacer", "importance": "normalise"}
+        return [configs[policy].policy.options[option] for policy, option in pairs.items()]
+
+    assert options() == [7, True, True]
+    assert options(N=10, policy={"pacer": False}) == [15, False, True]
 
 
 def test_an_override_keeps_a_presets_options_unless_it_replaces_their_choice():

@@ -31,7 +31,7 @@ def test_a_linear_module_reaches_least_squares_across_a_resume(prices):
     expected = LinearRegression().fit(x[:60], y[:60]).predict(x[60:])
     np.testing.assert_allclose(fedwireless.load_model("run", module=Line).predict(x[60:]), expected, rtol=1e-5)
     assert result.final() == pytest.approx(np.mean((expected - y[60:]) ** 2), rel=1e-4)
-    assert list(result.per_ue)[-1] == "loss"
+    assert list(result.per_ue)[-2:] == ["loss", "joules"]
 
 
 def test_the_dual_head_reaches_ridge_on_the_features(prices):

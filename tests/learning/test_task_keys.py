@@ -92,7 +92,7 @@ def test_patience_stops_after_the_best_row_whose_model_is_kept():
 def test_the_best_model_survives_a_resume():
     overfitting(folder="whole", rounds=8, algorithm={"lr": 0.1})
     overfitting(folder="parts", rounds=6, algorithm={"lr": 0.1})
-    fedwireless.run(resume="parts", rounds=8)
+    overfitting(resume="parts", rounds=8, algorithm={"lr": 0.1})
     whole, parts = (fedwireless.load_model(name, best=True).scores(np.eye(8)) for name in ("whole", "parts"))
     np.testing.assert_array_equal(whole, parts)
 

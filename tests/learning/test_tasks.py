@@ -153,9 +153,9 @@ def test_class_weights_of_a_linear_model_are_scikit_learns(model, algorithm):
     keys |= {"xi": xi, "rounds": 1500, "eval_every": 1500, "folder": "run", "plot": False}
     fedwireless.run(model=model, algorithm=algorithm, class_weights="balanced", **keys)
     ours = fedwireless.load_model("run").weights[0]
-    peer = {"logreg": LogisticRegression, "svm": LinearSVC}[model]
+    peer, share = {"logreg": (LogisticRegression, 1), "svm": (LinearSVC, 1 / 2)}[model]
     features = np.c_[x, np.ones(80)][:, : len(ours)]
-    fitted = peer(C=1 / (80 * xi), class_weight="balanced", fit_intercept=False, tol=1e-9).fit(features, y)
+    fitted = peer(C=share / (80 * xi), class_weight="balanced", fit_intercept=False, tol=1e-9).fit(features, y)
     np.testing.assert_allclose(ours, fitted.coef_[0], atol=2e-3)
 
 

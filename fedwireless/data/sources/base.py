@@ -134,7 +134,7 @@ class Source(Part, ABC):
             coding=contents.coding,
             encoder=encoder,
             targets=(stored(train), stored(test)),
-            validation=validation and Split(validation.x, _targets(validation, classes), stored(validation)),
+            validation=Split(validation.x, _targets(validation, classes), stored(validation)) if validation else None,
             test_owners=test_owners,
             is_by_client=contents.is_by_client,
         )

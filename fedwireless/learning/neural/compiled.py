@@ -21,10 +21,12 @@ class Program(NamedTuple):
 
     Attributes:
         dropouts: Each dropout layer, with the number of the block whose output it masks.
+        ends_in_log_softmax: Training leaves that out, as the cross-entropy takes it anyway.
     """
 
     blocks: list[Block]
     dropouts: list[tuple[Layer, int]]
+    ends_in_log_softmax: bool
 
     def same_as(self, other: "Program | None") -> bool:
         def facts(program: Program) -> Any:
@@ -38,7 +40,8 @@ class Program(NamedTuple):
         return np.ascontiguousarray(x.reshape(len(x), first.channels, -1).transpose(0, 2, 1)).reshape(len(x), -1)
 
     def scores(self, weights: np.ndarray, x: np.ndarray) -> np.ndarray:
-        return blocks.scores(weights, np.array(self.blocks), self.samples(x))
+        scores = blocks.scores(weights, np.array(self.blocks), self.samples(x))
+        return torch.from_numpy(scores).log_softmax(1).numpy() if self.ends_in_log_softmax else scores
 
 
 def compile_chain(layers: Sequence[Layer], network: Network) -> Program | None:
@@ -51,9 +54,9 @@ def compile_chain(layers: Sequence[Layer], network: Network) -> Program | None:
     if len(tensors) != len(network.parameters) or len(used) != len(set(used)):
         return None
     firsts = np.cumsum([0, *(tensor.numel() for tensor in tensors)]).tolist()
-    program, owes_pool = Program([], []), False
+    program, owes_pool = Program([], [], layers[-1].name == "log_softmax"), False
     found = program.blocks
-    for layer in layers[:-1] if layers[-1].name == "log_softmax" else layers:  # The cross-entropy takes it anyway.
+    for layer in layers[:-1] if program.ends_in_log_softmax else layers:
         options = layer.options
         if layer.name in ("conv2d", "linear"):
             weight, bias = options["weight"].number, options["bias"]

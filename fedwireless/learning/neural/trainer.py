@@ -173,7 +173,7 @@ class Trainer:
         """``call`` in evaluation, on each piece."""
 
         def evaluate(numbers: np.ndarray) -> list[Any]:
-            outputs = []
+            outputs: list[Any] = []
             with self._replicas.borrowed() as network, torch.no_grad():
                 network.set_mode(training=False)
                 for number in numbers:
