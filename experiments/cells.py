@@ -52,7 +52,7 @@ def _with_cloud(period: int, seconds: float, point: Point) -> Settings:
 
 def cloud(study: Study) -> None:
     """What the cloud's period trades, for a cloud that is free, slow or very slow."""
-    periods, knobs = _PERIODS[:2] if study.quick else _PERIODS, {"algorithm.lr": (0.01, 0.02, 0.04, 0.08)}
+    periods, knobs = _PERIODS[:2] if study.quick else _PERIODS, {"algorithm.lr": (0.04, 0.08, 0.16, 0.32)}
     sides = {period: Side(knobs, functools.partial(_with_cloud, period, 0)) for period in periods}
     best = tuned(study, "cloud", sides, Effort(4, 2, 5, 20))["seconds"]
     rows = []

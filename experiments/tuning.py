@@ -21,10 +21,14 @@ _FINALISTS, _POINTS_AT_ONCE = 4, 4
 
 
 class Side(NamedTuple):
-    """The values to try for each of its knobs, and the settings of one choice of them. They have ``stop.accuracy``."""
+    """The values to try for each of its knobs, and the settings of one choice of them. They have ``stop.accuracy``.
+
+    Sides of one ``family`` try each other's best points too, so that one unlucky search does not bend a curve.
+    """
 
     knobs: Mapping[str, Sequence[Any]]
     settings: Callable[[Point], Settings]
+    family: str | None = None
 
 
 class Effort(NamedTuple):
@@ -79,6 +83,10 @@ def tuned(
             for key, results in run("first", places, PILOT_SEED, effort.first_trials).items():
                 tried[key] |= results
         finalists = {key: _ranked(tried[key], cost)[:_FINALISTS] for key in sides}
+        leaders = [(side.family, _point(side, finalists[key][0])) for key, side in sides.items() if side.family]
+        for key, side in sides.items():
+            borrowed = [_place(side, point) for family, point in leaders if family == side.family]
+            finalists[key] = list(dict.fromkeys([*finalists[key], *borrowed]))
         second = run("second", finalists, PILOT_SEED, effort.second_trials)
         reported = run("reported", {key: _ranked(second[key], cost)[:1] for key in sides}, 0, effort.reported_trials)
         winners[cost] = {
@@ -89,6 +97,12 @@ def tuned(
 
 def _point(side: Side, place: Place) -> Point:
     return {knob: values[position] for (knob, values), position in zip(side.knobs.items(), place, strict=True)}
+
+
+def _place(side: Side, point: Point) -> Place:
+    """A value that the side lacks becomes its last, and a knob that the point lacks takes its first."""
+    wanted = ((list(values), point.get(knob, values[0])) for knob, values in side.knobs.items())
+    return tuple(values.index(value) if value in values else len(values) - 1 for values, value in wanted)
 
 
 def _ranked(tried: Mapping[Place, Result], cost: str) -> list[Place]:

@@ -26,7 +26,7 @@ class Task(NamedTuple):
 _TASKS = {
     "svm": Task(
         {"rounds": 200, "eval_every": 2, "stop": {"accuracy": 0.8}},
-        *(7850, 0.003, (0.003, 0.006, 0.01, 0.015, 0.025), (0, 0.1, 0.3), Effort(28, 2, 6, 20)),
+        *(7850, 0.003, (0.006, 0.01, 0.015, 0.025, 0.04), (0, 0.1, 0.3), Effort(60, 3, 10, 20)),
     ),
     "cnn": Task(
         {"model": "cnn", "rounds": 100, "eval_every": 4, "stop": {"accuracy": 0.85}},
@@ -51,7 +51,7 @@ def _knobs(case: Case) -> dict[str, Any]:
     knobs: dict[str, Any] = {"lr": _TASKS[case.model].learning_rates}
     if case.uplink == "analog":
         return knobs | {"senders": (4, 8, 16, 32, 64), "cutoff_db": (None, -15, -5, 5)}
-    knobs |= {"senders": (1, 2, 4, 8, 16), "bits": (2, 3, 4, 8, 32)}
+    knobs |= {"senders": (2, 4, 8, 16, 32), "bits": (2, 3, 4, 8, 32)}
     if case.uplink == "rate":
         backoffs = {"backoff_db": (1, 2, 4)} if case.error else {}
         return knobs | {"slack": (0.1, 0.2, 0.4, 0.8, 1.6), **backoffs}
@@ -100,7 +100,7 @@ def uplinks(study: Study) -> None:
     best: dict[Case, Tuned] = {}
     for model, task in _TASKS.items():
         cases = [case for error in task.errors for case in _cases(model, error)] + by_antennas * (model == "svm")
-        sides = {case: Side(_knobs(case), functools.partial(_settings, case)) for case in cases}
+        sides = {case: Side(_knobs(case), functools.partial(_settings, case), case.uplink) for case in cases}
         best |= tuned(study, f"uplinks_{model}", sides, task.effort)["seconds"]
 
     by_error = {

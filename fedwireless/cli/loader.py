@@ -107,7 +107,9 @@ class _Repository(ConfigRepository):
 
 
 def _file(folder: Path, name: str) -> Path | None:
-    names = [name] if name.endswith(_SUFFIXES) else [name + suffix for suffix in _SUFFIXES]
+    names = (
+        [name] if name.lower().endswith(_SUFFIXES) else [name + own for end in _SUFFIXES for own in (end, end.upper())]
+    )
     return next((folder / own for own in names if (folder / own).is_file()), None)
 
 

@@ -1,5 +1,6 @@
 """Collects what each job returns to Hydra's launcher."""
 
+import time
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -16,6 +17,8 @@ from fedwireless.cli.request import Request
 from fedwireless.cli.search import is_search
 from fedwireless.core.errors import ConfigError, FedWirelessError, Interrupted
 
+_COARSEST_FILE_SECONDS = 2
+
 
 class Recorder:
     """Stands in for ``launcher``. It keeps each job's outcome, and gives the sweeper the final metric."""
@@ -24,6 +27,9 @@ class Recorder:
         self.launcher, self.job, self.request = launcher, job, request
         self.owners: dict[Path, str] = {}
         self.outcomes: list[Outcome] = []
+        self._faults: list[str] = []
+        self._has_launched = False
+        self._begun = time.time()
 
     def launch(self, job_overrides: Sequence[Sequence[str]], initial_job_idx: int) -> list[JobReturn]:
         if written(self.request.composed, "hydra.sweep.subdir") != ".":
@@ -61,11 +67,23 @@ class Recorder:
         if self.job.stop_file.exists():
             raise Interrupted("")
         try:
-            return [job.return_value for job in self.launcher.launch(jobs, first)]
+            outcomes = [job.return_value for job in self.launcher.launch(jobs, first)]
         except (ConnectionError, HydraException, FedWirelessError):  # Nothing can run.
             raise
         except (Exception, KeyboardInterrupt) as error:
-            if len(jobs) == 1:
-                return [Outcome(self.job.name(jobs[0]), fault=f"{type(error).__name__}: {error}".strip())]
+            fault = f"{type(error).__name__}: {error}".strip()
+        else:
+            self._has_launched = True
+            return outcomes
+        if len(jobs) == 1:
+            self._faults.append(fault)
+            if self._faults.count(fault) > 1 and not (self._has_launched or self._may_have_started()):
+                raise ConfigError(f"The launcher starts no job, so the sweep stops. Its error is {fault}")
+            return [Outcome(self.job.name(jobs[0]), fault=fault)]
         half = len(jobs) // 2
         return self._outcomes(jobs[:half], first) + self._outcomes(jobs[half:], first + half)
+
+    def _may_have_started(self) -> bool:
+        """Whether a job of this sweep has written anything. Then it is the job that ends its worker."""
+        summaries = self.job.stop_file.parent.rglob("summary.json")
+        return any(path.stat().st_mtime >= self._begun - _COARSEST_FILE_SECONDS for path in summaries)

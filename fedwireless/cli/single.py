@@ -20,6 +20,8 @@ from fedwireless.runs.callbacks import Callback, Progress
 from fedwireless.runs.folder import holds_results
 from fedwireless.runs.runner import Run, resumed
 
+_MAY_BE_FILES = ("label", "test_label", "owner")
+
 
 class _Notes(Callback):
     def on_note(self, text: str) -> None:
@@ -93,7 +95,10 @@ def anchor_paths(settings: dict[str, Any]) -> None:
         return
     for options in settings.values():
         for key, value in options.items() if isinstance(options, dict) else ():
-            if key.rpartition("_")[2] in ("path", "root") and isinstance(value, str):
+            is_path = key.rpartition("_")[2] in ("path", "root")
+            if is_path and isinstance(value, list):
+                options[key] = [str(from_start(str(own))) for own in value]
+            elif isinstance(value, str) and (is_path or (key in _MAY_BE_FILES and from_start(value).is_file())):
                 options[key] = str(from_start(value))
 
 

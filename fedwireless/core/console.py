@@ -6,11 +6,19 @@ import sys
 from collections.abc import Callable
 from typing import Any, TextIO, cast
 
-from fedwireless.core.errors import FedWirelessError, Interrupted
+from fedwireless.core.errors import FedWirelessError, Interrupted, StorageError
+
+_TOO_LITTLE_MEMORY = "There is too little memory. Use a smaller file, K or threads, or allow the process more."
 
 
 class _Forgiving:
-    """A stream that outlives its reader, so that ``| head`` neither fails nor ends a sweep."""
+    """A stream that outlives its reader or its disk, so that neither ends a sweep.
+
+    Attributes:
+        fault: Why output was lost, unless its reader just left, as ``| head`` does.
+    """
+
+    fault: str | None = None
 
     def __init__(self, stream: TextIO) -> None:
         self._stream = stream
@@ -28,7 +36,8 @@ class _Forgiving:
     def _attempt(self, action: Callable[[], object]) -> None:
         try:
             action()
-        except BrokenPipeError:
+        except OSError as error:
+            self.fault = None if isinstance(error, BrokenPipeError) else error.strerror
             os.dup2(os.open(os.devnull, os.O_WRONLY), self._stream.fileno())
 
 
@@ -45,7 +54,14 @@ def exit_status(command: Callable[[], int]) -> int:
     streams = sys.stdout, sys.stderr
     forgive_output()
     try:
-        return command()
+        status = command()
+        sys.stdout.flush()
+        if fault := getattr(sys.stdout, "fault", None):
+            raise StorageError(f"Cannot write the output: {fault}. Any run folder is whole.")
+        return status
+    except MemoryError as error:
+        print(f"Error: {_TOO_LITTLE_MEMORY}" + f" ({error})" * bool(str(error)), file=sys.stderr)
+        return 2
     except KeyboardInterrupt as stop:
         print(stop if isinstance(stop, Interrupted) else "Interrupted.", file=sys.stderr)
         return 128 + getattr(stop, "signal_number", 2)

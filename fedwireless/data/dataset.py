@@ -2,12 +2,14 @@
 
 import functools
 import hashlib
+import math
 from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from scipy.sparse import issparse
 
+from fedwireless.core.errors import ConfigError
 from fedwireless.data import sparse
 from fedwireless.data.encoding import Encoder, RawColumns
 from fedwireless.data.scaling import Scale, Scaler
@@ -71,6 +73,21 @@ class Dataset:
         assert self.test_owners is not None
         return np.bincount(self.test_owners, values) / np.bincount(self.test_owners)
 
+    def shaped(self, shape: tuple[int, ...]) -> "Dataset":
+        """With samples of ``shape``, as images. Those share one scaling, so that it does not blur them."""
+        if math.prod(shape) != math.prod(self.x_train.shape[1:]):
+            raise ConfigError(
+                f"data.shape={list(shape)} has {math.prod(shape):,} numbers, and a sample has the shape "
+                f"{self.x_train.shape[1:]}. Check data.shape, and leave other columns out with data.drop."
+            )
+        if self.encoder:
+            raise ConfigError("An image needs a number in every cell, and the table has words or gaps. Use data.drop.")
+        data = self.dense("data.shape", "Remove it.")
+        x_train, x_test = (x.reshape(-1, *shape) for x in (data.x_train, data.x_test))
+        validation = data.validation and data.validation._replace(x=data.validation.x.reshape(-1, *shape))
+        scale = "global" if self.auto_scale == "standard" and len(shape) > 1 else self.auto_scale
+        return replace(data, x_train=x_train, x_test=x_test, validation=validation, auto_scale=scale)
+
     def dense(self, needed_by: str, instead: str) -> "Dataset":
         """With ordinary arrays, or an error that names what needs them and what to do ``instead``."""
         x_train, x_test = (sparse.dense(x, needed_by, instead) for x in (self.x_train, self.x_test))
@@ -119,6 +136,8 @@ class Contents:
     """Those of a table whose features have yet to be filled in and encoded."""
     is_by_client: bool = False
     """Whether it came as a set for each client. Any owners of ``test`` are then those clients too."""
+    roles: list[tuple[str, str]] | None = None
+    """The name of each of a table's columns, and what it is taken for."""
 
     def checksum(self) -> str:
         """SHA-256 of the arrays, so that compression and text encoding do not change it."""

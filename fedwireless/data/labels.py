@@ -8,7 +8,10 @@ import numpy as np
 from fedwireless.core.errors import ConfigError, DataError
 from fedwireless.data.formats.numbers import TRUTH
 
-_REGRESS = "For a continuous target use model=linreg, or regress=true with a neural model; otherwise check data.label."
+_REGRESS = (
+    "For a continuous target use model=linreg, or regress=true with a neural model; otherwise give data.label the "
+    "right column, or the file of the labels."
+)
 
 
 def listing(values: Sequence[Any], limit: int = 12) -> str:

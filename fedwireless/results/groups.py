@@ -146,7 +146,7 @@ def pool(results: Sequence[Result], notes: list[str]) -> list[Group]:
 def _inputs(result: Result) -> dict[str, tuple[str, str]]:
     """The name and the checksum of the data, and of any trace."""
     data, trace = result.summary["data"], result.summary["channel_checksum"]
-    traces = {"trace": (Path(result.config["channel"].get("path", "")).name, trace)} if trace else {}
+    traces = {"trace": (_file_names(result.config["channel"].get("path", "")), trace)} if trace else {}
     if spells := result.summary.get("availability_checksum"):
         traces["spells"] = (Path(result.config["availability"].get("path", "")).name, spells)
     return {"source": (data["source"], data["checksum"]), **traces}
@@ -240,3 +240,7 @@ def varying_keys(groups: Sequence[Group], also: Iterable[str] = ()) -> list[str]
         if count([*leaders, key]) > count(leaders) or key in also:
             keys.append(key)
     return keys
+
+
+def _file_names(paths: list[str] | str) -> str:
+    return ", ".join(Path(path).name for path in (paths if isinstance(paths, list) else [paths]))

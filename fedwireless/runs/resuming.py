@@ -15,6 +15,12 @@ from fedwireless.simulation.config import Config, configure
 from fedwireless.simulation.settings import EXECUTION
 from fedwireless.simulation.upgrading import upgraded, with_defaults
 
+_OLD_CHECKSUM = (
+    " If it is the same: an earlier release wrote this folder, and its checksum follows the last bit of a logarithm, "
+    "which differs between processors. Resume on the kind that began the run. Or that release misread the log; "
+    "python -m fedwireless.describe shows how it is read now."
+)
+
 
 def continued_config(stored: Mapping[str, Any], given: Mapping[str, Any]) -> Config:
     """The ``stored`` config with the settings that are ``given`` now."""
@@ -81,8 +87,13 @@ def check_same_inputs(stored: Mapping[str, Any], now: Mapping[str, Any]) -> None
             f"Cannot resume: the data has changed. The run used {stored['data']['source']}, and the content of "
             f"{now['data']['source']} is different now. Pass the same data, or point data.root or data.path at it."
         )
-    if stored["data"] and stored["channel_checksum"] != now["channel_checksum"]:
-        raise ConfigError("Cannot resume: the trace has changed. Point channel.path at the same trace.")
+    traces = now["channel_checksum"], now["channel_checksum_of_format_1"] or now["channel_checksum"]
+    if stored["data"] and stored["channel_checksum"] not in traces:
+        is_of_old_kind = now["channel_checksum_of_format_1"] and "channel_checksum_of_format_1" not in stored
+        raise ConfigError(
+            "Cannot resume: the trace has changed. Point channel.path at the same trace."
+            + _OLD_CHECKSUM * bool(is_of_old_kind)
+        )
     if stored["data"] and stored.get("availability_checksum") != now["availability_checksum"]:
         raise ConfigError("Cannot resume: the table of spells has changed. Point availability.path at the same one.")
 

@@ -26,6 +26,7 @@ def check_inputs(settings: Settings, parts: Lineup) -> tuple[dict[str, str | Non
     channel, availability = parts["channel"], parts["availability"]
     checksums = {
         "channel_checksum": channel.check(fitted_cell(settings, parts), settings.rounds),
+        "channel_checksum_of_format_1": channel.checksum_of_format_1(),
         "availability_checksum": availability.check(settings.cells * settings.K),
     }
     return checksums, [*channel.input_notes(), *availability.input_notes()]
@@ -34,7 +35,7 @@ def check_inputs(settings: Settings, parts: Lineup) -> tuple[dict[str, str | Non
 def load_data(parts: Lineup) -> tuple[Dataset, Scaler]:
     """The data of a run, which all its trials share."""
     source, model = parts["data"], parts["model"]
-    dataset = source.load(model.target)
+    dataset = model.suited(source.load(model.target))
     model.check(dataset)
     if dataset.is_by_client and not isinstance(parts["partition"], Column):
         dataset = replace(dataset, notes=(*dataset.notes, _POOLED), test_owners=None)

@@ -85,7 +85,6 @@ def test_missing_value_is_located_on_request(write, cell, old, column):
     [
         ("", "is empty"),
         ("a,b,label\n", "no rows"),
-        (DATA.replace("-4.5", "inf"), "row 3, column 2 .*finite"),
         (DATA.replace("-4.5,", ""), "row 3, column 4: the value is missing"),
         (DATA.replace("-4.5", "-4,5"), "row 3, column 5: a value too many"),
         (DATA.replace("-4.5", '"-4.5'), "row 3: a quotation mark"),

@@ -37,7 +37,7 @@ def test_hold_out_is_stratified_disjoint_and_ordered(table):
     assert np.bincount(data.y_test).tolist() == [16, 4]
     assert data.y_train.tolist() == [n >= 80 for n in train]
     assert data.owners.tolist() == [2 if n == 3 else n % 2 for n in train]
-    assert (data.feature_names, data.source, data.notes) == (["x"], "file:table.csv", ())
+    assert (data.feature_names, data.source, len(data.notes)) == (["x"], "file:table.csv", 1)  # x counts the rows.
     assert json.dumps(data.classes) == '["cat", "dog"]'
 
 

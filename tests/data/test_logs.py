@@ -79,7 +79,7 @@ def test_a_log_gives_a_column_for_each_ue_in_numeric_order(write, header, row, k
         ("time,ue,ul_sinr,dl_sinr", "{t},{ue},{db},1", "Choose one with channel.sinr"),
         ("frame,slot,ue,sinr", "0,{n},{ue},{db}", "Choose one with channel.time"),
         ("sfn,ue,sinr", "102{n},{ue},{db}\n0,{ue},1", "wraps"),
-        ("time,ue,sinr", "01/02/2024 10:0{n},{ue},{db}", "is not a time"),
+        ("time,ue,sinr", "0{n}/13/13 noon,{ue},{db}", "is not a time"),
         ("time,ue,sinr", "{t},,{db}", "the UE is missing"),
     ],
 )
@@ -153,8 +153,7 @@ def test_base_stations_and_row_numbers_are_not_ues(write, header, row):
 def test_ues_under_an_unknown_name_are_not_taken_as_sinr_or_as_one_ue(write):
     with pytest.raises(DataError, match="looks like a log"):
         read(write("time,who,value\n" + "".join(f"{n},{n % 3},-{n % 7}.5\n" for n in range(30))))
-    with pytest.raises(DataError, match="'who' may be one"):
-        read(write(log("time,who,lat,sinr", "{n},{ue},50.1,{db}")))
+    np.testing.assert_array_equal(read(write(log("time,who,lat,sinr", "{n},{ue},50.1,{db}"))), SINR)
 
 
 def test_arrays_of_numpy_and_matlab(tmp_path):

@@ -43,7 +43,7 @@ def read_arff(file: InputFile) -> tuple[Table, list[int]]:
     table = parse(file, blocks, Layout(delimiter, ".", names, first_line, cells, len(names), quote))
     for column, kind in enumerate(kinds):
         if kind.startswith(_NUMERIC):
-            table.numbers(column, "The attribute is declared as a number.", also=["missing"])
+            table.numbers(column, "The attribute is declared as a number.", also=["missing", "infinite"])
     return table, [column for column, kind in enumerate(kinds) if kind.startswith("{")]
 
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,10 +12,17 @@ from fedwireless.data.dataset import Contents, Rows, Target
 from fedwireless.data.encoding import RawColumns
 from fedwireless.data.formats.features import Place, raw_column, refuse_missing, spelling_notes, values_of
 from fedwireless.data.formats.label_columns import read_labels, read_owners
+from fedwireless.data.formats.suspects import notes_on
 from fedwireless.data.formats.table import Table, fold
 from fedwireless.data.labels import listing, tidy
 
 LABEL_NAMES = ("label", "class", "target")
+_ROLES = {
+    "number": "feature: numbers",
+    "boolean": "feature: true or false",
+    "category": "feature: {} categories",
+    "identifier": "left out: most rows have a text of their own",
+}
 _ROWS_AT_ONCE = 4096
 _ROW_INDEX = re.compile(r"(unnamed: 0)?")
 _IDENTIFIER = re.compile(r"(?i:(.*[ _])?(id|index))|.*[a-z]I[dD]")
@@ -29,6 +37,8 @@ class Choices(NamedTuple):
     categorical: Sequence[int | str]
     classes: Collection[str]
     missing: str
+    label_tables: Sequence[Table] = ()  # For each table, if the labels have files of their own.
+    owner_table: Table | None = None
 
 
 def read_csv(tables: Sequence[Table], target: Target, choices: Choices, nominal: Collection[int] = ()) -> Contents:
@@ -54,26 +64,35 @@ def read_csv(tables: Sequence[Table], target: Target, choices: Choices, nominal:
         notes.append(f"Training on {listing(identifiers)} as a feature; data.drop leaves columns out.")
 
     may_lack = choices.missing != "error"
-    by_column = [[values_of(place, kinds[column], may_lack) for place in places(column)] for column in features]
+    by_column = [[values_of(place, kinds[column], may_lack, notes) for place in places(column)] for column in features]
     xs = [_side_by_side(columns) for columns in zip(*by_column, strict=True)]
     parts = [Rows(x) for x in xs]
     lacks = [np.isnan(x).any(axis=1) if choices.missing == "drop" else np.zeros(len(x), bool) for x in xs]
-    if label is not None:
-        labels = read_labels(places(label), target, choices.classes, notes)
+    label_places = [(own, own.width - 1) for own in choices.label_tables] if label is None else places(label)
+    if label_places:
+        labels = read_labels(label_places, target, choices.classes, notes)
         parts = [Rows(x, values) for x, (values, _) in zip(xs, labels, strict=True)]
-        for place, lacking, (_, is_absent) in zip(places(label), lacks, labels, strict=True):
+        for place, lacking, (_, is_absent) in zip(label_places, lacks, labels, strict=True):
             _mark_missing(place, "data.label", is_absent, lacking, choices, notes)
-    if owner is not None:
-        owners, is_absent = read_owners((table, owner))
+    owner_places = [(own, own.width - 1) for own in [choices.owner_table] if own] if owner is None else [(table, owner)]
+    for place in owner_places:
+        owners, is_absent = read_owners(place)
         parts[0] = Rows(parts[0].x, parts[0].labels, owners)
-        _mark_missing((table, owner), "data.owner", is_absent, lacks[0], choices, notes)
+        _mark_missing(place, "data.owner", is_absent, lacks[0], choices, notes)
     train, *test = _complete(tables, parts, lacks, notes)
 
     columns = RawColumns([kinds[column] for column in features], features, table.width, label)
+    suspects = notes_on(columns.features, train.x, train.labels, are_values=target == "value")
+    roles = {column: _ROLES[raw.kind].format(len(raw.words)) for column, raw in kinds.items()}
+    roles |= {own: role for own, role in ((label, "label"), (owner, "owner")) if own is not None}
+    described = [(table.name(column), roles.get(column, "left out")) for column in range(table.width)]
+    for role, found in (("label", label_places[:1]), ("owner", owner_places)):
+        described += [(own.path.name, role) for own, _ in found if own is not table]
     is_plain = not left_out and all(raw.kind == "number" for raw in columns.features)
     is_plain = is_plain and not any(np.isnan(rows.x.min()) for rows in (train, *test))
     held = test[0] if test else None
-    return Contents("", train, held, feature_names=names, notes=tuple(notes), columns=None if is_plain else columns)
+    contents = Contents("", train, held, feature_names=names, notes=(*notes, *suspects), roles=described)
+    return contents if is_plain else replace(contents, columns=columns)
 
 
 def _side_by_side(columns: Sequence[np.ndarray]) -> np.ndarray:
@@ -92,9 +111,9 @@ def _roles(
     dropped = {table.find(column, "data.drop") for column in choices.drop}
     owner = None if choices.owner is None else table.find(choices.owner, "data.owner")
     free = [column for column in range(table.width) if column not in dropped and column != owner]
-    label = (
-        _guess_label(table, free, target, notes) if choices.label is None else table.find(choices.label, "data.label")
-    )
+    label = None if choices.label is None else table.find(choices.label, "data.label")
+    if label is None and not choices.label_tables:
+        label = _guess_label(table, free, target, notes)
     if label in dropped:
         raise ConfigError(f"data.label={choices.label} is also in data.drop. Remove it from one of them.")
     features = [column for column in free if column != label]

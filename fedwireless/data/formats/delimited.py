@@ -18,7 +18,16 @@ from typing import Any
 import numpy as np
 
 from fedwireless.data.formats import numbers
-from fedwireless.data.formats.layout import Dialect, Layout, find_layout, lines_of, rectangular, split
+from fedwireless.data.formats.layout import (
+    Dialect,
+    Layout,
+    find_layout,
+    first_lines,
+    has_semicolons_as_ends,
+    lines_of,
+    rectangular,
+    split,
+)
 from fedwireless.data.formats.pandas_path import can_read_directly
 from fedwireless.data.formats.table import Row, Table
 from fedwireless.data.formats.text import InputFile
@@ -40,6 +49,8 @@ def read_table(
         likely_mark: Whether the mark in a cell such as 1,234 is a decimal one, unless other cells say otherwise.
     """
     file.check_memory(_BYTES_A_CELL * file.lines)
+    if dialect.delimiter not in (";", "semicolon") and has_semicolons_as_ends(first_lines(file.blocks()), dialect):
+        file = file.with_text(re.sub(r";[ \t]*$", "", file.text(bytes_each=4), flags=re.MULTILINE))
     layout = find_layout(file, dialect, known_names)
     skipped = "\n".join(islice(lines_of(file.blocks()), layout.first_line - 1))
     return parse(file, file.blocks, layout, likely_mark, directly=can_read_directly(file, skipped))

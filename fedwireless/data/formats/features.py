@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from fedwireless.data.encoding import RawColumn, as_category
-from fedwireless.data.formats.numbers import TRUTH, is_missing, is_number
+from fedwireless.data.formats.numbers import TRUTH, is_address, is_missing, is_number
 from fedwireless.data.formats.table import Table, fold
 
 Place = tuple[Table, int]
@@ -41,6 +41,8 @@ def raw_column(places: Sequence[Place], is_categorical: bool) -> RawColumn:
 
 def _is_meant_as_numbers(counts: Counter[str]) -> bool:
     """Words among numbers are typos, unless they are as common as in "2, 4, more" or as varied as ticket codes."""
+    if 2 * sum(count for cell, count in counts.items() if is_address(cell)) > counts.total():
+        return False
     words = {cell: count for cell, count in counts.items() if not is_number(cell)}
     if {word.lower() for word in words} <= {"none"}:
         return len(counts) > len(words) or not counts
@@ -64,11 +66,14 @@ def spelling_notes(raw: RawColumn) -> list[str]:
     return []
 
 
-def values_of(place: Place, raw: RawColumn, allows_missing: bool) -> np.ndarray:
-    """Numbers, 0 and 1, or indices into ``raw.words``; NaN where the value is missing."""
+def values_of(place: Place, raw: RawColumn, allows_missing: bool, notes: list[str]) -> np.ndarray:
+    """Numbers, 0 and 1, or indices into ``raw.words``; NaN where the value is missing or infinite."""
     table, column = place
     if raw.kind == "number":
-        values = table.numbers(column, _HINT, also=["missing"])
+        values = table.numbers(column, _HINT, also=["missing", "infinite"])
+        if count := np.count_nonzero(is_infinite := np.isinf(values)):
+            values = np.where(is_infinite, np.nan, values)
+            notes.append(f"In '{raw.name}' of {table.path.name}, {count:,} infinite value(s) count as missing.")
     else:
         known = TRUTH if raw.kind == "boolean" else {word: index for index, word in enumerate(raw.words)}
         words, codes = table.text(column)

@@ -113,17 +113,30 @@ def find_layout(file: InputFile, dialect: Dialect, known_names: Collection[str])
     return Layout(delimiter, decimal, names, rows[has_header][0], cells[int(has_header) :], length, notes=notes)
 
 
+def has_semicolons_as_ends(lines: list[str], dialect: Dialect) -> bool:
+    """Whether rows end in one, as in WISDM, and have none between their cells. ``1,5;`` is a number and a blank."""
+    rows = [line.rstrip() for line in lines if line.strip()]
+    ended = [row[:-1] for row in rows if row.endswith(";")]
+    if 2 * len(ended) <= len(rows) or 10 * sum(";" in row for row in ended) > len(ended):
+        return False
+    return bool(dialect.delimiter) or not any(map(is_number, ended))
+
+
 def _detect_delimiter(lines: list[str], decimal: str | None) -> str:
     """The first candidate that most rows contain. Commas come late, since they may be decimal marks."""
-    filled = [line for line in lines if line.strip() and not line.startswith("#")][-_SAMPLE:]
+    filled = [line for line in lines if line.strip() and not line.startswith("#")]
+    filled = filled[:1] + filled[1:][-_SAMPLE:]
     bare = [re.sub(r"\s*([,;|])\s*", r"\1", re.sub(r'"[^"]*"', "q", line)).strip(" ") for line in filled]
+    common = []
     for candidate in "\t;|, " if decimal != "," else "\t;| ,":
         votes = sum(candidate in line.rstrip("\t") for line in bare)
         if candidate == "," and decimal == ",":  # Commas can be both only where the numbers are quoted.
             votes *= any('"' in line for line in filled)
-        if votes and 2 * votes >= len(bare):
-            return candidate
-    return "\t"
+        common += [candidate] * bool(votes and 2 * votes >= len(bare))
+    if common and common[0] not in "".join(bare[:1]):  # It may only be part of the words below the header.
+        even = [own for own in common[1:] if own != " " and len({line.count(own) for line in bare}) == 1]
+        common = even or common
+    return common[0] if common else "\t"
 
 
 def split(lines: Iterable[str], delimiter: str, path: Path, first_line: int = 1, quote: str = '"') -> Iterator[Row]:
@@ -146,7 +159,11 @@ def split(lines: Iterable[str], delimiter: str, path: Path, first_line: int = 1,
 def _has_row_names(rows: list[Row]) -> bool:
     """Whether the header is one name short, as R writes it above the rows' own names."""
     header, body = rows[0][1], [cells for _, cells in rows[1:]]
-    if len(header) < 2 or not all(map(is_word, header)) or {len(cells) for cells in body} != {len(header) + 1}:
+    if (
+        min(len(header), len(body)) < 2
+        or not all(map(is_word, header))
+        or {len(cells) for cells in body} != {len(header) + 1}
+    ):
         return False
     names = [cells[0] for cells in body]
     are_names = len(set(names)) == len(names) > 1 and (all(map(str.isdigit, names)) or all(map(is_word, names)))

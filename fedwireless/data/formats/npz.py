@@ -10,11 +10,10 @@ import numpy as np
 
 from fedwireless.core.errors import DataError
 from fedwireless.data.dataset import Contents, Rows, Target
+from fedwireless.data.formats.kinds import ZIP_MAGIC, in_place_of_text
 from fedwireless.data.formats.text import InputFile
 from fedwireless.data.labels import listing, tidy
 from fedwireless.data.scaling import Scale
-
-ZIP_MAGIC = (b"PK\x03\x04", b"PK\x05\x06")
 
 
 class Archive:
@@ -26,10 +25,14 @@ class Archive:
         try:
             self._zip = zipfile.ZipFile(io.BytesIO(content))
         except (zipfile.BadZipFile, ValueError, NotImplementedError) as error:
-            raise DataError(f"{path} is damaged, or is not an NPZ file from numpy.savez.") from error
+            what = in_place_of_text(file.start) if not file.start.startswith(ZIP_MAGIC) else None
+            raise DataError(f"{path} is {what or 'damaged, or is not an NPZ file from numpy.savez'}.") from error
         self.names = [name.removesuffix(".npy") for name in self._zip.namelist() if name.endswith(".npy")]
         if not self.names:
-            raise DataError(f"{path} holds no NumPy arrays. Save a spreadsheet as CSV; unpack a ZIP file.")
+            raise DataError(
+                f"{path} is a ZIP archive of {listing(self._zip.namelist(), 3)}, with no NumPy arrays. Unpack it; or, "
+                "if it is a spreadsheet, save it as xlsx or CSV."
+            )
 
     def find(self, name: str) -> str | None:
         """The member called ``name``, exactly or else in another letter case."""

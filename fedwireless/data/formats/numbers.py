@@ -12,6 +12,7 @@ TRUTH = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
 _GAPS = " '’\u00a0\u2009\u202f"
 _PLAIN = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf|infinity)", re.IGNORECASE)
 _EITHER_WAY = re.compile(r"[+−-]?[1-9]\d{0,2}[.,]\d{3}")
+_ADDRESS = re.compile(r"((25[0-5]|2[0-4]\d|1\d\d|[1-9]?\d)(\.(?=\d)|$)){4}")
 _TO_ASCII = {ord("−"): "-", ord("∞"): "inf"} | {0xFEE0 + code: chr(code) for code in b"+,-.0123456789"}
 _OTHER_MARK = {".": ",", ",": "."}
 
@@ -34,6 +35,11 @@ def is_number(cell: str) -> bool:
     return parse(cell, ".", grouped=True) is not None or parse(cell, ",", grouped=True) is not None
 
 
+def is_address(cell: str) -> bool:
+    """Whether ``cell`` is an IPv4 address."""
+    return bool(_ADDRESS.fullmatch(cell))
+
+
 def is_missing(cell: str, others: Container[str] = ()) -> bool:
     """Whether ``cell`` stands for no value. A dash does not where the ``others`` of its column have a plus."""
     return cell.lower() in MISSING and not (cell == "-" and "+" in others)
@@ -52,7 +58,7 @@ def either_way(cell: str) -> bool:
 def evident_mark(cells: Iterable[str]) -> str | None:
     """The decimal mark of the first cell that is a number with one mark and not with the other."""
     for cell in cells:
-        if ("," in cell or "." in cell) and not either_way(cell):
+        if ("," in cell or "." in cell) and not (either_way(cell) or is_address(cell)):
             marks = [mark for mark in ".," if parse(cell, mark, grouped=True) is not None]
             if len(marks) == 1:
                 return marks[0]

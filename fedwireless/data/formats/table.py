@@ -130,6 +130,22 @@ class Table:
         )
 
 
+def table_of(path: Path, names: list[str] | None, columns: Sequence[Any], prefix: str) -> Table:
+    """A table of arrays of numbers, and of Categoricals of text."""
+
+    def rows() -> Iterator[Row]:
+        return ((number, list(map(str, cells))) for number, cells in enumerate(zip(*columns, strict=True), 1))
+
+    def reread(column: int) -> Any:
+        import pandas as pd
+
+        cells = pd.Categorical(columns[column].astype(str))
+        return cells.rename_categories([word.removesuffix(".0") for word in cells.categories])
+
+    typed = [column.astype(float, copy=False) if isinstance(column, np.ndarray) else column for column in columns]
+    return Table(path, names, typed, rows, reread, prefix)
+
+
 def fold(text: str) -> str:
     """``text`` without differences of letter case and spacing."""
     return " ".join(text.casefold().split())

@@ -2,6 +2,7 @@
 
 import bz2
 import codecs
+import copy
 import gzip
 import io
 import lzma
@@ -16,6 +17,7 @@ from typing import Any
 import numpy as np
 
 from fedwireless.core.errors import ConfigError, DataError
+from fedwireless.data.formats import kinds
 
 MAX_GB = 4.0
 _BLOCK, LONGEST_LINE = 2**20, 2**26
@@ -27,12 +29,7 @@ _MARKS = {  # UTF-32's mark begins with UTF-16's, so it comes first.
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
-_UNREAD = {
-    rb"\x93NUMPY": "a single NumPy array. Save it with numpy.savez",
-    rb"\x80[\x02-\x05]": "a pickle, which could run code and is never loaded. Save it as NPZ or CSV",
-    rb"\xd0\xcf\x11\xe0": "a spreadsheet. Save it as CSV",
-    rb"PAR1|\x89HDF|MATLAB \d": "in a binary format. Save it as NPZ or CSV",
-}
+_ZERO_BYTE = "␀"  # It stands for one in a cell, so that a message can show it.
 
 
 class InputFile:
@@ -53,6 +50,16 @@ class InputFile:
             ends = np.count_nonzero(np.frombuffer(chunk, np.uint8) == ord("\n"))  # Far quicker than bytes.count.
             self.lines += int(ends) or chunk.count(b"\r")
             self.check_memory(self.size)
+        if what := kinds.in_place_of_data(self.start):
+            raise DataError(f"{path} is {what}.")
+
+    def with_text(self, text: str) -> "InputFile":
+        """The same file in messages, with this content."""
+        file = copy.copy(self)
+        file._piped = text.encode() or b"\n"
+        file.start, file.size, file.lines = file._piped[:100_000], len(file._piped), text.count("\n") + 1
+        file.encoding, file.is_as_stored = "utf-8", False
+        return file
 
     def check_memory(self, needed: float) -> None:
         if needed > self.max_gb * 2**30:
@@ -98,15 +105,18 @@ class InputFile:
         yield _tidied("".join(waiting).rstrip("\x1a"))
 
     def _decoded(self) -> Iterator[str]:
-        for magic, what in _UNREAD.items():
-            if re.match(magic, self.start):
-                raise DataError(f"{self.path} is {what}.")
+        if what := kinds.in_place_of_text(self.start):
+            raise DataError(f"{self.path} is {what}.")
         marked = next((name for mark, name in _MARKS.items() if self.start.startswith(mark)), None)
         encoding, key, lines = marked or self.encoding or _unmarked_encoding(self.start[:400]), self.prefix, 0
         try:
             for piece in codecs.iterdecode(self._chunks(), encoding):
                 if "\0" in piece:
-                    raise DataError(f"{self.path} is not {encoding} text: it holds zero bytes. Check {key}encoding.")
+                    if not lines and "\0" in piece.partition("\n")[0]:
+                        raise DataError(
+                            f"{self.path} is not {encoding} text: its first row holds zero bytes. Check {key}encoding."
+                        )
+                    piece = re.sub("\0+", _ZERO_BYTE, piece)
                 lines += piece.count("\n")
                 yield piece
         except LookupError:

@@ -3,14 +3,15 @@
 import io
 import math
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from fedwireless.core.errors import ConfigError, DataError
-from fedwireless.data.formats.npz import ZIP_MAGIC, Archive, read_array
-from fedwireless.data.formats.table import Row, Table
+from fedwireless.data.formats.kinds import ZIP_MAGIC
+from fedwireless.data.formats.npz import Archive, read_array
+from fedwireless.data.formats.table import Table, table_of
 from fedwireless.data.formats.text import InputFile
 from fedwireless.data.labels import listing
 from fedwireless.data.logs.keys import TraceKeys
@@ -45,7 +46,7 @@ def read_binary(file: InputFile, kind: str, keys: TraceKeys) -> tuple[Table, str
         matrices = [name for name in names if np.ndim(arrays[name]) > 1]
         vectors = {name: array for name, array in arrays.items() if np.ndim(array) == 1}
         if not matrices and len(vectors) > 1 and len(set(map(len, vectors.values()))) == 1:
-            return _table(file, list(vectors), [_real(file, *item) for item in vectors.items()]), ""
+            return table_of(file.path, list(vectors), [_real(file, *own) for own in vectors.items()], file.prefix), ""
         found = found or matrices or (list(vectors) if kind == "mat" else [])
     if len(found) != 1:
         raise DataError(
@@ -93,16 +94,4 @@ def _matrix(file: InputFile, name: str, array: Any, keys: TraceKeys, least_axes:
     if not least_axes <= values.ndim <= 2:
         raise DataError(f"{file.path}: {name} has shape {array.shape}. {_LAYOUT} Average or choose along other axes.")
     values = values.reshape(len(values), -1)
-    return _table(file, None, list(values if keys.transpose else values.T))
-
-
-def _table(file: InputFile, names: list[str] | None, columns: list[np.ndarray]) -> Table:
-    def rows() -> Iterator[Row]:
-        return ((number, list(map(str, cells))) for number, cells in enumerate(zip(*columns, strict=True), 1))
-
-    def reread(column: int) -> Any:
-        import pandas as pd
-
-        return pd.Categorical(columns[column].astype(str))
-
-    return Table(file.path, names, columns, rows, reread, file.prefix)
+    return table_of(file.path, None, list(values if keys.transpose else values.T), file.prefix)

@@ -1,6 +1,6 @@
 """What the user can say about a trace's file."""
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import Literal
 
 from fedwireless.core.options import option
@@ -10,13 +10,17 @@ from fedwireless.core.options import option
 class TraceKeys:
     """The keys of ``channel=trace``. The first five are in the order of the release's constructor."""
 
-    path: str | None = option(None, "A log with a row for each time and UE, or a table of rounds × UEs.")
+    path: list[str] | str | None = option(
+        None, "A log with a row for each time and UE, or a table of rounds × UEs; or a folder, a pattern or a list."
+    )
     repeat: bool = option(False, "Start again from the first round when the file ends.")
     encoding: str | None = option(None, "Text encoding, such as cp1252; null detects it.")
     delimiter: str | None = option(None, "Column separator; null detects it.")
     decimal: str | None = option(None, "Decimal mark; null detects it.")
     time: int | str | None = option(None, "The column of times, by name or by position from 1; null detects it.")
-    ue: int | str | None = option(None, "The column that names each row's UE; null detects it.")
+    ue: int | str | None = option(
+        None, "The column that names each row's UE, or none for a log of one; null detects it."
+    )
     sinr: list[int | str] | int | str | None = option(
         None, "The column of SINR, or a list with one for each UE; null detects it."
     )
@@ -32,3 +36,9 @@ class TraceKeys:
     array: str | None = option(None, "The array in an NPZ or MAT file; null detects it.")
     transpose: bool = option(False, "An array has a row for each UE, and not for each round.")
     max_gb: float = option(4.0, "Most memory that reading the file may take, in GB.", above=0)
+    _: KW_ONLY
+    run: int | Literal["average"] | None = option(
+        None, "Where the time starts again: the run to take, from 1, or average.", at_least=1
+    )
+    day_first: bool | None = option(None, "Whether 01/02/2024 is in February; null goes by the dates.")
+    sheet: int | str | None = option(None, "A workbook's sheet, by name or by position from 1; null is the first.")

@@ -1,9 +1,19 @@
 """From reports at any times to one SINR for each round and UE."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 _EARLY = 0.1  # Of the typical gap. A report that jitter brings this much early still counts in its own round.
 _ROUNDING = 1e-6
+
+
+class Entries(NamedTuple):
+    """``values`` as stored, and their ``places`` in the flattened table of rounds × UEs; None if they fill it."""
+
+    shape: tuple[int, ...]
+    places: np.ndarray | None
+    values: np.ndarray
 
 
 def typical_gap(times: np.ndarray, ues: np.ndarray) -> float | None:
@@ -27,10 +37,23 @@ def round_numbers(times: np.ndarray, ues: np.ndarray, length: float, is_typical:
     return np.floor(position + slack)
 
 
-def averaged(rounds: np.ndarray, ues: np.ndarray, sinr_db: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The mean in linear units for each round and UE, with NaN where no value is known; and who reported at all."""
-    shape = int(rounds.max()) + 1, int(ues.max()) + 1
-    cells, is_known = rounds.astype(np.int64) * shape[1] + ues, ~np.isnan(sinr_db)
+def in_db(entries: Entries, is_linear: bool, holds: bool, taken: list[str]) -> tuple[np.ndarray, int]:
+    """The table, with NaN where no value is known; and how many entries hold an earlier report."""
+    with np.errstate(divide="ignore"):
+        sinr_db = 10 * np.log10(entries.values) if is_linear else entries.values.copy()
+    if entries.places is None:
+        return sinr_db.reshape(entries.shape), 0
+    table, has_report = _averaged(entries.shape, entries.places, sinr_db)
+    if (reported := np.count_nonzero(has_report)) < len(sinr_db):
+        taken.append(f"the mean of a UE's reports in a round, which makes {reported:,} of {len(sinr_db):,}")
+    held = _hold(table, has_report) if holds else 0
+    taken += [f"a UE's last report for {held:,} of the {table.size:,} entries"] * bool(held)
+    return table, held
+
+
+def _averaged(shape: tuple[int, ...], cells: np.ndarray, sinr_db: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The mean in linear units for each round and UE, and who reported at all."""
+    is_known = ~np.isnan(sinr_db)
     has_report = np.zeros(shape[0] * shape[1], bool)
     has_report[cells] = True
     cells, sinr_db = cells[is_known], sinr_db[is_known]
@@ -42,11 +65,13 @@ def averaged(rounds: np.ndarray, ues: np.ndarray, sinr_db: np.ndarray) -> tuple[
     return means.reshape(shape), has_report.reshape(shape)
 
 
-def hold(table: np.ndarray, has_report: np.ndarray) -> int:
+def _hold(table: np.ndarray, has_report: np.ndarray) -> int:
     """Let each report stand until the UE's next one. Returns the entries that it filled."""
     filled = 0
     for column, reported in zip(table.T, has_report.T, strict=True):
         rounds = np.flatnonzero(reported)
+        if not len(rounds):
+            continue
         held = column[rounds[:-1]].repeat(np.diff(rounds))
         filled += int(np.count_nonzero(~np.isnan(held) & ~reported[rounds[0] : rounds[-1]]))
         column[rounds[0] : rounds[-1]] = held

@@ -44,6 +44,9 @@ class Source(Part, ABC):
     validation_fraction: float | None = option(
         None, "Share of the training samples that no UE gets, for a neural model's validation.", above=0, below=1
     )
+    shape: list[int] | None = option(
+        None, "The shape to give each sample, such as [28,28] or [3,32,32] for rows of pixels.", at_least=1
+    )
 
     def __post_init__(self) -> None:
         names = [str(name) for name in self.classes or ()]
@@ -138,6 +141,8 @@ class Source(Part, ABC):
             test_owners=test_owners,
             is_by_client=contents.is_by_client,
         )
+        if self.shape:
+            dataset = dataset.shaped(tuple(self.shape))
         if self.scale in ("standard", "global"):
             return dataset.dense(f"data.scale={self.scale} moves the zeros, so it", "Use data.scale=max_abs or none.")
         return dataset

@@ -1,11 +1,14 @@
 """The one way in which kernels are compiled."""
 
+import glob
 import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.caching import FunctionCache
 from numba.extending import overload
 
 from fedwireless.learning.task import LocalSgd, Penalty
@@ -25,13 +28,36 @@ _FIELDS = repr([(record._fields, record._field_defaults) for record in RECORDS])
 _SOURCES = zlib.crc32(_FILES + _FIELDS.encode())
 
 
+class _ForgivingCache(FunctionCache):
+    """An entry that is damaged, or that cannot be written, only costs a compilation."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return super().load_overload(sig, target_context)
+        except Exception:  # A cut pickle raises many kinds.
+            self._forget()
+            return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        try:
+            super().save_overload(sig, data)
+        except Exception:
+            self._forget()
+
+    def _forget(self) -> None:
+        """The code goes with the index, which might otherwise come to name that of another signature."""
+        for path in Path(self.cache_path).glob(f"{glob.escape(self._impl.filename_base)}.*nb[ic]"):
+            with suppress(OSError):
+                path.unlink()
+
+
 def compiled(function: F) -> F:
     """Compile ``function`` on first use, and cache the code if there is anywhere to write it."""
     function.__qualname__ += f"_{_SOURCES:08x}"
-    try:
-        return cast(F, numba.njit(cache=True, **_SETTINGS)(function))
-    except RuntimeError:
-        return cast(F, numba.njit(**_SETTINGS)(function))
+    kernel: Any = numba.njit(**_SETTINGS)(function)
+    with suppress(RuntimeError):
+        kernel._cache = _ForgivingCache(function)
+    return cast(F, kernel)
 
 
 def by_types(choose: Callable[..., Any]) -> Any:

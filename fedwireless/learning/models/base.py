@@ -32,5 +32,9 @@ class Model(Part):
                 "one label or value. Use a neural model with loss=; or, if they are one-hot, pass their argmax."
             )
 
+    def suited(self, dataset: Dataset) -> Dataset:
+        """``dataset`` in the form that it takes."""
+        return dataset
+
     def task(self, problem: Problem) -> Task:
         raise NotImplementedError

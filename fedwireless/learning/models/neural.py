@@ -1,5 +1,6 @@
 """The neural models: cnn, mlp and a user's own module."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Literal
@@ -10,6 +11,8 @@ from fedwireless.core.options import option
 from fedwireless.data import Dataset
 from fedwireless.learning.models.base import Model
 from fedwireless.learning.task import LocalSgd, Problem, Task
+
+_SMALLEST_SIDE = 16
 
 
 class NeuralModel(Model):
@@ -47,6 +50,15 @@ class NeuralModel(Model):
 @dataclass
 class Cnn(NeuralModel):
     """Two 5×5 convolutions of 10 and 20 channels, each pooled, then 50 hidden units."""
+
+    def suited(self, dataset: Dataset) -> Dataset:
+        """A row of a square number of values is a square image."""
+        _, count, *others = (*dataset.x_train.shape, 0)
+        side = math.isqrt(count)
+        if others != [0] or side**2 != count or side < _SMALLEST_SIDE:
+            return dataset
+        note = f"Each sample's {count} values are taken as an image of {side} × {side}, row by row; data.shape chooses."
+        return replace(dataset.shaped((side, side)), notes=(*dataset.notes, note))
 
     def module(self, input_shape: tuple[int, ...], num_classes: int) -> Any:
         from fedwireless.learning.neural.networks import cnn

@@ -15,7 +15,7 @@ def cnn(input_shape: tuple[int, ...], num_classes: int) -> nn.Module:
     if len(input_shape) != 3 or min(input_shape[1:]) < 16:
         raise ConfigError(
             "model=cnn needs images of shape (height, width) or (channels, height, width), at least 16×16, "
-            f"but a sample has shape {input_shape}. Use model=mlp."
+            f"but a sample has shape {input_shape}. Give rows of pixels a data.shape, or use model=mlp."
         )
     channels, *sides = input_shape
     width = 20 * math.prod(((side - 4) // 2 - 4) // 2 for side in sides)

@@ -117,6 +117,10 @@ class Channel(Part, Stateful):
         """Refuse a run that this channel cannot serve. Returns a checksum of any file that it reads."""
         return None
 
+    def checksum_of_format_1(self) -> str | None:
+        """What :meth:`check` returned in the releases of that format, if it was of another kind."""
+        return None
+
     def input_notes(self) -> list[str]:
         """What it took from a file, for the run to say."""
         return []

@@ -3,7 +3,6 @@
 import functools
 import hashlib
 import json
-import os
 from dataclasses import dataclass, fields
 
 import numpy as np
@@ -12,6 +11,7 @@ from fedwireless.core.errors import ConfigError
 from fedwireless.core.fast_paths import fast_path
 from fedwireless.core.stateful import Fixed, saves
 from fedwireless.data.formats.text import version_of
+from fedwireless.data.logs.files import paths_of
 from fedwireless.data.logs.keys import TraceKeys
 from fedwireless.data.logs.trace import read_recording
 from fedwireless.radio.cell import Cell
@@ -25,12 +25,13 @@ _WIDEST_DB = 1000  # Infinite entries become finite, so that arithmetic on them 
 class _Table(Fixed):
     sinr: np.ndarray
     description: str
+    checksum: str
 
 
 @functools.lru_cache(maxsize=1)
 def _read(keys: str, version: object) -> _Table:
-    sinr_db, description = read_recording(TraceKeys(**json.loads(keys)))
-    return _Table(10 ** (sinr_db.clip(-_WIDEST_DB, _WIDEST_DB) / 10), description)
+    sinr_db, description, checksum, *_ = read_recording(TraceKeys(**json.loads(keys)))
+    return _Table(10 ** (sinr_db.clip(-_WIDEST_DB, _WIDEST_DB) / 10), description, checksum)
 
 
 @saves("round")
@@ -43,14 +44,14 @@ class Trace(TraceKeys, Channel):
     def idle_keys(self) -> dict[str, str]:
         idle = dict.fromkeys(("alpha", "density", "noise"), "on channel=trace, whose file gives the SINR.")
         idle["power_dbm"] = FREE_POWER
-        if str(self.path).lower().endswith(_ARRAYS):
+        if str(self.path).lower().endswith((*_ARRAYS, ".parquet", ".xlsx")):
             text_keys = ("channel.encoding", "channel.delimiter", "channel.decimal")
-            idle |= dict.fromkeys(text_keys, "on a file of arrays, which is not text.")
+            idle |= dict.fromkeys(text_keys, "on a file that is not text.")
         return idle
 
     def check(self, cell: Cell, rounds: int) -> str:
         table = self._table()
-        sinr, (rows, columns) = table.sinr, table.sinr.shape
+        rows, columns = table.sinr.shape
         if columns != cell.num_ues:
             is_array = str(self.path).lower().endswith(_ARRAYS)
             other = "channel.transpose or channel.array" if is_array else "channel.time, channel.ue and channel.sinr"
@@ -62,7 +63,10 @@ class Trace(TraceKeys, Channel):
             raise ConfigError(
                 f"{table.description} That is only {rows} rounds: set rounds={rows}, or channel.repeat=true."
             )
-        return hashlib.sha256(sinr.tobytes()).hexdigest()
+        return table.checksum
+
+    def checksum_of_format_1(self) -> str:
+        return hashlib.sha256(self._table().sinr.tobytes()).hexdigest()
 
     def input_notes(self) -> list[str]:
         return [self._table().description]
@@ -82,6 +86,7 @@ class Trace(TraceKeys, Channel):
     def _table(self) -> _Table:
         if self.path is None:
             raise ConfigError("channel=trace needs channel.path, a radio log or a table of SINR.")
-        path = os.path.expanduser(self.path)
         keys = {field.name: getattr(self, field.name) for field in fields(TraceKeys)}
-        return _read(json.dumps(keys | {"path": path}), version_of(path))
+        return _read(
+            json.dumps(keys, default=str), tuple((path, version_of(str(path))) for path in paths_of(self.path))
+        )

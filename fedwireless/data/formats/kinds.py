@@ -1,0 +1,44 @@
+"""What a file really is, by its first bytes."""
+
+import re
+
+ZIP_MAGIC = (b"PK\x03\x04", b"PK\x05\x06")
+
+_NO_DATA = {
+    rb"version https://git-lfs": "a Git LFS pointer, and not the data. Run `git lfs pull`, or download the raw file",
+    rb"(\.\./)*/?(\.git/)?annex/objects/": "a git-annex pointer, and not the data. Run `git annex get`",
+    rb"(?is)\s*(<\?xml[^>]*>\s*)?(<!--.*?-->\s*)*<(!doctype html|html|head)\b": (
+        "a web page, and not the data. Download the raw file, and not the page that shows it"
+    ),
+    rb"(?i)\s*40[34]: (not found|forbidden)\s*$": "a web server's error, and not the data. Download it again",
+}
+_NO_TEXT = {
+    rb"\x93NUMPY": "a single NumPy array. Save it with numpy.savez",
+    rb"\x80[\x02-\x05]": "a pickle, which could run code and is never loaded. Save it as NPZ or CSV",
+    rb"\xd0\xcf\x11\xe0": "a spreadsheet in Excel's old format. Save it as xlsx or CSV",
+    rb"\x89HDF": "an HDF5 file, which is not read. Save its arrays as NPZ, or its table as Parquet",
+    rb"MATLAB \d": "a MATLAB file. Save it as NPZ or CSV",
+    rb"PAR1[\x00\x15]": "a Parquet file, and not text",
+    rb"ARROW1\0|FEA1\0": "a Feather or Arrow file. Save it as Parquet",
+    rb"SQLite format 3\0": "an SQLite database. Export its table as CSV",
+    rb"%PDF-\d": "a PDF document. Save the table as CSV",
+    rb"\x89PNG|\xff\xd8\xff": "an image. For a folder of images, use data=torchvision.datasets.ImageFolder",
+    rb"\xd4\xc3\xb2\xa1|\n\r\r\n.{4}M<\+": "a packet capture. Export its fields as CSV",
+    rb"PK\x03\x04": "a ZIP archive or a workbook, and not text",
+    rb"7z\xbc\xaf|Rar!\x1a|\x28\xb5\x2f\xfd|(?s:.{257})ustar[\0 ]": "an archive. Unpack it",
+    rb"\s*<\?xml": "an XML document. Save the table as CSV",
+}
+
+
+def in_place_of_data(start: bytes) -> str | None:
+    """What a failed download is, and the fix."""
+    return _found(_NO_DATA, start.removeprefix(b"\xef\xbb\xbf"))
+
+
+def in_place_of_text(start: bytes) -> str | None:
+    """What a file in a known other format is, and the fix."""
+    return _found(_NO_TEXT, start)
+
+
+def _found(kinds: dict[bytes, str], start: bytes) -> str | None:
+    return next((what for magic, what in kinds.items() if re.match(magic, start[:2000])), None)

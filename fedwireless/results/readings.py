@@ -1,0 +1,78 @@
+"""How a radio log or a table was read, in words and in a figure."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from fedwireless.core.errors import DataError
+from fedwireless.data import File
+from fedwireless.data.labels import looks_continuous
+from fedwireless.data.logs.trace import Recording
+from fedwireless.results import style
+
+_MOST_ROWS, _MOST_LINES, _MOST_MARKED_ROUNDS = 50, 8, 60
+
+
+def trace_report(recording: Recording) -> str:
+    rounds, num_ues = recording.sinr_db.shape
+    rows = []
+    for ue, (name, sinr) in enumerate(zip(recording.names[:_MOST_ROWS], recording.sinr_db.T, strict=False)):
+        known = sinr[sinr > -np.inf]
+        spread = np.quantile(known, [0, 0.5, 1], method="lower") if len(known) else [np.nan] * 3
+        rows.append([str(ue), name, *(f"{value:.4g}" for value in spread), f"{rounds - len(known):,}"])
+    head = ["UE", "In the file", "Lowest dB", "Median", "Highest", "Outages"]
+    keys = f"To replay it, add to your keys: channel=trace K={num_ues} N={min(num_ues, 10)} rounds={rounds}"
+    return "\n\n".join([recording.description, _columns(head, rows, num_ues), keys])
+
+
+def draw_trace(recording: Recording, stem: Path) -> None:
+    """A line for each UE, or for many a row of colours."""
+    sinr = np.where(np.isfinite(recording.sinr_db), recording.sinr_db, np.nan)
+    step, (rounds, num_ues) = recording.round_seconds or 1, sinr.shape
+    with style.figure(stem, size=(style.PAGE_INCHES, 3.2), formats=["png"]) as (axes,):
+        if num_ues <= _MOST_LINES:
+            for ue, look in enumerate(style.looks(range(num_ues))):
+                label = style.literal(f"UE {ue}: {recording.names[ue][:40]}")
+                look |= {} if rounds <= _MOST_MARKED_ROUNDS else {"marker": ".", "markersize": 1}
+                axes.plot(step * np.arange(rounds), sinr[:, ue], label=label, drawstyle="steps-post", **look)
+            axes.set_ylabel("SINR (dB)")
+        else:
+            extent = (0, step * rounds, num_ues - 0.5, -0.5)
+            image = axes.imshow(sinr.T, aspect="auto", interpolation="nearest", extent=extent)
+            axes.figure.colorbar(image, label="SINR (dB)")
+            axes.set_ylabel("UE")
+            axes.grid(False)
+        axes.set(xlabel="Time (s)" if recording.round_seconds else "Round", title="A gap is an outage")
+
+
+def table_report(source: File) -> str:
+    try:
+        contents = source.read("class")
+    except DataError as error:
+        if "y_train" not in str(error):
+            raise
+        contents = source.read("none")
+    train, test = contents.train, contents.test
+    size = f"{len(train):,} samples of {' × '.join(f'{side:,}' for side in train.x.shape[1:])} features"
+    size += f", and {len(test):,} to test on" if test else ""
+    size += "" if train.owners is None else f", from {len(np.unique(train.owners)):,} owners"
+    parts = [f"Table {Path(source.path or '').name}: {size}."]
+    if contents.roles:
+        rows = [[str(number), *role] for number, role in enumerate(contents.roles, 1)]
+        shown = [row for number, row in enumerate(rows) if number < _MOST_ROWS or "feature" not in row[2]]
+        parts.append(_columns(["", "Column", "Role"], shown, len(rows)))
+    if train.labels is not None and looks_continuous(train.labels) and train.labels.dtype.kind != "U":
+        low, high = train.labels.min(), train.labels.max()
+        parts.append(f"The labels are values from {low:.6g} to {high:.6g}, for model=linreg or regress=true.")
+    elif train.labels is not None:
+        classes, counts = np.unique(train.labels, return_counts=True)
+        rows = [[str(name), f"{count:,}"] for name, count in zip(classes, counts, strict=True)]
+        parts.append(_columns([f"{len(rows):,} classes", "Samples"], rows[:_MOST_ROWS], len(rows)))
+    return "\n\n".join([*parts, *["\n".join(contents.notes)] * bool(contents.notes)])
+
+
+def _columns(head: Sequence[str], rows: Sequence[Sequence[str]], total: int) -> str:
+    widths = [max(map(len, column)) for column in zip(head, *rows, strict=True)]
+    lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in (head, *rows)]
+    return "\n".join([*lines, *[f"... and {total - len(rows):,} more"] * (total > len(rows))])
