@@ -107,11 +107,7 @@ class Job:
             fault = f"It was stopped, and its work is saved. Run the sweep again with hydra.sweep.dir={root}"
             return Outcome(name, folder, fault)
         except (Exception, SystemExit) as error:
-            fault = (
-                str(error)
-                if isinstance(error, FedWirelessError | MemoryError) and str(error)
-                else traceback.format_exc().rstrip()
-            )
+            fault = str(error) if isinstance(error, FedWirelessError) else traceback.format_exc().rstrip()
             print(f"{name}: failed", flush=True)
             with suppress(StorageError):
                 write_text(folder / ERROR_FILE, fault + "\n")

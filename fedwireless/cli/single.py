@@ -12,7 +12,7 @@ from omegaconf import DictConfig, OmegaConf
 from fedwireless.cli.arguments import quoted
 from fedwireless.cli.composed import Composed, written
 from fedwireless.cli.request import Request
-from fedwireless.core.errors import ConfigError, FedWirelessError
+from fedwireless.core.errors import ConfigError
 from fedwireless.core.storage import new_folder
 from fedwireless.results.result import Result
 from fedwireless.results.summary import report
@@ -70,14 +70,14 @@ def conduct(request: Request) -> int:
         request = request.plus(f"hydra.run.dir={quoted(os.path.expanduser(str(folder)))}")
     chosen = request.chosen_groups()
 
-    def task(composed: DictConfig) -> Result | FedWirelessError:
+    def task(composed: DictConfig) -> Result | Exception:
         try:
             return _train(Composed(composed, HydraConfig.get().runtime.choices, chosen), folder is not None)
-        except FedWirelessError as error:  # Hydra would put a line of its own in front.
+        except Exception as error:  # Hydra would put a line of its own in front.
             return error
 
     outcome = request.hydra.run(request.config_name, task, request.overrides).return_value
-    if isinstance(outcome, FedWirelessError):
+    if isinstance(outcome, Exception):
         raise outcome
     print(report(outcome))
     return int(outcome.status != "complete")

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Callable
 from typing import Any, TextIO, cast
 
-from fedwireless.core.errors import FedWirelessError, Interrupted, StorageError
+from fedwireless.core.errors import FedWirelessError, Interrupted, StorageError, is_out_of_memory
 
 _TOO_LITTLE_MEMORY = "There is too little memory. Use a smaller file, K or threads, or allow the process more."
 
@@ -59,14 +59,16 @@ def exit_status(command: Callable[[], int]) -> int:
         if fault := getattr(sys.stdout, "fault", None):
             raise StorageError(f"Cannot write the output: {fault}. Any run folder is whole.")
         return status
-    except MemoryError as error:
-        print(f"Error: {_TOO_LITTLE_MEMORY}" + f" ({error})" * bool(str(error)), file=sys.stderr)
-        return 2
     except KeyboardInterrupt as stop:
         print(stop if isinstance(stop, Interrupted) else "Interrupted.", file=sys.stderr)
         return 128 + getattr(stop, "signal_number", 2)
     except FedWirelessError as error:
         print(f"Error: {error}", file=sys.stderr)
+        return 2
+    except Exception as error:
+        if not is_out_of_memory(error):
+            raise
+        print(f"Error: {_TOO_LITTLE_MEMORY}", *str(error).splitlines()[:1], file=sys.stderr)
         return 2
     finally:
         sys.stdout.flush()

@@ -1,5 +1,7 @@
 """Errors that a user can mend. The commands print them as one message, without a traceback."""
 
+import re
+
 
 class FedWirelessError(Exception):
     """Base class. The message names the cause and the fix."""
@@ -39,3 +41,9 @@ class Interrupted(KeyboardInterrupt):
     def __init__(self, message: str, signal_number: int = 2) -> None:
         super().__init__(message)
         self.signal_number = signal_number
+
+
+def is_out_of_memory(error: BaseException) -> bool:
+    """Besides Python's own error, the system, the loader, pandas and torch each have their words for it."""
+    words = "allocate memory|out of memory|failed to map segment|can't start new thread|bad_alloc"
+    return isinstance(error, MemoryError) or bool(re.search(words, str(error), re.IGNORECASE))

@@ -2,6 +2,7 @@
 
 import importlib
 import json
+import mmap
 import os
 import sys
 from pathlib import Path
@@ -48,8 +49,9 @@ def test_a_cache_that_cannot_be_written_leaves_no_index(new_kernel, monkeypatch)
     assert new_kernel()(2) == 4 and not list(Path("cache").rglob("*.nbi"))
 
 
-def test_too_little_memory_is_one_line(train, tiny_words, monkeypatch):
-    monkeypatch.setattr("fedwireless.data.File.read", lambda *_: np.empty(2**58))
+@pytest.mark.parametrize("ask", [np.empty, lambda size: mmap.mmap(-1, size)])
+def test_too_little_memory_is_one_line(train, tiny_words, monkeypatch, ask):
+    monkeypatch.setattr("fedwireless.data.File.read", lambda *_: ask(2**58))
     status, said = train(*tiny_words)
     assert status == 2 and said.count("\n") == 1 and "too little memory" in said
 

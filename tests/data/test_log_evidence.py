@@ -52,6 +52,7 @@ def log(header, row):
         ("time,ue,sinr", "3/14/24 1:00:0{n} PM,{k},{db}", {}),
         ("time,ue,sinr", "0{n + 1}/02/2024,{k},{db}", {"day_first": True}),
         ("time,a,b,sinr", "{n},{k},{(n + k) % 2},{db}", {"ue": "a"}),
+        ("time,ue,sinr", "{n},ue{k}{chr(0) * n},{db}", {}),
     ],
 )
 def test_the_data_shows_the_ues_and_the_times(write, header, row, keys):

@@ -61,12 +61,12 @@ def _gives_classes(values: np.ndarray, classes: np.ndarray) -> bool:
     values, classes = np.nan_to_num(values[order], nan=np.inf), classes[order]
     is_tie, is_change = values[1:] == values[:-1], classes[1:] != classes[:-1]
     shares = np.bincount(classes) / len(classes)
-    chance = 1 - shares @ shares  # That two rows differ in class.
+    chance = float(1 - shares @ shares)  # That two rows differ in class.
 
     def holds(exceptions: int, pairs: int) -> bool:
         return chance * pairs >= _LEAST_EVIDENCE and exceptions <= _EXCEPTIONS * chance * pairs
 
-    in_ties, between_ranges = int(np.sum(is_tie & is_change)), np.count_nonzero(shares) - 1
+    in_ties, between_ranges = int(np.sum(is_tie & is_change)), int(np.count_nonzero(shares)) - 1
     if is_tie.mean() > 0.5:
         return holds(in_ties, int(is_tie.sum()))
     return (

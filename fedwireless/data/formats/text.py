@@ -29,7 +29,7 @@ _MARKS = {  # UTF-32's mark begins with UTF-16's, so it comes first.
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
-_ZERO_BYTE = "␀"  # It stands for one in a cell, so that a message can show it.
+ZERO_BYTE = "␀"  # It stands for one in a cell, so that a message can show it.
 
 
 class InputFile:
@@ -116,7 +116,7 @@ class InputFile:
                         raise DataError(
                             f"{self.path} is not {encoding} text: its first row holds zero bytes. Check {key}encoding."
                         )
-                    piece = re.sub("\0+", _ZERO_BYTE, piece)
+                    piece = re.sub("\0+", ZERO_BYTE, piece)
                 lines += piece.count("\n")
                 yield piece
         except LookupError:

@@ -10,6 +10,7 @@ from fedwireless.core.errors import ConfigError, DataError
 from fedwireless.data.encoding import as_category
 from fedwireless.data.formats.numbers import is_missing
 from fedwireless.data.formats.table import Table
+from fedwireless.data.formats.text import ZERO_BYTE
 from fedwireless.data.labels import listing
 from fedwireless.data.logs.columns import Roles, codes_of, named, rising_columns, words
 from fedwireless.data.logs.keys import TraceKeys
@@ -42,7 +43,7 @@ def reports_of(
     table: Table, roles: Roles, keys: TraceKeys, values: np.ndarray, is_linear: bool, taken: list[str]
 ) -> Reports:
     """It adds what it took to ``taken``."""
-    is_kept, codes, names = _rows_and_ues(table, roles, keys, taken)
+    is_kept, codes, name_of = _rows_and_ues(table, roles, keys, taken)
     rows, times = np.flatnonzero(is_kept), None
     if roles.time is not None:
         origin, seconds = times_in(table, roles.time, keys.day_first)
@@ -54,7 +55,7 @@ def reports_of(
         taken.append(f"no time, though {listing(rising, 3)} only rises (channel.time)")
     present, ues = _distinct(codes[rows])
     is_idle = np.zeros(len(rows), bool) if is_linear else _idle_rows(table, roles, rows, values[rows, 0], taken)
-    names = [names(code) for code in present] if len(roles.sinr) == 1 else list(map(table.name, roles.sinr))
+    names = list(map(name_of, present)) if len(roles.sinr) == 1 else list(map(table.name, roles.sinr))
     return Reports(times, ues, values[rows], is_idle, names)
 
 
@@ -181,7 +182,8 @@ def identifiers(table: Table, column: int) -> tuple[list[str], np.ndarray]:
         values, codes = _distinct(table.columns[column])
         return [as_category(str(value)) for value in values], codes
 
-    cells, codes = table.text(column)
+    padded, codes = table.text(column)
+    cells = [cell.rstrip(ZERO_BYTE) for cell in padded]
     names = sorted(set(map(as_category, cells)), key=natural_order)
     numbers = {name: number for number, name in enumerate(names)}
     return names, np.array([numbers[as_category(cell)] for cell in cells])[codes]

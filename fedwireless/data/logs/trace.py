@@ -102,8 +102,8 @@ def _stored_values(logs: Sequence[Log], keys: TraceKeys, taken: list[str]) -> tu
             values.check_may_be_db(*place, may_assume_db=not log.roles.is_log and log.kind in (None, "npz"))
         elif not given:
             values.check_is_no_power(*place)
-    unit = {"db": "in dB", "linear": "linear", None: "taken as dB, though it could be linear (channel.unit)"}
-    taken += [f"{_sinr_names(log)} {unit[next(iter(units), None)]}" for log in logs]
+    in_words = {"db": "in dB", "linear": "linear", None: "taken as dB, though it could be linear (channel.unit)"}
+    taken += [f"{_sinr_names(log)} {in_words[next(iter(units), None)]}" for log in logs]
     return [values.without_markers(*place, "linear" in units) for place in places], "linear" in units
 
 
@@ -139,7 +139,7 @@ def _has_a_row_for_each_round(log: Log) -> bool:
 
 def _first_step_back(clocks: Sequence[np.ndarray]) -> int | None:
     """The first row whose clocks do not pass those of the row above."""
-    has_risen, is_level = np.False_, np.True_
+    has_risen, is_level = np.zeros(1, bool), np.ones(1, bool)
     for steps in map(np.diff, clocks):
         has_risen, is_level = has_risen | (is_level & (steps > 0)), is_level & (steps == 0)
     return None if has_risen.all() or not clocks else int(has_risen.argmin()) + 1
