@@ -50,6 +50,7 @@ name: null
 device: cpu
 precision: float32
 threads: null  # This job's share of the cores
+processes: null  # Yes, except with a plug-in or a callback from Python
 checkpoint_seconds: 30.0
 plot: true
 save_masks: false

@@ -78,6 +78,41 @@ def frozen():
     return module
 
 
+class Bottleneck(nn.Module):
+    """Every block of the kernel, at widths that fill no vector."""
+
+    def __init__(self, mean=lambda x: x.mean((2, 3))):
+        super().__init__()
+        self.stem = nn.Sequential(nn.Dropout(0.1), nn.Conv2d(1, 7, 7, padding=3), nn.BatchNorm2d(7, momentum=0.3))
+        self.body = nn.Sequential(nn.Conv2d(7, 18, 3, 2, 1), nn.ReLU(inplace=True), nn.Conv2d(18, 35, 2, padding=1))
+        self.shortcut, self.mean = nn.Conv2d(7, 35, 1, 2, 1, bias=False), mean
+        self.head = nn.Sequential(nn.Linear(35, 9), nn.BatchNorm1d(9, eps=0.5), nn.ReLU(), nn.Linear(9, 3))
+
+    def forward(self, x):
+        x = F.max_pool2d(self.stem(x), 2)
+        y = self.body(x.relu())
+        y += self.shortcut(x)
+        return self.head(self.mean(y.relu_()).flatten(1))
+
+
+def averaged():
+    return Bottleneck(nn.AdaptiveAvgPool2d(1))
+
+
+def doubly_convolved():
+    body = nn.Conv2d(1, 5, 3), nn.ReLU(), nn.Conv2d(5, 33, 6), nn.ReLU(), nn.MaxPool2d(2), nn.Dropout(0.25)
+    return nn.Sequential(*body, nn.Flatten(), nn.Linear(33 * 16, 110), nn.ReLU(), nn.Linear(110, 3))
+
+
+class Aliased(Tied):
+    """It changes a value through a view, and then uses the value."""
+
+    def forward(self, x):
+        x = self.first(x.flatten(1))
+        x.view(-1, 8).relu_()
+        return self.last(x)
+
+
 class Branching(Tied):
     def forward(self, x):
         x = self.first(x.flatten(1))

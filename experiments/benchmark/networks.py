@@ -1,5 +1,7 @@
 """The networks of the benchmark, as ordinary classes. They take digits of shape (1, 28, 28)."""
 
+from itertools import pairwise
+
 import torch
 from torch import nn
 from torch.nn import functional
@@ -87,3 +89,65 @@ class ResNet8(nn.Module):
     def forward(self, x: torch.Tensor) -> torch.Tensor:
         x = self.blocks(functional.relu(self.stem(x)))
         return self.fc(functional.adaptive_avg_pool2d(x, 1).flatten(1))
+
+
+def _plain(*sizes: int, side: int = 3, padding: int = 1) -> list[nn.Module]:
+    """Convolutions through these numbers of channels, each with a ReLU."""
+    return [layer for pair in pairwise(sizes) for layer in (nn.Conv2d(*pair, side, padding=padding), nn.ReLU())]
+
+
+def _classifier(features: int, hidden: int, dropout: float = 0.0) -> list[nn.Module]:
+    return [
+        nn.Flatten(),
+        nn.Linear(features, hidden),
+        nn.ReLU(),
+        *[nn.Dropout(dropout)] * bool(dropout),
+        nn.Linear(hidden, 10),
+    ]
+
+
+class McMahan(nn.Sequential):
+    """The CNN of the FedAvg paper, with 1.7 million weights."""
+
+    def __init__(self) -> None:
+        first, second = _plain(1, 32, side=5, padding=2), _plain(32, 64, side=5, padding=2)
+        super().__init__(*first, nn.MaxPool2d(2), *second, nn.MaxPool2d(2), *_classifier(64 * 7 * 7, 512))
+
+
+class Emnist(nn.Sequential):
+    """The CNN with dropout that is usual for federated EMNIST."""
+
+    def __init__(self) -> None:
+        body = *_plain(1, 32, 64, padding=0), nn.MaxPool2d(2), nn.Dropout(0.25)
+        super().__init__(*body, *_classifier(64 * 12 * 12, 128, dropout=0.5))
+
+
+class NormedCnn(nn.Sequential):
+    def __init__(self) -> None:
+        stages = [(*_convolution(*sizes, 5, 1), nn.ReLU(), nn.MaxPool2d(2)) for sizes in ((1, 16), (16, 32))]
+        super().__init__(*stages[0], *stages[1], nn.Flatten(), nn.Linear(32 * 7 * 7, 10))
+
+
+class Vgg6(nn.Sequential):
+    def __init__(self) -> None:
+        body = *_plain(1, 32, 32), nn.MaxPool2d(2), *_plain(32, 64, 64), nn.MaxPool2d(2)
+        super().__init__(*body, *_classifier(64 * 7 * 7, 128))
+
+
+class Lstm(nn.Module):
+    """The rows of a digit are its time steps."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.recurrence, self.fc = nn.LSTM(28, 128, num_layers=2, batch_first=True), nn.Linear(128, 10)
+
+    def forward(self, x: torch.Tensor) -> torch.Tensor:
+        states, _ = self.recurrence(x.squeeze(1))
+        return self.fc(states[:, -1])
+
+
+class ResNet20(ResNet8):
+    def __init__(self) -> None:
+        super().__init__()
+        widths = [16, *[16] * 3, *[32] * 3, *[64] * 3]
+        self.blocks = nn.Sequential(*(_Residual(before, own, own // before) for before, own in pairwise(widths)))

@@ -100,7 +100,16 @@ class Job:
             bar = [Progress()] if _process() == self.launched_by and sys.stderr.isatty() else []
             cores = launchers.cores_of_a_job(hydra)
             result = self._finish(
-                lambda: Run(config, folder, bar, continues=True, waits=True, cores=cores, should_stop=should_stop),
+                lambda: Run(
+                    config,
+                    folder,
+                    bar,
+                    continues=True,
+                    waits=True,
+                    cores=cores,
+                    should_stop=should_stop,
+                    is_command=True,
+                ),
                 should_stop,
             )
         except Interrupted:

@@ -116,11 +116,11 @@ def _train(job: Composed, has_folder: bool) -> Result:
     anchor_paths(job.settings)
     callbacks = [_Notes(), Progress()]
     if (source := job.settings.pop("resume", None)) is not None:
-        return resumed(from_start(source), job.settings, folder, callbacks).execute()
+        return resumed(from_start(source), job.settings, folder, callbacks, is_command=True).execute()
     config = job.config()
     folder = folder or new_folder()
     try:
-        return Run(config, folder, callbacks).execute()
+        return Run(config, folder, callbacks, is_command=True).execute()
     except Exception:
         if not has_folder and not holds_results(folder):
             shutil.rmtree(folder, ignore_errors=True)

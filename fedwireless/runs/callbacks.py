@@ -17,7 +17,7 @@ class Callback:
     """Override what you need, and pass instances as ``run(callbacks=[...])``.
 
     It is called in the thread that called ``run``, trial after trial. Training waits for it, unless ``threads`` is
-    set above 1: then the trials of a linear model may be further on than it has heard.
+    set above 1 or ``processes`` is true: then the trials of a linear model may be further on than it has heard.
     """
 
     def on_start(self, config: dict[str, Any]) -> None:

@@ -39,7 +39,7 @@ class Scenario:
         for policy, config in self.configs.items():
             folder = root / self.name / job_name({"policy": config.policy.target or policy})
             try:
-                results[policy] = Run(config, folder, callbacks, continues=True).execute()
+                results[policy] = Run(config, folder, callbacks, continues=True, is_command=True).execute()
             except ConfigError as error:
                 if policy == _BASELINE or (folder / "summary.json").exists():
                     raise ConfigError(f"In scenario {self.name}, policy {policy}: {error}") from None

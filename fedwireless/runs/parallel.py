@@ -34,11 +34,11 @@ def workers_for(trial: Trial, threads: int) -> int:
     is_compiled = isinstance(task, CompiledTask) and trial.engine.plays_blocks and trial.learner.learns_blocks
     if not is_compiled or any(getattr(config, group).target for group in _CALLED_IN_ROUNDS):
         return 1
-    room = _MEMORY // (_WORKING_COPIES * _kept_bytes(trial)) - 1  # One more waits for its turn.
+    room = _MEMORY // (_WORKING_COPIES * kept_bytes(trial)) - 1  # One more waits for its turn.
     return max(1, min(threads, room, config.settings.trials or 1))
 
 
-def _kept_bytes(trial: Trial) -> int:
+def kept_bytes(trial: Trial) -> int:
     task = trial.algorithm.task
     assert isinstance(task, CompiledTask)
     owners = (trial.algorithm, task, trial.first_cell.radio.channel)

@@ -20,9 +20,10 @@ from fedwireless.runs import provenance, resuming
 from fedwireless.runs.assessing import Assessor
 from fedwireless.runs.callbacks import Callback, TensorBoard, holds_trials, watches_rounds
 from fedwireless.runs.interrupts import deferred_signals
+from fedwireless.runs.pacing import Pacer
 from fedwireless.runs.parallel import side_by_side, workers_for
 from fedwireless.runs.predicting import Predictor
-from fedwireless.runs.training import one_by_one, tell
+from fedwireless.runs.training import tell
 from fedwireless.simulation.assembly import check_inputs, load_data
 from fedwireless.simulation.config import Config, configure
 from fedwireless.simulation.trial import Trial
@@ -63,7 +64,13 @@ def warn_of(*configs: Config) -> None:
         warnings.warn(note, stacklevel=3)
 
 
-def resumed(source: Path, settings: Mapping[str, Any], folder: Path | None, callbacks: Sequence[Callback]) -> "Run":
+def resumed(
+    source: Path,
+    settings: Mapping[str, Any],
+    folder: Path | None,
+    callbacks: Sequence[Callback],
+    is_command: bool = False,
+) -> "Run":
     """The continuation of the run in ``source``."""
     if folder and folder.resolve() != source.resolve():
         raise ConfigError(
@@ -72,7 +79,7 @@ def resumed(source: Path, settings: Mapping[str, Any], folder: Path | None, call
     if not (source / "summary.json").exists() and any(source.glob("*/summary.json")):
         raise ConfigError(f"{source} holds a sweep. To finish it, run the sweep's command again with resume={source}.")
     config = resuming.continued_config(read_summary(source)["config"], settings)
-    return Run(config, source, callbacks, continues=True)
+    return Run(config, source, callbacks, continues=True, is_command=is_command)
 
 
 class Run:
@@ -83,6 +90,7 @@ class Run:
         waits: Whether to wait for another process that is writing to ``folder``.
         cores: The threads to use, unless the config says.
         should_stop: Asked between blocks of rounds, as a signal from another process.
+        is_command: Whether it comes from the command line, where no program can read what a plug-in leaves behind.
     """
 
     def __init__(
@@ -94,9 +102,11 @@ class Run:
         waits: bool = False,
         cores: int | None = None,
         should_stop: Callable[[], bool] = lambda: False,
+        is_command: bool = False,
     ) -> None:
         self.config, self.folder, self.callbacks = config, folder, list(callbacks)
         self.continues, self.waits, self.should_stop = continues, waits, should_stop
+        self.is_command = is_command
         self.threads = config.settings.thread_count(cores)
         self.summary = summaries.opening(config.as_dict(), config.create_model().metric, config.code_checksums())
         self.rows: dict[int, list[dict[str, float]]] = {}
@@ -211,12 +221,14 @@ class Run:
 
     def _trained(self, first: Trial, is_stopped: Callable[[], bool]) -> Generator[Trial, None, None]:
         """A user's callback may time the rounds or stop the run, so training waits for it unless told otherwise."""
-        trials = itertools.chain([first], map(self._trial, range(1, self.summary["config"]["trials"])))
         in_step = any(map(watches_rounds, self.callbacks)) and (self.config.settings.threads or 1) == 1
         in_step = in_step or any(map(holds_trials, self.callbacks))
         if not in_step and (workers := workers_for(first, self.threads)) > 1:
+            trials = itertools.chain([first], map(self._trial, range(1, self.summary["config"]["trials"])))
             return side_by_side(trials, self.folder, self.callbacks, is_stopped, workers)
-        return one_by_one(trials, self.folder, self.callbacks, is_stopped, in_step)
+        before = {index: int(rows[-1]["round"]) for index, rows in self.rows.items() if rows}
+        pacer = Pacer(self._trial, self.folder, before, self.callbacks, self.threads, self.is_command, self._note)
+        return pacer.trained(first, is_stopped, in_step)
 
     def _keep(self, trial: Trial, is_in_turn: bool) -> None:
         is_complete = is_in_turn and trial.has_ended and not trial.has_diverged

@@ -13,7 +13,16 @@ from fedwireless.simulation.masks import check_mask_size
 MAX_ROWS = 2_000_000
 MAX_CELLS = 19  # Further out, too much of an AP's interference would be the mean of cells that are not simulated.
 
-HOW_TO_RUN = ("threads", "checkpoint_seconds", "plot", "save_masks", "tensorboard", "data.root", "data.download")
+HOW_TO_RUN = (
+    "threads",
+    "processes",
+    "checkpoint_seconds",
+    "plot",
+    "save_masks",
+    "tensorboard",
+    "data.root",
+    "data.download",
+)
 EXECUTION = (
     *HOW_TO_RUN,
     "data.path",
@@ -74,6 +83,10 @@ class Settings(RadioSettings):
         "Threads for a neural model's clients, or a linear model's trials; null is this job's share of the cores.",
         at_least=1,
         at_most=1024,
+    )
+    processes: bool | None = option(
+        DEFAULTS["processes"],
+        "Whether a long run's trials may go to other processes; null is yes, but for your own code from Python.",
     )
     checkpoint_seconds: float = option(
         DEFAULTS["checkpoint_seconds"], "Seconds between checkpoints within a trial.", at_least=0

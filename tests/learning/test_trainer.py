@@ -35,7 +35,8 @@ def check(task, sgd, xi=0.0, corrections=None, ues=UES, tolerance=2e-5):
         ("cnn", (3, 19, 22), COMPILED),
         *((f"zoo.{name}", (16, 16), COMPILED) for name in ("Viewed", "Dropped", "perceptron", "BySize", "Squeezed")),
         *((f"zoo.{name}", (16, 16), STACKED) for name in ("normalised", "Tied")),
-        *((f"zoo.{name}", (16, 16), PARALLEL) for name in ("Residual", "grouped", "frozen", "Branching", "Detached")),
+        *((f"zoo.{name}", (16, 16), PARALLEL) for name in ("Aliased", "grouped", "frozen", "Branching", "Detached")),
+        *((f"zoo.{name}", (16, 16), COMPILED) for name in ("Residual", "Bottleneck", "averaged", "doubly_convolved")),
         *((f"zoo.{name}", (16, 16), PARALLEL) for name in ("Auxiliary", "doubled")),
         *((f"zoo.{name}", "tokens", PARALLEL) for name in ("Lstm", "Transformer")),
         *((f"zoo.{name}", (16, 16), SERIAL) for name in ("Checkpointed", "Coin")),
@@ -49,7 +50,7 @@ def test_a_module_trains_as_in_a_plain_loop_on_any_number_of_threads(model, shap
     assert one.evaluate(one.initial) == two.evaluate(two.initial)
 
 
-@pytest.mark.parametrize("model", ["Dropped", "Tied", "Residual"])
+@pytest.mark.parametrize("model", ["Dropped", "Tied", "Residual", "grouped"])
 @pytest.mark.parametrize(
     ("xi", "options"),
     [
@@ -62,6 +63,11 @@ def test_each_way_has_the_optimisers_of_torch(model, xi, options):
     task = make_trial(model=f"zoo.{model}", xi=xi, **data_of((16, 16))).algorithm.task
     corrections = 0.1 * np.random.default_rng(0).standard_normal((6, task.num_trainable))
     check(task, EPOCHS._replace(**options), xi, corrections, tolerance=5e-5 if "adam" in options else 2e-5)
+
+
+def test_rounding_in_a_deep_network_is_no_reason_to_leave_the_kernel():
+    task = make_trial(model="experiments.benchmark.networks.ResNet20", K=2, N=2, data={"test_samples": 10}).task
+    assert task.way == COMPILED
 
 
 def test_resnet_18():
@@ -78,7 +84,7 @@ def test_bfloat16_is_close_and_not_the_same(model):
     assert 1e-4 < np.linalg.norm(full - half) / np.linalg.norm(full) < 0.15
 
 
-@pytest.mark.parametrize("model", ["Dropped", "normalised", "Residual", "Coin"])
+@pytest.mark.parametrize("model", ["Dropped", "normalised", "Residual", "grouped", "Coin"])
 def test_a_stopped_run_resumes_to_the_same_numbers(model):
     algorithm = {"local_momentum": 0.5, "local_lr_decay": 0.9}
     settings = {"model": f"zoo.{model}", "algorithm": algorithm, "plot": False, "theta": -20, **data_of((16, 16))}

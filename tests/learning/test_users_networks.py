@@ -50,7 +50,7 @@ def test_images_with_channels_last_train_as_those_with_channels_first(channels):
     assert any("channels last" in note for note in last.summary["notes"])
 
 
-@pytest.mark.parametrize("model", ["zoo.Dropped", "zoo.Residual", "zoo.Coin"])
+@pytest.mark.parametrize("model", ["zoo.Dropped", "zoo.grouped", "zoo.Coin"])
 def test_runs_in_two_threads_give_the_numbers_of_one(model):
     settings = {"model": model, "rounds": 3, "theta": -20, **data_of((16, 16))}
     before, alone = random.getstate(), fedwireless.run(**settings).final("objective")
@@ -65,7 +65,7 @@ def _objective(settings):
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs fork")
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
-@pytest.mark.parametrize("model", ["zoo.Dropped", "zoo.Residual"])
+@pytest.mark.parametrize("model", ["zoo.Dropped", "zoo.grouped"])
 def test_a_forked_worker_runs_after_its_parent(model):
     settings = {"model": model, "rounds": 2, "threads": 2, **data_of((16, 16))}
     (torch.ones(500, 500) @ torch.ones(500, 500)).exp()  # Starts torch's own threads.

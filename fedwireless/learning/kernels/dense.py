@@ -5,9 +5,11 @@ import numpy as np
 from fedwireless.learning.kernels.jit import compiled
 from fedwireless.learning.kernels.lanes import WIDTH, constant, lane_sum, load, multiply_add, spread, store
 
+_NUMBERS_IN_THE_CACHE = 50_000
+
 
 @compiled
-def forward(x: np.ndarray, weights: np.ndarray, bias: np.ndarray, rectify: bool, result: np.ndarray) -> None:
+def forward(x: np.ndarray, weights: np.ndarray, bias: np.ndarray, result: np.ndarray) -> None:
     count, size = x.shape
     whole, last = size - size % WIDTH, count - 1
     for o in range(len(weights)):
@@ -26,11 +28,11 @@ def forward(x: np.ndarray, weights: np.ndarray, bias: np.ndarray, rectify: bool,
                 sample, total = np.uint64(samples[i]), sums[i] + bias[o]
                 for j in range(whole, size):
                     total += x[sample, np.uint64(j)] * weights[o, np.uint64(j)]
-                result[sample, o] = np.float32(0) if rectify and total < 0 else total
+                result[sample, o] = total
 
 
 @compiled
-def add_product(target: np.ndarray, factor: float, left: np.ndarray, right: np.ndarray) -> None:
+def _add_product(target: np.ndarray, factor: float, left: np.ndarray, right: np.ndarray) -> None:
     """target += factor·left·right. It skips the zeros of ``left``, of which a ReLU makes many."""
     size = right.shape[1]
     wide, whole = size - size % (4 * WIDTH), size - size % WIDTH
@@ -64,3 +66,33 @@ def add_product(target: np.ndarray, factor: float, left: np.ndarray, right: np.n
             for entry in range(live):
                 total += values[entry] * flat[np.uint64(places[entry] + j)]
             flat_target[np.uint64(row + j)] = total
+
+
+@compiled
+def backward(
+    x: np.ndarray,
+    weights: np.ndarray,
+    upstream: np.ndarray,
+    factor: float,
+    targets: tuple[np.ndarray, np.ndarray, np.ndarray],
+) -> None:
+    """Add to ``targets`` the gradients of the weights and the bias, times ``factor``, and that of the input.
+
+    The first may be ``weights`` itself, and the last may be empty. A few rows at a time stay in the cache for both.
+    """
+    weight_target, bias_target, input_gradient = targets
+    count, size = x.shape
+    at_once = max(8, _NUMBERS_IN_THE_CACHE // size)
+    for first in range(0, len(weights), at_once):
+        own = slice(first, min(first + at_once, len(weights)))
+        by_sample, by_output = (
+            np.empty((count, own.stop - first), np.float32),
+            np.empty((own.stop - first, count), np.float32),
+        )
+        for sample in range(count):
+            for o in range(len(by_output)):
+                by_sample[sample, o] = by_output[o, sample] = upstream[sample, first + o]
+                bias_target[first + o] += np.float32(factor) * upstream[sample, first + o]
+        if len(input_gradient):
+            _add_product(input_gradient[: x.size].reshape(x.shape), 1.0, by_sample, weights[own])
+        _add_product(weight_target[own], factor, by_output, x)

@@ -88,6 +88,21 @@ def spread(typing: Any, array: Any, index: Any) -> Typed:
 
 
 @intrinsic
+def spread_from(typing: Any, array: Any, first: Any, index: Any) -> Typed:
+    """array[first + index] in every lane. In a loop over ``index``, the address of ``first`` stays in a register."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _repeated(builder, builder.load(builder.gep(_address(context, builder, signature, values), [values[2]])))
+
+    return _Lanes(array.dtype)(_contiguous(array), types.intp, types.intp), emit
+
+
+@intrinsic
+def plus(typing: Any, a: Any, b: Any) -> Typed:
+    return a(a, a), lambda context, builder, signature, values: builder.fadd(*values)
+
+
+@intrinsic
 def constant(typing: Any, like: Any, number: Any) -> Typed:
     """``number`` in every lane, at the precision of the array ``like``."""
 

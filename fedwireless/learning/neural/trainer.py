@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable, Collection, Sequence
+from contextlib import suppress
 from typing import Any, cast
 
 import numpy as np
@@ -11,9 +12,9 @@ from torch.utils._pytree import tree_map
 from fedwireless.data.fields import has_fields
 from fedwireless.learning.neural.building import Blueprint
 from fedwireless.learning.neural.calling import Batch
-from fedwireless.learning.neural.chain import Layer, read_chain
-from fedwireless.learning.neural.compiled import Program, compile_chain, train_compiled
+from fedwireless.learning.neural.compiled import compiled_scores, train_compiled
 from fedwireless.learning.neural.criteria import Criterion
+from fedwireless.learning.neural.graph import Layer, is_chain, read_graph
 from fedwireless.learning.neural.inputs import Encoding, Inputs
 from fedwireless.learning.neural.local import train_one
 from fedwireless.learning.neural.network import Network
@@ -21,6 +22,7 @@ from fedwireless.learning.neural.probe import Probe, probe_module
 from fedwireless.learning.neural.randomness import seeded
 from fedwireless.learning.neural.replicas import Guard, Replicas
 from fedwireless.learning.neural.stacked import train_stack
+from fedwireless.learning.neural.translation import Program, translated
 from fedwireless.learning.neural.work import Client, Work
 from fedwireless.learning.neural.workers import in_parallel, one_torch_thread
 
@@ -48,7 +50,7 @@ class Trainer:
         self.spare = blueprint.network(encoding)
         self.probe: Probe = probe_module(self.spare, blueprint.example(encoding, 3), blueprint.seed)
         self._replicas = Replicas(self.network, lambda: blueprint.network(encoding))
-        self._chains: dict[tuple[int, bool], list[Layer] | None] = {}
+        self._graphs: dict[tuple[int, bool], list[Layer] | None] = {}
         self._programs: dict[tuple[int, bool], Program | None] = {}
         self._threads, self._reason = threads, self.probe.needs_order
         self.way = self._chosen(allows)
@@ -59,7 +61,7 @@ class Trainer:
         chain, on_cpu = self.chain(2) if "stack" in allows else None, self.device.type == "cpu"
         if not on_cpu:
             return STACKED if chain else SERIAL
-        if chain and "kernel" in allows and (program := self._program(2)) and program.blocks[-1].outputs > 1:
+        if "kernel" in allows and (program := self._program(2)) and program.blocks[-1].outputs > 1:
             return COMPILED
         return STACKED if chain and sum(map(torch.numel, self.network.parameters)) <= _LARGEST_STACKED else PARALLEL
 
@@ -88,25 +90,26 @@ class Trainer:
             self.network = self.blueprint.network(self.encoding)
             self._replicas = Replicas(self.network, lambda: self.blueprint.network(self.encoding))
 
-    def chain(self, size: int, training: bool = True) -> list[Layer] | None:
-        """The layers for batches of ``size``."""
-        if (size, training) not in self._chains:
-            chain = None
+    def chain(self, size: int) -> list[Layer] | None:
+        """The layers for training on batches of ``size``, if they can be stacked."""
+        layers = self._graph(size, training=True)
+        return layers if layers and is_chain(layers) else None
+
+    def _graph(self, size: int, training: bool) -> list[Layer] | None:
+        if (size, training) not in self._graphs:
+            layers = None
             if self.spare.can_train_on(size) and not (has_fields(self.blueprint.raw) or self.spare.is_half):
-                with one_torch_thread(), seeded(0, self.device):
-                    try:
-                        chain = read_chain(
-                            self.spare, cast(torch.Tensor, self.blueprint.example(self.encoding, size)), training
-                        )
-                    except (RuntimeError, IndexError, ValueError, AssertionError):
-                        chain = None  # Training calls the module, and reports the error.
-            self._chains[size, training] = chain
-        return self._chains[size, training]
+                errors = (RuntimeError, IndexError, ValueError, AssertionError)  # Training reports them.
+                with one_torch_thread(), seeded(0, self.device), suppress(*errors):
+                    x = cast(torch.Tensor, self.blueprint.example(self.encoding, size))
+                    layers = read_graph(self.spare, x, training)
+            self._graphs[size, training] = layers
+        return self._graphs[size, training]
 
     def _program(self, size: int, training: bool = True) -> Program | None:
         if (size, training) not in self._programs:
-            chain = self.chain(size, training)
-            self._programs[size, training] = compile_chain(chain, self.spare) if chain else None
+            layers = self._graph(size, training)
+            self._programs[size, training] = translated(layers, self.spare) if layers else None
         return self._programs[size, training]
 
     def train(self, work: Work, clients: Sequence[Client]) -> None:
@@ -156,7 +159,7 @@ class Trainer:
         if programs and all(program and not program.dropouts for program in programs.values()):
             flat = np.require(weights, np.float32, ["C", "W"])
             scores = in_parallel(
-                lambda own: cast(Program, programs[len(own)]).scores(flat, x.array(own)), pieces, self.threads
+                lambda own: compiled_scores(cast(Program, programs[len(own)]), flat, x.array(own)), pieces, self.threads
             )
             return np.concatenate(scores)
         return torch.cat(self._called(weights, x, pieces, Network.scores)).detach().cpu().numpy()

@@ -1,5 +1,6 @@
 """Before a trial, a few real batches go through the chosen way of training and through a plain PyTorch loop."""
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from fedwireless.learning.neural.workers import one_torch_thread
 
 _OF_ITS_MOVE, _OF_ALL_MOVES, _OF_ITS_SIZE = 0.02, 0.002, 1e-5  # Sums round in another order, and a ReLU may then flip.
 _IN_LOW_PRECISION = 25  # The factor on all three.
+_AFTER_A_ROUGH_STEP = 12  # Likewise. In a deep network one flip sets off many, so the first step then decides.
 
 
 class Trained(NamedTuple):
@@ -41,38 +43,63 @@ def verify(trainer: Trainer, work: Work, client: Client, test: Inputs) -> Verdic
     Adam would blow a rounding up to a whole step, so both sides take SGD in its place.
     """
     work = work._replace(sgd=work.sgd._replace(adam=False, prox=0.0, clip=0.0, momentum=0.0))
-    rows = trainer.pieces(np.arange(len(test)))[0]
-    network = trainer.blueprint.network(trainer.encoding)
-    plain, unused = _plain_loop(network, work, client, test, rows, trainer.blueprint.seed)
-    sizes, notes = network.sizes, []
-    spans = [slice(end - size, end) for size, end in zip(sizes, np.cumsum(sizes), strict=True)]
-    slack = _IN_LOW_PRECISION if work.is_bfloat16 or network.is_half else 1
+    whole, notes = _Comparison(trainer, work, client, test), []
+    first_step = functools.cache(lambda: _Comparison(trainer, work, client._replace(batches=client.batches[:1]), test))
 
-    def fault_of(other: Trained) -> str | None:
-        with np.errstate(invalid="ignore", over="ignore"):
-            moves = np.nan_to_num(plain.weights - work.weights, posinf=0, neginf=0).astype(float)
-            floor = _OF_ALL_MOVES * np.linalg.norm(moves[: sum(sizes[: len(network.parameters)])])
-            for number, (name, span) in enumerate(zip(network.names, spans, strict=True)):
-                allowed = 0 if number in unused else _OF_ITS_MOVE * np.linalg.norm(moves[span]) + floor
-                if _is_apart(other.weights[span], plain.weights[span], slack * allowed, slack * (number not in unused)):
-                    return f"'{name}' after training"
-            return "the evaluation" if _is_apart(other.outputs, plain.outputs, 0, 100 * slack) else None
+    def fault_of_the_way() -> str | None:
+        ours = whole.chosen_way()
+        if not whole.fault_of(ours):
+            return None
+        return whole.fault_of(ours, _AFTER_A_ROUGH_STEP) or first_step().fault_of(first_step().chosen_way())
 
-    while fault := fault_of(_chosen_way(trainer, work, client, plain.weights, test, rows)):
+    while fault := fault_of_the_way():
         if trainer.fall_back(f"a faster way gave another result than a plain loop for {fault}"):
             continue
-        twin = trainer.blueprint.network(trainer.encoding)
-        if not fault_of(_plain_loop(twin, work, client, test, rows, trainer.blueprint.seed)[0]):
+        name = whole.network.name
+        if not whole.fault_of(_Comparison(trainer, work, client, test).plain):
             raise PluginError(
-                f"The model {network.name} gives another result here than in a plain PyTorch loop, for {fault}. Keep "
+                f"The model {name} gives another result here than in a plain PyTorch loop, for {fault}. Keep "
                 "all that changes in parameters and buffers of a fixed shape, and do not replace them."
             )
-        notes.append(f"Warning: the model {network.name} does not repeat itself under one seed, so nor will this run.")
+        notes.append(f"Warning: the model {name} does not repeat itself under one seed, so nor will this run.")
         break
     trainer.renew()
-    buffers = spans[len(network.parameters) :]
-    is_constant = [np.array_equal(plain.weights[span], work.weights[span], equal_nan=True) for span in buffers]
-    return Verdict(sum(span.stop - span.start for span, own in zip(buffers, is_constant, strict=True) if own), notes)
+    buffers, trained = whole.spans[len(whole.network.parameters) :], whole.plain.weights
+    constant = [span for span in buffers if np.array_equal(trained[span], work.weights[span], equal_nan=True)]
+    return Verdict(sum(span.stop - span.start for span in constant), notes)
+
+
+class _Comparison:
+    """What the plain loop makes of one client's batches."""
+
+    def __init__(self, trainer: Trainer, work: Work, client: Client, test: Inputs) -> None:
+        self._trainer, self._work, self._client, self._test = trainer, work, client, test
+        self._rows = trainer.pieces(np.arange(len(test)))[0]
+        self.network = trainer.blueprint.network(trainer.encoding)
+        self.plain, self._unused = _plain_loop(self.network, work, client, test, self._rows, trainer.blueprint.seed)
+        sizes = self.network.sizes
+        self.spans = [slice(end - size, end) for size, end in zip(sizes, np.cumsum(sizes), strict=True)]
+
+    def chosen_way(self) -> Trained:
+        """Its evaluation is of the plain loop's weights."""
+        self._trainer.renew()
+        self._trainer.train(self._work, [self._client])
+        outputs = self._trainer.evaluated(self.plain.weights, self._test, self._rows, self._work.criterion)
+        return Trained(self._client.model.copy(), _first(outputs))
+
+    @np.errstate(invalid="ignore", over="ignore")
+    def fault_of(self, other: Trained, factor: float = 1) -> str | None:
+        """What differs by more than rounding, with ``factor`` times the usual room for the weights."""
+        plain, network = self.plain, self.network
+        slack = _IN_LOW_PRECISION if self._work.is_bfloat16 or network.is_half else 1
+        moves = np.nan_to_num(plain.weights - self._work.weights, posinf=0, neginf=0).astype(float)
+        floor = _OF_ALL_MOVES * np.linalg.norm(moves[: self.spans[len(network.parameters) - 1].stop])
+        for number, (name, span) in enumerate(zip(network.names, self.spans, strict=True)):
+            room = 0 if number in self._unused else max(slack, factor)
+            allowed = room * float(_OF_ITS_MOVE * np.linalg.norm(moves[span]) + floor)
+            if _is_apart(other.weights[span], plain.weights[span], allowed, room):
+                return f"'{name}' after training"
+        return "the evaluation" if _is_apart(other.outputs, plain.outputs, 0, 100 * slack) else None
 
 
 def _is_apart(ours: np.ndarray, plain: np.ndarray, allowed: float, of_size: float) -> bool:
@@ -112,15 +139,6 @@ def _plain_loop(
         network.set_mode(training=False)
         outputs = _first(work.criterion.outputs(network, test[rows]))
     return Trained(weights, outputs), unused
-
-
-def _chosen_way(
-    trainer: Trainer, work: Work, client: Client, trained: np.ndarray, test: Inputs, rows: np.ndarray
-) -> Trained:
-    trainer.renew()
-    trainer.train(work, [client])
-    outputs = trainer.evaluated(trained, test, rows, work.criterion)
-    return Trained(client.model.copy(), _first(outputs))
 
 
 def _first(outputs: object) -> np.ndarray:

@@ -1,0 +1,155 @@
+"""Trials in other processes, for rounds that run in Python.
+
+The run itself goes through its trials in order, as ever. Workers take trials from the other end, and leave nothing but
+checkpoints, which the run takes up when it gets there. So it reports in order, and whatever a worker could not finish,
+an error included, happens in the run's own process.
+"""
+
+import os
+import shutil
+import signal
+import tempfile
+import threading
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import NamedTuple
+
+from threadpoolctl import threadpool_limits
+
+from fedwireless.core.storage import trial_file
+from fedwireless.data import Dataset, Scaler
+from fedwireless.runs import folder as files
+from fedwireless.runs.training import train
+from fedwireless.simulation.config import Config
+from fedwireless.simulation.trial import Trial
+
+_SIGNALS = (signal.SIGINT, signal.SIGTERM)  # They are for the run, which then tells its workers to save and stop.
+_POLL_SECONDS = 0.005
+
+
+class _Board(NamedTuple):
+    """Empty files, by which the processes share out the trials. It needs no lock that a death could keep."""
+
+    path: Path
+
+    def claim(self, index: int) -> bool:
+        try:
+            (self.path / f"taken-{index}").touch(exist_ok=False)
+        except FileExistsError:
+            return False
+        return True
+
+    def post(self, word: str) -> None:
+        (self.path / word).touch()
+
+    def has(self, word: str) -> bool:
+        return (self.path / word).exists()
+
+
+class Workers:
+    """``count`` processes that work ahead of a run.
+
+    Attributes:
+        folder: Where they leave their checkpoints: the run's, if it has one.
+        fault: Why one of them gave up.
+    """
+
+    def __init__(self, config: Config, dataset: Dataset, scaler: Scaler, folder: Path | None, count: int, first: int):
+        from filelock import FileLock
+        from loky import ProcessPoolExecutor
+
+        self._trials, self._first = config.settings.trials or 1, first
+        self._futures: list[Future[None]] = []
+        self._taken: set[int] = set()
+        with ExitStack() as stack:
+            self._board = _Board(Path(tempfile.mkdtemp(prefix="fedwireless-")))
+            stack.callback(shutil.rmtree, self._board.path, ignore_errors=True)
+            stack.enter_context(FileLock(self._board.path / "alive"))
+            self.folder = folder.absolute() if folder else self._board.path
+            self._pool = ProcessPoolExecutor(count, initializer=_follow_the_run, initargs=(self._board,))
+            stack.callback(self._pool.shutdown, kill_workers=True)
+            with _without_signals():
+                job = (_work, config, dataset, scaler, self.folder, self._board, first)
+                self._futures = [self._pool.submit(*job) for _ in range(count)]
+            self._stack = stack.pop_all()
+
+    @property
+    def fault(self) -> BaseException | None:
+        return next(filter(None, (future.exception() for future in self._futures if future.done())), None)
+
+    def hand_over(self, index: int, is_stopped: Callable[[], bool]) -> None:
+        """Return once the run may have trial ``index``."""
+        self._taken.add(index)
+        if not self._board.claim(index):
+            self._wait_for(index, is_stopped)
+
+    def ended_after(self, index: int) -> int:
+        """How many later trials they have finished."""
+        return sum(int(path.name.partition("-")[2]) > index for path in self._board.path.glob("left-*"))
+
+    def stop(self) -> list[int]:
+        """Let them save their work. Returns the trials that have a checkpoint, of those that were not handed over."""
+        self._board.post("stop")
+        theirs = [
+            own for own in range(self._first, self._trials) if own not in self._taken and not self._board.claim(own)
+        ]
+        self._taken |= set(range(self._trials))
+        for index in theirs:
+            self._wait_for(index, lambda: True)
+        return [index for index in theirs if trial_file(self.folder, index, "checkpoint").exists()]
+
+    def close(self) -> None:
+        with self._stack:
+            self.stop()
+
+    def _wait_for(self, index: int, is_stopped: Callable[[], bool]) -> None:
+        while not (self._board.has(f"left-{index}") or all(future.done() for future in self._futures)):
+            if is_stopped() or self.fault:
+                self._board.post("stop")
+            time.sleep(_POLL_SECONDS)
+
+
+@contextmanager
+def _without_signals() -> Iterator[None]:
+    """A process that starts within it inherits that, so Ctrl-C cannot hit it while it loads."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, _SIGNALS)
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+def _follow_the_run(board: _Board) -> None:
+    """The system drops the run's lock when the run dies, however it does."""
+    from filelock import FileLock
+
+    def watch() -> None:
+        with suppress(OSError):
+            FileLock(board.path / "alive").acquire()
+        shutil.rmtree(board.path, ignore_errors=True)
+        os._exit(1)
+
+    for number in _SIGNALS:
+        signal.signal(number, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def _work(config: Config, dataset: Dataset, scaler: Scaler, folder: Path, board: _Board, first: int) -> None:
+    with threadpool_limits(1, "blas"):
+        for index in range((config.settings.trials or 1) - 1, first - 1, -1):
+            if board.has("stop") or not board.claim(index):
+                continue
+            try:
+                trial = Trial(config, dataset, scaler, index)
+                files.restore(folder, trial)
+                for _ in train(trial, folder, lambda: board.has("stop")):
+                    pass
+                files.write_checkpoint(folder, trial)
+            finally:
+                board.post(f"left-{index}")
