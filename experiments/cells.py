@@ -52,9 +52,9 @@ def _with_cloud(period: int, seconds: float, point: Point) -> Settings:
 
 def cloud(study: Study) -> None:
     """What the cloud's period trades, for a cloud that is free, slow or very slow."""
-    periods, knobs = _PERIODS[:2] if study.quick else _PERIODS, {"algorithm.lr": (0.04, 0.08, 0.16, 0.32)}
+    periods, knobs = _PERIODS[:2] if study.quick else _PERIODS, {"algorithm.lr": (0.08, 0.16, 0.32, 0.64, 1.28)}
     sides = {period: Side(knobs, functools.partial(_with_cloud, period, 0)) for period in periods}
-    best = tuned(study, "cloud", sides, Effort(4, 2, 5, 20))["seconds"]
+    best = tuned(study, "cloud", sides, Effort(5, 2, 5, 20))["seconds"]
     rows = []
     with style.figure(study.folder / "cloud") as (axes,):
         times = {}

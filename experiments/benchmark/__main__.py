@@ -18,6 +18,7 @@ from experiments.benchmark.files import files
 from experiments.benchmark.links import links
 from experiments.benchmark.measure import hardware, measure
 from experiments.benchmark.peers import ROUNDS, against_peers, peers
+from experiments.benchmark.policies import policies, processes
 from experiments.benchmark.trials import trials
 from experiments.benchmark.variants import variants
 from fedwireless.data import Mnist
@@ -95,13 +96,27 @@ def resnet18(repeats: int, quick: bool) -> None:
 def main() -> None:
     parts: dict[str, Any] = {
         part.__name__: part
-        for part in (peers, trials, variants, buffered, links, files, startup, scale, resnet18, launchers)
+        for part in (
+            peers,
+            trials,
+            policies,
+            processes,
+            variants,
+            buffered,
+            links,
+            files,
+            startup,
+            scale,
+            resnet18,
+            launchers,
+        )
     }
     choices = parts | {model: functools.partial(against_peers, model) for model in ROUNDS}
     parser = argparse.ArgumentParser("python -m experiments.benchmark", description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(choices)} (default: all)")
     parser.add_argument("--repeats", type=int, default=3, help="runs to take the median of (default: 3)")
     parser.add_argument("--quick", action="store_true", help="a few rounds, once: only to check that it runs")
+    parser.add_argument("--peers", default="", metavar="REGEX", help="only the peers whose names match, such as pfl")
     options = parser.parse_args()
     if set(options.parts) - set(choices) or options.repeats < 1:
         parser.error(f"a PART is one of {', '.join(choices)}, and --repeats is at least 1")
@@ -112,7 +127,8 @@ def main() -> None:
     if len(found) < 4:
         print('A peer is missing, and is left out. Install them with: pip install ".[benchmark]"')
     for name in options.parts or parts:
-        choices[name](1 if options.quick else options.repeats, options.quick)
+        only = {"only": options.peers} if name == "peers" or name in ROUNDS else {}
+        choices[name](1 if options.quick else options.repeats, options.quick, **only)
 
 
 if __name__ == "__main__":

@@ -22,7 +22,8 @@ class Clock(fedwireless.Callback):
 
 def main(text: str) -> None:
     settings, clock = {"policy": "rs", "theta": -25, "eval_every": 10**9} | json.loads(text), Clock()
-    fedwireless.run(**settings | {"rounds": 1, "trials": 1})  # Loads the compiled code.
+    small = {"data.samples_per_ue": 10, "data.test_samples": 10} if "model" in settings else {}
+    fedwireless.run(**settings | {"rounds": 1, "trials": 1} | small)  # Loads the compiled code.
     started = time.perf_counter()
     result = fedwireless.run(callbacks=[clock], **settings)
     rounds = result.final("decoded").sum() / result.config["N"]  # Only decoded updates are computed.

@@ -125,12 +125,14 @@ def bill_for(sending: Sending, effort: Effort, reports: Reports, broadcast_secon
     """
     ues, airtime, watts, sent, deadline, speed = sending
     ready, full_joules = effort.ready(ues, reports, speed), effort.after(reports).joules
-    seconds = (ready + airtime).max(axis=-1, initial=0)
+    seconds = np.maximum.reduce(ready + airtime, axis=-1, initial=0)
     share: Any = 1.0 if speed is None else speed**2  # Of the joules that its computing would take in full.
     if deadline is not None:
         seconds = np.minimum(seconds, deadline)
         share = share * (deadline / np.maximum(ready, deadline))
-    computing, others, report_seconds = full_joules[ues] * share, None, 0.0
+    computing, others, report_seconds = full_joules[ues], None, 0.0
+    if speed is not None or deadline is not None:
+        computing = computing * share
     if effort.workload.everyone_computes:  # Each UE pays an equal part in each round of the aggregation.
         others = full_joules / period
         others[ues] *= share
@@ -140,7 +142,7 @@ def bill_for(sending: Sending, effort: Effort, reports: Reports, broadcast_secon
         report_seconds = float((samples * effort.seconds_per_sample).max())
         others = samples * effort.joules_per_sample + (0.0 if others is None else others)
     radiated = watts * airtime
-    joules = (computing + radiated).sum(axis=-1) + (0.0 if others is None else others.sum())
+    joules = np.add.reduce(computing + radiated, axis=-1) + (0.0 if others is None else others.sum())
     uploads = sent.sum(axis=-1) if getattr(sent, "ndim", 0) else sent * ues.shape[-1]
     seconds = seconds + report_seconds + broadcast_seconds
     return Bill(seconds, joules, uploads * effort.workload.bits, ready, computing, radiated, others, report_seconds)

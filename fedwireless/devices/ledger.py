@@ -72,11 +72,11 @@ class Ledger(Stateful):
         """One round, or a block with a row of ``ues`` and of the mask ``decoded`` for each round."""
         if ues.ndim == 1:
             self.round += 1
-            self.totals = self.totals + np.array(bill[:3])
-            self.times_scheduled[ues] += 1
-            self.times_decoded[ues[decoded]] += 1
-            self.computing_joules[ues] += bill.computing
-            self.sending_joules[ues] += bill.sending
+            self.totals = self.totals + bill[:3]
+            np.add.at(self.times_scheduled, ues, 1)  # It is quicker than +=.
+            np.add.at(self.times_decoded, ues[decoded], 1)
+            np.add.at(self.computing_joules, ues, bill.computing)
+            np.add.at(self.sending_joules, ues, bill.sending)
             if bill.others is not None:
                 self.computing_joules += bill.others
                 self.report_seconds += bill.report_seconds

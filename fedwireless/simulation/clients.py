@@ -83,7 +83,7 @@ class Clients(Fixed):
         """
         radio, computing = self._radio, self._effort.seconds[: len(self._learner.sizes)]
         assert radio.measured is not None
-        sinr = power_ratio(view.signal, np.median(radio.measured))
+        sinr = power_ratio(view.signal, _median(radio.measured))
         share = 1 / radio.cell.num_subchannels if share is None else share
         return computing + radio.uplink.airtime(sinr, self._effort.workload.bits, share)
 
@@ -114,8 +114,8 @@ class Clients(Fixed):
                 "Simulation's observe() and act()."
             )
         answers = self._available[asked]
-        self.was_asked_in_vain |= not answers.all()
         figures, asked = np.zeros(len(asked)), asked[answers]
+        self.was_asked_in_vain |= len(asked) < len(figures)
         if self._heard is None:
             self._reports.setdefault(kind, np.zeros(len(samples)))[asked] = samples[asked]
         if len(asked):
@@ -124,19 +124,23 @@ class Clients(Fixed):
 
     def _checked(self, ues: Any) -> np.ndarray:
         asked, count = np.asarray(sorted(ues) if isinstance(ues, set) else ues), len(self._learner.sizes)
-        if asked.ndim != 1 or (
-            asked.size and (asked.dtype.kind not in "iu" or asked.min() < 0 or asked.max() >= count)
-        ):
+        listed = asked.tolist()  # For a few UEs, Python is quicker than NumPy.
+        if asked.ndim != 1 or (listed and (asked.dtype.kind not in "iu" or min(listed) < 0 or max(listed) >= count)):
             raise PluginError(f"Policy {self._policy} must ask for reports with a list of UEs from 0 to {count - 1}.")
         asked = asked.astype(np.int64)
-        if self._heard is not None and not np.isin(asked, self._heard).all():
+        if self._heard is not None and not set(self._heard.tolist()).issuperset(listed):
             raise PluginError(
                 f"Policy {self._policy} asked in observe about a UE that was not decoded. Ask for its report in select."
             )
         return asked
 
 
+def _median(values: np.ndarray) -> float:
+    """As NumPy's, which takes ten times as long for a few values."""
+    ordered, count = np.sort(values), len(values)
+    return ordered[count // 2] if count % 2 else (ordered[count // 2 - 1] + ordered[count // 2]) / 2
+
+
 def _finite(figures: np.ndarray) -> np.ndarray:
     """A model that has diverged gives huge figures and never NaN, so the run goes on to say that it diverged."""
-    huge = 1e100
-    return np.minimum(np.nan_to_num(np.asarray(figures, float), nan=huge), huge)
+    return np.fmin(figures, 1e100, dtype=float)

@@ -146,7 +146,7 @@ class Engine(Stateful):
         is_available = self._opening.available[grant.ues]
         if self.clients.was_asked_in_vain:
             self._note("UEs that were not available were asked for reports, which came back as 0. See view.available.")
-        if is_available.all():
+        if np.count_nonzero(is_available) == len(is_available):
             return grant
         self._note(f"{chooser} UEs that were not available, and they were left out. See view.available.")
         return kept_for(grant, is_available)

@@ -16,7 +16,7 @@ from fedwireless.core.options import option
 from fedwireless.core.stateful import saves
 from fedwireless.learning.algorithms.dual import DualAlgorithm
 from fedwireless.learning.block_metrics import Columns, etas_at, evaluate_each, squared_lengths
-from fedwireless.learning.kernels.ascent import consistent_rounds
+from fedwireless.learning.kernels.ascent import consistent_rounds, expected_updates, move_duals
 from fedwireless.learning.kernels.curves import consistent_models, searched_models
 from fedwireless.learning.kernels.search import best_damping, reported, searched_rounds
 from fedwireless.learning.linear_task import LinearTask
@@ -67,16 +67,14 @@ class Cocoa(DualAlgorithm):
     def step(self, decoded: np.ndarray) -> None:
         if not len(decoded):
             return
-        moves, offsets = self.solve(decoded, self.kappa), self.linear.samples.offsets
-        rows = [slice(offsets[ue], offsets[ue + 1]) for ue in decoded]
-        is_fixed = self.damping == "fixed"
-        damping = min(1.0, self.expected / len(decoded)) if is_fixed else self._searched(decoded, rows, moves)  # γ
+        moves, is_fixed = self.solve(decoded, self.kappa), self.damping == "fixed"
+        damping = min(1.0, self.expected / len(decoded)) if is_fixed else self._searched(decoded, moves)  # γ
         self.upload(decoded, moves, damping)
-        for own in rows:
-            self.duals[own] += damping * moves[own]
+        move_duals(self.linear.samples.offsets, decoded, damping, moves, self.duals)
 
-    def _searched(self, decoded: np.ndarray, rows: list[slice], moves: np.ndarray) -> float:
+    def _searched(self, decoded: np.ndarray, moves: np.ndarray) -> float:
         samples, change = self.linear.samples, np.zeros_like(self.shared)
+        rows = [slice(*samples.offsets[ue : ue + 2]) for ue in decoded]
         rise, square = np.sum([reported(samples.loss, self.duals[own], moves[own], samples.y[own]) for own in rows], 0)
         for group in self.task.groups(decoded):
             change += self._lifted(group, moves).sum(axis=0).reshape(change.shape)
@@ -113,7 +111,5 @@ class Cocoa(DualAlgorithm):
         problem = (self.xi, self.zeta, self.passes, self.shared, self.duals)
         if self.damping == "search":
             return self.task.key, self.aggregation, *problem
-        heard, done = decoded.sum(axis=1), self.aggregation + np.arange(len(decoded))
-        mean_heard = (self.total_decoded + heard.cumsum() - heard) / np.maximum(done, 1)
-        expected = np.where(done > 0, np.maximum(mean_heard, 1), self.protocol.slots)
+        expected = expected_updates(decoded, self.aggregation, self.total_decoded, self.protocol.slots)
         return self.task.key, self.aggregation, expected, *problem

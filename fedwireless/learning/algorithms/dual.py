@@ -97,8 +97,9 @@ class DualAlgorithm(SgdAlgorithm):
     def solve(self, ues: np.ndarray, kappa: float) -> np.ndarray:
         """Δa, in the shape of ``duals``. Only the rows of ``ues`` are filled."""
         moves, levels = self._solve(ues, kappa, self.visits)
-        self.error_total += float(np.nansum(levels))
-        self.error_count += int(np.isfinite(levels).sum())
+        if self.measures:
+            self.error_total += float(np.nansum(levels))
+            self.error_count += int(np.isfinite(levels).sum())
         return moves
 
     def _solve(self, ues: np.ndarray, kappa: float, visits: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -122,7 +123,8 @@ class DualAlgorithm(SgdAlgorithm):
 
     def _lifted(self, ues: np.ndarray, moves: np.ndarray) -> np.ndarray:
         """Δv_k = X_[k]·Δa_[k]/(ξn), one a row."""
-        return ascent.lift_each(self.linear.samples, ues, moves).reshape(len(ues), -1) / (self.xi * len(moves))
+        lifted = ascent.lift_each(self.linear.samples, ues, moves).reshape(len(ues), -1)
+        return np.divide(lifted, self.xi * len(moves), out=lifted)
 
     def upload(self, ues: np.ndarray, moves: np.ndarray, damping: float = 1.0) -> None:
         """Add ``damping`` times each Δv_k to v."""

@@ -78,6 +78,8 @@ class Lossy(Compression):
     def send(self, ues: np.ndarray, updates: np.ndarray, used: float = 1.0) -> np.ndarray:
         if not self.error_feedback:
             return self.compress(updates)
-        sent = self.compress(updates + self.residuals[ues])
-        self.residuals[ues] += used * (updates - sent)
+        residuals = self.residuals[ues]
+        sent = self.compress(updates + residuals)
+        residuals += updates - sent if used == 1 else used * (updates - sent)
+        self.residuals[ues] = residuals
         return sent

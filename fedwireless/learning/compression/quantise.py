@@ -23,4 +23,9 @@ class Quantise(Lossy):
     def compress(self, updates: np.ndarray) -> np.ndarray:
         low = updates.min(axis=1, keepdims=True)
         step = (updates.max(axis=1, keepdims=True) - low) / (2**self.bits - 1)
-        return low + step * np.floor((updates - low) / np.where(step > 0, step, 1) + self.rng.random(updates.shape))
+        levels = self.rng.random(updates.shape)
+        levels += (updates - low) / np.where(step > 0, step, 1)
+        np.floor(levels, out=levels)
+        levels *= step
+        levels += low
+        return levels

@@ -25,9 +25,14 @@ class TopK(Lossy):
         return self._count(size) * (FULL_PRECISION + (size - 1).bit_length())
 
     def compress(self, updates: np.ndarray) -> np.ndarray:
-        count, sent = self._count(updates.shape[1]), np.zeros_like(updates)
-        kept = np.argpartition(np.abs(updates), -count, axis=1)[:, -count:]
-        np.put_along_axis(sent, kept, np.take_along_axis(updates, kept, axis=1), axis=1)
+        """Partitioning values is far quicker than their indices, which only a tie at the edge needs."""
+        count, sizes = self._count(updates.shape[1]), np.abs(updates)
+        least = np.partition(sizes, -count, axis=1)[:, -count]
+        is_dropped = sizes < least[:, None]
+        for row in ((is_dropped.sum(axis=1) != updates.shape[1] - count) & (least != 0)).nonzero()[0]:
+            is_dropped[row] = True
+            is_dropped[row, np.argpartition(sizes[row], -count)[-count:]] = False
+        sent = np.where(is_dropped, 0, updates)
         return sent
 
     def _count(self, size: int) -> int:

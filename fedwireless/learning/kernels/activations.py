@@ -23,9 +23,9 @@ def zeros(shape: Shape) -> np.ndarray:
 
 
 @compiled
-def unwritten(shape: Shape) -> np.ndarray:
-    values = np.empty(size_of(shape) + WIDTH, np.float32)
-    values[-WIDTH:].fill(0)
+def unwritten(size: int) -> np.ndarray:
+    values = np.empty(size + WIDTH, np.float32)
+    store(values, len(values) - WIDTH, constant(values, 0))
     return values
 
 
@@ -36,7 +36,8 @@ def framed(x: np.ndarray, shape: Shape, border: int) -> np.ndarray:
         return x
     samples, height, width, channels = shape
     rows, columns, cut = height + 2 * border, width + 2 * border, max(-border, 0)
-    result = zeros((samples, rows, columns, channels)) if border > 0 else unwritten((samples, rows, columns, channels))
+    size = samples * rows * columns * channels
+    result = np.zeros(size + WIDTH, np.float32) if border > 0 else unwritten(size)
     for sample in range(samples):
         for row in range(cut, height - cut):
             source = np.uint64(((sample * height + row) * width + cut) * channels)
@@ -48,18 +49,12 @@ def framed(x: np.ndarray, shape: Shape, border: int) -> np.ndarray:
 
 @compiled
 def transposed(source: np.ndarray, count: int, rows: int, columns: int) -> np.ndarray:
-    result = unwritten((count, rows, columns, 1))
+    result = unwritten(count * rows * columns)
     for first in range(0, count * rows * columns, rows * columns):
         for i in range(rows):
             for j in range(columns):
                 result[np.uint64(first + j * rows + i)] = source[np.uint64(first + i * columns + j)]
     return result
-
-
-@compiled
-def add_to(target: np.ndarray, x: np.ndarray) -> None:
-    for j in range(len(target)):
-        target[j] += x[j]
 
 
 @compiled

@@ -141,6 +141,25 @@ def lift_each(data: Samples, ues: np.ndarray, duals: np.ndarray) -> np.ndarray:
 
 
 @compiled
+def move_duals(offsets: np.ndarray, ues: np.ndarray, damping: float, moves: np.ndarray, duals: np.ndarray) -> None:
+    for ue in ues:
+        for i in range(offsets[ue], offsets[ue + 1]):
+            for c in range(duals.shape[1]):
+                duals[i, c] += damping * moves[i, c]
+
+
+@compiled
+def expected_updates(decoded: np.ndarray, aggregation: int, total_decoded: int, slots: int) -> np.ndarray:
+    """κζ for each row of the mask ``decoded``: the mean of those heard before it, and at least 1."""
+    expected = np.empty(len(decoded))
+    for row in range(len(decoded)):
+        expected[row] = max(total_decoded / (aggregation + row), 1.0) if aggregation + row else slots
+        for is_heard in decoded[row]:
+            total_decoded += is_heard
+    return expected
+
+
+@compiled
 def to_primal(shared: np.ndarray, zeta: float, weights: np.ndarray) -> None:
     """w = ∇r*(v) for r = ζ‖w‖²/2 + (1 − ζ)‖w‖₁: soft thresholding."""
     for c in range(shared.shape[0]):

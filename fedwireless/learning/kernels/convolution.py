@@ -21,19 +21,18 @@ def _add_product(
     steps: np.ndarray,
     right: np.ndarray,
     first: int,
-    stride: int,
     target: np.ndarray,
     places: np.ndarray,
     shift: int,
 ) -> None:
-    """target[places[r] + shift + lane] += Σ_s left[rows[r] + steps[s]]·right[first + s·stride + lane]."""
+    """target[places[r] + shift + lane] += Σ_s left[rows[r] + steps[s]]·right[first + s·WIDTH + lane]."""
     last = len(rows) - 1
     for r in range(0, len(rows), 6):
         r0, r1, r2 = rows[r], rows[min(r + 1, last)], rows[min(r + 2, last)]
         r3, r4, r5 = rows[min(r + 3, last)], rows[min(r + 4, last)], rows[min(r + 5, last)]
         a = b = c = d = e = f = constant(left, 0)
         for s in range(len(steps)):
-            lanes, step = load(right, first + s * stride), steps[s]
+            lanes, step = load(right, first + s * WIDTH), steps[s]
             a = multiply_add(spread_from(left, r0, step), lanes, a)
             b = multiply_add(spread_from(left, r1, step), lanes, b)
             c = multiply_add(spread_from(left, r2, step), lanes, c)
@@ -78,14 +77,6 @@ def _window(shape: Shape, side: int) -> np.ndarray:
 
 
 @compiled
-def _multiples(count: int, step: int) -> np.ndarray:
-    multiples = np.empty(count, np.int64)
-    for j in range(count):
-        multiples[j] = j * step
-    return multiples
-
-
-@compiled
 def forward(x: np.ndarray, shape: Shape, weights: np.ndarray, side: int, stride: int, bias: np.ndarray) -> np.ndarray:
     outputs, size = weights.shape
     corners, window, kernel = (
@@ -97,7 +88,7 @@ def forward(x: np.ndarray, shape: Shape, weights: np.ndarray, side: int, stride:
         first = (o - o % WIDTH) * size + o % WIDTH
         for j in range(size):
             kernel[np.uint64(first + j * WIDTH)] = weights[o, j]
-    result, places = activations.unwritten((len(corners), 1, 1, outputs)), _multiples(len(corners), outputs)
+    result, places = activations.unwritten(len(corners) * outputs), np.arange(0, len(corners) * outputs, outputs)
     shifts = np.zeros(_whole(outputs), np.float32)
     for o in range(outputs):
         shifts[o] = bias[o]
@@ -107,7 +98,7 @@ def forward(x: np.ndarray, shape: Shape, weights: np.ndarray, side: int, stride:
     for first in range(0, len(corners), _POSITIONS_AT_ONCE):
         own = slice(first, first + _POSITIONS_AT_ONCE)
         for o in range(0, outputs, WIDTH):  # Lanes past the last output add zeros to the next position.
-            _add_product(x, corners[own], window, kernel, o * size, WIDTH, result, places[own], o)
+            _add_product(x, corners[own], window, kernel, o * size, result, places[own], o)
     return result
 
 
@@ -122,13 +113,13 @@ def input_gradient(upstream: np.ndarray, shape: Shape, weights: np.ndarray, side
             for o in range(outputs):
                 kernel[np.uint64(first + o * WIDTH)] = weights[o, np.uint64(j + tap // channels)]
     corners, result = _corners(shape, side, stride), activations.zeros(shape)
-    rows, steps = _multiples(len(corners), outputs), _multiples(outputs, 1)
+    rows, steps = np.arange(0, len(corners) * outputs, outputs), np.arange(outputs)
     for first in range(0, len(corners), _POSITIONS_AT_ONCE // 4):
         own = slice(first, first + _POSITIONS_AT_ONCE // 4)
         for i in range(side):
             for tap in range(0, taps, WIDTH):
                 start = (i * taps + tap) * outputs
-                _add_product(upstream, rows[own], steps, kernel, start, WIDTH, result, corners[own], i * line + tap)
+                _add_product(upstream, rows[own], steps, kernel, start, result, corners[own], i * line + tap)
     return result
 
 
@@ -145,7 +136,7 @@ def add_gradients(
 ) -> None:
     """Add ``factor`` times their gradients to ``weights`` and ``bias``."""
     outputs, size = weights.shape
-    corners, window, places = _corners(shape, side, stride), _window(shape, side), _multiples(size, WIDTH)
+    corners, window, places = _corners(shape, side, stride), _window(shape, side), np.arange(0, size * WIDTH, WIDTH)
     sums, totals = np.zeros(_whole(outputs) * size, np.float32), np.zeros(_whole(outputs), np.float32)
     slopes = np.empty(_POSITIONS_AT_ONCE * WIDTH, np.float32)
     for first in range(0, len(corners), _POSITIONS_AT_ONCE):
@@ -157,7 +148,7 @@ def add_gradients(
                 store(slopes, position * WIDTH, lanes)
                 total = plus(total, lanes)
             store(totals, o, plus(total, load(totals, o)))
-            _add_product(x, window, own, slopes, 0, WIDTH, sums, places, o * size)
+            _add_product(x, window, own, slopes, np.int64(0), sums, places, o * size)
     for o in range(outputs):
         bias[o] += np.float32(factor) * totals[o]
         first = (o - o % WIDTH) * size + o % WIDTH

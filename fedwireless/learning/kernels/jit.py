@@ -60,6 +60,11 @@ def compiled(function: F) -> F:
     return cast(F, kernel)
 
 
+def inlined(function: F) -> F:
+    """For a large kernel with one caller. Numba optimises a kernel again within each kernel above it."""
+    return cast(F, numba.njit(inline="always", **_SETTINGS)(function))
+
+
 def by_types(choose: Callable[..., Any]) -> Any:
     """A kernel that only kernels can call. ``choose`` gets the types of its arguments, and returns its body."""
 

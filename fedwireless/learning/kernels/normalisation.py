@@ -38,11 +38,11 @@ def _means(first: np.ndarray, second: np.ndarray, shape: Shape, centres: np.ndar
 
 
 @compiled
-def statistics(x: np.ndarray, shape: Shape) -> np.ndarray:
-    """Each channel's mean and then its variance, in one array. Two passes keep a large mean from spoiling it."""
+def statistics(x: np.ndarray, shape: Shape, means: np.ndarray, variances: np.ndarray, momentum: float) -> np.ndarray:
+    """Each channel's mean and then its variance, in one array. It moves the running ``means`` and ``variances``."""
     rows, channels, count = _rows(x, shape), shape[3], shape[0] * shape[1] * shape[2]
     result = np.zeros(2 * channels, np.float32)
-    for part in range(2):
+    for part in range(2):  # A second pass keeps a large mean from spoiling the variance.
         centre, sums = _repeated(result[:channels], shape[2]), np.zeros(rows.shape[1], np.float32)
         for row in range(len(rows)):
             for j in range(len(sums)):
@@ -53,6 +53,9 @@ def statistics(x: np.ndarray, shape: Shape) -> np.ndarray:
             for j in range(channel, len(sums), channels):
                 total += sums[j]
             result[part * channels + channel] = total / count
+    for channel in range(channels):
+        means[channel] += momentum * (result[channel] - means[channel])
+        variances[channel] += momentum * (result[channels + channel] * count / (count - 1) - variances[channel])
     return result
 
 
@@ -60,7 +63,7 @@ def statistics(x: np.ndarray, shape: Shape) -> np.ndarray:
 def _factors(moments: np.ndarray, weights: np.ndarray, floor: float) -> np.ndarray:
     factors = np.empty(len(weights), np.float32)
     for channel in range(len(weights)):
-        factors[channel] = weights[channel] / np.sqrt(moments[len(weights) + channel] + floor)
+        factors[channel] = weights[channel, 0] / np.sqrt(moments[len(weights) + channel] + floor)
     return factors
 
 
@@ -69,7 +72,7 @@ def forward(
     x: np.ndarray, shape: Shape, moments: np.ndarray, weights: np.ndarray, bias: np.ndarray, floor: float
 ) -> np.ndarray:
     """``moments`` are as from :func:`statistics`, and ``floor`` is added to the variance."""
-    result, times = activations.unwritten(shape), shape[2]
+    result, times = activations.unwritten(activations.size_of(shape)), shape[2]
     rows, written = _rows(x, shape), _rows(result, shape)
     mean, factor = _repeated(moments[: shape[3]], times), _repeated(_factors(moments, weights, floor), times)
     shift = _repeated(bias, times)
@@ -88,24 +91,26 @@ def backward(
     floor: float,
     of_batch: bool,
     slopes: np.ndarray,
-) -> np.ndarray:
-    """It turns ``slopes`` into the gradient of ``x``, and returns those of the weights and of the bias, one a row.
+    factor: float,
+    weight_target: np.ndarray,
+    bias_target: np.ndarray,
+) -> None:
+    """It turns ``slopes`` into the gradient of ``x``, and adds ``factor`` times theirs to the targets.
 
     Args:
         of_batch: Whether the ``moments`` are those of ``x``.
     """
     channels, times, count = shape[3], shape[2], shape[0] * shape[1] * shape[2]
-    means, gradients = _means(slopes, x, shape, moments[:channels]), np.empty((2, channels), np.float32)
+    means, factors = _means(slopes, x, shape, moments[:channels]), _factors(moments, weights, floor)
     level, tilt = np.zeros(channels, np.float32), np.zeros(channels, np.float32)
     for channel in range(channels):
         variance = moments[channels + channel] + floor
-        gradients[0, channel] = count * means[1, channel] / np.sqrt(variance)
-        gradients[1, channel] = count * means[0, channel]
+        weight_target[channel, 0] += factor * count * means[1, channel] / np.sqrt(variance)
+        bias_target[channel] += factor * count * means[0, channel]
         if of_batch:
             level[channel], tilt[channel] = means[0, channel], means[1, channel] / variance
-    mean, factor = _repeated(moments[:channels], times), _repeated(_factors(moments, weights, floor), times)
+    mean, factors = _repeated(moments[:channels], times), _repeated(factors, times)
     level, tilt, rows, written = _repeated(level, times), _repeated(tilt, times), _rows(x, shape), _rows(slopes, shape)
     for row in range(len(rows)):
         for j in range(len(mean)):
-            written[row, j] = (written[row, j] - level[j] - (rows[row, j] - mean[j]) * tilt[j]) * factor[j]
-    return gradients
+            written[row, j] = (written[row, j] - level[j] - (rows[row, j] - mean[j]) * tilt[j]) * factors[j]

@@ -41,10 +41,17 @@ def forward(
     samples, height, width, channels = shape
     _, rows, columns, outputs = result_shape = _pooled(shape, side, len(weights))
     line, taps, padded = width * channels, side * channels, -(-outputs // WIDTH) * WIDTH
-    kernel, shift = _packed(weights, side, side * taps * padded, 1, taps * padded, padded), np.zeros(padded, np.float32)
+    kernel, shift = (
+        _packed(weights, side, side * taps * padded, np.int64(1), taps * padded, padded),
+        np.zeros(padded, np.float32),
+    )
     for o in range(outputs):
         shift[o] = bias[o]
-    result, winners, zero = activations.unwritten(result_shape), activations.unwritten(result_shape), constant(x, 0)
+    result, winners, zero = (
+        activations.unwritten(activations.size_of(result_shape)),
+        activations.unwritten(activations.size_of(result_shape)),
+        constant(x, 0),
+    )
     for sample in range(samples):
         for row in range(rows):
             for column in range(columns):
@@ -130,7 +137,7 @@ def input_gradient(
     outputs, channels, line = len(weights), shape[3], shape[2] * shape[3]
     in_window, in_row = _vectors(shape, side)
     size = WIDTH * len(in_row)
-    kernel, result = _packed(weights, side, outputs * size, size, size // side, 1), activations.zeros(shape)
+    kernel, result = _packed(weights, side, outputs * size, size, size // side, np.int64(1)), activations.zeros(shape)
     places, slopes, ends = np.empty(4 * outputs, np.int64), np.empty(4 * outputs, np.float32), np.empty(4, np.uint64)
     for position, corner in enumerate(_corners(shape, side)):
         for winner in range(4):
@@ -171,7 +178,7 @@ def add_gradients(
                 at = np.uint64(position * outputs + o)
                 places[live], slopes[live] = corners[np.uint64(position)] + int(winners[at]), upstream[at]
                 live += np.uint64(upstream[at] != 0)
-            _add_scaled(x, places, slopes, (0, np.int64(live)), in_window, sums, o * size, in_row)
+            _add_scaled(x, places, slopes, (np.int64(0), np.int64(live)), in_window, sums, o * size, in_row)
     for position in range(len(corners)):
         for o in range(outputs):
             totals[o] += upstream[np.uint64(position * outputs + o)]

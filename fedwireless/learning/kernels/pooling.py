@@ -13,7 +13,10 @@ def largest(x: np.ndarray, shape: Shape) -> tuple[np.ndarray, np.ndarray]:
     """The output, and for each entry the offset in ``x`` from its window's corner to the first of the largest."""
     samples, height, width, channels = shape
     pooled, line, at = (samples, height // 2, width // 2, channels), width * channels, 0
-    result, winners = activations.unwritten(pooled), activations.unwritten(pooled)
+    result, winners = (
+        activations.unwritten(activations.size_of(pooled)),
+        activations.unwritten(activations.size_of(pooled)),
+    )
     for sample in range(samples):
         for row in range(height // 2):
             for column in range(width // 2):
@@ -60,7 +63,7 @@ def means(x: np.ndarray, shape: Shape) -> np.ndarray:
 def shared_out(slopes: np.ndarray, shape: Shape) -> np.ndarray:
     """The backward pass of :func:`means`."""
     samples, positions, channels = shape[0], shape[1] * shape[2], shape[3]
-    result, share = activations.unwritten(shape), np.float32(1 / positions)
+    result, share = activations.unwritten(activations.size_of(shape)), np.float32(1 / positions)
     for place in range(samples * positions):
         source, target = np.uint64(place // positions * channels), np.uint64(place * channels)
         for channel in range(np.uint64(channels)):

@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import torch
 
 from fedwireless.learning.kernels import blocks
+from fedwireless.learning.neural import graph_steps
 from fedwireless.learning.neural.graph import draw_mask, mask_shape
 from fedwireless.learning.neural.translation import Program, output_shape
 from fedwireless.learning.neural.work import Client, Work
@@ -20,11 +22,18 @@ def _in_kernel_order(program: Program, x: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(by_channel.transpose(0, 2, 1)).reshape(len(x), -1)
 
 
+def _runner(program: Program) -> tuple[Any, Any]:
+    """The module that runs it, and its blocks as that takes them."""
+    return (
+        (blocks, np.array(program.blocks, blocks.RECORD)) if program.is_plain_chain else (graph_steps, program.blocks)
+    )
+
+
 def compiled_scores(program: Program, weights: np.ndarray, x: np.ndarray) -> np.ndarray:
-    table, samples = np.array(program.blocks, blocks.RECORD), _in_kernel_order(program, x)
+    (runner, table), samples = _runner(program), _in_kernel_order(program, x)
     size = max(1, 4 * _NUMBERS_AT_ONCE // sum(math.prod(output_shape(block)) for block in program.blocks))
     scores = np.vstack(
-        [blocks.scores(weights, table, samples[first : first + size]) for first in range(0, len(x), size)]
+        [runner.scores(weights, table, samples[first : first + size]) for first in range(0, len(x), size)]
     )
     return torch.from_numpy(scores).log_softmax(1).numpy() if program.ends_in_log_softmax else scores
 
@@ -46,7 +55,7 @@ def _masks(program: Program, counts: Sequence[int], generator: torch.Generator) 
 
 
 def train_compiled(program: Program, work: Work, client: Client) -> None:
-    weights, sgd, table = client.model, work.sgd, np.array(program.blocks, blocks.RECORD)
+    weights, sgd, (runner, table) = client.model, work.sgd, _runner(program)
     weights[:] = work.weights
     start = np.require(work.weights[: program.num_trainable], np.float32, ["C", "W"])
     correction = np.array(() if client.correction is None else client.correction, np.float32)
@@ -60,4 +69,4 @@ def train_compiled(program: Program, work: Work, client: Client) -> None:
         rows, counts = np.concatenate(batches), [len(batch) for batch in batches]
         inputs = work.joined([(batch, client.seed, step) for step, batch in enumerate(batches, first)])
         x, masks = _in_kernel_order(program, inputs.numpy()), _masks(program, counts, generator)
-        blocks.train(state, table, x, labels[rows], masks, np.array(counts), first, sgd, work.penalty)
+        runner.train(state, table, x, labels[rows], masks, np.array(counts), first, sgd, work.penalty)

@@ -31,6 +31,10 @@ class Program(NamedTuple):
     ends_in_log_softmax: bool
     num_trainable: int
 
+    @property
+    def is_plain_chain(self) -> bool:
+        return all(block.kind in blocks.CHAINED and block.source == number for number, block in enumerate(self.blocks))
+
     def same_as(self, other: "Program | None") -> bool:
         def facts(program: Program) -> Any:
             return program.blocks, [(layer[:3], number) for layer, number in program.dropouts]
@@ -141,7 +145,8 @@ class _Translation:
                 self._first(options[name], is_parameter=False) for name in ("running_mean", "running_var")
             )
             counter, self._counter = self._counter, ABSENT
-            rates = {"of_batch": int(options["training"]), "momentum": options["momentum"], "floor": options["eps"]}
+            rates = {"momentum": float(options["momentum"]), "floor": float(options["eps"])}
+            rates["of_batch"] = bool(options["training"])
             return self._new(blocks.NORM, layer, mean=mean, variance=variance, counter=counter, **rates, **fields)
         side, padding, stride = shape[2], options["padding"], _pair(options["stride"])
         if isinstance(padding, str):

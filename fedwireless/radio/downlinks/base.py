@@ -16,6 +16,8 @@ from fedwireless.core.stateful import Stateful, saves
 from fedwireless.radio.cell import Cell
 from fedwireless.radio.channels.base import Channel
 
+_NUMBERS = (float, numbers.Real)  # The first is quick to test.
+
 
 class Broadcast(NamedTuple):
     """What became of one broadcast.
@@ -75,7 +77,7 @@ class Downlink(Part, Stateful):
 def checked_broadcast(downlink: Downlink, bits: float) -> Broadcast:
     """The next broadcast, or an error that names the downlink."""
     sent, shape = downlink.broadcast(bits), (downlink.cell.num_ues,)
-    if isinstance(sent, Broadcast) and isinstance(sent.seconds, float | numbers.Real) and 0 <= sent.seconds < math.inf:
+    if isinstance(sent, Broadcast) and isinstance(sent.seconds, _NUMBERS) and 0 <= sent.seconds < math.inf:
         received = None if sent.received is None else np.array(sent.received)
         if received is None or (received.shape, received.dtype) == (shape, bool):
             return Broadcast(float(sent.seconds), received)

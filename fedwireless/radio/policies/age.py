@@ -24,12 +24,13 @@ class Age(Policy):
         self.age = np.ones(self.cell.num_ues)
         self.measured: deque[np.ndarray] = deque(maxlen=self.window)
 
+    @np.errstate(over="ignore")
     def select(self, view: View) -> np.ndarray:
         score = self.age**self.exponent
         if self.measured:
-            with np.errstate(over="ignore"):
-                needed = self.cell.threshold * np.sort(np.concatenate(self.measured))
-            score *= np.searchsorted(needed, view.signal)  # A count; dividing would not change the order.
+            needed = self.cell.threshold * np.concatenate(self.measured)
+            needed.sort()
+            score *= needed.searchsorted(view.signal)  # A count; dividing would not change the order.
         order = np.lexsort((view.signal, score))
         return order[view.available[order]][-self.cell.slots :]
 

@@ -1,5 +1,6 @@
 """Guided participant selection, after the Oort of Lai et al."""
 
+import statistics
 from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
@@ -36,20 +37,20 @@ class Oort(Policy):
 
     def select(self, view: View) -> np.ndarray:
         slots = self.cell.slots
-        heard, unheard = (np.flatnonzero(view.available & own) for own in (self.last_heard > 0, self.last_heard == 0))
+        heard, unheard = ((view.available & own).nonzero()[0] for own in (self.last_heard > 0, self.last_heard == 0))
         share = max(self.explore * self.explore_decay**view.round, min(self.explore_min, self.explore))
         count = min(len(unheard), max(round(share * slots), slots - len(heard)))
-        explored = self.rng.choice(unheard, count, replace=False)
-        best = np.argsort(-self.scores(view, heard), kind="stable")[: slots - count]
+        explored = self.rng.choice(unheard, count, replace=False) if count else unheard[:0]
+        best = (-self.scores(view, heard)).argsort(kind="stable")[: slots - count]
         return np.concatenate([heard[best], explored])
 
     def scores(self, view: View, ues: np.ndarray) -> np.ndarray:
         staleness = np.sqrt(0.1 * np.log(view.round + 1) / self.last_heard[ues])
         scores = self.utility[ues] / (self.utility.max() or 1) + staleness
         seconds = self.clients.seconds(view)
-        target = self.relaxation * (self.target_seconds or self.clients.deadline or np.median(seconds))
-        is_slow = seconds[ues] > target
-        scores[is_slow] *= (target / seconds[ues][is_slow]) ** 2
+        target = self.relaxation * (self.target_seconds or self.clients.deadline or statistics.median(seconds.tolist()))
+        is_slow = (own := seconds[ues]) > target
+        scores[is_slow] *= (target / own[is_slow]) ** 2
         return scores
 
     def observe(self, scheduled: np.ndarray, decoded: np.ndarray, interference: np.ndarray) -> None:

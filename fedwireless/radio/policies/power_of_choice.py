@@ -23,10 +23,10 @@ class PowerOfChoice(Policy):
 
     def select(self, view: View) -> np.ndarray:
         sizes = self.clients.sizes * view.available
-        if not sizes.any():
+        if not (total := sizes.sum()):
             return np.empty(0, int)
         candidates = self.rng.choice(
-            len(sizes), min(self.count, view.available.sum()), replace=False, p=sizes / sizes.sum()
+            len(sizes), min(self.count, np.count_nonzero(sizes)), replace=False, p=sizes / total
         )
         by_loss = np.argsort(-self.clients.losses(candidates), kind="stable")
         return candidates[by_loss[: self.cell.slots]]

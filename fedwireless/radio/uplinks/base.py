@@ -198,7 +198,7 @@ def checked_delivery(uplink: Uplink, transmission: Transmission) -> Delivery:
     )
 
 
+@np.errstate(all="ignore")
 def power_ratio(signal: np.ndarray, interference: np.ndarray) -> np.ndarray:
     """It is 0 without a signal, and otherwise infinite without interference."""
-    with np.errstate(divide="ignore", over="ignore"):
-        return np.divide(signal, interference, out=np.zeros(signal.shape), where=signal > 0)
+    return np.fmax(np.divide(signal, interference, dtype=float), 0.0)
