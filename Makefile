@@ -3,13 +3,13 @@ PYTHON ?= python3
 VENV ?= .venv
 RUN = $(VENV)/bin/python -m
 
-.PHONY: demo test lint test-release test-ray
+.PHONY: demo test lint docs test-release test-ray
 
 demo: $(VENV)/.base
 	$(RUN) fedwireless.train policy=rr theta=-25
 
 test: $(VENV)/.dev
-	$(RUN) pytest -q -n 2
+	$(RUN) pytest -q -n 2 --dist worksteal
 
 lint: $(VENV)/.dev
 	$(RUN) ruff check
@@ -17,15 +17,18 @@ lint: $(VENV)/.dev
 	$(RUN) mypy
 	$(VENV)/bin/lint-imports
 
-# Installs from a wheel and from git, and the experiments and the benchmark in quick mode.
+docs: $(VENV)/.dev
+	$(RUN) sphinx -q -W docs build/docs
+
+# The slow tests: installs, launchers, the manual's code, the recipes, and the experiments in quick mode.
 test-release: $(VENV)/.dev
-	$(RUN) pytest -q -n 2 -m release
+	$(RUN) pytest -q -n 2 --dist worksteal -m release
 
 # Ray's launcher and joblib need different versions of cloudpickle.
 test-ray:
 	$(PYTHON) -m venv $(VENV)-ray
 	$(VENV)-ray/bin/python -m pip install -q -e ".[ray]" pytest
-	$(VENV)-ray/bin/python -m pytest -q tests/cli/test_sweep.py -k "serial_metrics and ray"
+	$(VENV)-ray/bin/python -m pytest -q tests/cli/test_sweep.py -m release -k "serial_metrics and ray"
 
 $(VENV)/bin/python:
 	@$(PYTHON) -c 'import sys; sys.exit(None if (3, 11) <= sys.version_info < (3, 14) else "fedwireless needs Python 3.11 to 3.13. Name one, as in: make demo PYTHON=python3.12")'

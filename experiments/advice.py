@@ -69,21 +69,16 @@ def advice(study: Study) -> None:
             ratios[family].append(gaps[count] / gaps[best])
         rows.append([str(case), str(best), *(f"{counts[one][-1]} (×{ratios[one][-1]:.2f})" for one in _FAMILIES)])
     study.table("advice", ["Setting", "Best N", *_FAMILIES.values()], rows)
-    _draw(study, [str(case) for case in cases], counts, ratios)
+    _draw(study, counts, ratios)
 
 
-def _draw(study: Study, names: list[str], counts: dict[str, list[int]], ratios: dict[str, list[float]]) -> None:
-    with style.figure(study.folder / "advice", 2, columns=2, size=(style.PAGE_INCHES, 3.4)) as (left, right):
-        left.plot(counts["best"], names, "ko", ms=9, mfc="none", label="The measured best")
+def _draw(study: Study, counts: dict[str, list[int]], ratios: dict[str, list[float]]) -> None:
+    with style.figure(study.folder / "advice", size=(4.5, 3)) as (axes,):
         for (family, name), look in zip(_FAMILIES.items(), style.looks(list(_FAMILIES)), strict=True):
-            look.update(linestyle="", label=name)
-            left.plot(counts[family], names, **look)
-            right.plot(ratios[family], names, **look)
-        right.axvline(1.25, color="k", linestyle=":", label="1.25 times")
-        left.set(xlabel=style.label("N"))
-        right.set(xlabel="Gap over the best N's")
-        right.tick_params(labelleft=False)
-        for axes in (left, right):
-            axes.set_xscale("log", base=2)
-            axes.xaxis.set_major_formatter("{x:g}")
-            axes.set_ylim(len(names) - 0.5, -0.5)
+            look.update(linestyle="", label=name, markersize=5, alpha=0.7)
+            axes.plot(np.divide(counts[family], counts["best"]), ratios[family], **look)
+        axes.set(xlabel="Advised N over the N that trains best", ylabel="Final gap over that of the best N")
+        axes.set_xscale("log", base=2)
+        axes.set_yscale("log", base=2)
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.set_major_formatter("{x:g}×")

@@ -67,7 +67,9 @@ def cloud(study: Study) -> None:
             axes.plot(periods, times[delay], label=f"An average takes {delay} s", **look)
         axes.set(xscale="log", xlabel=style.label("cloud.period"), ylabel="Seconds to an accuracy of 0.7")
         axes.set_xticks(periods, map(str, periods))
-        axes.set_ylim(bottom=0)
+        axes.set_yscale("log")
+        axes.set_yticks([20, 50, 100, 200, 500], ["20", "50", "100", "200", "500"])
+        axes.minorticks_off()
     for number, (period, own) in enumerate(best.items()):
         seconds = [f"{times[delay][number]:.3g}" for delay in _CLOUD_SECONDS]
         rows.append(

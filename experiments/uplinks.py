@@ -107,7 +107,8 @@ def uplinks(study: Study) -> None:
         own[0].label: own for own in zip(*(_cases("svm", error) for error in _TASKS["svm"].errors), strict=True)
     }
     _draw(study, "uplinks_vs_error", best, by_error, "error", style.label("channel.csi_error"))
-    lines = {uplink: [case for case in by_antennas if case.uplink == uplink] for uplink in ("mimo", "analog")}
+    names = {"mimo": "Digital, by zero forcing (mimo)", "analog": "Over the air (analog)"}
+    lines = {name: [case for case in by_antennas if case.uplink == uplink] for uplink, name in names.items()}
     _draw(study, "uplinks_vs_antennas", best, lines, "antennas", "Antennas of the AP")
 
     rows = []
@@ -122,18 +123,18 @@ def uplinks(study: Study) -> None:
 
 def _draw(study: Study, name: str, best: dict[Case, Tuned], lines: dict[str, Any], field: str, label: str) -> None:
     """Medians, and bars over the middle half of the trials."""
-    with style.figure(study.folder / name, 2, columns=2, size=(style.PAGE_INCHES, 2.9)) as panels:
-        for axes, cost in zip(panels, ("seconds", "joules"), strict=True):
-            for (line, cases), look in zip(lines.items(), style.looks(list(lines)), strict=True):
-                xs, values = (
-                    [getattr(case, field) for case in cases],
-                    [spent(best[case].result, cost) for case in cases],
-                )
-                low, high = np.quantile(values, [0.25, 0.75], axis=1, method="nearest")
-                axes.plot(xs, np.median(values, axis=1), label=line, **look)
-                axes.vlines(xs, low, high, color=look["color"], linewidth=0.6)
-            axes.set(xlabel=label, ylabel=f"{cost.capitalize()} to an accuracy of 0.8")
-            axes.set_xscale("log" if field == "antennas" else "linear")
-            axes.set_xticks(xs, map(str, xs))
-            axes.set_xticks([], minor=True)
-            axes.set_ylim(bottom=0)
+    with style.figure(study.folder / name, size=(4.5, 3)) as (axes,):
+        for (line, cases), look in zip(lines.items(), style.looks(list(lines)), strict=True):
+            xs, values = (
+                [getattr(case, field) for case in cases],
+                [spent(best[case].result, "seconds") for case in cases],
+            )
+            low, high = np.quantile(values, [0.25, 0.75], axis=1, method="nearest")
+            axes.plot(xs, np.median(values, axis=1), label=line, **look)
+            axes.vlines(xs, low, high, color=look["color"], linewidth=0.6)
+        axes.set(
+            xlabel=label, ylabel="Seconds to an accuracy of 0.8", xscale="log" if field == "antennas" else "linear"
+        )
+        axes.set_xticks(xs, map(str, xs))
+        axes.set_xticks([], minor=True)
+        axes.set_ylim(bottom=0)

@@ -1,4 +1,4 @@
-# docs/age.md says how the targets were chosen.
+# docs/studies/age.md says how the targets were chosen.
 targets: [0.9, 0.97]
 settings: {K: 100, N: 5, seed: 0, trials: 40, rounds: 200, eval_every: 1}
 grids:

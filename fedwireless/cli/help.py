@@ -1,9 +1,11 @@
 """``--help``, built from the options that the classes declare."""
 
 import copy
+import dataclasses
 import inspect
 import pkgutil
 from collections.abc import Collection
+from typing import Any
 
 from fedwireless.core.components import GROUPS, builtin_options, choices
 from fedwireless.core.defaults import CONF, DEFAULT_CHOICES
@@ -30,7 +32,7 @@ A plug-in: python -m fedwireless.train policy=my_module.MyPolicy    (or policy._
   hydra/sweeper=optuna            Search values such as theta='interval(-25,20)' for the best final metric."""
 _KEYS = "Keys, with their defaults. Where null stands for a value that depends on the model, the text gives it."
 
-_DEFAULTS = DEFAULT_CHOICES | {
+DEFAULTS_IN_WORDS = DEFAULT_CHOICES | {
     "algorithm": "cocoa where the model has a dual and the other parts allow it, else fedavg"
 }
 _FOR_THE_SVM = {"data.samples_per_ue": 5, "data.classes": "[0,8]"}
@@ -48,25 +50,41 @@ def _keys() -> list[str]:
     return [_KEYS, *(help_entry(name, field) for name, field in options_of(Settings).items())]
 
 
-def _group(group: str) -> list[str]:
-    lines = [f"{group} (default: {_DEFAULTS[group]})"]
-    entries: dict[str, list[str]] = {}
-    for name, target in choices(group).items():
-        meaning = (inspect.getdoc(pkgutil.resolve_name(target)) or "").split("\n\n")[0]
-        lines.append(help_line(f"{group}={name}", meaning))
+def choices_of(group: str) -> dict[str, str]:
+    """The meaning of each."""
+    documents = {name: inspect.getdoc(pkgutil.resolve_name(target)) or "" for name, target in choices(group).items()}
+    return {name: text.split("\n\n")[0] for name, text in documents.items()}
+
+
+def options_by_takers(group: str) -> dict[tuple[str, ...], dict[str, dataclasses.Field[Any]]]:
+    """The options of a group, under the choices that share them."""
+    takers: dict[str, list[str]] = {}
+    fields = {}
+    for name in choices(group):
         for key, field in builtin_options(group, name).items():
             field = copy.copy(field)
             field.default = _FOR_THE_SVM.get(f"{group}.{key}", field.default)
-            entries.setdefault(help_entry(f"  {group}.{key}", field), []).append(name)
-    for takers in dict.fromkeys(map(tuple, entries.values())):
+            takers.setdefault(entry := help_entry(key, field), []).append(name)
+            fields[entry] = f"{group}.{key}", field
+    return {
+        own: dict(fields[entry] for entry in takers if tuple(takers[entry]) == own)
+        for own in map(tuple, takers.values())
+    }
+
+
+def presets() -> dict[str, str]:
+    paths = sorted((CONF / "experiment").glob("*.yaml"))
+    return {path.stem: path.read_text(encoding="utf-8").splitlines()[1].lstrip("# ") for path in paths}
+
+
+def _group(group: str) -> list[str]:
+    lines = [f"{group} (default: {DEFAULTS_IN_WORDS[group]})"]
+    lines += [help_line(f"{group}={name}", meaning) for name, meaning in choices_of(group).items()]
+    for takers, fields in options_by_takers(group).items():
         lines.append(f"  Options of {', '.join(takers)}:")
-        lines += [entry for entry, names in entries.items() if tuple(names) == takers]
+        lines += [help_entry(f"  {key}", field) for key, field in fields.items()]
     return lines
 
 
 def _presets() -> list[str]:
-    lines = ["Presets"]
-    for path in sorted((CONF / "experiment").glob("*.yaml")):
-        meaning = path.read_text(encoding="utf-8").splitlines()[1].lstrip("# ")
-        lines.append(help_line(f"+experiment={path.stem}", meaning))
-    return lines
+    return ["Presets", *(help_line(f"+experiment={name}", meaning) for name, meaning in presets().items())]

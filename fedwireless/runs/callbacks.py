@@ -12,6 +12,8 @@ from fedwireless.core.storage import remove, writing_to
 if TYPE_CHECKING:
     from fedwireless.runs.live_trial import LiveTrial
 
+_SHOWN = ("accuracy", "mse", "test_loss", "objective")
+
 
 class Callback:
     """Override what you need, and pass instances as ``run(callbacks=[...])``.
@@ -48,15 +50,22 @@ class Progress(Callback):
     def on_start(self, config: dict[str, Any]) -> None:
         from tqdm import tqdm
 
-        self.rounds = config["rounds"]
+        self.rounds, self.latest = config["rounds"], dict[float, float]()
         self.bar = tqdm(total=config["trials"] * self.rounds, unit=" rounds", leave=False, mininterval=0.5)
 
     def on_progress(self, trial: int, round: int) -> None:
         self.bar.update(max(0, trial * self.rounds + round + self.ahead - self.bar.n))
 
     def on_evaluation(self, row: dict[str, float]) -> None:
-        metric = "accuracy" if "accuracy" in row else "objective"
-        self.bar.set_postfix_str(f"trial {row['trial']}, {metric} {row[metric]:.3f}", refresh=False)
+        """It shows the mean of the trials that have ended; until one has, the latest row of the first."""
+        metric, trial = next(name for name in _SHOWN if name in row), row["trial"]
+        self.latest[trial] = row[metric]
+        if ended := [value for own, value in self.latest.items() if own < trial]:
+            self.bar.set_postfix_str(
+                f"final {metric} {sum(ended) / len(ended):.3f} in {len(ended)} trial(s)", refresh=False
+            )
+        elif row["round"]:
+            self.bar.set_postfix_str(f"{metric} {row[metric]:.3f} in round {row['round']}", refresh=False)
 
     def on_end(self) -> None:
         self.bar.close()

@@ -61,6 +61,16 @@ class Clients(Fixed):
         return self._label_counts.copy()
 
     @property
+    def computing_seconds(self) -> np.ndarray:
+        """What each UE's update takes at its full speed, shape (K,). It is 0 under ``aggregation=buffered``."""
+        return self._effort.seconds.copy()
+
+    @property
+    def computing_joules(self) -> np.ndarray:
+        """What that costs it, shape (K,)."""
+        return self._effort.joules.copy()
+
+    @property
     def deadline(self) -> float | None:
         """The seconds that a scheduled UE has to compute and send, or None."""
         return self._radio.uplink.deadline

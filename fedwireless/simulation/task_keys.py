@@ -3,16 +3,13 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+from fedwireless.core.columns import METRICS
 from fedwireless.core.errors import ConfigError
 from fedwireless.core.functions import Function, function_for
 from fedwireless.learning.task import Recipe
 
 CROP_FLIP = "crop_flip"
-BUILT_IN_COLUMNS = (
-    *("trial", "round", "accuracy", "balanced_accuracy", "lowest_recall", "objective", "duality_gap", "eta", "beta"),
-    *("scheduled", "decoded", "decoding_rate", "fairness", "seconds", "joules", "bits", "staleness", "sum_error"),
-    *("mse", "r2", "inertia", "purity", "test_loss"),
-)
+BUILT_IN_COLUMNS = (*METRICS, "decoding_rate")
 
 
 class TaskKeys(NamedTuple):

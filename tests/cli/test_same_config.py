@@ -3,6 +3,7 @@
 import json
 from pathlib import Path
 
+import pytest
 import yaml
 from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
@@ -53,6 +54,7 @@ def valid_settings(draw):
     max_examples=12, derandomize=True, deadline=None, phases=[Phase.generate], suppress_health_check=list(HealthCheck)
 )
 @given(values=valid_settings(), data=st.data())
+@pytest.mark.release
 def test_every_way_in_gives_the_same_config(train, values, data):
     def resolved(in_file, typed):
         content = nested(in_file) if data.draw(st.booleans()) else in_file

@@ -39,6 +39,7 @@ def test_an_option_goes_to_the_choices_that_take_it(train, tiny_words):
 
 
 @pytest.mark.parametrize("launcher", ["joblib", "submitit_local", "ray"])
+@pytest.mark.release
 def test_every_launcher_gives_the_serial_metrics(train, tiny_words, launcher):
     if launcher == "ray" and not importlib.util.find_spec("ray"):
         pytest.skip("Ray cannot share an environment with joblib; `make test-ray` runs this test")
@@ -65,6 +66,7 @@ def test_slurm_is_refused_where_there_is_none(train, monkeypatch):
     assert status == 2 and "srun was not found" in output
 
 
+@pytest.mark.release
 def test_sigterm_stops_the_workers_and_the_sweep_can_be_finished(train, tiny_words):
     words = ["-m", *tiny_words, "policy=plugins.Slow", "theta=0,5,10", "trials=1", "hydra.sweep.dir=sweep"]
     process = start("-m", "fedwireless.train", *words, "rounds=100000", "checkpoint_seconds=0", "hydra/launcher=joblib")

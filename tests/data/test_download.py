@@ -126,6 +126,7 @@ with context.Pool(4) as pool:
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="forks, so as to import torchvision only once")
+@pytest.mark.release
 def test_four_processes_share_one_download(server, tmp_path):
     command = [sys.executable, "-c", JOBS, json.dumps([server.mirrors, server.resources])]
     checksums = subprocess.check_output(command, cwd=Path(__file__).parents[2], text=True, timeout=120)

@@ -18,6 +18,7 @@ print(json.dumps([np.mean(fedwireless.load_model(run).predict(data["x"]) == data
 """
 
 
+@pytest.mark.release
 def test_a_fresh_process_reproduces_the_accuracy_from_raw_pixels():
     common = {"K": 10, "rounds": 4, "trials": 1, "plot": False, "theta": -20, "data": {"classes": [3, 5, 9]}}
     cases = [{}, {"model": "mlp"}, {"model": "cnn"}, {"model": "cnn", "algorithm": {"name": "cocoa", "warmup": 2}}]

@@ -65,11 +65,13 @@ def test_each_way_has_the_optimisers_of_torch(model, xi, options):
     check(task, EPOCHS._replace(**options), xi, corrections, tolerance=5e-5 if "adam" in options else 2e-5)
 
 
+@pytest.mark.release
 def test_rounding_in_a_deep_network_is_no_reason_to_leave_the_kernel():
     task = make_trial(model="experiments.benchmark.networks.ResNet20", K=2, N=2, data={"test_samples": 10}).task
     assert task.way == COMPILED
 
 
+@pytest.mark.release
 def test_resnet_18():
     task = make_trial(model="torchvision.models.resnet18", **data_of((3, 64, 64), [6, 5])).algorithm.task
     assert task.trainer.way == PARALLEL and task.trainer.probe.takes_channels_last

@@ -76,6 +76,7 @@ def test_a_forked_worker_runs_after_its_parent(model):
     assert got.get(timeout=60) == expected
 
 
+@pytest.mark.release
 def test_a_torchvision_model_gets_its_classes_and_three_channels():
     model = {"_target_": "torchvision.models.googlenet", "init_weights": False}
     result = fedwireless.run(model=model, rounds=1, theta=-25, **data_of((32, 32), [3, 2]))

@@ -35,6 +35,7 @@ def test_rates_agree_with_the_reference(policy):
 
 
 @pytest.mark.parametrize(("policy", "alpha", "noise"), [("rs", 3, 0), ("pf", 3, 1e-5), ("rr", 3.8, 1e-7)])
+@pytest.mark.release
 def test_refined_theory_is_within_two_hundredths(policy, alpha, noise):
     measured = rates(policy, 300, alpha=alpha, noise=noise)
     gap = np.abs(measured.mean(axis=0) - theory.decoding_rate(policy, theta=THETAS, alpha=alpha, noise=noise))

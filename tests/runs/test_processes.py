@@ -87,6 +87,7 @@ def test_a_short_run_starts_no_worker(tiny, monkeypatch):
 
 @pytest.mark.skipif(os.name != "posix", reason="needs signals")
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.release
 def test_a_script_without_a_guard_can_be_stopped_and_leaves_no_worker(tiny, number):
     keys = tiny | {"policy": "age", "rounds": 10**6, "eval_every": 100, "checkpoint_seconds": 0.05, "threads": 2}
     Path("script.py").write_text(f"import fedwireless\nprint('once')\nfedwireless.run(folder='run', **{keys!r})\n")

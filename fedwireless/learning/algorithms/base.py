@@ -111,11 +111,16 @@ class Algorithm(Part, Stateful):
         trainable, sizes = self.task.num_trainable, self.task.sizes
         shares, samples = self.shares(decoded), sizes[decoded].sum()
         statistics = np.zeros(self.weights.size - trainable)
+        is_ours = (
+            not overrides(self, Algorithm, "train_ues", "local_models")
+            and self.weights.dtype == self.task.initial.dtype
+        )
         for slots in self.task.groups(np.arange(len(decoded))):
             ues = decoded[slots]
             models = self.checked_models(self.local_models(ues), len(ues))
             statistics += sizes[ues] / samples @ models[:, trainable:]
-            yield ues, shares[slots], models[:, :trainable] - self.weights[:trainable]
+            updates = models[:, :trainable]
+            yield ues, shares[slots], np.subtract(updates, self.weights[:trainable], out=updates if is_ours else None)
         self.weights[trainable:] = statistics
 
     def shares(self, decoded: np.ndarray) -> np.ndarray:

@@ -1,6 +1,6 @@
 """Algorithm 2 of Yang, Liu, Quek and Poor, changed so that v = Xa/(ξn) survives lost uploads.
 
-docs/departures.md says what differs from the printed form, and why.
+docs/concepts/departures.md says what differs from the printed form, and why.
 """
 
 from collections.abc import Iterator

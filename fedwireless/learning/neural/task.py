@@ -18,10 +18,11 @@ from fedwireless.learning.neural.randomness import seeded
 from fedwireless.learning.neural.trainer import Trainer
 from fedwireless.learning.neural.verifying import verify
 from fedwireless.learning.neural.work import Client, Work
-from fedwireless.learning.neural.workers import one_torch_thread
+from fedwireless.learning.neural.workers import in_parallel, one_torch_thread
 from fedwireless.learning.task import LocalSgd, Penalty, Problem, Task
 
 _CHECKED_STEPS, _LARGEST_CHECKED_BATCH = 2, 256
+_WORTH_THREADS = 2**22  # Numbers
 
 
 class Traits(NamedTuple):
@@ -126,8 +127,8 @@ class NeuralTask(Task):
         return models
 
     def _name_the_first_nan(self, weights: np.ndarray, ues: np.ndarray, models: np.ndarray, round: int) -> None:
-        with np.errstate(over="ignore", invalid="ignore"):
-            is_spoilt = np.isnan(models[:, : self.num_trainable].max(axis=1, initial=0))
+        threads = self.problem.threads if models.size > _WORTH_THREADS else 1
+        is_spoilt = np.isnan(in_parallel(np.max, list(models[:, : self.num_trainable]), threads))
         if is_spoilt.any() and not self.training_notes and np.isfinite(weights[: self.num_trainable]).all():
             first = self.problem.streams.cell * len(self.sizes)
             whose = ", ".join(str(first + ue) for ue in ues[is_spoilt][:5])

@@ -1,4 +1,4 @@
-"""Asynchronous jobs and a buffer of updates, after the FedBuff of Nguyen et al. docs/asynchrony.md has the rules."""
+"""Asynchronous jobs and a buffer of updates, after the FedBuff of Nguyen et al. The manual has the rules."""
 
 import math
 from collections.abc import Iterator
