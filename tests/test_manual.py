@@ -104,6 +104,7 @@ def small(monkeypatch, tmp_path):
 
     def shrunk(values):
         values.update(rounds=min(int(values.get("rounds") or 6), 6), trials=min(int(values.get("trials") or 2), 2))
+        values["plot"] = False  # Comparisons are still drawn.
         return taken_from(values)
 
     monkeypatch.setattr(config, "taken_from", shrunk)
@@ -119,7 +120,7 @@ def run_command(words):
             runpy.run_module("fedwireless.theory", run_name="__main__")
         return stop.value.code or 0
     if any("joblib" in word for word in arguments):  # Its workers are other processes.
-        arguments = [*(word for word in arguments if not word.startswith("rounds=")), "rounds=1", "K=10"]
+        arguments = [*(word for word in arguments if not word.startswith("rounds=")), "rounds=1", "K=10", "plot=false"]
     arguments = [re.sub(r"n_trials=\d+", "n_trials=2", word) for word in arguments]
     return importlib.import_module(f"fedwireless.{COMMANDS[name]}").main(arguments)
 

@@ -37,6 +37,7 @@ if __name__ == "__main__":
         K=20,
         N=5,
         eval_every=5,
+        trials=1,
     )
     rows = result.frame().set_index("round")
     best = rows["validation_loss"].idxmin()

@@ -57,7 +57,7 @@ def _typed(sgd: LocalSgd, lr: float) -> LocalSgd:
 
 
 class Penalty(NamedTuple):
-    """ξ·r(w), by its derivative in each coordinate: l2·w + sign(w)·max(l1 − concavity·|w|, 0)."""
+    """ξ·r(w), by its derivative in each coordinate: l2·w + sign(w)·max(l1 − concavity·abs(w), 0)."""
 
     l2: float = 0.0
     l1: float = 0.0
