@@ -15,6 +15,6 @@ if __name__ == "__main__":
         data={"samples_per_ue": 40, "test_samples": 500},
         stop={"seconds": 300},
         eval_every=5,
-        trials=3,
+        trials=8,
     )
     fedwireless.compare(results, against="seconds").draw_curves("outputs/recipes/cells_under_a_cloud")

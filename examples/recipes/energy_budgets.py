@@ -5,13 +5,13 @@ import numpy as np
 import fedwireless
 from fedwireless import style
 
-BUDGET, ROUNDS = 0.002, 300  # Joules for each device in a mean round.
+BUDGET, ROUNDS = 0.001, 300  # Joules for each device in a mean round.
 
 
 class VirtualQueues(fedwireless.Policy):
     """A device's queue holds what it has overspent. It sends only if an update is worth ``weight`` more than that."""
 
-    def __init__(self, weight: float = 2e-4) -> None:
+    def __init__(self, weight: float = 3e-5) -> None:
         self.weight = weight
 
     def start(self) -> None:

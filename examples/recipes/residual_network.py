@@ -45,4 +45,4 @@ if __name__ == "__main__":
         axes.plot(rows["objective"], label="Training")
         axes.plot(rows["validation_loss"], label="Validation")
         axes.axvline(best, color="black", linestyle=":", label=f"Best: test accuracy {rows['accuracy'][best]:.3f}")
-        axes.set(xlabel=style.label("round"), ylabel="Loss", yscale="log")
+        axes.set(xlabel=style.label("round"), ylabel="Loss")

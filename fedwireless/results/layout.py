@@ -17,16 +17,19 @@ class Layout:
         line_keys = _line_keys(keys, line, across)
         self.panel_keys = [key for key in keys if key not in (across, *line_keys)]
         self._label_keys = line_keys or ["policy"] * (across != "policy")
+        self._is_by_name = line == "name"
 
     def panels(
         self, groups: Sequence[Group], metric_of: Callable[[Group], str]
     ) -> list[tuple[str, list[tuple[str, Group]]]]:
         """Each panel's title, and its groups with their labels."""
         panels: dict[str, list[tuple[str, Group]]] = {}
-        for group in ordered(groups, self.panel_keys):
-            lines = panels.setdefault(identity(group.settings, self.panel_keys) + metric_of(group), [])
+        has_own_names = len({group.settings.get("name") for group in groups}) == len(groups)
+        keys = [] if self._is_by_name and has_own_names else self.panel_keys  # The names then say it all.
+        for group in ordered(groups, keys):
+            lines = panels.setdefault(identity(group.settings, keys) + metric_of(group), [])
             lines.append((_caption(group, self._label_keys), group))
-        return [(_caption(lines[0][1], self.panel_keys), lines) for lines in panels.values()]
+        return [(_caption(lines[0][1], keys), lines) for lines in panels.values()]
 
     def look_of(self, group: Group) -> str:
         """The name that picks a line's colour: its policy or algorithm where lines differ in those."""

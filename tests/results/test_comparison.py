@@ -110,3 +110,13 @@ def test_a_plug_ins_own_loss_is_met_from_above(tiny):
     comparison = compare(results, metric="error", target=0.3)
     assert comparison.table()["never_reached"].tolist() == [0, 2]
     assert comparison.differences()["first_never_reached"].tolist() == [2]
+
+
+def test_runs_with_names_of_their_own_can_share_a_panel(tiny, monkeypatch):
+    drawn = []
+    monkeypatch.setattr("fedwireless.results.figures.draw", lambda stem, panels, *_: drawn.append(panels))
+    results = [fedwireless.run(**tiny, name="a", theta=5), fedwireless.run(**tiny, name="b", policy="rr", alpha=3)]
+    for line in ("name", None):
+        fedwireless.compare(results, line=line).draw_curves("curves")
+    assert [[line.label for line in panel.lines] for panel in drawn[0]] == [["a", "b"]]
+    assert len(drawn[1]) == 2
