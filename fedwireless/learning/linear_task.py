@@ -9,7 +9,7 @@ from fedwireless.core.errors import ConfigError
 from fedwireless.learning import scores
 from fedwireless.learning.kernels import losses
 from fedwireless.learning.kernels.samples import Samples, as_rows
-from fedwireless.learning.kernels.sgd import linear_losses, mean_losses, train_each
+from fedwireless.learning.kernels.sgd import linear_losses, train_each
 from fedwireless.learning.task import Assessment, LocalSgd, Problem, Task
 
 _MOST_WEIGHTS = 2**26
@@ -91,10 +91,6 @@ class LinearTask(CompiledTask):
 
     def sample_losses(self, weights: np.ndarray, samples: np.ndarray) -> np.ndarray:
         return linear_losses(self.samples, samples, np.ascontiguousarray(weights, float).reshape(self.shape))
-
-    def losses(self, weights: np.ndarray, ues: np.ndarray, rms: bool = False) -> np.ndarray:
-        matrix = np.ascontiguousarray(weights, float).reshape(self.shape)
-        return mean_losses(self.samples, np.ascontiguousarray(ues, np.int64), matrix, bool(rms))
 
     def evaluate(self, weights: np.ndarray) -> dict[str, float]:
         _, rows, y, _, loss = self.samples

@@ -142,18 +142,6 @@ def linear_losses(data: Samples, samples: np.ndarray, weights: np.ndarray) -> np
     return result
 
 
-@compiled
-def mean_losses(data: Samples, ues: np.ndarray, weights: np.ndarray, rms: bool) -> np.ndarray:
-    """The mean of :func:`linear_losses` for each of ``ues``, or the root of the mean square."""
-    result = np.empty(len(ues))
-    for slot, ue in enumerate(ues):
-        own, total = linear_losses(data, np.arange(data.offsets[ue], data.offsets[ue + 1]), weights), 0.0
-        for loss in own:
-            total += loss * loss if rms else loss
-        result[slot] = np.sqrt(total / len(own)) if rms else total / len(own)
-    return result
-
-
 @by_types
 def _took_shortcut(x: Any, arguments: Any) -> Any:
     """Do the work of :func:`average_rounds` by the steps for sparse samples, where they apply."""
