@@ -72,7 +72,7 @@ def _kind_of(name: str) -> str:
     first = paths_of(name)[0]
     if first.suffix.lower() == ".json":
         return "table"
-    if os.fspath(first) != os.path.normpath(os.path.expanduser(name)):  # A folder or a pattern.
+    if first.is_file() and not os.path.isfile(os.path.expanduser(name)):  # A folder or a pattern.
         return "log"
     start = InputFile(first, "data.").start[:2000].replace(b"\0", b"").lower()
     if re.search(rb"x_train|@relation|(?<![a-z_])(label|class|target)(?![a-z_])", start):

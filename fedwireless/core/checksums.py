@@ -1,18 +1,19 @@
 """Tells a plug-in from an edited version of it."""
 
 import ast
+import gc
 import inspect
 import textwrap
 import threading
 import zlib
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from fedwireless.core.fingerprints import fingerprint, is_built_in
 from fedwireless.core.objects import is_module
 
-_PARSING = threading.Lock()  # Python 3.11 can fail if two threads build a syntax tree at once.
+_PARSING = threading.Lock()
 
 
 def code_checksum(factory: Callable[..., Any]) -> str:
@@ -68,9 +69,22 @@ def of_source(checksum: str) -> str:
     return checksum.partition("-")[0]
 
 
+@contextmanager
+def _parsing_alone() -> Iterator[None]:
+    """Python 3.11 can fail if two threads build a syntax tree at once. A garbage collection would let another in."""
+    with _PARSING:
+        was_enabled = gc.isenabled()
+        gc.disable()
+        try:
+            yield
+        finally:
+            if was_enabled:
+                gc.enable()
+
+
 def _source(part: Any) -> str:
     try:
-        with _PARSING:
+        with _parsing_alone():
             return ast.unparse(ast.parse(textwrap.dedent(inspect.getsource(part))))
     except (OSError, TypeError, SyntaxError):
         return ""

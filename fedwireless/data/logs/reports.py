@@ -69,7 +69,8 @@ def _of_one_run(
     taken: list[str],
 ) -> np.ndarray:
     assert roles.time is not None
-    order = np.argsort(ues, kind="stable")
+    is_in_order = (seconds[1:] >= seconds[:-1]).all()
+    order = np.arange(0) if is_in_order else np.argsort(ues, kind="stable")
     falls = order[1:][(np.diff(seconds[order]) < 0) & (np.diff(ues[order]) == 0)]
     if len(falls) and re.search("frame|slot|sfn|sub", words(table.name(roles.time))):
         fix = "Name a column of times in channel.time."

@@ -61,6 +61,8 @@ def read_recording(keys: TraceKeys, prefix: str = "channel.") -> Recording:
         each = [reports_of(*log[:3], own, is_linear, taken) for log, own in zip(logs, stored, strict=True)]
         entries, length = _entries(logs, each, keys, taken)
         names = [name for own in each for name in own.names]
+        del each
+    del stored
     sinr_db, held = rounds.in_db(entries, is_linear, keys.gaps == "hold", taken)
 
     title = logs[0].table.path.name + f" and {len(logs) - 1:,} more" * (len(logs) > 1)
@@ -196,8 +198,10 @@ def _on_one_clock(logs: Sequence[Log], each: Sequence[Reports], taken: list[str]
 
 def _checksum(entries: rounds.Entries, is_linear: bool, held: int) -> str:
     places = np.arange(len(entries.values)) if entries.places is None else entries.places
-    order = np.argsort(places, kind="stable")
+    order = slice(None) if (places[1:] >= places[:-1]).all() else np.argsort(places, kind="stable")
     digest = hashlib.sha256(f"{tuple(entries.shape)} {is_linear} {held}".encode())
-    digest.update(places[order].astype("<i8").data)
-    digest.update(np.where(np.isnan(entries.values), -np.inf, entries.values + 0.0)[order].astype("<f8").data)
+    digest.update(places[order].astype("<i8", copy=False).data)
+    digest.update(
+        np.where(np.isnan(entries.values), -np.inf, entries.values + 0.0)[order].astype("<f8", copy=False).data
+    )
     return f"stored:{digest.hexdigest()}"

@@ -156,7 +156,7 @@ class Trainer:
             outputs = self._called(weights, x, pieces, lambda network, batch: getattr(network.module, part)(batch))
             return np.concatenate([own.detach().reshape(len(own), -1).cpu().numpy() for own in outputs])
         programs = {len(own): self._program(len(own), training=False) for own in pieces if self.way == COMPILED}
-        if programs and all(program and not program.dropouts for program in programs.values()):
+        if programs and all(program and program.takes_each_alone for program in programs.values()):
             flat = np.require(weights, np.float32, ["C", "W"])
             scores = in_parallel(
                 lambda own: compiled_scores(cast(Program, programs[len(own)]), flat, x.array(own)), pieces, self.threads

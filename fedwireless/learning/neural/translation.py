@@ -35,6 +35,11 @@ class Program(NamedTuple):
     def is_plain_chain(self) -> bool:
         return all(block.kind in blocks.CHAINED and block.source == number for number, block in enumerate(self.blocks))
 
+    @property
+    def takes_each_alone(self) -> bool:
+        """Whether a sample's output depends neither on chance nor on the rest of its batch."""
+        return not (self.dropouts or any(block.of_batch for block in self.blocks))
+
     def same_as(self, other: "Program | None") -> bool:
         def facts(program: Program) -> Any:
             return program.blocks, [(layer[:3], number) for layer, number in program.dropouts]
