@@ -66,7 +66,7 @@ class Perceptron(nn.Module):
         return self.fc3(functional.relu(self.fc2(x)))
 
 
-def _convolution(inputs: int, outputs: int, side: int, stride: int) -> nn.Module:
+def _convolution(inputs: int, outputs: int, side: int, stride: int) -> nn.Sequential:
     return nn.Sequential(nn.Conv2d(inputs, outputs, side, stride, side // 2, bias=False), nn.BatchNorm2d(outputs))
 
 

@@ -145,7 +145,7 @@ class Clients(Fixed):
         return asked
 
 
-def _median(values: np.ndarray) -> float:
+def _median(values: np.ndarray) -> Any:
     """As NumPy's, which takes ten times as long for a few values."""
     ordered, count = np.sort(values), len(values)
     return ordered[count // 2] if count % 2 else (ordered[count // 2 - 1] + ordered[count // 2]) / 2

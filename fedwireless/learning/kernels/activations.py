@@ -8,6 +8,9 @@ import numpy as np
 from fedwireless.learning.kernels.jit import compiled
 from fedwireless.learning.kernels.lanes import WIDTH, constant, if_greater, load, store
 
+Index = int | np.int64
+"""A constant is passed as np.int64, or Numba would compile the callee again for that value."""
+
 Shape = tuple[int, int, int, int]
 """Samples, rows, columns and channels."""
 

@@ -7,7 +7,7 @@ one (column, channel) of a kernel's row, so the taps of a row lie side by side i
 import numpy as np
 
 from fedwireless.learning.kernels import activations
-from fedwireless.learning.kernels.activations import Shape
+from fedwireless.learning.kernels.activations import Index, Shape
 from fedwireless.learning.kernels.jit import compiled
 from fedwireless.learning.kernels.lanes import WIDTH, constant, load, multiply_add, plus, spread_from, store
 
@@ -20,7 +20,7 @@ def _add_product(
     rows: np.ndarray,
     steps: np.ndarray,
     right: np.ndarray,
-    first: int,
+    first: Index,
     target: np.ndarray,
     places: np.ndarray,
     shift: int,

@@ -7,7 +7,7 @@ as in :mod:`convolution`.
 import numpy as np
 
 from fedwireless.learning.kernels import activations
-from fedwireless.learning.kernels.activations import Shape
+from fedwireless.learning.kernels.activations import Index, Shape
 from fedwireless.learning.kernels.jit import compiled
 from fedwireless.learning.kernels.lanes import WIDTH, constant, if_greater, load, multiply_add, plus, spread, store
 
@@ -21,7 +21,9 @@ def _pooled(shape: Shape, side: int, outputs: int) -> Shape:
 
 
 @compiled
-def _packed(weights: np.ndarray, side: int, size: int, output_step: int, row_step: int, tap_step: int) -> np.ndarray:
+def _packed(
+    weights: np.ndarray, side: int, size: int, output_step: Index, row_step: int, tap_step: Index
+) -> np.ndarray:
     """The weights in another order, padded with zeros. A tap is one (column, channel) of a kernel's row."""
     channels, result = weights.shape[1] // side**2, np.zeros(size, np.float32)
     for o in range(len(weights)):
@@ -81,7 +83,7 @@ def _add_scaled(
     source: np.ndarray,
     places: np.ndarray,
     slopes: np.ndarray,
-    span: tuple[int, int],
+    span: tuple[Index, Index],
     offsets: np.ndarray,
     target: np.ndarray,
     first: int,

@@ -32,13 +32,13 @@ class _Step(NamedTuple):
     weights: np.ndarray
     target: np.ndarray
     factor: float
-    count: int
+    samples: int
 
     def shape(self, block: Block, padding: int = 0) -> Shape:
-        return self.count, block.rows + 2 * padding, block.columns + 2 * padding, block.channels
+        return self.samples, block.rows + 2 * padding, block.columns + 2 * padding, block.channels
 
     def rows(self, values: np.ndarray, size: int) -> np.ndarray:
-        return values[: self.count * size].reshape(self.count, size)
+        return values[: self.samples * size].reshape(self.samples, size)
 
 
 def _parameters(flat: np.ndarray, block: Block) -> tuple[np.ndarray, np.ndarray]:
@@ -79,7 +79,7 @@ def _pooled_convolution(step: _Step, block: Block, x: np.ndarray) -> Pass:
 
 def _dense(step: _Step, block: Block, x: np.ndarray) -> Pass:
     (weights, bias), inputs = _parameters(step.weights, block), step.rows(x, block.channels)
-    result = activations.unwritten(step.count * block.outputs)
+    result = activations.unwritten(step.samples * block.outputs)
     dense.forward(inputs, weights, bias, step.rows(result, block.outputs))
 
     def backward(slopes: np.ndarray) -> np.ndarray:
@@ -108,8 +108,8 @@ def _norm(step: _Step, block: Block, x: np.ndarray) -> Pass:
 
 def _flatten(step: _Step, block: Block, x: np.ndarray) -> Pass:
     positions = block.rows * block.columns
-    result = activations.transposed(x, step.count, positions, block.channels)
-    return result, lambda slopes: activations.transposed(slopes, step.count, block.channels, positions)
+    result = activations.transposed(x, step.samples, positions, block.channels)
+    return result, lambda slopes: activations.transposed(slopes, step.samples, block.channels, positions)
 
 
 def _max_pool(step: _Step, block: Block, x: np.ndarray) -> Pass:

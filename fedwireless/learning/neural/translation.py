@@ -173,7 +173,7 @@ class _Translation:
     def _new(self, kind: int, layer: Layer, **fields: Any) -> int:
         shape = _shape_of(layer)
         source = self._shaped(layer.sources[0], shape)
-        self.blocks.append(Block(kind, source, *shape, **{"outputs": shape[2]} | fields))
+        self.blocks.append(Block(kind, source, *shape, outputs=shape[2])._replace(**fields))
         return len(self.blocks)
 
     def _shaped(self, source: int, shape: Shape) -> int:

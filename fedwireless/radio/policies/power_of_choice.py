@@ -26,7 +26,7 @@ class PowerOfChoice(Policy):
         if not (total := sizes.sum()):
             return np.empty(0, int)
         candidates = self.rng.choice(
-            len(sizes), min(self.count, np.count_nonzero(sizes)), replace=False, p=sizes / total
+            len(sizes), min(self.count, int(np.count_nonzero(sizes))), replace=False, p=sizes / total
         )
         by_loss = np.argsort(-self.clients.losses(candidates), kind="stable")
         return candidates[by_loss[: self.cell.slots]]
