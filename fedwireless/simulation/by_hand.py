@@ -1,13 +1,16 @@
 """One trial, round by round in the user's own loop."""
 
+import functools
 import operator
 import warnings
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from threadpoolctl import ThreadpoolController
 
 from fedwireless.core.errors import ConfigError, OrderError
 from fedwireless.radio.cell import Cell
@@ -20,6 +23,15 @@ from fedwireless.simulation.trial import Trial
 
 _OF_RUN_ALONE = ("folder", "resume", "callbacks")
 _ABOUT_FILES = ("plot", "save_masks", "tensorboard", "checkpoint_seconds")
+
+_thread_pools = functools.cache(ThreadpoolController)  # Finding them takes longer than a round.
+
+
+@contextmanager
+def _one_blas_thread() -> Iterator[None]:
+    """As in ``run``: more threads round otherwise, and stall a round's small products when the cores are busy."""
+    with _thread_pools().limit(limits=1, user_api="blas"):
+        yield
 
 
 @dataclass(frozen=True)
@@ -71,6 +83,7 @@ class Simulation:
         self._input_notes = [*notes, *self._data[0].notes]
         self.reset(trial)
 
+    @_one_blas_thread()
     def reset(self, trial: int = 0) -> None:
         """Start ``trial`` from round 0. The data is not read again."""
         if not hasattr(trial, "__index__") or trial < 0:
@@ -80,6 +93,7 @@ class Simulation:
         self._costs = self._trial.ledger.costs  # At the end of the last round. An open one may have waited since.
         self._trial.record_due_row()
 
+    @_one_blas_thread()
     def observe(self) -> View:
         """Open the next round, and say what the AP knows."""
         if self._view is not None:
@@ -92,6 +106,7 @@ class Simulation:
         self._view = self._trial.first_cell.observe()
         return self._view
 
+    @_one_blas_thread()
     def act(self, choice: ArrayLike | Grant | None = None) -> Outcome:
         """Play the open round with these UEs or this grant; with None, the configured policy chooses.
 
@@ -109,6 +124,7 @@ class Simulation:
         ues, delivery = played.grant.ues, played.delivery
         return Outcome(ues.copy(), ues[delivery.decoded], np.array(delivery.sinr), **spent)
 
+    @_one_blas_thread()
     def metrics(self) -> dict[str, float]:
         """The row of ``metrics.csv`` for the rounds so far."""
         last = self._trial.rows[-1]

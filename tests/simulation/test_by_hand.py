@@ -5,6 +5,7 @@ import sys
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import fedwireless
 from fedwireless import FedWirelessError, Grant, Simulation, View
@@ -141,3 +142,24 @@ def test_without_gymnasium_the_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "gymnasium", None)
     with pytest.raises(FedWirelessError, match=r"\.\[rl\]"):
         fedwireless.make_env()
+
+
+def test_a_round_has_one_blas_thread_and_the_user_keeps_theirs(keys):
+    def blas_threads():
+        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+    seen = set()
+
+    class Watching(fedwireless.ScoringPolicy):
+        def scores(self, features):
+            seen.update(blas_threads())
+            return features[:, 0]
+
+    with threadpool_limits(2, "blas"):
+        simulation = Simulation(**keys | {"policy": Watching})
+        before = blas_threads()
+        simulation.observe()
+        simulation.act()
+        assert seen == {1}
+        assert blas_threads() == before
+        assert 2 in before
