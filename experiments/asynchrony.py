@@ -52,6 +52,7 @@ def stragglers(study: Study) -> None:
                 rows.append(
                     [cost, str(spread), *(median(one.result, cost) for one in pair), str(own_ratio), *map(str, pair)]
                 )
+        axes.set_xlim(spreads[0] / 1.2, spreads[-1] * 1.2)  # A log axis needs limits where no trial reached the target.
         axes.set(xscale="log", xlabel="Fastest processor over the slowest", ylabel="Cost of sync over that of buffered")
         axes.set_xticks(spreads, map(str, spreads))
     study.table("stragglers", ["Cost", "Spread", "sync", "buffered", "Ratio", "sync's", "buffered's"], rows)
