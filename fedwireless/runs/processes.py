@@ -17,8 +17,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from threadpoolctl import threadpool_limits
-
+from fedwireless.core.blas import one_blas_thread
 from fedwireless.core.storage import trial_file
 from fedwireless.data import Dataset, Scaler
 from fedwireless.runs import folder as files
@@ -141,7 +140,7 @@ def _follow_the_run(board: _Board) -> None:
 
 
 def _work(config: Config, dataset: Dataset, scaler: Scaler, folder: Path, board: _Board, first: int) -> None:
-    with threadpool_limits(1, "blas"):
+    with one_blas_thread():
         for index in range((config.settings.trials or 1) - 1, first - 1, -1):
             if board.has("stop") or not board.claim(index):
                 continue

@@ -8,8 +8,7 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
-from threadpoolctl import threadpool_limits
-
+from fedwireless.core.blas import one_blas_thread
 from fedwireless.core.errors import ConfigError, FedWirelessError, Interrupted, StorageError
 from fedwireless.core.state import snapshot
 from fedwireless.core.storage import remove, trial_file
@@ -127,8 +126,7 @@ class Run:
                     resuming.check_same_inputs(stored, self.summary)
                     if finished := self._already_finished(stored):
                         return finished
-                # BLAS gets one thread, because its sums would otherwise depend on the launcher.
-                stack.enter_context(threadpool_limits(1, "blas"))
+                stack.enter_context(one_blas_thread())
                 first = self._trial(0)
                 if self.folder:
                     snapshot(first)  # A plug-in's state that cannot be saved fails now, not after training.

@@ -207,7 +207,7 @@ def train(
 ) -> None:
     """Take a step on each batch. The batches lie one after the other in ``x``, and have ``counts`` samples."""
     weights, start, correction, moments = client
-    is_fused = optimiser.is_bare(sgd) and not (penalty.l2 or penalty.l1 or sgd.prox or len(correction))
+    is_fused = optimiser.can_fuse(sgd, penalty, correction)
     gradient = np.empty(0 if is_fused else len(start), np.float32)
     classes, end = table[-1].outputs, 0
     for step, count in enumerate(counts):

@@ -18,6 +18,12 @@ def is_bare(sgd: LocalSgd) -> bool:
 
 
 @compiled
+def can_fuse(sgd: LocalSgd, penalty: Penalty, correction: np.ndarray) -> bool:
+    """Whether a step follows the loss's gradient alone, so that each layer can take it on the way back."""
+    return is_bare(sgd) and not (penalty.l2 or penalty.l1 or sgd.prox or len(correction))
+
+
+@compiled
 def descend(
     weights: np.ndarray,
     gradient: np.ndarray,

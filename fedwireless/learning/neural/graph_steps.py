@@ -185,7 +185,7 @@ def train(
     penalty: Penalty,
 ) -> None:
     weights, start, correction, moments = client
-    is_fused = optimiser.is_bare(sgd) and not (penalty.l2 or penalty.l1 or sgd.prox or len(correction))
+    is_fused = optimiser.can_fuse(sgd, penalty, correction)
     for number, (end, count) in enumerate(zip(counts.cumsum().tolist(), counts.tolist(), strict=True), first_step):
         batch = slice(end - count, end)
         step = (
