@@ -1,17 +1,16 @@
 """One trial, round by round in the user's own loop."""
 
-import functools
+import math
 import operator
 import warnings
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from threadpoolctl import ThreadpoolController
 
+from fedwireless.core.blas import one_blas_thread
 from fedwireless.core.errors import ConfigError, OrderError
 from fedwireless.radio.cell import Cell
 from fedwireless.radio.policies.base import Policy, View
@@ -23,15 +22,6 @@ from fedwireless.simulation.trial import Trial
 
 _OF_RUN_ALONE = ("folder", "resume", "callbacks")
 _ABOUT_FILES = ("plot", "save_masks", "tensorboard", "checkpoint_seconds")
-
-_thread_pools = functools.cache(ThreadpoolController)  # Finding them takes longer than a round.
-
-
-@contextmanager
-def _one_blas_thread() -> Iterator[None]:
-    """As in ``run``: more threads round otherwise, and stall a round's small products when the cores are busy."""
-    with _thread_pools().limit(limits=1, user_api="blas"):
-        yield
 
 
 @dataclass(frozen=True)
@@ -83,7 +73,7 @@ class Simulation:
         self._input_notes = [*notes, *self._data[0].notes]
         self.reset(trial)
 
-    @_one_blas_thread()
+    @one_blas_thread()
     def reset(self, trial: int = 0) -> None:
         """Start ``trial`` from round 0. The data is not read again."""
         if not hasattr(trial, "__index__") or trial < 0:
@@ -93,7 +83,7 @@ class Simulation:
         self._costs = self._trial.ledger.costs  # At the end of the last round. An open one may have waited since.
         self._trial.record_due_row()
 
-    @_one_blas_thread()
+    @one_blas_thread()
     def observe(self) -> View:
         """Open the next round, and say what the AP knows."""
         if self._view is not None:
@@ -106,7 +96,7 @@ class Simulation:
         self._view = self._trial.first_cell.observe()
         return self._view
 
-    @_one_blas_thread()
+    @one_blas_thread()
     def act(self, choice: ArrayLike | Grant | None = None) -> Outcome:
         """Play the open round with these UEs or this grant; with None, the configured policy chooses.
 
@@ -124,11 +114,12 @@ class Simulation:
         ues, delivery = played.grant.ues, played.delivery
         return Outcome(ues.copy(), ues[delivery.decoded], np.array(delivery.sinr), **spent)
 
-    @_one_blas_thread()
+    @one_blas_thread()
     def metrics(self) -> dict[str, float]:
-        """The row of ``metrics.csv`` for the rounds so far."""
-        last = self._trial.rows[-1]
-        return dict(last) if last["round"] == self.round else self._trial.row() | self._costs
+        """The row of ``metrics.csv`` for the rounds so far, with NaN for an empty cell."""
+        first, last = self._trial.rows[0], self._trial.rows[-1]
+        row = last if last["round"] == self.round else self._trial.row() | self._costs
+        return dict.fromkeys(first, math.nan) | row  # A model that has diverged has only an objective.
 
     @property
     def weights(self) -> np.ndarray:
@@ -172,3 +163,5 @@ def _idle_notes(keys: Mapping[str, Any]) -> Iterator[str]:
             yield f"{key} has no effect on a Simulation, which writes no file."
     if keys.get("trials") not in (None, 1):
         yield "trials has no effect on a Simulation, which plays one. Choose it with trial=."
+    if keys.get("processes"):
+        yield "processes has no effect on a Simulation, which plays in your own process."

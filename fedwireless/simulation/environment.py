@@ -1,14 +1,17 @@
 """Scheduling as a Gymnasium environment."""
 
+import inspect
 import math
+import warnings
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from typing import Any, cast
 
 import gymnasium
 import numpy as np
 
 from fedwireless.core.components import nested
-from fedwireless.core.errors import ConfigError, OrderError
+from fedwireless.core.errors import ConfigError, OrderError, PluginError
 from fedwireless.radio.policies.base import View
 from fedwireless.radio.policies.scoring import ScoringPolicy
 from fedwireless.simulation.by_hand import Outcome, Simulation
@@ -34,7 +37,7 @@ class SchedulingEnv(gymnasium.Env[np.ndarray, np.ndarray]):
     def __init__(self, reward: Reward | None = None, **keys: Any) -> None:
         if "trial" in keys or nested(keys).get("policy"):
             raise ConfigError("In an environment the agent is the policy, and reset(seed=) picks the trial. Remove it.")
-        if not (reward is None or callable(reward)):
+        if not (reward is None or _takes_three_arguments(reward)):
             raise ConfigError("reward must be a function of (before, after, outcome): two rows of metrics and a round.")
         self.simulation = Simulation(0, **keys | {"policy": ScoringPolicy})
         self._reward = reward or fall_in_objective
@@ -47,6 +50,10 @@ class SchedulingEnv(gymnasium.Env[np.ndarray, np.ndarray]):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
         """Start the trial with the number ``seed``; without one, a trial at random. ``info`` is its first row."""
+        if options:
+            warnings.warn(
+                "options has no effect on reset. Give keys to make_env, and the trial as seed=.", stacklevel=2
+            )
         super().reset(seed=seed)
         self.simulation.reset(int(self.np_random.integers(_TRIALS)) if seed is None else seed)
         self._row = self.simulation.metrics()
@@ -62,21 +69,42 @@ class SchedulingEnv(gymnasium.Env[np.ndarray, np.ndarray]):
         simulation, before = self.simulation, self._row
         outcome = simulation.act(self._scorer.best(action, self._view))
         self._row = simulation.metrics()
-        reward = float(self._reward(before, self._row, outcome))
         self._open_round()
+        reward = self._checked(self._reward(before, self._row, outcome))
         truncated = simulation.round == simulation.config["rounds"]
-        return self._features.copy(), reward, simulation.done and not truncated, truncated, self._info()
+        return self._features.copy(), reward, self._view is None and not truncated, truncated, self._info()
+
+    def _checked(self, reward: Any) -> float:
+        """A NaN would spoil an agent's weights without a word."""
+        with suppress(TypeError, ValueError):
+            if math.isfinite(number := float(reward)):
+                return number
+        raise PluginError(
+            f"The reward must be a finite number, but was {reward!r} after round {self.simulation.round}. A row holds "
+            "NaN where a metric has no value, and an infinite objective once training has diverged."
+        )
 
     @property
     def _scorer(self) -> ScoringPolicy:
         return cast(ScoringPolicy, self.simulation.policy)
 
     def _open_round(self) -> None:
-        """After the last round, the features stay as they were."""
-        self._view = None if self.simulation.done else self.simulation.observe()
+        """After the last round, the features stay as they were. A trial would see an overflow only at its next row."""
+        has_ended = self.simulation.done or math.isinf(self._row["objective"])
+        self._view = None if has_ended else self.simulation.observe()
         if self._view is not None:
             self._features = self._scorer.features(self._view)
 
     def _info(self) -> dict[str, Any]:
         """Gymnasium compares these for equality, which a NaN would fail."""
         return {name: value for name, value in self._row.items() if not math.isnan(value)}
+
+
+def _takes_three_arguments(function: Any) -> bool:
+    try:
+        inspect.signature(function).bind("before", "after", "outcome")
+    except TypeError:
+        return False
+    except ValueError:  # Compiled code may have no signature.
+        pass
+    return True

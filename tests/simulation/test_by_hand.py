@@ -138,6 +138,51 @@ def test_the_best_scores_are_scheduled_under_a_reward_of_the_users(keys):
         fedwireless.make_env(**keys, policy="rr")
 
 
+@pytest.mark.parametrize(
+    ("action", "message"), [(["a"] * 12, "no array of numbers"), ([0] * 11 + [np.nan], "that of UE 11 is NaN")]
+)
+def test_a_refused_action_leaves_the_round_open(keys, action, message):
+    env = fedwireless.make_env(**keys)
+    env.reset(seed=0)
+    with pytest.raises(FedWirelessError, match=message):
+        env.step(action)
+    assert env.step(np.zeros(12))[4]["round"] == 1
+
+
+def test_a_reward_must_be_a_finite_number_from_three_arguments(keys):
+    for reward in (3, lambda row: 0):
+        with pytest.raises(FedWirelessError, match=r"function of \(before, after, outcome\)"):
+            fedwireless.make_env(**keys, reward=reward)
+    for reward in (lambda *given: None, lambda before, after, outcome: after["fairness"] - before["fairness"]):
+        env = fedwireless.make_env(**keys, reward=reward)
+        env.reset(seed=0)
+        with pytest.raises(FedWirelessError, match=r"finite number, but was (None|nan) after round 1"):
+            env.step(np.zeros(12))
+
+
+def test_options_of_a_reset_are_not_ignored_in_silence(keys):
+    with pytest.warns(UserWarning, match="options has no effect"):
+        fedwireless.make_env(**keys).reset(options={"trial": 3})
+
+
+def test_a_row_keeps_its_columns_when_training_diverges(keys):
+    class Exploding(fedwireless.Algorithm):
+        sgd = fedwireless.LocalSgd(lr=0.01, batch_size=1, steps=1)
+
+        def step(self, decoded):
+            self.weights[:] = np.inf
+
+    env = fedwireless.make_env(**keys, algorithm=Exploding)
+    env.reset(seed=0)
+    first = env.simulation.metrics()
+    _, reward, terminated, truncated, _ = env.step(np.zeros(12))
+    last = env.simulation.metrics()
+    assert (reward, terminated, truncated) == (-first["objective"], True, False)
+    assert list(last) == list(first)
+    assert last["objective"] == np.inf
+    assert np.isnan(last["accuracy"])
+
+
 def test_without_gymnasium_the_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "gymnasium", None)
     with pytest.raises(FedWirelessError, match=r"\.\[rl\]"):

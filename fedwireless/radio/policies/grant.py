@@ -62,8 +62,12 @@ def checked_grant(selection: Any, num_ues: int, capacity: int, chooser: str, rou
         return PluginError(f"{chooser} {returned} in round {round}. {rule}")
 
     grant = selection if isinstance(selection, Grant) else Grant(selection)
-    ues = np.asarray(sorted(grant.ues) if isinstance(grant.ues, set) else grant.ues)
-    if returned := _fault_of_ues(ues, num_ues, capacity):
+    try:
+        ues = np.asarray(sorted(grant.ues) if isinstance(grant.ues, set) else grant.ues)
+        returned = _fault_of_ues(ues, num_ues, capacity)
+    except ValueError:
+        returned = "sequences of unequal lengths"
+    if returned:
         raise fault(returned, f"A choice is at most {capacity} distinct integers from 0 to {num_ues - 1}.")
     if grant is not selection:
         return Grant(ues.astype(np.int64))

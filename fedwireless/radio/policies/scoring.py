@@ -64,12 +64,15 @@ class ScoringPolicy(Policy):
 
     def best(self, scores: ArrayLike, view: View) -> np.ndarray:
         """The available UEs that fill the slots. Ties go to the stronger signal."""
-        values = np.asarray(scores, float)
-        if values.shape != view.signal.shape or np.isnan(values).any():
-            raise PluginError(
-                f"Scores must be {self.cell.num_ues} numbers, one for each UE and none of them NaN, but these have "
-                f"shape {values.shape}."
-            )
+        rule = f"Scores must be {self.cell.num_ues} numbers, one for each UE"
+        try:
+            values = np.asarray(scores, float)
+        except (TypeError, ValueError) as error:
+            raise PluginError(f"{rule}, but these are no array of numbers: {error}") from None
+        if values.shape != view.signal.shape:
+            raise PluginError(f"{rule}, but these have shape {values.shape}.")
+        if np.isnan(values).any():
+            raise PluginError(f"{rule}, but that of UE {np.isnan(values).argmax()} is NaN.")
         order = np.lexsort((-view.signal, -values))
         return order[view.available[order]][: self.cell.slots]
 
