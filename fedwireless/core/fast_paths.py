@@ -26,11 +26,16 @@ def fast_path(*stands_for: str, when: Callable[[Any], bool] = lambda component: 
     return declare
 
 
+def declared(member: Any) -> _Declaration | None:
+    """What :func:`fast_path` has said of ``member``."""
+    declaration = getattr(member, "fast_path", None)
+    return declaration if isinstance(declaration, _Declaration) else None
+
+
 def chosen(component: Any, name: str) -> Callable[..., Any] | None:
     """The method ``name`` of ``component``, if it is a fast path whose declaration holds."""
     method = getattr(component, name, None)
-    declaration = getattr(method, "fast_path", None)
-    if not isinstance(declaration, _Declaration):
+    if not (declaration := declared(method)):
         return None
     declarer = next((cls for cls in type(component).__mro__ if name in vars(cls)), None)
     if declarer is None or overrides(component, declarer, name, *declaration.stands_for):

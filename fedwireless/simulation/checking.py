@@ -2,7 +2,6 @@
 
 import functools
 import json
-import random
 import warnings
 from collections.abc import Iterator
 from typing import Any
@@ -10,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from fedwireless.core import state
-from fedwireless.core.components import imported, merged
+from fedwireless.core.components import builtin_name, choice_in, imported, merged, nested
 from fedwireless.core.errors import ConfigError, FedWirelessError, PluginError
+from fedwireless.core.fast_paths import declared
 from fedwireless.core.objects import is_module
-from fedwireless.core.shared_random import python_seeded, python_state
 from fedwireless.data import Dataset, Scaler
 from fedwireless.learning.compression.base import Compression
 from fedwireless.learning.models.base import Model
@@ -21,80 +20,119 @@ from fedwireless.simulation.aggregations.base import Aggregation
 from fedwireless.simulation.assembly import load_data
 from fedwireless.simulation.cloud import Cloud
 from fedwireless.simulation.config import BASES, Config, configure
+from fedwireless.simulation.stray_draws import same_generator, watching
 from fedwireless.simulation.trial import Trial
 
-_TINY = {"K": 12, "N": 3, "theta": -5, "rounds": 12, "eval_every": 1}
+# The rounds share no factor with K, or a count that outlives its trial could come round to the same UEs.
+_TINY = {"K": 12, "N": 3, "theta": -5, "rounds": 11, "eval_every": 1}
 _SMALL_DATA = {"data.samples_per_ue": 10, "data.test_samples": 100}
-_GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)
 _STOPS = (1, 4, 7)  # The rounds after which it resumes.
+_ROUNDING, _ROUNDING_OF_A_FAST_PATH = 1e-9, 1e-5
+_ONLY_SELF_RNG = "Draw randomness from self.rng only, or from the rng that the method is given."
 
 
 def check(plug_in: Any, **keys: Any) -> None:
     """Raise a :class:`fedwireless.FedWirelessError` that names the first rule that ``plug_in`` breaks.
 
-    The rules: it gives the shapes that its base class asks for, it draws only from the generator that it is given, and
-    a resumed trial goes on as an unbroken one.
+    The rules: it gives the shapes that its base class asks for, it draws only from the generator that it is given, any
+    fast path of its own gives the plain rounds, and a resumed trial goes on as an unbroken one.
 
     Args:
         plug_in: A class of any group, a ``functools.partial`` of one, or an import path.
-        keys: Those of :func:`fedwireless.run`, where the plug-in needs options or other parts.
+        keys: Those of :func:`fedwireless.run`, where the plug-in needs options or other parts. By default the run has
+            K=12, N=3 and rounds=11.
     """
-    group, name = _identified(plug_in)
+    group, found = _identified(plug_in)
+    name = _name_of(found)
+    itself = (plug_in, found, builtin_name(group, found))
+    if any(choice not in itself for choice in choice_in(nested(keys).get(group, {})).values()):
+        raise ConfigError(f"{name} is the {group} of this check, so {group}= can only give its options.")
     base: dict[str, Any] = _TINY | ({} if group == "data" or "data" in keys else _SMALL_DATA)
     base |= {"algorithm": "fedavg"} if group in ("regulariser", "uplink") else {}
+    config = configure(merged(merged(base, keys), {group: plug_in}))
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
         try:
-            fault = next(_faults(configure(merged(merged(base, keys), {group: plug_in})), group), None)
-        except FedWirelessError:
+            fault = next(_faults(config, group, found), None)
+        except FedWirelessError as error:
+            error.add_note(
+                f"The check runs with K={config.settings.K} and N={config.settings.N}, and takes other keys."
+            )
             raise
         except Exception as error:
             raise PluginError(
-                f"{name} fails on a tiny run, with {type(error).__name__}: {error}. Check the shapes that it takes and "
-                f"gives against the contract of a {group}."
+                f"{name} fails on a tiny run of K={config.settings.K} and N={config.settings.N}, with "
+                f"{type(error).__name__}: {error}. Check the shapes that it takes and gives against the contract of "
+                f"a {group}."
             ) from error
     if fault:
         raise PluginError(f"{name} {fault}")
 
 
-def _identified(plug_in: Any) -> tuple[str, str]:
-    """Its group and its name."""
+def _identified(plug_in: Any) -> tuple[str, Any]:
+    """Its group, and the class, function or module behind it."""
     found = imported("plug_in", plug_in) if isinstance(plug_in, str) else plug_in
     found = found.func if isinstance(found, functools.partial) else found
-    name = getattr(found, "__name__", type(found).__name__)
-    if isinstance(found, type):
-        for group, base in (BASES | {"model": Model, "aggregation": Aggregation, "cloud": Cloud}).items():
-            if issubclass(found, base):
-                return group, name
-        if hasattr(found, "__getitem__") and not hasattr(found, "forward"):
-            return "data", name
+    for group, base in (BASES | {"model": Model, "aggregation": Aggregation, "cloud": Cloud}).items():
+        if isinstance(found, type) and issubclass(found, base):
+            return group, found
+        if isinstance(found, base):
+            raise ConfigError(
+                f"Cannot check an instance of {_name_of(found)}, as each trial makes its own. Pass the class, and its "
+                f"arguments as {group}={{...}}."
+            )
+    if isinstance(found, type) and hasattr(found, "__getitem__") and not hasattr(found, "forward"):
+        return "data", found
     if is_module(found) or (hasattr(found, "forward") if isinstance(found, type) else callable(found)):
-        return "model", name
+        return "model", found
     bases = ", ".join(f"fedwireless.{base.__name__}" for base in BASES.values())
-    raise ConfigError(f"Cannot check {name}. Pass a torch module or Dataset, or a class that derives from {bases}.")
+    raise ConfigError(
+        f"Cannot check {_name_of(found)}. Pass a torch module or Dataset, or a class that derives from {bases}."
+    )
 
 
-def _faults(config: Config, group: str) -> Iterator[str]:
+def _name_of(found: Any) -> str:
+    return getattr(found, "__name__", type(found).__name__)
+
+
+def _faults(config: Config, group: str, found: Any) -> Iterator[str]:
     """Words to follow the plug-in's name."""
     if group == "compression":
         yield from _compression_faults(config.compression.create())
-    trials: list[Trial] = []
-    for seed in (1, 2):
-        with python_seeded(seed):
-            untouched = python_state()
-            if group == "data" or not trials:
-                data = load_data(config.lineup())
-            trials.append(_finished(Trial(config, *data, 0)))
-            if len(trials) > 1 and python_state() != untouched:  # In the first, a library that is imported may draw.
-                yield "draws randomness from the random module or numpy.random. Draw from self.rng only."
-    if round := _first_difference(*trials):
+    has_fast_path = isinstance(found, type) and any(declared(member) for member in vars(found).values())
+    classes = () if group in ("data", "model") else found.__mro__  # These two are given no generator.
+    modules = {cls.__module__ for cls in classes}
+
+    with watching(modules, seed=1):  # What it sees does not count, as a library may draw when it is imported.
+        data = load_data(config.lineup())
+        first = _finished(Trial(config, *data, 0, fast=not has_fast_path))
+    with watching(modules, seed=2) as draws:
+        data = load_data(config.lineup()) if group == "data" else data
+        trial = _finished(Trial(config, *data, 0, fast=not has_fast_path))
+    for generator in draws.shared:
+        yield f"draws randomness from {generator}. {_ONLY_SELF_RNG}"
+    if round := _first_difference(first, trial):
         yield (
             f"does not repeat: two trials with one seed differ by round {round - 1}. Draw randomness from self.rng "
             "only, and keep no state in the class or in a global."
         )
-    if name := _shared_generator(config, data, group):
-        yield f"has in {name} a generator that is the same in every trial. Draw randomness from self.rng only."
+
+    if name := same_generator(*(Trial(config, *data, index).first_cell.parts[group] for index in (0, 1))):
+        yield f"has in {name} a generator that is the same in every trial. {_ONLY_SELF_RNG}"
+    if draws.made:
+        with watching(modules, seed=2) as other_draws:
+            _finished(Trial(config, *data, 1, fast=not has_fast_path))
+        if draws.made[:1] == other_draws.made[:1]:
+            yield f"makes with default_rng a generator that is the same in every trial. {_ONLY_SELF_RNG}"
+
+    if has_fast_path:
+        plain, trial = trial, _finished(Trial(config, *data, 0))
+        if round := _first_difference(plain, trial, _ROUNDING_OF_A_FAST_PATH):
+            yield (
+                f"has a fast path that differs from the plain rounds by round {round - 1}. One call for many rounds "
+                "must give, and draw, what a call for each does. Mend that, or remove @fast_path."
+            )
     for stop in _STOPS:
-        if stop < config.settings.rounds and _first_difference(trials[0], _resumed(config, data, stop)):
+        if stop < config.settings.rounds and _first_difference(trial, _resumed(config, data, stop)):
             yield (
                 f"loses state on a resume: after a checkpoint in round {stop}, the trial goes on differently. Keep "
                 "state in attributes, not in closures or iterators, and have any state_dict return all of it."
@@ -126,20 +164,11 @@ def _resumed(config: Config, data: tuple[Dataset, Scaler], stop: int) -> Trial:
     return _finished(second)
 
 
-def _first_difference(first: Trial, second: Trial) -> int:
+def _first_difference(first: Trial, second: Trial, rounding: float = _ROUNDING) -> int:
     """The number of the first row in which they differ, from 1; or 0."""
     for number, (ours, theirs) in enumerate(zip(first.rows, second.rows, strict=False), 1):
         values = [list(row.values()) for row in (ours, theirs)]
-        if ours.keys() != theirs.keys() or not np.allclose(values[0], values[1], 1e-9, 0, equal_nan=True):
+        if ours.keys() != theirs.keys() or not np.allclose(values[0], values[1], rounding, 0, equal_nan=True):
             return number
     is_same = np.array_equal(first.ledger.times_scheduled, second.ledger.times_scheduled)
     return 0 if is_same else len(first.rows)
-
-
-def _shared_generator(config: Config, data: tuple[Dataset, Scaler], group: str) -> str | None:
-    """The attribute that holds a generator with a seed of the plug-in's own."""
-    ours, theirs = (vars(Trial(config, *data, index).first_cell.parts[group]) for index in (0, 1))
-    for name, value in ours.items():
-        if isinstance(value, _GENERATORS) and value.random() == theirs[name].random():
-            return name
-    return None

@@ -8,6 +8,8 @@ import networks
 import numpy as np
 import plugins
 import pytest
+import torch
+from numpy.random import default_rng
 
 import fedwireless
 from fedwireless import FedWirelessError
@@ -118,6 +120,39 @@ class SelfSeeded(plugins.Lottery):
 CALLS = iter(range(10**6))
 
 
+class CountsInItsClass(fedwireless.Policy):
+    rounds = 0
+
+    def select(self, view):
+        CountsInItsClass.rounds += 1
+        return [self.rounds % self.cell.num_ues]
+
+
+class SeedsTorch(fedwireless.Policy):
+    def select(self, view):
+        torch.manual_seed(view.round)
+        return torch.randperm(12)[:3]
+
+
+class DrawsInTwoPieces(fedwireless.Channel):
+    """A block's signals all come before its interference, so a block is not its rounds one by one."""
+
+    def draw(self, rounds):
+        return fedwireless.Conditions(self.rng.exponential(size=(rounds, 12)), self.rng.exponential(size=(rounds, 3)))
+
+
+class ClaimsBlocks(DrawsInTwoPieces):
+    @fedwireless.fast_path()
+    def draw(self, rounds):
+        return super().draw(rounds)
+
+
+class DrawsInOnePiece(fedwireless.Channel):
+    @fedwireless.fast_path()
+    def draw(self, rounds):
+        return fedwireless.Conditions(*np.hsplit(self.rng.exponential(size=(rounds, 15)), [12]))
+
+
 @pytest.mark.parametrize(
     ("plug_in", "message"),
     [
@@ -139,6 +174,16 @@ CALLS = iter(range(10**6))
         (picks(lambda self: np.random.default_rng().integers(12)), "does not repeat"),
         (picks(lambda self: next(CALLS) // 5), "in a global"),
         (SelfSeeded, "same in every trial"),
+        (CountsInItsClass, "no state in the class"),
+        (picks(lambda self: int(torch.randint(12, ()))), "torch's global generator"),
+        (SeedsTorch, "torch's global generator"),
+        (picks(lambda self: np.random.default_rng(0).integers(12)), "default_rng a generator that is the same"),
+        (picks(lambda self: default_rng(seed=3).integers(12)), "default_rng a generator that is the same"),
+        (broken(Striped, split=lambda self, *given: Striped().split(*given[:3], default_rng(0))), "in every trial"),
+        (ClaimsBlocks, "fast path that differs"),
+        (picks(lambda self: 0)(), "an instance of Broken"),
+        (broken(fedwireless.Policy, select=lambda self, view: [[1], [2, 3]]), "unequal lengths"),
+        (broken(fedwireless.Policy, select=lambda self, view: range(10)), "runs with K=12 and N=3"),
         (Counter, "loses state on a resume"),
         (Forgetful, "loses state on a resume"),
         (int, "Cannot check int"),
@@ -147,3 +192,28 @@ CALLS = iter(range(10**6))
 def test_a_broken_rule_is_named(plug_in, message, data):
     with pytest.raises(FedWirelessError, match=message):
         fedwireless.check(plug_in, **data)
+
+
+@pytest.mark.parametrize(
+    "plug_in",
+    [DrawsInTwoPieces, DrawsInOnePiece, picks(lambda self: default_rng(self.rng.integers(2**32)).integers(12))],
+)
+def test_their_sound_neighbours_pass(plug_in, data):
+    fedwireless.check(plug_in, **data)
+
+
+def test_a_key_cannot_choose_another_class_than_the_one_to_check(data):
+    with pytest.raises(FedWirelessError, match="policy= can only give its options"):
+        fedwireless.check(plugins.Lottery, **data, policy="rr")
+    fedwireless.check(pkgutil.resolve_name(choices("policy")["rr"]), **data, policy={"name": "rr", "reshuffle": True})
+
+
+def test_it_leaves_the_generators_of_the_process_as_they_were(data):
+    def states():
+        return random.getstate(), np.random.get_state()[1].tolist(), torch.get_rng_state().tolist()
+
+    before = states()
+    with pytest.raises(FedWirelessError):
+        fedwireless.check(SeedsTorch, **data)
+    assert states() == before
+    assert np.random.default_rng is default_rng
