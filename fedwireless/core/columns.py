@@ -1,5 +1,8 @@
 """The columns of a run's tables, and what they mean. The manual's reference is made from this."""
 
+FIRST_METRICS = ("trial", "round", "accuracy", "objective", "duality_gap", "eta", "scheduled", "decoded", "fairness")
+"""The columns that every metrics.csv begins with. Models and algorithms may add their own."""
+
 METRICS = {
     "trial": "The trial's number, from 0.",
     "round": "The rounds so far.",

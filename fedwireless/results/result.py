@@ -13,15 +13,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from fedwireless.core.columns import FIRST_METRICS
 from fedwireless.core.errors import ConfigError, StorageError
 from fedwireless.core.storage import check_version, read_archive, trial_file, write_text
 from fedwireless.results.breakdown import Breakdown, read_breakdown
 
 if TYPE_CHECKING:
     import pandas as pd
-
-COLUMNS = ("trial", "round", "accuracy", "objective", "duality_gap", "eta", "scheduled", "decoded", "fairness")
-"""The columns that every metrics.csv begins with. Models and algorithms may add their own."""
 
 CLASS_COLUMNS = ("balanced_accuracy", "lowest_recall")
 """A classifier's columns that rows written by release 0.1.0 lack."""
@@ -102,7 +100,7 @@ class Result:
 
 def as_columns(rows: Sequence[Mapping[str, float]]) -> dict[str, np.ndarray]:
     """Rows of metrics as one array a column."""
-    names = dict.fromkeys([*COLUMNS, *(name for row in rows for name in row)])
+    names = dict.fromkeys([*FIRST_METRICS, *(name for row in rows for name in row)])
     return {
         name: np.array([row.get(name, math.nan) for row in rows], int if name in COUNTS else float) for name in names
     }

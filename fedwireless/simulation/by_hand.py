@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fedwireless.core.blas import one_blas_thread
+from fedwireless.core.columns import FIRST_METRICS
 from fedwireless.core.errors import ConfigError, OrderError
 from fedwireless.radio.cell import Cell
 from fedwireless.radio.policies.base import Policy, View
@@ -119,7 +120,7 @@ class Simulation:
         """The row of ``metrics.csv`` for the rounds so far, with NaN for an empty cell."""
         first, last = self._trial.rows[0], self._trial.rows[-1]
         row = last if last["round"] == self.round else self._trial.row() | self._costs
-        return dict.fromkeys(first, math.nan) | row  # A model that has diverged has only an objective.
+        return dict.fromkeys((*FIRST_METRICS, *first), math.nan) | row  # After divergence, a row has few metrics.
 
     @property
     def weights(self) -> np.ndarray:

@@ -26,6 +26,7 @@ from fedwireless.simulation.trial import Trial
 # The rounds share no factor with K, or a count that outlives its trial could come round to the same UEs.
 _TINY = {"K": 12, "N": 3, "theta": -5, "rounds": 11, "eval_every": 1}
 _SMALL_DATA = {"data.samples_per_ue": 10, "data.test_samples": 100}
+_SEEDS = (2**31 + 1, 2**31 + 2)  # For the process's generators. No user would pick these.
 _STOPS = (1, 4, 7)  # The rounds after which it resumes.
 _ROUNDING, _ROUNDING_OF_A_FAST_PATH = 1e-9, 1e-5
 _ONLY_SELF_RNG = "Draw randomness from self.rng only, or from the rng that the method is given."
@@ -102,15 +103,17 @@ def _faults(config: Config, group: str, found: Any) -> Iterator[str]:
     classes = () if group in ("data", "model") else found.__mro__  # These two are given no generator.
     modules = {cls.__module__ for cls in classes}
 
-    with watching(modules, seed=1):  # What it sees does not count, as a library may draw when it is imported.
+    with watching(modules, _SEEDS[0]):  # What it sees does not count, as a library may draw when it is imported.
         data = load_data(config.lineup())
         first = _finished(Trial(config, *data, 0, fast=not has_fast_path))
-    with watching(modules, seed=2) as draws:
+    with watching(modules, _SEEDS[1]) as draws:
         data = load_data(config.lineup()) if group == "data" else data
         trial = _finished(Trial(config, *data, 0, fast=not has_fast_path))
-    for generator in draws.shared:
-        yield f"draws randomness from {generator}. {_ONLY_SELF_RNG}"
+    if draws.from_python:
+        yield f"draws randomness from the random module or numpy.random. {_ONLY_SELF_RNG}"
     if round := _first_difference(first, trial):
+        if draws.from_torch:
+            yield f"does not repeat, and draws randomness from torch's global generator. {_ONLY_SELF_RNG}"
         yield (
             f"does not repeat: two trials with one seed differ by round {round - 1}. Draw randomness from self.rng "
             "only, and keep no state in the class or in a global."
@@ -118,11 +121,11 @@ def _faults(config: Config, group: str, found: Any) -> Iterator[str]:
 
     if name := same_generator(*(Trial(config, *data, index).first_cell.parts[group] for index in (0, 1))):
         yield f"has in {name} a generator that is the same in every trial. {_ONLY_SELF_RNG}"
-    if draws.made:
-        with watching(modules, seed=2) as other_draws:
+    if draws.seeds:
+        with watching(modules, _SEEDS[1]) as other_draws:
             _finished(Trial(config, *data, 1, fast=not has_fast_path))
-        if draws.made[:1] == other_draws.made[:1]:
-            yield f"makes with default_rng a generator that is the same in every trial. {_ONLY_SELF_RNG}"
+        for function, _ in draws.seeds.items() & other_draws.seeds.items():
+            yield f"gives {function} a seed that is the same in every trial. {_ONLY_SELF_RNG}"
 
     if has_fast_path:
         plain, trial = trial, _finished(Trial(config, *data, 0))

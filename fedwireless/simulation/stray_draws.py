@@ -20,44 +20,54 @@ class Draws:
     """What was seen.
 
     Attributes:
-        shared: The names of the process's own generators that were drawn from, or seeded.
-        made: The first state of each generator that the plug-in made with ``default_rng``.
+        from_python: Whether the generator of ``random`` or of ``numpy.random`` was used.
+        from_torch: Whether torch's was. Building any module uses it, so that alone is no fault.
+        seeds: By the name of the function, what the plug-in's own seeding gave.
     """
 
-    shared: list[str] = field(default_factory=list)
-    made: list[str] = field(default_factory=list)
+    from_python: bool = False
+    from_torch: bool = False
+    seeds: dict[str, Any] = field(default_factory=dict)
 
 
 @contextmanager
 def watching(modules: Collection[str], seed: int) -> Iterator[Draws]:
     """Seed the process's generators, and put them back afterwards. ``modules`` hold the plug-in's code."""
-    draws, default_rng = Draws(), np.random.default_rng
+    draws = Draws()
+    with python_seeded(seed), _watching_torch(draws, seed), _watching_default_rng(draws, modules):
+        before = python_state()
+        yield draws
+        draws.from_python = python_state() != before
+
+
+@contextmanager
+def _watching_torch(draws: Draws, seed: int) -> Iterator[None]:
+    if not (torch := sys.modules.get("torch")):
+        yield
+        return
+    with torch.random.fork_rng([]):
+        before = torch.default_generator.manual_seed(seed).get_state()
+        yield
+        draws.from_torch = not torch.get_rng_state().equal(before)
+        if torch.initial_seed() != seed:
+            draws.seeds["torch.manual_seed"] = torch.initial_seed()
+
+
+@contextmanager
+def _watching_default_rng(draws: Draws, modules: Collection[str]) -> Iterator[None]:
+    default_rng = np.random.default_rng
 
     def recording(seed: Any = None) -> np.random.Generator:
         rng = default_rng(seed)
         if sys._getframe(1).f_globals.get("__name__") in modules:
-            draws.made.append(repr(rng.bit_generator.state))
+            draws.seeds.setdefault("default_rng", repr(rng.bit_generator.state))
         return rng
 
     with ExitStack() as stack:
-        stack.enter_context(python_seeded(seed))
-        if torch := sys.modules.get("torch"):
-            stack.enter_context(torch.random.fork_rng([]))
-            torch.default_generator.manual_seed(seed)
         for owner in (np.random, *map(sys.modules.get, modules)):
             if getattr(owner, "default_rng", None) is default_rng:
                 stack.enter_context(mock.patch.object(owner, "default_rng", recording))
-        before = _shared_states()
-        yield draws
-        after = _shared_states()
-    draws.shared = [name for name, state in before.items() if after[name] != state]
-
-
-def _shared_states() -> dict[str, Any]:
-    states = {"the random module or numpy.random": python_state()}
-    if torch := sys.modules.get("torch"):
-        states["torch's global generator"] = torch.get_rng_state().numpy().tobytes()
-    return states
+        yield
 
 
 def same_generator(part: Any, twin: Any) -> str | None:

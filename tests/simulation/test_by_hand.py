@@ -40,6 +40,7 @@ def test_stepping_by_hand_gives_the_trial_of_run(keys, change):
         rows.append(simulation.metrics())
         assert rows[-1]["decoded"] - rows[-2]["decoded"] == len(outcome.decoded)
         assert set(outcome.decoded) <= set(outcome.scheduled)
+    assert list(rows[-1]) == list(result.metrics)
     for name, column in result.frame().query("trial == 1").items():
         np.testing.assert_allclose([row.get(name, np.nan) for row in rows], column, 1e-9, 1e-12, err_msg=name)
     np.testing.assert_allclose(spent, [result.final(name)[1] for name in ("seconds", "joules", "bits")])

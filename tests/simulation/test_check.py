@@ -134,6 +134,21 @@ class SeedsTorch(fedwireless.Policy):
         return torch.randperm(12)[:3]
 
 
+class LoadsANetwork(fedwireless.Policy):
+    def start(self):
+        self.network = torch.nn.Linear(1, 1)
+        self.network.load_state_dict({"weight": torch.ones(1, 1), "bias": torch.zeros(1)})
+
+    def select(self, view):
+        return self.network(torch.tensor(view.signal).float()[:, None])[:, 0].topk(3).indices
+
+
+class SeedsANetwork(LoadsANetwork):
+    def start(self):
+        torch.manual_seed(self.rng.integers(2**32))
+        self.network = torch.nn.Linear(1, 1)
+
+
 class DrawsInTwoPieces(fedwireless.Channel):
     """A block's signals all come before its interference, so a block is not its rounds one by one."""
 
@@ -176,9 +191,9 @@ class DrawsInOnePiece(fedwireless.Channel):
         (SelfSeeded, "same in every trial"),
         (CountsInItsClass, "no state in the class"),
         (picks(lambda self: int(torch.randint(12, ()))), "torch's global generator"),
-        (SeedsTorch, "torch's global generator"),
-        (picks(lambda self: np.random.default_rng(0).integers(12)), "default_rng a generator that is the same"),
-        (picks(lambda self: default_rng(seed=3).integers(12)), "default_rng a generator that is the same"),
+        (SeedsTorch, "torch.manual_seed a seed that is the same"),
+        (picks(lambda self: np.random.default_rng(0).integers(12)), "default_rng a seed that is the same"),
+        (picks(lambda self: default_rng(seed=3).integers(12)), "default_rng a seed that is the same"),
         (broken(Striped, split=lambda self, *given: Striped().split(*given[:3], default_rng(0))), "in every trial"),
         (ClaimsBlocks, "fast path that differs"),
         (picks(lambda self: 0)(), "an instance of Broken"),
@@ -196,7 +211,13 @@ def test_a_broken_rule_is_named(plug_in, message, data):
 
 @pytest.mark.parametrize(
     "plug_in",
-    [DrawsInTwoPieces, DrawsInOnePiece, picks(lambda self: default_rng(self.rng.integers(2**32)).integers(12))],
+    [
+        LoadsANetwork,
+        SeedsANetwork,
+        DrawsInTwoPieces,
+        DrawsInOnePiece,
+        picks(lambda self: default_rng(self.rng.integers(2**32)).integers(12)),
+    ],
 )
 def test_their_sound_neighbours_pass(plug_in, data):
     fedwireless.check(plug_in, **data)
