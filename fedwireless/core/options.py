@@ -2,6 +2,7 @@
 
 import dataclasses
 import difflib
+import functools
 import math
 import numbers
 import operator
@@ -46,9 +47,12 @@ def options_of(cls: type) -> dict[str, dataclasses.Field[Any]]:
     return {field.name: field for field in fields if "help" in field.metadata}
 
 
+_type_hints = functools.lru_cache(typing.get_type_hints)  # Every trial checks the options of all its parts.
+
+
 def checked(cls: type, values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     """Every option of ``cls``, from ``values`` or its default, converted to its declared type."""
-    fields, hints = options_of(cls), typing.get_type_hints(cls)
+    fields, hints = options_of(cls), _type_hints(cls)
     result = {name: field.default for name, field in fields.items()}
     for name, value in values.items():
         if name not in fields:

@@ -1,5 +1,6 @@
 """The content of ``summary.json``, and the short report that a run prints."""
 
+import functools
 import importlib.metadata
 import platform
 from collections.abc import Mapping
@@ -26,13 +27,19 @@ from fedwireless.simulation.upgrading import with_defaults
 
 def opening(config: dict[str, Any], metric: str, code: dict[str, str]) -> dict[str, Any]:
     """The summary of a run that has not loaded its data yet."""
+    head = {"format_version": FORMAT_VERSION, "status": "running", "metric": metric, "final": {}, "warnings": []}
+    inputs = {"data": None, "channel_checksum": None, "code_checksums": code}
+    return head | {"notes": [], "config": config, **inputs, "versions": dict(_versions())}
+
+
+@functools.cache
+def _versions() -> Mapping[str, str]:
+    """Reading them takes as long as a small trial."""
     versions = {"fedwireless": __version__, "python": platform.python_version()}
     for package in ("numpy", "scipy", "numba", "torch"):
         with suppress(importlib.metadata.PackageNotFoundError):
             versions[package] = importlib.metadata.version(package)
-    head = {"format_version": FORMAT_VERSION, "status": "running", "metric": metric, "final": {}, "warnings": []}
-    inputs = {"data": None, "channel_checksum": None, "code_checksums": code}
-    return head | {"notes": [], "config": config, **inputs, "versions": versions}
+    return versions
 
 
 def of_data(dataset: Dataset) -> dict[str, Any]:
