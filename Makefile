@@ -20,7 +20,7 @@ lint: $(VENV)/.dev
 docs: $(VENV)/.dev
 	$(RUN) sphinx -q -W docs build/docs
 
-# The slow tests: installs, launchers, the manual's code, the recipes, and the experiments in quick mode.
+# The slow tests, which docs/development/checks.md lists.
 test-release: $(VENV)/.dev
 	$(RUN) pytest -q -n 2 --dist worksteal -m release
 

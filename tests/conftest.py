@@ -1,7 +1,15 @@
+import gc
+
 import numpy as np
 import pytest
 
 from fedwireless.cli.command import main
+
+
+def pytest_collection_finish():
+    """With torch and Numba loaded, the collector's default pace takes a tenth of the suite's time."""
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 @pytest.fixture(autouse=True)

@@ -38,6 +38,7 @@ def test_a_trial_that_never_arrives_counts_with_the_last_round():
     assert first_round(pd.DataFrame([[0, 1, 1], [0, 0, 0]], columns=[0, 10, 20]) > 0).tolist() == [10, 20]
 
 
+@pytest.mark.release
 def test_a_start_without_all_of_mnist_writes_nothing(tmp_path):
     process = start("-m", "experiments", "--out", "out")
     assert "Add --download" in process.communicate()[0] and process.returncode == 1

@@ -66,6 +66,7 @@ def test_an_experiment_beats_the_file_that_it_is_added_to(resolved, head):
     assert (config["K"], config["theta"], config["policy"]["name"], config["model"]["name"]) == (30, 3, "pf", "logreg")
 
 
+@pytest.mark.release
 def test_a_saved_config_runs_again_and_sweeps(train, tiny_words):
     write("saved.yaml", train(*tiny_words, "policy=multi_round", "policy.C=3", "--cfg", "job")[1])
     assert train(*tiny_words, "policy=multi_round", "policy.C=3", "hydra.run.dir=typed")[0] == 0
@@ -118,6 +119,7 @@ def test_interpolation_and_deletion_work(resolved):
 
 
 @pytest.mark.parametrize("preset", sorted(path.stem for path in (CONF / "experiment").glob("*.yaml")))
+@pytest.mark.release
 def test_every_preset_composes_to_a_sweep(train, preset):
     status, output = train(f"+experiment={preset}", "--cfg", "job")
     assert status == 0 and "without the sweep over" in output
@@ -138,6 +140,7 @@ def test_a_key_without_effect_is_reported(train, tiny, tiny_words):
         fedwireless.run(**tiny, algorithm={"name": "fedavg", "momentum": 0.9})
 
 
+@pytest.mark.release
 def test_help_survives_a_code_page_and_a_closed_pipe():
     assert "theta" in python("-m", "fedwireless.train", "--help", PYTHONIOENCODING="ascii")
     command = [sys.executable, "-m", "fedwireless.train", "--help"]

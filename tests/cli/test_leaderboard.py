@@ -39,6 +39,7 @@ def command(capsys, blobs, monkeypatch, tmp_path):
     return command
 
 
+@pytest.mark.release
 def test_it_ranks_a_plug_in_says_what_it_skipped_and_resumes(command):
     status, output = command("entrant.First", "--out", "out")
     assert status == 0 and "Skipped ns: policy=ns has all" in output and "Skipped multi_round: policy.C=2" in output

@@ -10,6 +10,8 @@ from helpers import start, wait_for
 
 import fedwireless
 
+pytestmark = pytest.mark.release
+
 PLUG_INS = """
 import os, signal, time
 from pathlib import Path
@@ -109,7 +111,6 @@ def test_a_launcher_chosen_in_a_file_keeps_our_defaults(train):
 
 
 @pytest.mark.skipif(os.name == "nt", reason="It needs POSIX signals")
-@pytest.mark.release
 def test_a_killed_worker_stops_no_other_job(tiny_words):
     Path("own.py").write_text(PLUG_INS)
     words = ["policy=own.Killed,rs", "hydra/launcher=joblib", "hydra.launcher.n_jobs=2", "hydra.sweep.dir=out"]
@@ -120,7 +121,6 @@ def test_a_killed_worker_stops_no_other_job(tiny_words):
 
 
 @pytest.mark.skipif(os.name == "nt", reason="It needs POSIX signals")
-@pytest.mark.release
 def test_a_preempted_job_saves_its_work_and_all_finish(tiny_words):
     Path("own.py").write_text(PLUG_INS)
     words = ["policy=own.Held,own.First", "rounds=1000", "trials=1", "hydra/launcher=submitit_local"]

@@ -5,6 +5,8 @@ from omegaconf import OmegaConf
 
 import fedwireless
 
+pytestmark = pytest.mark.release
+
 SEARCH = ["-m", "hydra/sweeper=optuna", "hydra.sweep.dir=out", "hydra.sweeper.n_trials=6"]
 
 
@@ -45,7 +47,6 @@ def test_a_search_in_which_every_job_fails(train, tiny_words):
     assert status == 1 and "0 of " in output and "N=4 is more than K=" in output
 
 
-@pytest.mark.release
 def test_a_search_from_a_file_with_joblib(train, tiny_words):
     Path("own.yaml").write_text(
         "defaults:\n  - override hydra/sweeper: optuna\n  - override hydra/launcher: joblib\n"

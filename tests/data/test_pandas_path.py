@@ -42,6 +42,7 @@ def lines():
         ('0.5,"7', True, True),
     ],
 )
+@pytest.mark.release
 def test_a_late_odd_row_has_the_same_outcome_either_way(write, lines, cells, is_direct, is_refused):
     text = "\r\n".join(["a,b,c,d,e,f,label", *lines[:5000], f"{cells}{PADDING},1", *lines[5000:]])
     path = write(text)

@@ -149,6 +149,7 @@ def test_a_table_of_words_keeps_a_first_row_that_is_data(write):
     ("row", "problem"),
     [("1.5,0", "column 3: the value is missing"), ("1.5,2,0,7", "column 4: a value too many"), ("1.5,x,0", "column 2")],
 )
+@pytest.mark.release
 def test_a_fault_far_down_a_long_file_is_located(write, row, problem):
     rows = [f"{n}.5,{n},{n % 2}" for n in range(120_000)]
     rows[110_000] = row

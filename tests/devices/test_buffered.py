@@ -151,6 +151,7 @@ def downlink_of(trial, **keys):
 
 
 @pytest.mark.parametrize("channel", [{}, {"mobile": True, "power_control": 1}])
+@pytest.mark.release
 def test_the_share_that_gets_a_broadcast_on_ppp(channel):
     rng = np.random.default_rng(0)
     sinr = np.array(

@@ -4,6 +4,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
@@ -42,6 +43,7 @@ TIMINGS = [
 MIXES = st.fixed_dictionaries({key: st.sampled_from(values) for key, values in CHOICES.items()})
 
 
+@pytest.mark.release
 @settings(max_examples=80, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck))
 @given(mix=MIXES, timing=st.sampled_from(TIMINGS), seed=st.integers(0, 9), cut=st.integers(1, 17))
 def test_the_ledger_adds_up_and_a_resume_changes_nothing(blobs, mix, timing, seed, cut):

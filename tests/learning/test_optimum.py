@@ -91,6 +91,7 @@ def test_on_a_lossy_channel_v_is_xa_and_the_dual_never_falls(settings):
         ({"name": "cocoa"}, [0.069, 0.0003]),
     ],
 )
+@pytest.mark.release
 def test_suboptimality_has_the_reference_size(algorithm, expected):
     """(P − P*)/P* at rounds 100 and 1000. The reference is a median of an independent prototype."""
     errors = []

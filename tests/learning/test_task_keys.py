@@ -126,6 +126,7 @@ def test_a_resume_needs_the_same_function():
     assert fedwireless.run(resume="run", rounds=2, augment=lambda x: x + 1).final("round") == [2]
 
 
+@pytest.mark.release
 def test_a_sweep_over_import_paths_has_the_metric_in_its_table(train, capsys):
     from fedwireless.cli.plot import main as plot
 

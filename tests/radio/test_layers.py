@@ -34,6 +34,7 @@ def rates(uplink, thetas, layouts=300):
         ("noma", [10], [0.099]),
     ],
 )
+@pytest.mark.release
 def test_the_reference_rates(uplink, thetas, expected):
     mean, error = rates(uplink, thetas)
     assert (np.abs(mean - expected) < 3 * np.hypot(error, 0.004)).all()

@@ -15,6 +15,7 @@ SHADOWED = {"shadowing_db": 6, "power_control": 0.5}
     ],
     ids=str,
 )
+@pytest.mark.release
 def test_a_long_run_decodes_as_predicted_for_its_layouts(tiny, settings):
     """160,000 uploads have a standard error of at most 0.00125, and the tolerance is four times that."""
     result = fedwireless.run(**tiny | {"K": 20, "N": 10, "trials": 2, "rounds": 8000, "eval_every": 8000} | settings)

@@ -51,6 +51,7 @@ class Listening(fedwireless.Callback):
 @pytest.mark.parametrize(
     ("folder", "in_a_worker"), [(None, int), ("run", int), (None, lambda: int("x")), ("run", lambda: os._exit(1))]
 )
+@pytest.mark.release
 def test_the_numbers_and_the_news_are_those_of_one_process(tiny, folder, in_a_worker):
     policy, keys, heard = waiting_policy(in_a_worker), tiny | {"trials": 4, "eval_every": 2}, (Listening(), Listening())
     children = set(psutil.Process().children())

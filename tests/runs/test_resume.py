@@ -55,6 +55,7 @@ def test_a_crashed_and_extended_run_equals_a_straight_one(tiny, settings):
 
 
 @pytest.mark.parametrize("words", [["policy=pf", "trials=3", "rounds=200"], ["model=cnn", "K=20", "rounds=30"]])
+@pytest.mark.release
 def test_sigkill_loses_nothing(train, words):
     process = start("-m", "fedwireless.train", *words, "plot=false", "checkpoint_seconds=0", "hydra.run.dir=killed")
     wait_for(Path("killed/trials/0/checkpoint.npz").exists, process)

@@ -25,6 +25,7 @@ def keys(tiny):
 @pytest.mark.parametrize(
     ("policy", "expected"), [("rs", [0.530, 0.223, 0.074]), ("best_channel", [0.955, 0.773, 0.343])]
 )
+@pytest.mark.release
 def test_the_decoding_rates_of_seven_cells(blobs, policy, expected):
     config = configure({"cells": 7, "K": 30, "N": 5, "policy": policy, "data": blobs[2] | {"samples_per_ue": 1}})
     data, rates = load_data(config.lineup()), []
