@@ -69,10 +69,11 @@ class SchedulingEnv(gymnasium.Env[np.ndarray, np.ndarray]):
         simulation, before = self.simulation, self._row
         outcome = simulation.act(self._scorer.best(action, self._view))
         self._row = simulation.metrics()
+        reward = self._reward(before, self._row, outcome)
         self._open_round()
-        reward = self._checked(self._reward(before, self._row, outcome))
         truncated = simulation.round == simulation.config["rounds"]
-        return self._features.copy(), reward, self._view is None and not truncated, truncated, self._info()
+        terminated = self._view is None and not truncated
+        return self._features.copy(), self._checked(reward), terminated, truncated, self._info()
 
     def _checked(self, reward: Any) -> float:
         """A NaN would spoil an agent's weights without a word."""

@@ -161,6 +161,16 @@ def test_a_reward_must_be_a_finite_number_from_three_arguments(keys):
             env.step(np.zeros(12))
 
 
+def test_a_reward_sees_the_devices_before_the_next_round_opens(keys):
+    def reward(before, after, outcome):
+        return env.simulation.clients.joules.sum()
+
+    env = fedwireless.make_env(**keys, aggregation="buffered", algorithm="fedavg", reward=reward)
+    env.reset(seed=0)
+    _, joules, _, _, row = env.step(np.zeros(12))
+    assert joules == pytest.approx(row["joules"], rel=1e-12)
+
+
 def test_options_of_a_reset_are_not_ignored_in_silence(keys):
     with pytest.warns(UserWarning, match="options has no effect"):
         fedwireless.make_env(**keys).reset(options={"trial": 3})
