@@ -75,7 +75,7 @@ def peers(repeats: int, quick: bool, only: str = "") -> None:
 
 def against_peers(model: str, repeats: int, quick: bool, only: str = "") -> None:
     """Every peer whose name matches ``only`` runs once, and the fastest then takes turns with fedwireless."""
-    rounds, own = 5 if quick else ROUNDS[model], own_commands(model, 5 if quick else ROUNDS[model])
+    rounds = 5 if quick else ROUNDS[model]
     with tempfile.TemporaryDirectory() as folder:
         write_peer_data(model, path := Path(folder, "data.npz"))
         others = {
@@ -83,7 +83,7 @@ def against_peers(model: str, repeats: int, quick: bool, only: str = "") -> None
         }
         heat = medians(others, 1)
         peer = min(others, key=lambda name: heat[name]["ms"])
-        turns = taking_turns(own | {peer: others[peer]}, repeats)
+        turns = taking_turns(own_commands(model, rounds) | {peer: others[peer]}, repeats)
     final, rows = medians_of(turns), []
     least_ms = 1e3 * _operations_in_a_round(model) / _peak_operations()
     for name, got in (final | heat | final).items():

@@ -1,5 +1,6 @@
 """What a policy can ask of the clients, and what the asking costs."""
 
+import statistics
 from collections.abc import Callable
 from typing import Any
 
@@ -93,7 +94,7 @@ class Clients(Fixed):
         """
         radio, computing = self._radio, self._effort.seconds[: len(self._learner.sizes)]
         assert radio.measured is not None
-        sinr = power_ratio(view.signal, _median(radio.measured))
+        sinr = power_ratio(view.signal, statistics.median(radio.measured.tolist()))  # NumPy's is slow for a few.
         share = 1 / radio.cell.num_subchannels if share is None else share
         return computing + radio.uplink.airtime(sinr, self._effort.workload.bits, share)
 
@@ -143,12 +144,6 @@ class Clients(Fixed):
                 f"Policy {self._policy} asked in observe about a UE that was not decoded. Ask for its report in select."
             )
         return asked
-
-
-def _median(values: np.ndarray) -> Any:
-    """As NumPy's, which takes ten times as long for a few values."""
-    ordered, count = np.sort(values), len(values)
-    return ordered[count // 2] if count % 2 else (ordered[count // 2 - 1] + ordered[count // 2]) / 2
 
 
 def _finite(figures: np.ndarray) -> np.ndarray:

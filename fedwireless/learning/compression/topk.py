@@ -32,8 +32,7 @@ class TopK(Lossy):
         for row in ((is_dropped.sum(axis=1) != updates.shape[1] - count) & (least != 0)).nonzero()[0]:
             is_dropped[row] = True
             is_dropped[row, np.argpartition(sizes[row], -count)[-count:]] = False
-        sent = np.where(is_dropped, 0, updates)
-        return sent
+        return np.where(is_dropped, 0, updates)
 
     def _count(self, size: int) -> int:
         return max(1, math.ceil(round(self.fraction * size, 9)))
