@@ -49,6 +49,7 @@ trials: null  # 20, or 1 for neural models
 name: null
 device: cpu
 precision: float32
+fast: true
 threads: null  # This job's share of the cores
 processes: null  # Yes, except with a plug-in or a callback from Python
 checkpoint_seconds: 30.0

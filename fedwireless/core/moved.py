@@ -36,7 +36,6 @@ MOVED = {
     "learning.cocoa": ["learning.algorithms.cocoa"],
     "learning.cocoa_paper": ["learning.algorithms.cocoa_paper"],
     "learning.compression": ["learning.compression.base", "learning.compression.quantise", "learning.compression.topk"],
-    "learning.curves": ["learning.block_metrics"],
     "learning.dual": ["learning.algorithms.dual"],
     "learning.fedavg": ["learning.algorithms.fedavg"],
     "learning.fedvarp": ["learning.algorithms.fedvarp"],

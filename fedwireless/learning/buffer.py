@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from fedwireless.core.errors import ConfigError
-from fedwireless.core.fast_paths import chosen
 from fedwireless.core.handover import Arrivals, Receipt
 from fedwireless.core.stateful import saves
 from fedwireless.data.sampling import ranks_within
+from fedwireless.fast.compiled_forms import compiled_forms
 from fedwireless.learning.algorithms.base import Algorithm
 from fedwireless.learning.algorithms.intake import Updates
 from fedwireless.learning.compression.base import MAX_PER_UE_BYTES
@@ -41,7 +41,7 @@ class BufferedLearner(Learner):
         self._size = size or self._slots
         self._max_staleness = np.inf if max_staleness is None else max_staleness
         self._decay = decay
-        self._step_with_buffers = chosen(algorithm, "step_with_buffers") if fast else None
+        self._step_with_buffers = compiled_forms(algorithm).step_with_buffers if fast else None
         self._pending: list[
             int | tuple[np.ndarray, int]
         ] = []  # Slots to fill with the model, and buffers to step with.

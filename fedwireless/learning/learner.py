@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 
 from fedwireless.core.errors import ConfigError
-from fedwireless.core.fast_paths import chosen, overrides
+from fedwireless.core.fast_paths import overrides
 from fedwireless.core.handover import Arrivals, Receipt, Workload
 from fedwireless.core.stateful import Stateful, saves
+from fedwireless.fast.compiled_forms import compiled_forms
+from fedwireless.fast.linear.metrics import Columns, models_at_once
 from fedwireless.learning.algorithms.base import Algorithm
-from fedwireless.learning.block_metrics import Columns, models_at_once
 from fedwireless.learning.linear_task import LinearTask
 from fedwireless.learning.task import Assessment, LocalSgd
 
@@ -33,8 +34,8 @@ class Learner(Stateful):
         self.sizes, self.payload = algorithm.task.sizes, algorithm.payload
         self._period = algorithm.protocol.rounds
         self._slots = algorithm.protocol.slots // self._period
-        self._learn_block = chosen(algorithm, "learn_block") if fast else None
-        self._measure_block = chosen(algorithm, "measure_block") if fast and self._period == 1 else None
+        self._learn_block = compiled_forms(algorithm).learn_block if fast else None
+        self._measure_block = compiled_forms(algorithm).measure_block if fast and self._period == 1 else None
         self._queue = [Arrivals(np.empty((0, self._slots), np.int64), np.empty((0, self._slots), bool))]
         self._first_workload = algorithm.workload(0)
         self.notes: list[str] = []

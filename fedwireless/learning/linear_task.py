@@ -6,10 +6,10 @@ import numpy as np
 from scipy import sparse
 
 from fedwireless.core.errors import ConfigError
+from fedwireless.fast.kernels.samples import Samples, as_rows
+from fedwireless.fast.kernels.sgd import linear_losses, train_each
 from fedwireless.learning import scores
 from fedwireless.learning.kernels import losses
-from fedwireless.learning.kernels.samples import Samples, as_rows
-from fedwireless.learning.kernels.sgd import linear_losses, train_each
 from fedwireless.learning.task import Assessment, LocalSgd, Problem, Task
 
 _MOST_WEIGHTS = 2**26

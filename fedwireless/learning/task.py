@@ -122,6 +122,8 @@ class Problem:
     precision: str = "float32"
     scale: str = "auto"
     recipe: Recipe = field(default_factory=Recipe)
+    make_solver: Callable[..., Any] | None = None
+    make_trainer: Callable[..., Any] | None = None
 
     @property
     def rescales(self) -> bool:

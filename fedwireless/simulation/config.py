@@ -61,6 +61,7 @@ _ADDED_SINCE_RELEASE = {
     "power_dbm",
     "regress",
     "precision",
+    "fast",
 }  # A config that 0.1.0 stored is whole without them.
 
 

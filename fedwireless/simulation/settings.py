@@ -14,6 +14,7 @@ MAX_ROWS = 2_000_000
 MAX_CELLS = 19  # Further out, too much of an AP's interference would be the mean of cells that are not simulated.
 
 HOW_TO_RUN = (
+    "fast",
     "threads",
     "processes",
     "checkpoint_seconds",
@@ -77,6 +78,9 @@ class Settings(RadioSettings):
     device: str = option(DEFAULTS["device"], "Where a neural model runs, as torch names it: cpu, cuda, cuda:1, mps.")
     precision: Literal["float32", "bfloat16"] = option(
         DEFAULTS["precision"], "Of a neural model's products in training: float32, or bfloat16 for large networks."
+    )
+    fast: bool = option(
+        DEFAULTS["fast"], "Whether fast paths may stand in for the plain code. Use false to debug or to change it."
     )
     threads: int | None = option(
         DEFAULTS["threads"],

@@ -11,6 +11,7 @@ from fedwireless.core.stateful import Stateful, saves
 from fedwireless.core.streams import Streams
 from fedwireless.data import Dataset, Scaler
 from fedwireless.devices.ledger import Ledger
+from fedwireless.fast.training import with_fast_training
 from fedwireless.learning.algorithms.base import Algorithm
 from fedwireless.learning.learner import Learner
 from fedwireless.learning.saved_model import Exported
@@ -45,8 +46,10 @@ class Trial(Stateful):
         self, config: Config, dataset: Dataset, scaler: Scaler, index: int, threads: int = 1, fast: bool = True
     ) -> None:
         settings, parts = config.settings, config.lineup()
-        streams = Streams(settings.seed, index)
+        streams, fast = Streams(settings.seed, index), fast and settings.fast
         problem = problem_of(config, parts, dataset, scaler, streams, threads)
+        if fast:
+            problem = with_fast_training(problem)
         self.task: Task = parts["model"].task(problem)
         self.engine, self.learner = assembled(config, parts, self.task, fast)
         self.timeline = Timeline(self.first_cell.fleet) if index == 0 else None

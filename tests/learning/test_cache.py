@@ -7,7 +7,7 @@ from helpers import ROOT, python
 from fedwireless.learning.kernels.jit import RECORDS
 
 SLOPE = """
-from fedwireless.learning.kernels.samples import penalty_slope
+from fedwireless.fast.kernels.samples import penalty_slope
 from fedwireless.learning.task import Penalty
 print(penalty_slope(Penalty(l2=2.0, l1=1.0), 3.0))
 """

@@ -9,8 +9,9 @@ from fedwireless.core.handover import Workload
 from fedwireless.core.needs import Feature, Need
 from fedwireless.core.options import option, options_of
 from fedwireless.core.stateful import saves
+from fedwireless.fast.kernels import ascent
 from fedwireless.learning.algorithms.sgd import SgdAlgorithm
-from fedwireless.learning.kernels import ascent, losses
+from fedwireless.learning.kernels import losses
 from fedwireless.learning.linear_task import LinearTask
 
 

@@ -3,32 +3,22 @@
 The options follow FedProx (Li et al.) and the server optimisers of Reddi et al.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
 from fedwireless.core.errors import ConfigError
-from fedwireless.core.fast_paths import fast_path, overrides
-from fedwireless.core.handover import Arrivals
+from fedwireless.core.fast_paths import overrides
 from fedwireless.core.needs import Feature, Need
 from fedwireless.core.options import option
 from fedwireless.core.stateful import saves
 from fedwireless.learning.algorithms.intake import Updates
 from fedwireless.learning.algorithms.sgd import SgdAlgorithm
-from fedwireless.learning.block_metrics import Columns, etas_at, evaluate_each
-from fedwireless.learning.kernels.air import summed_rounds
-from fedwireless.learning.kernels.curves import averaged_models
-from fedwireless.learning.kernels.sgd import average_rounds, stale_sum
-from fedwireless.learning.linear_task import CompiledTask, LinearTask
 from fedwireless.learning.task import LocalSgd
 
 _ADAM_DECAY, _ADAM_FLOOR = 0.99, 1e-3
-_LEARNING = (
-    *("take_arrivals", "learn", "step", "train_ues", "combine_updates"),
-    *("trained", "local_models", "shares", "weighted_sum", "_server_step", "_count"),
-)
 
 
 @saves("deliveries", "first_moment", "second_moment")
@@ -95,56 +85,6 @@ class FedAvg(SgdAlgorithm):
     def combine_updates(self, updates: Updates) -> None:
         update = updates.sum()
         self.weights[: len(update)] += self._server_step(update)
-
-    def _is_compiled(self) -> bool:
-        return self.sgd.lr_decay == 1 and not self.compression.changes_updates and isinstance(self.task, CompiledTask)
-
-    @fast_path("train_ues", "combine_updates", "weighted_sum", when=_is_compiled)
-    def step_with_buffers(self, buffers: Iterable[tuple[np.ndarray, int]], models: np.ndarray, decay: float) -> None:
-        """Under ``aggregation=buffered``, a step for each buffer of jobs and its version."""
-        task = self.task
-        assert isinstance(task, CompiledTask)
-        starts, work = models.reshape(-1, *task.shape), (decay, task.key, self.sgd.at(0), task.penalty)
-        for jobs, version in buffers:
-            self.weights += self._server_step(stale_sum(task.samples, jobs, starts, version, *work).ravel())
-
-    def _is_plain(self) -> bool:
-        is_average = (self.server, self.server_lr or 1, self.weighting) == ("average", 1, "size")
-        return is_average and self._is_compiled()
-
-    @fast_path(*_LEARNING, when=_is_plain)
-    def learn_block(self, block: Arrivals) -> np.ndarray | None:
-        task = self.task
-        assert isinstance(task, CompiledTask)
-        work = (self.sgd.at(0), task.penalty, self.weights.reshape(task.shape))
-        if block.air is None:
-            average_rounds(task.samples, block.ues, block.decoded, task.key, self.aggregation, *work)
-            self._count(block.decoded)
-            return None
-        size, loudness = max(1, task.numbers_at_once // task.num_trainable), []
-        for first in range(0, len(block.ues), size):
-            ues, decoded, _, air, _ = block.part(slice(first, first + size))
-            assert air
-            normals = air.rng.standard_normal((decoded.any(axis=1).sum(), task.num_trainable))
-            heard = (np.ascontiguousarray(ues), np.ascontiguousarray(decoded), task.key, self.aggregation)
-            gains = np.array(air.gains.real, float), np.array(air.gains.imag, float)
-            loudness.append(summed_rounds(task.samples, *heard, *work, *gains, air.noise, normals, self.sum_errors))
-            self._count(decoded)
-        return block.air.power * np.concatenate(loudness)
-
-    def _is_plain_and_linear(self) -> bool:
-        return self._is_plain() and type(self.task) is LinearTask and not self.protocol.is_summed
-
-    @fast_path(*_LEARNING, "learn_block", "metrics", "tracked_eta", when=_is_plain_and_linear)
-    def measure_block(self, ues: np.ndarray, decoded: np.ndarray, marks: np.ndarray) -> Columns:
-        task = self.task
-        assert isinstance(task, LinearTask)
-        weights, etas = self.weights.reshape(task.shape), etas_at(self, decoded, marks)
-        models = averaged_models(
-            task.samples, ues, decoded, marks, task.key, self.aggregation, self.sgd.at(0), task.penalty, weights
-        )
-        self._count(decoded)
-        return evaluate_each(task, models.reshape(len(marks), -1)) | {"eta": etas}
 
     def shares(self, decoded: np.ndarray) -> np.ndarray:
         if self.weighting == "size":

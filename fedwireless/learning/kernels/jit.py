@@ -23,7 +23,8 @@ RECORDS = (LocalSgd, Penalty)
 
 # Numba notices a change in a kernel's own file, but not in its callees' or in the fields of a record.
 # Naming cache entries after all of them closes that gap.
-_FILES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+_FOLDERS = (Path(__file__).parent, Path(__file__).parents[2] / "fast" / "kernels")
+_FILES = b"".join(path.read_bytes() for folder in _FOLDERS for path in sorted(folder.glob("*.py")))
 _FIELDS = repr([(record._fields, record._field_defaults) for record in RECORDS])
 _SOURCES = zlib.crc32(_FILES + _FIELDS.encode())
 

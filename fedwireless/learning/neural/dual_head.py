@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from fedwireless.core.errors import ConfigError
-from fedwireless.core.fast_paths import chosen, fast_path
 from fedwireless.core.handover import Arrivals, Workload
 from fedwireless.core.options import options_of
 from fedwireless.core.stateful import saves
@@ -89,18 +88,10 @@ class DualHead(Algorithm):
         return self.active.update_norms(ues)
 
     def take_arrivals(self, arrivals: Arrivals) -> Intake:
-        self._freeze_if_due(arrivals.decoded)
+        self.freeze_if_due(arrivals.decoded)
         return self.active.take_arrivals(arrivals)
 
-    @fast_path("take_arrivals", when=lambda self: chosen(self.head, "learn_block") is not None)
-    def learn_block(self, block: Arrivals) -> None:
-        for row, decoded in enumerate(block.decoded):
-            self._freeze_if_due(decoded)
-            if self.is_frozen and (learn_rest := chosen(self.head, "learn_block")):
-                return learn_rest(block.part(slice(row, None)))
-            self.active.take_arrivals(block.part(row))
-
-    def _freeze_if_due(self, decoded: np.ndarray) -> None:
+    def freeze_if_due(self, decoded: np.ndarray) -> None:
         body = self.body
         if not self.is_frozen and body.aggregation * body.protocol.rounds >= self.head.warmup and decoded.any():
             self.head.task, self.is_frozen = self._head_task(), True

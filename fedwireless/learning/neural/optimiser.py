@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import torch
 
-from fedwireless.learning.kernels.optimiser import ADAM_DECAYS, ADAM_FLOOR, CLIP_FLOOR
+from fedwireless.fast.kernels.optimiser import ADAM_DECAYS, ADAM_FLOOR, CLIP_FLOOR
 from fedwireless.learning.task import LocalSgd, Penalty
 
 

@@ -10,19 +10,19 @@ import torch
 from torch.utils._pytree import tree_map
 
 from fedwireless.data.fields import has_fields
+from fedwireless.fast.networks.compiled import compiled_scores, train_compiled
+from fedwireless.fast.networks.graph import Layer, is_chain, read_graph
+from fedwireless.fast.networks.stacked import train_stack
+from fedwireless.fast.networks.translation import Program, translated
 from fedwireless.learning.neural.building import Blueprint
 from fedwireless.learning.neural.calling import Batch
-from fedwireless.learning.neural.compiled import compiled_scores, train_compiled
 from fedwireless.learning.neural.criteria import Criterion
-from fedwireless.learning.neural.graph import Layer, is_chain, read_graph
 from fedwireless.learning.neural.inputs import Encoding, Inputs
 from fedwireless.learning.neural.local import train_one
 from fedwireless.learning.neural.network import Network
 from fedwireless.learning.neural.probe import Probe, probe_module
 from fedwireless.learning.neural.randomness import seeded
 from fedwireless.learning.neural.replicas import Guard, Replicas
-from fedwireless.learning.neural.stacked import train_stack
-from fedwireless.learning.neural.translation import Program, translated
 from fedwireless.learning.neural.work import Client, Work
 from fedwireless.learning.neural.workers import in_parallel, one_torch_thread
 

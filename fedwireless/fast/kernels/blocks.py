@@ -11,15 +11,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fedwireless.fast.kernels.activations import Shape
+from fedwireless.fast.kernels.lanes import WIDTH
 from fedwireless.learning.kernels import (
     activations,
     dense,
     optimiser,
     pooled_convolution,
 )
-from fedwireless.learning.kernels.activations import Shape
 from fedwireless.learning.kernels.jit import compiled, inlined
-from fedwireless.learning.kernels.lanes import WIDTH
 from fedwireless.learning.task import LocalSgd, Penalty
 
 CONVOLUTION, POOLED_CONVOLUTION, FLATTEN, DENSE, NORM, MAX_POOL, MEAN, SUM = range(8)

@@ -13,8 +13,8 @@ import numpy as np
 import torch
 from torch.nn import functional
 
+from fedwireless.fast.networks.graph import Layer, Slot, draw_mask, mask_shape
 from fedwireless.learning.neural.criteria import LabelLoss
-from fedwireless.learning.neural.graph import Layer, Slot, draw_mask, mask_shape
 from fedwireless.learning.neural.network import Network
 from fedwireless.learning.neural.optimiser import Optimiser
 from fedwireless.learning.neural.work import Client, Work

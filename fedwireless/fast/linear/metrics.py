@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from fedwireless.fast.kernels import curves
 from fedwireless.learning.algorithms.base import Algorithm
-from fedwireless.learning.kernels import curves, losses
+from fedwireless.learning.kernels import losses
 from fedwireless.learning.linear_task import LinearTask
 from fedwireless.learning.task import Penalty
 

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fedwireless.learning.kernels import blocks
-from fedwireless.learning.kernels.blocks import ABSENT, Block
-from fedwireless.learning.neural.graph import INPUT, Layer, Slot
+from fedwireless.fast.kernels import blocks
+from fedwireless.fast.kernels.blocks import ABSENT, Block
+from fedwireless.fast.networks.graph import INPUT, Layer, Slot
 from fedwireless.learning.neural.network import Network
 
 Shape = tuple[int, int, int]

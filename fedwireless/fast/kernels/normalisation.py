@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from fedwireless.learning.kernels import activations
-from fedwireless.learning.kernels.activations import Shape
+from fedwireless.fast.kernels import activations
+from fedwireless.fast.kernels.activations import Shape
 from fedwireless.learning.kernels.jit import compiled
 
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import torch
 
-from fedwireless.learning.kernels import blocks
-from fedwireless.learning.neural import graph_steps
-from fedwireless.learning.neural.graph import draw_mask, mask_shape
-from fedwireless.learning.neural.translation import Program, output_shape
+from fedwireless.fast.kernels import blocks
+from fedwireless.fast.networks import graph_steps
+from fedwireless.fast.networks.graph import draw_mask, mask_shape
+from fedwireless.fast.networks.translation import Program, output_shape
 from fedwireless.learning.neural.work import Client, Work
 
 _NUMBERS_AT_ONCE = 2**20

@@ -6,10 +6,10 @@ as in :mod:`convolution`.
 
 import numpy as np
 
-from fedwireless.learning.kernels import activations
-from fedwireless.learning.kernels.activations import Index, Shape
+from fedwireless.fast.kernels import activations
+from fedwireless.fast.kernels.activations import Index, Shape
+from fedwireless.fast.kernels.lanes import WIDTH, constant, if_greater, load, multiply_add, plus, spread, store
 from fedwireless.learning.kernels.jit import compiled
-from fedwireless.learning.kernels.lanes import WIDTH, constant, if_greater, load, multiply_add, plus, spread, store
 
 _NUMBERS_IN_THE_CACHE = 24_000
 

@@ -6,10 +6,10 @@ one (column, channel) of a kernel's row, so the taps of a row lie side by side i
 
 import numpy as np
 
-from fedwireless.learning.kernels import activations
-from fedwireless.learning.kernels.activations import Index, Shape
+from fedwireless.fast.kernels import activations
+from fedwireless.fast.kernels.activations import Index, Shape
+from fedwireless.fast.kernels.lanes import WIDTH, constant, load, multiply_add, plus, spread_from, store
 from fedwireless.learning.kernels.jit import compiled
-from fedwireless.learning.kernels.lanes import WIDTH, constant, load, multiply_add, plus, spread_from, store
 
 _POSITIONS_AT_ONCE = 192  # So that their values stay in the cache.
 

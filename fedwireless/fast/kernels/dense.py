@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from fedwireless.fast.kernels.lanes import WIDTH, constant, lane_sum, load, multiply_add, spread, store
 from fedwireless.learning.kernels.jit import compiled
-from fedwireless.learning.kernels.lanes import WIDTH, constant, lane_sum, load, multiply_add, spread, store
 
 _NUMBERS_IN_THE_CACHE = 50_000
 

@@ -11,10 +11,10 @@ import math
 
 import numpy as np
 
+from fedwireless.fast.kernels.ascent import ascend, to_primal
+from fedwireless.fast.kernels.samples import Samples, add, dot
 from fedwireless.learning.kernels import draws, losses
-from fedwireless.learning.kernels.ascent import ascend, to_primal
 from fedwireless.learning.kernels.jit import compiled
-from fedwireless.learning.kernels.samples import Samples, add, dot
 
 _MOST_STEPS = 60
 

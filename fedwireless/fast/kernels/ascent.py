@@ -11,9 +11,9 @@ import math
 
 import numpy as np
 
+from fedwireless.fast.kernels.samples import Samples, add, dot
 from fedwireless.learning.kernels import draws, losses
 from fedwireless.learning.kernels.jit import compiled
-from fedwireless.learning.kernels.samples import Samples, add, dot
 
 _LARGEST_GRAM = 128  # Past this many samples a UE works on its weights, at a cost linear in its samples.
 _MOST_PASSES = 10_000

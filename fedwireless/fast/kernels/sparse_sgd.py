@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from fedwireless.learning.kernels import draws, losses, optimiser
+from fedwireless.fast.kernels import optimiser
+from fedwireless.fast.kernels.samples import add, dot, penalty_slope
+from fedwireless.learning.kernels import draws, losses
 from fedwireless.learning.kernels.jit import compiled
-from fedwireless.learning.kernels.samples import add, dot, penalty_slope
 from fedwireless.learning.task import LocalSgd, Penalty
 
 

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 from numba import types
 
-from fedwireless.learning.kernels import draws, losses, optimiser, sparse_sgd
+from fedwireless.fast.kernels import optimiser, sparse_sgd
+from fedwireless.fast.kernels.samples import Samples, add, copy, dot, penalty_slope
+from fedwireless.learning.kernels import draws, losses
 from fedwireless.learning.kernels.jit import by_types, compiled
-from fedwireless.learning.kernels.samples import Samples, add, copy, dot, penalty_slope
 from fedwireless.learning.task import LocalSgd, Penalty
 
 

@@ -5,8 +5,8 @@ Each has ``WIDTH`` spare zeros at its end, so that a vector may reach past the l
 
 import numpy as np
 
+from fedwireless.fast.kernels.lanes import WIDTH, constant, if_greater, load, store
 from fedwireless.learning.kernels.jit import compiled
-from fedwireless.learning.kernels.lanes import WIDTH, constant, if_greater, load, store
 
 Index = int | np.int64
 """A constant is passed as np.int64, or Numba would compile the callee again for that value."""

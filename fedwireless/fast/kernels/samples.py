@@ -7,8 +7,8 @@ import numpy as np
 from numba import types
 from scipy.sparse import issparse
 
+from fedwireless.fast.kernels.lanes import WIDTH, constant, lane_sum, load, multiply_add
 from fedwireless.learning.kernels.jit import by_types, compiled
-from fedwireless.learning.kernels.lanes import WIDTH, constant, lane_sum, load, multiply_add
 from fedwireless.learning.task import Penalty
 
 

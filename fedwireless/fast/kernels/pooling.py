@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from fedwireless.learning.kernels import activations
-from fedwireless.learning.kernels.activations import Shape
+from fedwireless.fast.kernels import activations
+from fedwireless.fast.kernels.activations import Shape
+from fedwireless.fast.kernels.lanes import WIDTH, constant, if_greater, load, store
 from fedwireless.learning.kernels.jit import compiled
-from fedwireless.learning.kernels.lanes import WIDTH, constant, if_greater, load, store
 
 
 @compiled

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from fedwireless.fast.kernels.samples import Samples, add, dot
+from fedwireless.fast.kernels.sgd import train_each
 from fedwireless.learning.kernels.jit import compiled
-from fedwireless.learning.kernels.samples import Samples, add, dot
-from fedwireless.learning.kernels.sgd import train_each
 from fedwireless.learning.task import LocalSgd, Penalty
 
 

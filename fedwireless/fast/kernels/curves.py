@@ -6,13 +6,13 @@ promise that, so every sum here has one fixed order. ``marks`` counts the aggreg
 
 import numpy as np
 
+from fedwireless.fast.kernels.ascent import consistent_rounds
+from fedwireless.fast.kernels.lanes import WIDTH, constant, load, multiply_add, spread, store
+from fedwireless.fast.kernels.samples import Samples, copy
+from fedwireless.fast.kernels.search import searched_rounds
+from fedwireless.fast.kernels.sgd import average_rounds
 from fedwireless.learning.kernels import losses
-from fedwireless.learning.kernels.ascent import consistent_rounds
 from fedwireless.learning.kernels.jit import compiled
-from fedwireless.learning.kernels.lanes import WIDTH, constant, load, multiply_add, spread, store
-from fedwireless.learning.kernels.samples import Samples, copy
-from fedwireless.learning.kernels.search import searched_rounds
-from fedwireless.learning.kernels.sgd import average_rounds
 from fedwireless.learning.task import LocalSgd, Penalty
 
 _SAMPLES_AT_ONCE = 64  # They stay in the processor's cache while the models pass.

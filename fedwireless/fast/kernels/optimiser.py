@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from fedwireless.fast.kernels.samples import penalty_slope
 from fedwireless.learning.kernels.jit import compiled
-from fedwireless.learning.kernels.samples import penalty_slope
 from fedwireless.learning.task import LocalSgd, Penalty
 
 ADAM_DECAYS, ADAM_FLOOR, CLIP_FLOOR = (0.9, 0.999), 1e-8, 1e-6  # As in torch.

@@ -1,0 +1,1 @@
+"""The fast paths of linear models and k-means."""

@@ -1,0 +1,1 @@
+"""The fast paths of neural models: the compiled kernel, and stacked clients."""
