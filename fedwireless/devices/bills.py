@@ -1,148 +1,126 @@
-"""From the work and the uploads of a round to its seconds, joules and bits."""
+"""What a round costs, in seconds, joules and bits.
 
-from collections.abc import Mapping
+The formulas work along the last axis of the table's columns, so a fast path can apply them to many rounds at once.
+"""
+
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from fedwireless.core.errors import PluginError
-from fedwireless.core.handover import Workload
-from fedwireless.core.stateful import Fixed
 from fedwireless.core.streams import Streams
+from fedwireless.core.uploads import Uploads, Workload
 from fedwireless.devices.processors.base import Compute
 
-Reports = Mapping[str, np.ndarray]
-"""For each kind of report that a policy asked for, the samples that each UE processed, shape (K,)."""
 
+class Billing:
+    """Prices the computing and the sending of one cell's UEs.
 
-class Effort(NamedTuple):
-    """A workload on the UEs' processors. Each array has shape (K,).
-
-    Attributes:
-        seconds, joules: What each UE's update takes.
-        is_done: Whether the UEs computed before the round. They then report for free.
+    Args:
+        compute: The model of the UEs' processors.
+        rounds_per_aggregation: The rounds over which work that every UE does is spread.
+        computes_ahead: Whether the UEs compute, and pay for it, before they are scheduled, as under
+            ``aggregation=buffered``. Nothing is then left to compute in the round, and reports are free.
     """
 
-    workload: Workload
-    seconds: np.ndarray
-    joules: np.ndarray
-    seconds_per_sample: np.ndarray
-    joules_per_sample: np.ndarray
-    is_done: bool = False
+    def __init__(
+        self, compute: Compute, streams: Streams, workload: Workload, rounds_per_aggregation: int, computes_ahead: bool
+    ) -> None:
+        self.computes_ahead = computes_ahead
+        self._compute = compute
+        self._streams = streams
+        self._rounds_per_aggregation = rounds_per_aggregation
+        self._ask_for_prices(workload)
 
-    def done(self, nothing: np.ndarray) -> "Effort":
-        """With nothing left to do. ``nothing`` is K zeros."""
-        return Effort(self.workload, nothing, nothing, nothing, nothing, True)
+    def computing(self, workload: Workload, ues: np.ndarray | slice) -> tuple[np.ndarray, np.ndarray]:
+        """The seconds and the joules that the whole ``workload`` takes each of ``ues``, at full speed."""
+        if workload.cycles_per_sample != self._cycles_per_sample:
+            self._ask_for_prices(workload)
+        samples = workload.samples[ues]
+        return samples * self._seconds_per_sample[ues], samples * self._joules_per_sample[ues]
 
-    def ready(self, ues: np.ndarray, reports: Reports, speed: np.ndarray | None) -> np.ndarray:
-        """The seconds from the scheduling until each of ``ues`` can send, at a share ``speed`` of its processor."""
-        seconds = self.after(reports).seconds[ues]
-        return seconds if speed is None else seconds / speed
+    def price_work(self, uploads: Uploads, workload: Workload) -> None:
+        """Fill in how much each scheduled UE computes, when it is ready to send, and the joules at full speed."""
+        if workload.cycles_per_sample != self._cycles_per_sample:
+            self._ask_for_prices(workload)
+        ues = uploads.ues
+        uploads.workload = workload
+        if self.computes_ahead:
+            uploads.samples = uploads.ready = uploads.start = uploads.computing_joules = np.zeros(ues.shape)
+            return
 
-    def after(self, reports: Reports) -> "Effort":
-        """What is left to do: a UE that trained for a report does not train again."""
-        if "update" not in reports:
-            return self
-        is_left = reports["update"] == 0
-        return self._replace(seconds=self.seconds * is_left, joules=self.joules * is_left)
+        samples = workload.samples[ues]
+        if "update" in uploads.reports:  # A UE that has trained for a report does not train again.
+            samples = np.where(uploads.reports["update"][ues] == 0, samples, 0)
+        uploads.samples = samples
+        uploads.computing_joules = samples * self._joules_per_sample[ues]
+        uploads.ready = samples * self._seconds_per_sample[ues]
+        if uploads.speed is not None:
+            uploads.ready = uploads.ready / uploads.speed
+        uploads.start = uploads.ready
 
+    def add_up(self, uploads: Uploads) -> None:
+        """Fill in the joules of each upload, and the round's totals.
 
-class Processors(Fixed):
-    """The processors of one trial's UEs."""
+        A round is its broadcast, then any reports, and then the computing and sending of the scheduled UEs.
+        """
+        ues = uploads.ues
+        seconds = np.maximum.reduce(uploads.start + uploads.airtime, axis=-1, initial=0)
 
-    def __init__(self, compute: Compute, streams: Streams) -> None:
-        self._compute, self._streams = compute, streams
-        self._last: Effort | None = None
+        # A processor at a share s of its speed takes s² of the joules, and one that a deadline stops takes less.
+        share: Any = 1.0
+        if uploads.speed is not None:
+            share = uploads.speed**2
+        if uploads.deadline is not None:
+            seconds = np.minimum(seconds, uploads.deadline)
+            share = share * (uploads.deadline / np.maximum(uploads.ready, uploads.deadline))
+        if uploads.speed is not None or uploads.deadline is not None:
+            uploads.computing_joules = uploads.computing_joules * share
 
-    def effort(self, workload: Workload) -> Effort:
-        last = self._last
-        if last and last.workload is workload:
-            return last
-        if last and last.workload.cycles_per_sample == workload.cycles_per_sample:
-            seconds, joules = last.seconds_per_sample, last.joules_per_sample
+        if uploads.workload.everyone_computes and not self.computes_ahead:
+            self._bill_everyone(uploads, share)
+        if uploads.reports and not self.computes_ahead:
+            self._bill_reports(uploads)
+
+        uploads.sending_joules = uploads.watts * uploads.airtime
+        uploads.total_joules = np.add.reduce(uploads.computing_joules + uploads.sending_joules, axis=-1)
+        if uploads.other_joules is not None:
+            uploads.total_joules = uploads.total_joules + uploads.other_joules.sum()
+        uploads.total_seconds = seconds + uploads.report_seconds + uploads.broadcast_seconds
+        if getattr(uploads.sent, "ndim", 0):
+            uploads.total_bits = uploads.sent.sum(axis=-1) * uploads.bits
         else:
-            rng = self._streams("compute")
-            prices = self._compute.per_sample(len(workload.samples), workload.cycles_per_sample, rng)
-            seconds, joules = self._checked(prices, len(workload.samples))
-        self._last = Effort(workload, workload.samples * seconds, workload.samples * joules, seconds, joules)
-        return self._last
+            uploads.total_bits = uploads.sent * ues.shape[-1] * uploads.bits
 
-    def _checked(self, prices: Any, num_ues: int) -> np.ndarray:
+    def _bill_everyone(self, uploads: Uploads, share: Any) -> None:
+        """All K UEs compute once in an aggregation, and each pays an equal part in each of its rounds."""
+        joules = uploads.workload.samples * self._joules_per_sample
+        if "update" in uploads.reports:
+            joules = np.where(uploads.reports["update"] == 0, joules, 0.0)
+        joules = joules / self._rounds_per_aggregation
+        joules[uploads.ues] *= share
+        uploads.other_joules = joules
+        uploads.computing_joules = np.zeros(uploads.ues.shape)
+
+    def _bill_reports(self, uploads: Uploads) -> None:
+        """The UEs that the policy asked for reports compute side by side, and the AP waits for the slowest."""
+        samples = sum(uploads.reports.values())
+        uploads.report_seconds = float((samples * self._seconds_per_sample).max())
+        joules = samples * self._joules_per_sample
+        uploads.other_joules = joules if uploads.other_joules is None else joules + uploads.other_joules
+
+    def _ask_for_prices(self, workload: Workload) -> None:
+        """Ask the processors for the seconds and the joules of one sample at each UE, and check the answer."""
+        num_ues = len(workload.samples)
+        prices = self._compute.per_sample(num_ues, workload.cycles_per_sample, self._streams("compute"))
         with suppress(TypeError, ValueError):
             table = np.array(prices, float)
             if table.shape == (2, num_ues) and (np.isfinite(table) & (table >= 0)).all():
-                return table
+                self._seconds_per_sample, self._joules_per_sample = table
+                self._cycles_per_sample = workload.cycles_per_sample
+                return
         raise PluginError(
             f"Compute {type(self._compute).__name__} must return from per_sample the seconds and the joules, each of "
             f"shape ({num_ues},), finite and not negative."
         )
-
-
-class Sending(NamedTuple):
-    """The uploads of a round, or a row of them for each round of a block. A field may be one value for all.
-
-    Attributes:
-        airtime: The seconds for which each was sent, at ``watts``.
-        sent: The share of its bits that were sent.
-        deadline: The seconds after the scheduling at which the UEs stop, or None.
-        speed: The share of its processor's speed that each was granted, or None.
-    """
-
-    ues: np.ndarray
-    airtime: Any
-    watts: Any
-    sent: Any
-    deadline: float | None
-    speed: np.ndarray | None
-
-
-class Bill(NamedTuple):
-    """The cost of a round, or of each round of a block.
-
-    Attributes:
-        ready: The seconds for which each scheduled UE computed, or would have but for the deadline.
-        computing, sending: The joules of each scheduled UE.
-        others: The joules of each of the K UEs for reports and for work that all do, or None.
-        report_seconds: The part of the seconds that went to reports.
-    """
-
-    seconds: Any
-    joules: Any
-    bits: Any
-    ready: np.ndarray
-    computing: np.ndarray
-    sending: Any
-    others: np.ndarray | None
-    report_seconds: float
-
-
-def bill_for(sending: Sending, effort: Effort, reports: Reports, broadcast_seconds: float, period: int) -> Bill:
-    """A round is its broadcast, its reports, and then the computing and sending of the scheduled UEs.
-
-    Args:
-        period: The rounds of one aggregation.
-    """
-    ues, airtime, watts, sent, deadline, speed = sending
-    ready, full_joules = effort.ready(ues, reports, speed), effort.after(reports).joules
-    seconds = np.maximum.reduce(ready + airtime, axis=-1, initial=0)
-    share: Any = 1.0 if speed is None else speed**2  # Of the joules that its computing would take in full.
-    if deadline is not None:
-        seconds = np.minimum(seconds, deadline)
-        share = share * (deadline / np.maximum(ready, deadline))
-    computing, others, report_seconds = full_joules[ues], None, 0.0
-    if speed is not None or deadline is not None:
-        computing = computing * share
-    if effort.workload.everyone_computes:  # Each UE pays an equal part in each round of the aggregation.
-        others = full_joules / period
-        others[ues] *= share
-        computing = np.zeros(ues.shape)
-    if reports:
-        samples = sum(reports.values())
-        report_seconds = float((samples * effort.seconds_per_sample).max())
-        others = samples * effort.joules_per_sample + (0.0 if others is None else others)
-    radiated = watts * airtime
-    joules = np.add.reduce(computing + radiated, axis=-1) + (0.0 if others is None else others.sum())
-    uploads = sent.sum(axis=-1) if getattr(sent, "ndim", 0) else sent * ues.shape[-1]
-    seconds = seconds + report_seconds + broadcast_seconds
-    return Bill(seconds, joules, uploads * effort.workload.bits, ready, computing, radiated, others, report_seconds)

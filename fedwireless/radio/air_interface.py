@@ -1,56 +1,52 @@
 """One cell's channel, uplink and downlink: the steps of a round that need neither a policy nor a model."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from fedwireless.core.fast_paths import chosen
-from fedwireless.core.geometry import NUM_NEIGHBOURS
 from fedwireless.core.needs import Feature, Lineup, Need
-from fedwireless.core.stateful import Stateful, saves
 from fedwireless.core.streams import Streams
+from fedwireless.core.uploads import Uploads
 from fedwireless.radio.cell import Cell, RadioSettings
 from fedwireless.radio.channels.base import Channel, Links, draw_links
 from fedwireless.radio.channels.estimation import Estimate, Estimator
 from fedwireless.radio.downlinks.base import Downlink
-from fedwireless.radio.policies.grant import Grant
 from fedwireless.radio.uplinks.base import Delivery, Transmission, Uplink, checked_delivery
-
-_DRAWS_AT_ONCE = 100_000  # Small enough for the processor's cache.
 
 
 def fitted_cell(
     settings: RadioSettings, parts: Lineup, payload: float = 1.0, bits: float | None = None, cells: int = 1
 ) -> Cell:
-    """The cell as the policy, the channel and the uplink use its spectrum."""
-    policy, channel = parts["policy"], parts["channel"]
+    """Build the :class:`Cell` from the settings, and let the policy, the channel and the uplink adjust it.
+
+    Args:
+        payload: ρ, the size of an upload as a fraction of a full-precision update.
+        bits: The size of an upload, where it is known.
+        cells: How many cells train.
+    """
+    policy, channel, uplink = parts["policy"], parts["channel"], parts["uplink"]
     subchannels = 1 if policy.uses_whole_band else settings.N
-    cell = settings.cell(subchannels, payload, policy.everyone_transmits, parts["uplink"].keeps_theta)
+    cell = settings.cell(subchannels, payload, policy.everyone_transmits, uplink.keeps_theta)
     cell = replace(cell, sharers_interfere=not channel.sinr_is_final, training_cells=cells)
-    cell = parts["uplink"].fit_cell(channel.fit_cell(cell), bits)
+    cell = uplink.fit_cell(channel.fit_cell(cell), bits)
     if cell.antennas > 1:
         fix = "Use channel=ppp or cell, or one antenna."
         parts.require("uplink", Need(Feature.ANTENNAS, f"receives on {cell.antennas} antennas", fix))
     return cell
 
 
-@saves(
-    "channel",
-    added=("uplink", "downlink", "estimator", "measured"),
-    unsaved=("_ahead", "_draws_blocks", "_deliver_block", "_has_steady_downlink"),
-)
-class AirInterface(Stateful):
-    """Draws the links, and sends the uploads over them.
+class AirInterface:
+    """Draws the state of the channel for each round, and sends the uploads over it.
 
     Attributes:
-        measured: The interference plus noise that the AP last measured, in a round that was scheduled on its own.
-
-    Args:
-        fast: If false, no fast path is taken.
+        links: The signals and the interference of the round that was last drawn.
+        measured_interference: The interference plus noise that the AP last measured on each subchannel, shape (N,).
+        estimator: Makes the AP's imperfect estimates of the signals, or is None if the AP knows them.
     """
 
-    def __init__(self, cell: Cell, parts: Lineup, streams: Streams, fast: bool) -> None:
+    links: Links
+
+    def __init__(self, cell: Cell, parts: Lineup, streams: Streams) -> None:
         self.cell = cell
         self.channel: Channel = parts["channel"]
         self.uplink: Uplink = parts["uplink"]
@@ -60,67 +56,65 @@ class AirInterface(Stateful):
         self.downlink.attach(cell, self.channel, streams("downlink"))
         error = self.channel.estimation_error()
         self.estimator = Estimator(error, cell.antennas, streams) if error else None
-        self.measured: np.ndarray | None = None
-        self._draws_blocks = fast and chosen(self.channel, "draw") is not None
-        self._deliver_block = chosen(self.uplink, "deliver") if fast else None
-        self._has_steady_downlink = chosen(self.downlink, "broadcast") is not None
-        self._ahead: Iterator[Links] = iter(())
+        self.measured_interference: np.ndarray | None = None
 
-    @property
-    def sends_blocks(self) -> bool:
-        return self._deliver_block is not None
+    def draw(self) -> Links:
+        """Move the channel on by one round, and return its new state."""
+        self.links = self._next_links()
+        if self.measured_interference is None:  # The AP listens once before it first schedules.
+            self.measured_interference = self.links.interference.copy()
+        return self.links
 
-    @property
-    def largest_block(self) -> int:
-        """The most rounds to draw at once."""
-        cell = self.cell
-        return max(1, _DRAWS_AT_ONCE // (cell.num_ues + NUM_NEIGHBOURS * cell.num_subchannels * cell.layers))
+    def add_interference(self, interference: np.ndarray) -> None:
+        """Add to this round what the UEs of the other training cells put on each subchannel, shape (N,)."""
+        links = self.links
+        self.links = Links(links.signal, links.interference + interference, *links[2:])
 
-    def draw(self, rounds: int | None = None) -> Links:
-        """The links in the next round, or in a block of ``rounds``."""
-        if rounds:
-            links, rise = draw_links(self.channel, rounds, self._draws_blocks), self.downlink.noise_rise
-            if self.estimator:
-                links = links._replace(estimate=self.estimator.estimate(links.signal, links.path_gain))
-            return links if rise == 1 else links._replace(interference=rise * links.interference)
-        links = next(self._ahead, None) or next(self.draw(1).each_round())
-        if self.measured is None:
-            self.measured = links.interference.copy()
+    def send(self, uploads: Uploads) -> None:
+        """Have the uplink carry the uploads, and fill in their SINR, their fate, their airtime and their power."""
+        links, ues = self.links, uploads.ues
+        signal = self._received(uploads, links.signal)
+        estimate = None
+        if links.estimate is not None:
+            estimate = Estimate(*(self._received(uploads, powers) for powers in links.estimate))
+
+        # The j-th upload uses subchannel j mod N.
+        count, subchannels = ues.shape[-1], self.cell.num_subchannels
+        used = slice(count) if count <= subchannels else np.arange(count) % subchannels
+        interference = links.interference[..., used]
+        whole_band = links.interference.sum(axis=-1) if self.uplink.sums else None
+
+        delivery = self._deliver(
+            Transmission(ues, signal, interference, uploads.ready, uploads.bits, uploads.bandwidth, whole_band, estimate)
+        )
+        uploads.decoded, uploads.sinr, uploads.airtime, uploads.sent, uploads.air = delivery
+        uploads.deadline = self.uplink.deadline
+
+        uploads.watts = self.cell.watts
+        if links.power is not None:  # The channel applies power control.
+            uploads.watts = uploads.watts * self._of_ues(links.power, ues)
+        if uploads.power is not None:
+            uploads.watts = uploads.watts * uploads.power
+
+    def _next_links(self) -> Links:
+        (links,) = self._as_the_ap_finds(draw_links(self.channel, 1, is_fast=False)).each_round()
         return links
 
-    def draw_ahead(self, rounds: int) -> None:
-        """Draw a block for :meth:`draw` to hand out, if the channel can. Use it all before the state is saved."""
-        if self._draws_blocks and self._has_steady_downlink:  # Any other may ask the channel where the UEs are now.
-            self._ahead = self.draw(rounds).each_round()
+    def _as_the_ap_finds(self, links: Links) -> Links:
+        """Add the AP's estimates, and the noise from its own broadcast under full duplex."""
+        if self.estimator:
+            links = links._replace(estimate=self.estimator.estimate(links.signal, links.path_gain))
+        if self.downlink.noise_rise != 1:
+            links = links._replace(interference=self.downlink.noise_rise * links.interference)
+        return links
 
-    def send(self, grant: Grant, links: Links, ready: np.ndarray, bits: float) -> Delivery:
-        """The uploads of one round or of a block. Each has ``bits``, and starts after its ``ready`` seconds."""
-        ues, slots, subchannels = grant.ues, grant.ues.shape[-1], self.cell.num_subchannels
-        signal = _as_sent(grant, links.signal)
-        estimate = links.estimate and Estimate(*(_as_sent(grant, values) for values in links.estimate))
-        used = slice(slots) if slots <= subchannels else np.arange(slots) % subchannels
-        band = links.interference.sum(axis=-1) if self.uplink.sums else None
-        interference = links.interference[..., used]
-        transmission = Transmission(ues, signal, interference, ready, bits, grant.bandwidth, band, estimate)
-        if ues.ndim == 1:
-            self.measured = links.interference.copy()
-        if self._deliver_block:
-            return self._deliver_block(transmission)
+    def _received(self, uploads: Uploads, at_full_power: np.ndarray) -> np.ndarray:
+        """The power that reaches the AP from each scheduled UE, given that from all K UEs at their full power."""
+        received = self._of_ues(at_full_power, uploads.ues)
+        return received if uploads.power is None else received * uploads.power
+
+    def _of_ues(self, values: np.ndarray, ues: np.ndarray) -> np.ndarray:
+        return values[ues]
+
+    def _deliver(self, transmission: Transmission) -> Delivery:
         return checked_delivery(self.uplink, transmission)
-
-    def watts(self, grant: Grant, links: Links, used: np.ndarray | None) -> np.ndarray | float:
-        """The power of each upload, after power control, the grant, and the share that its update ``used``."""
-        watts: np.ndarray | float = self.cell.watts
-        for share in (None if links.power is None else _of(grant.ues, links.power), grant.power, used):
-            if share is not None:
-                watts = watts * share
-        return watts
-
-
-def _as_sent(grant: Grant, powers: np.ndarray) -> np.ndarray:
-    return _of(grant.ues, powers) if grant.power is None else _of(grant.ues, powers) * grant.power
-
-
-def _of(ues: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """The ``values`` of ``ues`` in one round, or in each of many."""
-    return values[ues] if ues.ndim == 1 else values[np.arange(len(ues))[:, None], ues]

@@ -1,5 +1,6 @@
 """What a policy can ask of the clients, and what the asking costs."""
 
+import functools
 import statistics
 from collections.abc import Callable
 from typing import Any
@@ -9,40 +10,50 @@ from numpy.typing import ArrayLike
 
 from fedwireless.core.errors import OrderError, PluginError
 from fedwireless.core.stateful import Fixed
-from fedwireless.devices.bills import Reports
+from fedwireless.core.uploads import Workload
+from fedwireless.devices.bills import Billing
 from fedwireless.devices.fleet import Fleet
 from fedwireless.radio.air_interface import AirInterface
 from fedwireless.radio.policies.base import View
 from fedwireless.radio.uplinks.base import power_ratio
-from fedwireless.simulation.aggregations.base import Opening
 from fedwireless.simulation.learning_side import Learning
+
+_HUGE = 1e100
 
 
 class Clients(Fixed):
-    """A policy's ``self.clients``. Everything is computed when it is asked for.
+    """What a policy knows of the UEs beyond the channel: their data, their processors and their batteries.
 
-    In ``select``, a report costs the UEs time and energy. In ``observe``, those that were decoded answer for free:
-    their figures came with their uploads. A UE that is not available gives 0.
+    A policy has it as ``self.clients``. Everything is computed when it is asked for.
 
-    Args:
-        is_always_open: Whether every UE can report between rounds too.
+    :meth:`losses` and :meth:`update_norms` are reports, for which the UEs must compute. In ``select``, a report costs
+    them time and energy. In ``observe``, those that were decoded answer for free, as their figures came with their
+    uploads. A UE that is not available gives 0.
     """
 
-    def __init__(self, policy: str, learner: Learning, radio: AirInterface, fleet: Fleet, is_always_open: bool) -> None:
-        self._policy, self._learner, self._radio = policy, learner, radio
+    def __init__(
+        self, policy: str, learner: Learning, radio: AirInterface, fleet: Fleet, billing: Billing, is_always_open: bool
+    ) -> None:
+        """``policy`` is its name, for errors. ``is_always_open`` says if all UEs can report between rounds too."""
+        self._policy = policy
+        self._learner = learner
+        self._radio = radio
         self._fleet = fleet
-        self._effort = fleet.processors.effort(learner.workload(0))
-        self._between_rounds = np.ones(radio.cell.num_ues, bool) if is_always_open else None
-        self._available = self._between_rounds
+        self._billing = billing
+        self._cell = radio.cell.index
+        self._workload = learner.workload(self._cell, 0)
+        self._has_computed = False
+        self._available_between_rounds = np.ones(fleet.num_ues, bool) if is_always_open else None
+        self._available = self._available_between_rounds
         self._label_counts: np.ndarray | None = None
+        self._unpaid_reports: dict[str, np.ndarray] = {}
+        self._heard: np.ndarray | None = None  # It is set only during the policy's observe.
         self.was_asked_in_vain = False
-        self._reports: dict[str, np.ndarray] = {}
-        self._heard: np.ndarray | None = None
 
     @property
     def sizes(self) -> np.ndarray:
-        """n_k, the samples of each UE, shape (K,)."""
-        return self._learner.sizes.copy()
+        """n_k, the number of samples that each UE holds, shape (K,)."""
+        return self._learner.sizes(self._cell).copy()
 
     @property
     def joules(self) -> np.ndarray:
@@ -58,18 +69,18 @@ class Clients(Fixed):
     def label_counts(self) -> np.ndarray:
         """Each UE's samples of each class, shape (K, classes). It costs nothing."""
         if self._label_counts is None:
-            self._label_counts = self._learner.label_counts()
+            self._label_counts = self._learner.label_counts(self._cell)
         return self._label_counts.copy()
 
     @property
     def computing_seconds(self) -> np.ndarray:
-        """What each UE's update takes at its full speed, shape (K,). It is 0 under ``aggregation=buffered``."""
-        return self._effort.seconds.copy()
+        """The seconds that each UE's update takes at full speed, shape (K,). It is 0 under ``aggregation=buffered``."""
+        return self._computing()[0]
 
     @property
     def computing_joules(self) -> np.ndarray:
-        """What that costs it, shape (K,)."""
-        return self._effort.joules.copy()
+        """The joules that each UE's update takes at full speed, shape (K,). It is 0 under ``aggregation=buffered``."""
+        return self._computing()[1]
 
     @property
     def deadline(self) -> float | None:
@@ -77,75 +88,93 @@ class Clients(Fixed):
         return self._radio.uplink.deadline
 
     def losses(self, ues: ArrayLike, rms: bool = False) -> np.ndarray:
-        """The mean loss of the broadcast model on the samples of each of ``ues``; or the root of the mean square."""
-        return self._report(ues, "loss", self._learner.sizes, lambda asked: self._learner.losses(asked, rms))
+        """The mean loss of the broadcast model on the samples of each of ``ues``, shape (len(ues),).
+
+        Args:
+            rms: Whether to give the root of the mean squared loss instead.
+        """
+        answer = functools.partial(self._learner.losses, self._cell, rms=rms)
+        return self._report(ues, "loss", self._learner.sizes(self._cell), answer)
 
     def update_norms(self, ues: ArrayLike) -> np.ndarray:
         """The length of the update of each of ``ues``. They train for it, and need not train again in this round."""
-        return self._report(ues, "update", self._effort.workload.samples, self._learner.update_norms)
+        answer = functools.partial(self._learner.update_norms, self._cell)
+        return self._report(ues, "update", self._workload.samples, answer)
 
     def seconds(self, view: View, share: float | None = None) -> np.ndarray:
         """Each UE's expected time to compute and send, shape (K,). It is infinite at a zero rate.
 
-        It takes the median interference of the last round, and does not count on any report.
+        It assumes the median interference of the last round, and that no UE has trained for a report.
 
         Args:
-            share: Of the spectrum, where the uplink can divide it. By default one subchannel.
+            share: The share of the spectrum, where the uplink can divide it. By default one subchannel.
         """
-        radio, computing = self._radio, self._effort.seconds[: len(self._learner.sizes)]
-        assert radio.measured is not None
-        sinr = power_ratio(view.signal, statistics.median(radio.measured.tolist()))  # NumPy's is slow for a few.
-        share = 1 / radio.cell.num_subchannels if share is None else share
-        return computing + radio.uplink.airtime(sinr, self._effort.workload.bits, share)
+        radio = self._radio
+        self._learner.sizes(self._cell)  # The radio alone has no clients, and raises an error that says so.
+        assert radio.measured_interference is not None
+        interference = statistics.median(radio.measured_interference.tolist())  # NumPy's is slow for a few numbers.
+        if share is None:
+            share = 1 / radio.cell.num_subchannels
+        airtime = radio.uplink.airtime(power_ratio(view.signal, interference), self._workload.bits, share)
+        return self._computing()[0] + airtime
 
-    # The engine calls the next three.
+    # The engine calls the next four. They are not for policies.
 
-    def expect(self, opening: Opening) -> None:
-        """A round opens."""
-        self._effort, self._available = opening.effort, opening.available
+    def _open_round(self, workload: Workload, available: np.ndarray) -> None:
+        self._workload = workload
+        self._available = available
+        self._has_computed = self._billing.computes_ahead
 
-    def take_reports(self) -> Reports:
-        """Those that are yet to be paid for. A UE makes each kind once in a round."""
-        reports, self._reports = self._reports, {}
+    def _take_reports(self) -> dict[str, np.ndarray]:
+        """For each kind of report that is yet to be paid for, the samples that each UE processed, shape (K,)."""
+        reports = self._unpaid_reports
+        self._unpaid_reports = {}
         return reports
 
-    def answer_for_free(self, heard: np.ndarray | None) -> None:
-        """Only ``heard`` answer, until it is called with None."""
+    def _answer_for_free(self, heard: np.ndarray) -> None:
+        """From now until the round closes, only the UEs that were ``heard`` answer, and at no cost."""
         self._heard = heard
-        if heard is None:
-            self._available = self._between_rounds
+
+    def _close_round(self) -> None:
+        self._heard = None
+        self._available = self._available_between_rounds
+
+    def _computing(self) -> tuple[np.ndarray, np.ndarray]:
+        """The seconds and the joules that each UE would still compute if it were scheduled."""
+        if self._has_computed:
+            return np.zeros(self._fleet.num_ues), np.zeros(self._fleet.num_ues)
+        return self._billing.computing(self._workload, slice(None))
 
     def _report(
         self, ues: Any, kind: str, samples: np.ndarray, answer: Callable[[np.ndarray], np.ndarray]
     ) -> np.ndarray:
+        """Get the ``answer`` of those of ``ues`` that are available, and note the ``samples`` that it took them."""
         asked = self._checked(ues)
         if self._available is None:
             raise OrderError(
                 "Here it depends on the round who can report. Ask in a policy's select or observe, or between a "
                 "Simulation's observe() and act()."
             )
-        answers = self._available[asked]
-        figures, asked = np.zeros(len(asked)), asked[answers]
-        self.was_asked_in_vain |= len(asked) < len(figures)
-        if self._heard is None:
-            self._reports.setdefault(kind, np.zeros(len(samples)))[asked] = samples[asked]
-        if len(asked):
-            figures[answers] = _finite(answer(asked))
+        is_available = self._available[asked]
+        answering = asked[is_available]
+        self.was_asked_in_vain |= len(answering) < len(asked)
+        if self._heard is None:  # A UE pays once in a round for each kind of report, however often it is asked.
+            unpaid = self._unpaid_reports.setdefault(kind, np.zeros(len(samples)))
+            unpaid[answering] = samples[answering]
+        figures = np.zeros(len(asked))
+        if len(answering):
+            # A model that has diverged reports huge figures and never NaN, so the run goes on to say that it diverged.
+            figures[is_available] = np.fmin(answer(answering), _HUGE, dtype=float)
         return figures
 
     def _checked(self, ues: Any) -> np.ndarray:
-        asked, count = np.asarray(sorted(ues) if isinstance(ues, set) else ues), len(self._learner.sizes)
+        asked = np.asarray(sorted(ues) if isinstance(ues, set) else ues)
+        count = len(self._learner.sizes(self._cell))
         listed = asked.tolist()  # For a few UEs, Python is quicker than NumPy.
         if asked.ndim != 1 or (listed and (asked.dtype.kind not in "iu" or min(listed) < 0 or max(listed) >= count)):
             raise PluginError(f"Policy {self._policy} must ask for reports with a list of UEs from 0 to {count - 1}.")
-        asked = asked.astype(np.int64)
         if self._heard is not None and not set(self._heard.tolist()).issuperset(listed):
             raise PluginError(
                 f"Policy {self._policy} asked in observe about a UE that was not decoded. Ask for its report in select."
             )
-        return asked
-
-
-def _finite(figures: np.ndarray) -> np.ndarray:
-    """A model that has diverged gives huge figures and never NaN, so the run goes on to say that it diverged."""
-    return np.fmin(figures, 1e100, dtype=float)
+        return asked.astype(np.int64)

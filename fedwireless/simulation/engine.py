@@ -1,68 +1,195 @@
-"""The round. Every way to drive a simulation goes through :meth:`Engine.observe` and :meth:`Engine.act`."""
+"""The round. Start reading at :meth:`Engine.play_round`: every way to drive a simulation goes through it."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from fedwireless.core.fast_paths import chosen
-from fedwireless.core.handover import Arrivals, Receipt
 from fedwireless.core.needs import Feature, Lineup, Need
-from fedwireless.core.stateful import Stateful, saves
+from fedwireless.core.stateful import Stateful
 from fedwireless.core.streams import Streams
-from fedwireless.devices.bills import Bill, Sending, bill_for
-from fedwireless.devices.fleet import Fleet
+from fedwireless.core.uploads import Uploads
+from fedwireless.devices.bills import Billing
+from fedwireless.devices.fleet import Fleet, first_chance
+from fedwireless.devices.ledger import Ledger
 from fedwireless.radio.air_interface import AirInterface, fitted_cell
 from fedwireless.radio.cell import RadioSettings
-from fedwireless.radio.channels.base import Links
 from fedwireless.radio.policies.base import CLIENTS, Policy, View
-from fedwireless.radio.policies.grant import Grant, checked_grant, kept_for
-from fedwireless.radio.uplinks.base import Delivery
-from fedwireless.simulation.aggregations.base import Aggregation, Opening
+from fedwireless.radio.policies.grant import checked_grant, kept_for
+from fedwireless.simulation.aggregations.base import Aggregation
 from fedwireless.simulation.clients import Clients
+from fedwireless.simulation.cloud import Cloud
 from fedwireless.simulation.learning_side import Learning
+from fedwireless.simulation.neighbours import interference_between
 
 _BANDWIDTH = Need(Feature.BANDWIDTH_GRANTS, "a grant of bandwidth", "Use uplink=rate, or grant no bandwidth.")
 _SPEED = Need(Feature.SYNCHRONY, "a grant of processor speed", "Use aggregation=sync, or grant no speed.")
 
 
-class Played(NamedTuple):
-    """A round that is over. For a block, the arrays have a first axis of rounds.
-
-    Attributes:
-        clock: The seconds at which the bill begins, after any waiting.
-        neighbours: The same round in any other cells that train.
-    """
-
-    links: Links
-    opening: Opening
-    grant: Grant
-    delivery: Delivery
-    receipt: Receipt
-    clock: float
-    bill: Bill
-    neighbours: tuple[Any, ...] = ()
-
-    @property
-    def rounds(self) -> int:
-        return len(self.grant.ues) if self.grant.ues.ndim == 2 else 1
-
-
-@saves(
-    *("policy", "radio", "learner", "fleet"),
-    added=("aggregation", "notes"),
-    unsaved=("parts", "ledger", "_select_block", "_links", "_opening"),
-)
 class Engine(Stateful):
-    """One cell: its radio, its devices and its learning.
+    """Plays the rounds of one trial, for one cell or several.
 
     Attributes:
-        notes: What the user should know of how the policy met the devices.
+        cells: The cells that train. Most runs have one.
+        learner: Holds the models of all the cells, and trains them.
 
     Args:
-        streams: Their ``cell`` says which of the ``cells`` that train it is.
-        fast: If false, no fast path is taken.
+        parts: For each cell, its own policy, channel, uplink and so on.
+        cloud: Says when several cells average their models.
+    """
+
+    air_interface: type[AirInterface] = AirInterface
+
+    def __init__(
+        self,
+        settings: RadioSettings,
+        parts: Sequence[Lineup],
+        learner: Learning,
+        streams: Streams,
+        cloud: Cloud | None = None,
+    ) -> None:
+        self.learner = learner
+        self.cloud = cloud
+        self.cells = [
+            TrainingCell(settings, cell_parts, learner, streams.of_cell(index), len(parts), self.air_interface)
+            for index, cell_parts in enumerate(parts)
+        ]
+        self.subchannel_rng = streams("subchannels")
+        self._open_views: list[View] | None = None
+
+    def play_round(self, choice: Any = None) -> list[Uploads]:
+        """Play one round, and return each cell's table of uploads.
+
+        With ``fast=true``, many rounds may be played at once without this method. ``fast=false`` turns that off.
+
+        Args:
+            choice: The UEs or the grant to carry out in place of the policy's.
+        """
+        learner, round = self.learner, self.round
+
+        # Each AP broadcasts its model, and finds out who is there and how strong their signals are.
+        views = self.open_round()
+
+        # Each policy chooses. Its checked grant begins the table of uploads, which the steps below fill in.
+        tables = [cell.schedule(view, choice) for cell, view in zip(self.cells, views, strict=True)]
+        self._open_views = None
+        if len(self.cells) > 1:
+            self._add_interference_between_cells(tables)
+
+        for cell, uploads in zip(self.cells, tables, strict=True):
+            # The algorithm says what an upload takes. From that follows when each UE is ready to send.
+            workload = learner.workload(cell.index, round)
+            uploads.bits = workload.bits
+            cell.billing.price_work(uploads, workload)
+
+            # The uplink decides who is decoded, and how long each is on the air.
+            cell.radio.send(uploads)
+
+            # The policy hears the outcome before the AP steps, so any loss that it asks for is at the broadcast model.
+            cell.tell_policy(uploads)
+
+            # The decoded UEs train, and the AP steps. A lost upload changes nothing, so its UE need not train.
+            learner.learn(cell.index, uploads)
+
+            # A few algorithms know their work only afterwards, such as a solver that runs until it meets an error.
+            measured = learner.measured_workload(cell.index, round)
+            if measured is not None:
+                cell.billing.price_work(uploads, measured)
+
+            # Every scheduled UE pays, decoded or not, and the clock moves to the end of the round.
+            cell.billing.add_up(uploads)
+            cell.fleet.charge(uploads)
+            cell.aggregation.close_round(uploads.ues)
+
+        if len(self.cells) > 1:
+            self._end_round_together()
+        return tables
+
+    def open_round(self) -> list[View]:
+        """Open the next round, unless it is open already, and return what each AP knows."""
+        if self._open_views is None:
+            if self.cells[0].may_find_nobody:
+                self._wait_for_someone()
+            self._open_views = [cell.open_round(self.learner) for cell in self.cells]
+        return self._open_views
+
+    def play_rounds(self, count: int) -> Iterator[tuple[Any, list[Uploads]]]:
+        """Play ``count`` rounds. After each, yield its index among them and its tables."""
+        for index in range(count):
+            yield index, self.play_round()
+
+    @property
+    def round(self) -> int:
+        """The rounds so far."""
+        return self.cells[0].ledger.round
+
+    @property
+    def ledger(self) -> Ledger:
+        """The totals of all the cells together."""
+        if len(self.cells) == 1:
+            return self.cells[0].ledger
+        return Ledger.of_cells([cell.ledger for cell in self.cells])
+
+    @property
+    def is_stranded(self) -> bool:
+        """Whether no UE can ever send again, because all have left for good or have no charge."""
+        return all(cell.aggregation.is_stranded for cell in self.cells)
+
+    @property
+    def notes(self) -> list[str]:
+        """What the user should know of how the policies met the devices."""
+        return [note for cell in self.cells for note in cell.notes]
+
+    def _wait_for_someone(self) -> None:
+        """Move the clock on until some UE of some cell is there and has charge."""
+        fleets = [cell.fleet for cell in self.cells]
+        moment = first_chance(fleets, [fleet.charged_at() for fleet in fleets])
+        for cell in self.cells:
+            if math.isfinite(moment):
+                cell.fleet.wait_until(moment)
+            else:
+                cell.aggregation.is_stranded = True
+
+    def _add_interference_between_cells(self, tables: Sequence[Uploads]) -> None:
+        """The cells share the spectrum, so each AP also hears the UEs that the others scheduled."""
+        channels = [cell.radio.channel for cell in self.cells]
+        interference = interference_between(channels, tables, self.subchannel_rng)
+        for cell, on_each_subchannel in zip(self.cells, interference, strict=True):
+            cell.radio.add_interference(on_each_subchannel)
+
+    def _end_round_together(self) -> None:
+        """All cells wait for the slowest, and for the cloud if it averages their models now."""
+        end = max(cell.fleet.now for cell in self.cells)
+        if self.cloud and self.cloud.is_due(self.round):
+            self.learner.share_average()
+            end += self.cloud.seconds
+        for cell in self.cells:
+            cell.fleet.wait_until(end)
+
+    def state_dict(self) -> dict[str, Any]:
+        """The state by group, such as ``policy``. Each group has a list with an entry for each cell."""
+        states = [cell.state() for cell in self.cells]
+        by_group = {group: [state[group] for state in states] for group in states[0]}
+        return by_group | {"subchannel_rng": self.subchannel_rng}
+
+    def load_state_dict(self, state: dict[str, Any]) -> None:
+        """Objects and generators have been restored in place, so only plain values are left to set."""
+        for cell, measured in zip(self.cells, state.get("measured_interference", ()), strict=False):
+            cell.radio.measured_interference = measured
+        for cell, notes in zip(self.cells, state.get("notes", ()), strict=False):
+            cell.notes = notes
+
+
+class TrainingCell:
+    """One cell that trains: its policy, its radio and its devices. Its model is with the learner.
+
+    Attributes:
+        index: Its number among the cells that train.
+        constants: What plug-ins have as ``self.cell``: K, N, the threshold and so on.
+        may_find_nobody: Whether a synchronous round may have to wait for a UE to return or to recharge.
+        notes: What the user should know of how the policy met the devices.
     """
 
     def __init__(
@@ -71,116 +198,93 @@ class Engine(Stateful):
         parts: Lineup,
         learner: Learning,
         streams: Streams,
-        fast: bool = True,
-        cells: int = 1,
+        num_cells: int,
+        air_interface: type[AirInterface],
     ) -> None:
-        workload = learner.workload(0)
-        self.parts, self.learner = parts, learner
-        self.notes: list[str] = []
-        self.cell = replace(fitted_cell(settings, parts, learner.payload, workload.bits, cells), index=streams.cell)
-        self.radio = AirInterface(self.cell, parts, streams, fast)
-        self.fleet = Fleet(range(streams.cell * settings.K, (streams.cell + 1) * settings.K), parts, streams)
-        self.ledger = self.fleet.ledger
+        self.index = index = streams.cell
+        self.parts = parts
         self.policy: Policy = parts["policy"]
-        is_regular = parts.offers(Feature.SYNCHRONY) and parts.offers(Feature.EVERY_UE)
-        self.clients = Clients(type(self.policy).__name__, learner, self.radio, self.fleet, is_regular)
-        setattr(self.policy, CLIENTS, self.clients)
-        self.policy.attach(self.cell, streams("policy"))
         self.aggregation: Aggregation = parts["aggregation"]
+        self.notes: list[str] = []
+        workload = learner.workload(index, 0)
+        is_synchronous = parts.offers(Feature.SYNCHRONY)
+
+        constants = fitted_cell(settings, parts, learner.payload(index), workload.bits, num_cells)
+        self.constants = replace(constants, index=index)
+        self.radio = air_interface(self.constants, parts, streams)
+
         period = self.policy.rounds_per_aggregation
-        self.aggregation.attach(self.fleet, self.radio.downlink, learner, period, streams("jobs"))
-        is_steady = workload.is_steady and not workload.everyone_computes and period == 1
-        takes_blocks = is_regular and is_steady and self.radio.sends_blocks
-        self._select_block = chosen(self.policy, "select_block") if takes_blocks else None
+        self.fleet = Fleet(range(index * settings.K, (index + 1) * settings.K), parts, streams)
+        self.ledger = self.fleet.ledger
+        self.billing = Billing(parts["compute"], streams, workload, period, computes_ahead=not is_synchronous)
+        self.may_find_nobody = is_synchronous and self.fleet.has_absences
 
-    def observe(self, rounds: int | None = None) -> View:
-        """Open the next round, or a block of ``rounds``: broadcast, see who is available, and say what the AP knows."""
-        self.aggregation.wait_for_someone()
-        return self.open_round(rounds)
+        is_always_open = is_synchronous and parts.offers(Feature.EVERY_UE)
+        policy_name = type(self.policy).__name__
+        self.clients = Clients(policy_name, learner, self.radio, self.fleet, self.billing, is_always_open)
+        setattr(self.policy, CLIENTS, self.clients)
+        self.policy.attach(self.constants, streams("policy"))
+        self.aggregation.attach(self.fleet, self.billing, self.radio.downlink, learner, period, streams("jobs"))
 
-    def open_round(self, rounds: int | None = None) -> View:
-        """:meth:`observe` without the wait, which several cells do together."""
-        effort = self.fleet.processors.effort(self.learner.workload(self.ledger.round))
-        self._links = links = self.radio.draw(rounds)
-        self._opening = opening = self.aggregation.open_round(effort)
-        self.clients.expect(opening)
-        return View(self.ledger.round, links.known_signal.copy(), links.path_gain, opening.available.copy())
+    def open_round(self, learner: Learning) -> View:
+        """Draw the channel, broadcast the model, and return what the AP knows when it schedules."""
+        round = self.ledger.round
+        workload = learner.workload(self.index, round)
+        links = self.radio.draw()
+        available = self.aggregation.open_round(workload)
+        self._available = available
+        self.clients._open_round(workload, available)
+        return View(round, links.known_signal.copy(), links.path_gain, available.copy())
 
-    def act(self, grant: Grant, interference: np.ndarray | None = None) -> Played:
-        """Carry out a checked ``grant``: compute, send, aggregate, charge the ledger and move the clock.
-
-        Args:
-            interference: That of any other cells that train, on each subchannel.
-        """
-        links, opening, ues, reports = self._links, self._opening, grant.ues, self.clients.take_reports()
-        if interference is not None:
-            links = Links(links.signal, links.interference + interference, *links[2:])
-        ready = opening.effort.ready(ues, reports, grant.speed)
-        delivery = self.radio.send(grant, links, ready, opening.effort.workload.bits)
-        if ues.ndim == 1:  # A policy that schedules blocks needs no feedback.
-            self._tell_policy(ues, ues[delivery.decoded], links.interference)
-
-        arrivals = Arrivals(ues, delivery.decoded, grant.probability, delivery.air, grant.normalise)
-        receipt = self.learner.learn(arrivals, self.ledger.round)
-
-        watts = self.radio.watts(grant, links, receipt.power)
-        sending = Sending(ues, delivery.airtime, watts, delivery.sent, self.radio.uplink.deadline, grant.speed)
-        effort = opening.effort if opening.effort.is_done else self.fleet.processors.effort(receipt.workload)
-        bill = bill_for(sending, effort, reports, opening.broadcast_seconds, self.aggregation.period)
-        played = Played(links, opening, grant, delivery, receipt, self.fleet.now, bill)
-        self.fleet.settle(ues, delivery.decoded, bill)
-        self.aggregation.close_round(ues)
-        return played
-
-    def select(self, view: View) -> Grant:
-        """What the policy grants."""
-        return self.checked(self.policy.select(view), f"Policy {type(self.policy).__name__} returned")
-
-    def checked(self, choice: Any, chooser: str) -> Grant:
-        """``choice`` as a grant that :meth:`act` can carry out, or an error that begins with ``chooser``."""
-        grant = checked_grant(choice, self.cell.num_ues, self.cell.slots, chooser, self.ledger.round)
+    def schedule(self, view: View, choice: Any = None) -> Uploads:
+        """Ask the policy, unless a ``choice`` is given. Check the answer, and begin the table of uploads with it."""
+        chooser = "act() was given"
+        if choice is None:
+            choice = self.policy.select(view)
+            chooser = f"Policy {type(self.policy).__name__} returned"
+        grant = checked_grant(choice, self.constants.num_ues, self.constants.slots, chooser, self.ledger.round)
         if grant.bandwidth is not None:
             self.parts.require(chooser, _BANDWIDTH)
         if grant.speed is not None:
             self.parts.require(chooser, _SPEED)
-        is_available = self._opening.available[grant.ues]
+
         if self.clients.was_asked_in_vain:
             self._note("UEs that were not available were asked for reports, which came back as 0. See view.available.")
-        if np.count_nonzero(is_available) == len(is_available):
-            return grant
-        self._note(f"{chooser} UEs that were not available, and they were left out. See view.available.")
-        return kept_for(grant, is_available)
+        is_available = self._available[grant.ues]
+        if np.count_nonzero(is_available) < len(is_available):
+            self._note(f"{chooser} UEs that were not available, and they were left out. See view.available.")
+            grant = kept_for(grant, is_available)
 
-    def play(self, rounds: int) -> Iterator[Played]:
-        """The next ``rounds`` under the policy: as one block if every part can, and else one by one."""
-        if self._select_block:
-            yield self.act(Grant(self._select_block(*self.observe(rounds))))
-            return
-        self.radio.draw_ahead(rounds)
-        for _ in range(rounds):
-            yield self.act(self.select(self.observe()))
-            if self.is_stranded:
-                return
+        uploads = Uploads(grant.ues, grant.bandwidth, grant.power, grant.probability, grant.speed, grant.normalise)
+        uploads.reports = self.clients._take_reports()
+        uploads.broadcast_seconds = self.aggregation.broadcast_seconds
+        return uploads
 
-    @property
-    def cells(self) -> list["Engine"]:
-        return [self]
+    def tell_policy(self, uploads: Uploads) -> None:
+        """Call the policy's ``observe`` with who was scheduled, who was decoded, and the interference."""
+        heard = uploads.ues[uploads.decoded]
+        interference = self.radio.links.interference
+        self.radio.measured_interference = interference.copy()
+        self.clients._answer_for_free(heard)
+        self.policy.observe(uploads.ues.copy(), heard.copy(), interference)
+        self.clients._close_round()
 
-    @property
-    def is_stranded(self) -> bool:
-        """Whether no UE can ever send again."""
-        return self.aggregation.is_stranded
-
-    @property
-    def plays_blocks(self) -> bool:
-        return self._select_block is not None
+    def state(self) -> dict[str, Any]:
+        """All that changes from round to round, by the name that it has in a checkpoint."""
+        return {
+            "policy": self.policy,
+            "channel": self.radio.channel,
+            "uplink": self.radio.uplink,
+            "downlink": self.radio.downlink,
+            "estimator": self.radio.estimator,
+            "measured_interference": self.radio.measured_interference,
+            "availability": self.fleet.availability,
+            "battery": self.fleet.battery,
+            "ledger": self.ledger,
+            "aggregation": self.aggregation,
+            "notes": self.notes,
+        }
 
     def _note(self, note: str) -> None:
         if note not in self.notes:
             self.notes.append(note)
-
-    def _tell_policy(self, scheduled: np.ndarray, heard: np.ndarray, interference: np.ndarray) -> None:
-        """It comes before the AP's step, so what the policy asks of ``heard`` is about the broadcast model."""
-        self.clients.answer_for_free(heard)
-        self.policy.observe(scheduled.copy(), heard.copy(), interference)
-        self.clients.answer_for_free(None)

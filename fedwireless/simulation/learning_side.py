@@ -5,56 +5,68 @@ from typing import Protocol
 import numpy as np
 
 from fedwireless.core.errors import ConfigError
-from fedwireless.core.handover import Arrivals, Receipt, Workload
-from fedwireless.core.stateful import Fixed
+from fedwireless.core.uploads import Uploads, Workload
 
 
 class Learning(Protocol):
-    @property
-    def sizes(self) -> np.ndarray: ...
+    """The methods of ``Learner`` that a round calls. ``learning/learner.py`` describes them."""
 
-    @property
-    def payload(self) -> float: ...
+    def payload(self, cell: int) -> float: ...
 
-    def workload(self, round: int) -> Workload: ...
+    def workload(self, cell: int, round: int) -> Workload: ...
 
-    def hand_out(self, ues: np.ndarray, round: int) -> None: ...
+    def measured_workload(self, cell: int, round: int) -> Workload | None: ...
 
-    def learn(self, arrivals: Arrivals, round: int) -> Receipt: ...
+    def hand_out(self, cell: int, ues: np.ndarray, round: int) -> None: ...
 
-    def label_counts(self) -> np.ndarray: ...
+    def learn(self, cell: int, uploads: Uploads) -> None: ...
 
-    def losses(self, ues: np.ndarray, rms: bool) -> np.ndarray: ...
+    def share_average(self) -> None: ...
 
-    def update_norms(self, ues: np.ndarray) -> np.ndarray: ...
+    def sizes(self, cell: int) -> np.ndarray: ...
+
+    def label_counts(self, cell: int) -> np.ndarray: ...
+
+    def losses(self, cell: int, ues: np.ndarray, rms: bool) -> np.ndarray: ...
+
+    def update_norms(self, cell: int, ues: np.ndarray) -> np.ndarray: ...
 
 
-class NoLearning(Fixed):
-    """Uploads of a steady ``workload``, from which nothing is learned."""
+class NoLearning:
+    """Stands in for the learner where only the radio matters: every upload has one ``workload``, and none is used."""
 
     def __init__(self, workload: Workload, payload: float) -> None:
-        self._receipt, self.payload = Receipt(workload), payload
+        self._workload = workload
+        self._payload = payload
 
-    def workload(self, round: int) -> Workload:
-        return self._receipt.workload
+    def payload(self, cell: int) -> float:
+        return self._payload
 
-    def learn(self, arrivals: Arrivals, round: int) -> Receipt:
-        return self._receipt
+    def workload(self, cell: int, round: int) -> Workload:
+        return self._workload
 
-    def hand_out(self, ues: np.ndarray, round: int) -> None:
+    def measured_workload(self, cell: int, round: int) -> None:
+        return None
+
+    def hand_out(self, cell: int, ues: np.ndarray, round: int) -> None:
         pass
 
-    def label_counts(self) -> np.ndarray:
+    def learn(self, cell: int, uploads: Uploads) -> None:
+        pass
+
+    def share_average(self) -> None:
+        pass
+
+    def sizes(self, cell: int) -> np.ndarray:
         raise _no_clients()
 
-    @property
-    def sizes(self) -> np.ndarray:
+    def label_counts(self, cell: int) -> np.ndarray:
         raise _no_clients()
 
-    def losses(self, ues: np.ndarray, rms: bool) -> np.ndarray:
+    def losses(self, cell: int, ues: np.ndarray, rms: bool) -> np.ndarray:
         raise _no_clients()
 
-    def update_norms(self, ues: np.ndarray) -> np.ndarray:
+    def update_norms(self, cell: int, ues: np.ndarray) -> np.ndarray:
         raise _no_clients()
 
 

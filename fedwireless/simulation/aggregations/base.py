@@ -6,18 +6,24 @@ import numpy as np
 
 from fedwireless.core.needs import Part
 from fedwireless.core.stateful import Stateful, saves
-from fedwireless.devices.bills import Effort
+from fedwireless.core.uploads import Workload
+from fedwireless.devices.bills import Billing
 from fedwireless.devices.fleet import Fleet
 from fedwireless.radio.downlinks.base import Downlink
 from fedwireless.simulation.learning_side import Learning
 
 if TYPE_CHECKING:
-    from fedwireless.learning.algorithms.base import Algorithm
-    from fedwireless.learning.learner import Learner
+    from fedwireless.learning.bank import ModelBank
+    from fedwireless.learning.buffers import Buffer
 
 
-class Jobs(NamedTuple):
-    """Jobs that began before the scheduling: when their broadcast was on the air, and when each is ready."""
+class StartedJobs(NamedTuple):
+    """UEs that got the model before the scheduling, and began to compute. The timeline shows them.
+
+    Attributes:
+        sent_from, sent_until: The seconds at which their broadcast began and ended.
+        ready_at: The seconds at which each will have its update.
+    """
 
     ues: np.ndarray
     sent_from: float
@@ -25,53 +31,49 @@ class Jobs(NamedTuple):
     ready_at: np.ndarray
 
 
-class Opening(NamedTuple):
-    """How a round stands when the policy is asked.
-
-    Attributes:
-        available: Who may be scheduled, shape (K,).
-        away: Who is absent or drained, or has missed the model.
-        effort: The computing that is left for a UE that is scheduled.
-        broadcast_seconds: Those of a broadcast that the round's bill is to include.
-    """
-
-    available: np.ndarray
-    away: np.ndarray
-    effort: Effort
-    broadcast_seconds: float = 0.0
-    jobs: tuple[Jobs, ...] = ()
-
-
-@saves(unsaved=("fleet", "downlink", "learning", "period"))
+@saves(unsaved=("fleet", "billing", "downlink", "learning", "period", "away", "broadcast_seconds", "started_jobs"))
 class Aggregation(Part, Stateful):
-    """Decides how a round opens. The engine does the rest.
+    """Decides how a round opens in one cell, and which updates the AP steps with. The engine does the rest.
 
     Attributes:
-        is_stranded: Whether no UE can ever send again.
+        is_stranded: Whether no UE of the cell can ever send again.
+        away: Who is absent or drained in the open round, or has missed the model. A mask of shape (K,).
+        broadcast_seconds: Those of a broadcast that the open round's bill is to include.
+        started_jobs: The jobs that began as the round opened.
     """
 
     is_stranded = False
+    away: np.ndarray
+    broadcast_seconds = 0.0
+    started_jobs: tuple[StartedJobs, ...] = ()
 
-    def learner(self, algorithm: "Algorithm", fast: bool) -> "Learner":
-        """The AP's side of learning."""
+    def make_buffer(self, bank: "ModelBank", cell: int) -> "Buffer":
+        """Build the buffer in which uploads wait for the step of the AP of ``cell``."""
         raise NotImplementedError
 
     def attach(
-        self, fleet: Fleet, downlink: Downlink, learning: Learning, period: int, rng: np.random.Generator
+        self,
+        fleet: Fleet,
+        billing: Billing,
+        downlink: Downlink,
+        learning: Learning,
+        period: int,
+        rng: np.random.Generator,
     ) -> None:
-        """``period`` is the rounds of one aggregation."""
-        self.fleet, self.downlink, self.learning, self.period = fleet, downlink, learning, period
+        """Join a cell at the start of a trial. ``period`` is the number of rounds in one aggregation."""
+        self.fleet = fleet
+        self.billing = billing
+        self.downlink = downlink
+        self.learning = learning
+        self.period = period
         self.start(rng)
 
     def start(self, rng: np.random.Generator) -> None:
         """Set up one trial's state."""
 
-    def wait_for_someone(self) -> None:
-        """Before a round opens, move the clock on if nobody is there."""
-
-    def open_round(self, effort: Effort) -> Opening:
-        """Broadcast, and say who can be scheduled."""
+    def open_round(self, workload: Workload) -> np.ndarray:
+        """Broadcast the model, and return who may be scheduled, as a mask of shape (K,)."""
         raise NotImplementedError
 
     def close_round(self, ues: np.ndarray) -> None:
-        """``ues`` have sent, and the ledger is settled."""
+        """Take note that ``ues`` have sent, and have paid for it."""

@@ -1,7 +1,5 @@
 """The synchronous round of Yang, Liu, Quek and Poor."""
 
-import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -9,14 +7,13 @@ import numpy as np
 
 from fedwireless.core.needs import Feature
 from fedwireless.core.stateful import saves
-from fedwireless.devices.bills import Effort
-from fedwireless.devices.fleet import Fleet, first_chance
+from fedwireless.core.uploads import Workload
 from fedwireless.radio.downlinks.base import checked_broadcast
-from fedwireless.simulation.aggregations.base import Aggregation, Opening
+from fedwireless.simulation.aggregations.base import Aggregation
 
 if TYPE_CHECKING:
-    from fedwireless.learning.algorithms.base import Algorithm
-    from fedwireless.learning.learner import Learner
+    from fedwireless.learning.bank import ModelBank
+    from fedwireless.learning.buffers import Buffer
 
 
 @saves(added=("has_model", "is_stranded"))
@@ -24,40 +21,31 @@ if TYPE_CHECKING:
 class Sync(Aggregation):
     """The AP broadcasts, the scheduled UEs compute and send, and the AP steps when the slowest is done."""
 
-    has_model = None  # Who got the last broadcast, unless all did.
+    has_model = None  # A mask of the UEs that received the last broadcast, or None if all did.
 
     def declare_offers(self) -> set[Feature]:
         return {Feature.SYNCHRONY}
 
-    def learner(self, algorithm: "Algorithm", fast: bool) -> "Learner":
-        from fedwireless.learning.learner import Learner
+    def make_buffer(self, bank: "ModelBank", cell: int) -> "Buffer":
+        from fedwireless.learning.buffers import Buffer  # Only here, so that the radio alone loads no learning.
 
-        return Learner(algorithm, fast)
+        return Buffer(bank, cell)
 
-    def wait_for_someone(self) -> None:
-        self.is_stranded = not wait_for_first_return([self.fleet])
-
-    def open_round(self, effort: Effort) -> Opening:
-        fleet, seconds = self.fleet, 0.0
-        available = fleet.drawn_for_round()
-        if not fleet.is_always_whole:
+    def open_round(self, workload: Workload) -> np.ndarray:
+        fleet = self.fleet
+        available = fleet.allowed()
+        if fleet.has_absences:
             available = available & fleet.present() & fleet.charged() & (not self.is_stranded)
+
+        # If an aggregation takes several rounds, the model goes out only in the first.
+        self.broadcast_seconds = 0.0
         if fleet.ledger.round % self.period == 0:
-            seconds, self.has_model = checked_broadcast(self.downlink, effort.workload.broadcast_bits)
+            self.broadcast_seconds, self.has_model = checked_broadcast(self.downlink, workload.broadcast_bits)
         if self.has_model is not None:
             available = available & self.has_model
-        return Opening(available, ~available, effort, seconds)
+        self.away = ~available
+        return available
 
     def close_round(self, ues: np.ndarray) -> None:
-        if not (self.fleet.is_always_whole or self.is_stranded):
+        if self.fleet.has_absences and not self.is_stranded:
             self.is_stranded = self.fleet.is_stranded(self.fleet.charged_at())
-
-
-def wait_for_first_return(fleets: Sequence[Fleet]) -> bool:
-    """Move the clock on until some UE is there and has charge. Returns whether one ever is."""
-    if fleets[0].is_always_whole:
-        return True
-    moment = first_chance(fleets, [fleet.charged_at() for fleet in fleets])
-    for fleet in fleets if math.isfinite(moment) else ():
-        fleet.wait_until(moment)
-    return math.isfinite(moment)
