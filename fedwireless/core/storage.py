@@ -14,7 +14,7 @@ import numpy as np
 
 from fedwireless.core.errors import StorageError
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 """Version of a run folder and of every file in it. A change needs a migration: see ``runs/migration.py``."""
 
 _PAUSES = (0.01, 0.02, 0.05, 0.1, 0.2, *[0.5] * 10)  # Seconds

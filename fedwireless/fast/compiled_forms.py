@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fedwireless.core.fast_paths import chosen
-from fedwireless.core.handover import Arrivals
 from fedwireless.fast.linear import cocoa, fedavg
 from fedwireless.learning.algorithms.base import Algorithm
 from fedwireless.learning.algorithms.cocoa import Cocoa
 from fedwireless.learning.algorithms.fedavg import FedAvg
+from fedwireless.learning.algorithms.updates import Arrivals
 
 
 class CompiledForms(NamedTuple):

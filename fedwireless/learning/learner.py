@@ -1,178 +1,183 @@
-"""Hands each round's arrivals to the algorithm, when its aggregation is due."""
+"""The learning side of a round: what an upload asks of a UE, and the AP's step with the uploads that arrived."""
 
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
 from fedwireless.core.errors import ConfigError
 from fedwireless.core.fast_paths import overrides
-from fedwireless.core.handover import Arrivals, Receipt, Workload
-from fedwireless.core.stateful import Stateful, saves
-from fedwireless.fast.compiled_forms import compiled_forms
-from fedwireless.fast.linear.metrics import Columns, models_at_once
+from fedwireless.core.uploads import Uploads, Workload
 from fedwireless.learning.algorithms.base import Algorithm
-from fedwireless.learning.linear_task import LinearTask
-from fedwireless.learning.task import Assessment, LocalSgd
+from fedwireless.learning.algorithms.updates import Arrivals, Group, Reception, Updates
+from fedwireless.learning.algorithms.whole_step import writes_whole_step
+from fedwireless.learning.bank import ModelBank
+from fedwireless.learning.buffers import Buffer
+from fedwireless.learning.jobs import train_in_groups
+from fedwireless.learning.task import LocalSgd, Task
 
 
-@saves("algorithm", "waiting", added=("last_sgd",))
-class Learner(Stateful):
-    """The AP's side of learning.
-
-    Uploads queue up until someone needs the model, and are then learned in one block. So read the model only
-    through :attr:`algorithm`, which catches up first.
+class Learner:
+    """Trains the models of all the cells, under every kind of aggregation. The engine calls it in each round.
 
     Attributes:
-        notes: What the user should know of how the algorithm met the radio.
+        task: The model on the data of all the cells' UEs.
+        algorithms: That of each cell. Its own ``task`` has only the data of that cell.
+        bank: Every model that a UE may train from.
+        buffers: For each cell, the uploads that wait for its AP's next step.
+        has_cloud: Whether several cells average their models. The trial's result is then that average.
 
     Args:
-        fast: If false, every aggregation is a plain step.
+        make_buffer: Builds a cell's buffer from the bank and the cell's number.
     """
 
-    def __init__(self, algorithm: Algorithm, fast: bool = True) -> None:
-        self._algorithm, self._name = algorithm, type(algorithm).__name__
-        self.sizes, self.payload = algorithm.task.sizes, algorithm.payload
-        self._period = algorithm.protocol.rounds
-        self._slots = algorithm.protocol.slots // self._period
-        self._learn_block = compiled_forms(algorithm).learn_block if fast else None
-        self._measure_block = compiled_forms(algorithm).measure_block if fast and self._period == 1 else None
-        self._queue = [Arrivals(np.empty((0, self._slots), np.int64), np.empty((0, self._slots), bool))]
-        self._first_workload = algorithm.workload(0)
-        self.notes: list[str] = []
-        if not (isinstance(getattr(algorithm, "sgd", None), LocalSgd) or overrides(algorithm, Algorithm, "workload")):
+    def __init__(
+        self,
+        task: Task,
+        algorithms: Sequence[Algorithm],
+        make_buffer: Callable[[ModelBank, int], Buffer],
+        has_cloud: bool = False,
+    ) -> None:
+        self.task = task
+        self.algorithms = algorithms
+        self.has_cloud = has_cloud
+        self.bank = ModelBank(algorithms)
+        self.buffers = [make_buffer(self.bank, cell) for cell in range(len(algorithms))]
+        self._writes_whole_step = writes_whole_step(algorithms[0])
+        self._first_workloads = [algorithm.workload(0) for algorithm in algorithms]
+        self._work_has_changed = False
+        self._notes: list[str] = []
+
+        algorithm = algorithms[0]
+        declares_sgd = isinstance(getattr(algorithm, "sgd", None), LocalSgd)
+        if not (declares_sgd or overrides(algorithm, Algorithm, "workload")):
             self._note(
-                f"Algorithm {self._name} does not declare its local work, so seconds and joules count one call of "
-                "task.train for each scheduled UE, with the LocalSgd last used. Declare it as the attribute sgd."
+                f"Algorithm {type(algorithm).__name__} does not declare its local work, so seconds and joules count "
+                "one call of task.train for each scheduled UE, with the LocalSgd last used. Declare it as the "
+                "attribute sgd."
             )
 
-    @property
-    def algorithm(self) -> Algorithm:
-        """The algorithm, with every aggregation done that is due."""
-        self.catch_up()
-        return self._algorithm
+    def workload(self, cell: int, round: int) -> Workload:
+        """What an upload in ``round`` asks of a UE: its bits, and the samples to process for it."""
+        first = self._first_workloads[cell]
+        return first if first.is_steady else self.algorithms[cell].workload(round)
 
-    def workload(self, round: int) -> Workload:
-        """What an upload in ``round`` asks of a UE."""
-        return self._first_workload if self._first_workload.is_steady else self.algorithm.workload(round)
+    def hand_out(self, cell: int, ues: np.ndarray, round: int) -> None:
+        """Note that ``ues`` have received the AP's present model, and start to train it."""
+        self.buffers[cell].hand_out(ues, round)
 
-    def hand_out(self, ues: np.ndarray, round: int) -> None:
-        """``ues`` start on the present model, which stays until they have sent."""
+    def learn(self, cell: int, uploads: Uploads) -> None:
+        """Put a round's uploads in the cell's buffer, and aggregate if that is due."""
+        self._work_has_changed = False
+        arrivals = self.buffers[cell].collect(uploads)
+        if arrivals is None:
+            return
+        power = self.aggregate(cell, arrivals)
+        if power is not None:  # Over the air, a UE's transmit power depends on the size of its update.
+            uploads.watts = uploads.watts * power
 
-    def label_counts(self) -> np.ndarray:
+    @np.errstate(over="ignore", invalid="ignore")  # A model that diverges is reported by the trial.
+    def aggregate(self, cell: int, arrivals: Arrivals) -> np.ndarray | None:
+        """Train the UEs that were decoded, and let the AP step. Over the air, return each upload's share of power."""
+        algorithm = self.algorithms[cell]
+        planned_sgd, trainings_before = algorithm._local_sgd(), algorithm.task.trainings
+
+        if self._writes_whole_step:
+            reception = algorithm.take_arrivals(arrivals)
+        else:
+            reception = self._step(algorithm, self.buffers[cell], arrivals)
+
+        # An algorithm may settle on its local training only within its step. The bill must then follow.
+        has_trained = algorithm.task.trainings > trainings_before
+        self._work_has_changed = has_trained and planned_sgd != algorithm.task.last_sgd == algorithm._local_sgd()
+        if reception.has_ignored_probabilities:
+            self._note(
+                f"Algorithm {type(algorithm).__name__} takes no average by self.shares, so the probabilities that the "
+                "policy grants do not weigh its updates."
+            )
+        return None if arrivals.air is None else reception.power
+
+    def _step(self, algorithm: Algorithm, buffer: Buffer, arrivals: Arrivals) -> Reception:
+        """Run the algorithm's two halves: ``train_ues`` at the UEs, and then ``combine_updates`` at the AP."""
+        reception = algorithm._reception = Reception(arrivals, type(algorithm).__name__)
+        jobs = buffer.take_jobs(arrivals)
+        if jobs is not None:
+            groups: Iterable[Group] = train_in_groups(algorithm, algorithm.train_ues, jobs, self.bank)
+            # The UEs train here and now. They train only as the AP asks for their updates if those do not fit in
+            # memory together, or if the AP's half is a plug-in's, which may prepare something first.
+            if algorithm._has_built_in_ap and len(jobs.ues) <= algorithm.task.group_size:
+                groups = list(groups)
+            algorithm.combine_updates(Updates(jobs.ues, groups, algorithm, jobs.staleness))
+            algorithm.check_weights()
+        del algorithm._reception
+        algorithm._count(arrivals.decoded[None])
+        return reception
+
+    def measured_workload(self, cell: int, round: int) -> Workload | None:
+        """The work that the round just learned really took, if that was not known before it; or else None."""
+        if self._first_workloads[cell].is_steady:
+            return None
+        algorithm = self.algorithms[cell]
+        return algorithm.workload(round) if self._work_has_changed or algorithm._measures_its_work else None
+
+    def share_average(self) -> None:
+        """Give every cell the average of the cells' models, as the cloud does."""
+        algorithms = self.algorithms
+        average = self.bank.average()
+        for algorithm in algorithms:
+            algorithm.weights = average.copy()
+
+    # The next five answer the engine's and the policy's questions about a cell's UEs.
+
+    def payload(self, cell: int) -> float:
+        """ρ, the size of an upload as a fraction of a full-precision update."""
+        return self.algorithms[cell].payload
+
+    def sizes(self, cell: int) -> np.ndarray:
+        """n_k, the number of samples that each UE holds, shape (K,)."""
+        return self.buffers[cell].algorithm.task.sizes
+
+    def label_counts(self, cell: int) -> np.ndarray:
         """Each UE's samples of each class, shape (K, classes)."""
-        problem = self._algorithm.task.problem
-        classes, labels = problem.dataset.classes, problem.dataset.y_train[problem.shares.indices]
-        if classes is None:
+        task = self.algorithms[cell].task
+        dataset = task.problem.dataset
+        if dataset.classes is None:
             raise ConfigError("The policy asks for clients.label_counts, and the labels of this run are not classes.")
-        cells = np.repeat(np.arange(len(self.sizes)), self.sizes) * len(classes) + labels
-        return np.bincount(cells, minlength=len(self.sizes) * len(classes)).reshape(-1, len(classes))
+        owners = np.repeat(np.arange(len(task.sizes)), task.sizes)
+        counts = np.zeros((len(task.sizes), len(dataset.classes)), np.int64)
+        np.add.at(counts, (owners, dataset.y_train[task.problem.shares.indices]), 1)
+        return counts
 
-    def learn(self, arrivals: Arrivals, round: int) -> Receipt:
-        """Take the arrivals of ``round``, or of a block of rounds that begins with it."""
-        block = arrivals.part(None) if arrivals.ues.ndim == 1 else arrivals
-        if block.probability is None and block.air is None:
-            self._queue.append(self._filled(block))
-            return Receipt(self.workload(round), None, (round + 1) % self._period == 0)
-        if self._period > 1:
-            raise ConfigError("A policy that grants probabilities must aggregate in every round.")
-        self.catch_up()
-        power = self._aggregate(block)  # At once, since over the air a UE's power depends on its update.
-        return Receipt(self.workload(round), None if power is None else power.reshape(arrivals.ues.shape))
+    @np.errstate(over="ignore", invalid="ignore")
+    def losses(self, cell: int, ues: np.ndarray, rms: bool) -> np.ndarray:
+        """The loss on the samples of each of ``ues``, at the model that it last received."""
+        return self.buffers[cell].losses(ues, rms)
 
-    def catch_up(self) -> None:
-        """Do every aggregation that is due."""
-        if len(self._queue) > 1 and len((due := self._take_due()).ues):
-            self._aggregate(due)
+    @np.errstate(over="ignore", invalid="ignore")
+    def update_norms(self, cell: int, ues: np.ndarray) -> np.ndarray:
+        """The length of the update that each of ``ues`` would send."""
+        return self.buffers[cell].update_norms(ues)
 
     @property
-    def learns_blocks(self) -> bool:
-        return self._learn_block is not None
-
-    @property
-    def marks_at_once(self) -> int:
-        """The most marks to give :meth:`catch_up_and_measure`; 0 if the algorithm has no such fast path."""
-        task = self._algorithm.task
-        return models_at_once(task) if self._measure_block and isinstance(task, LinearTask) else 0
-
-    @np.errstate(over="ignore", invalid="ignore")
-    def catch_up_and_measure(self, marks: np.ndarray) -> Columns:
-        """The metrics after each of ``marks`` of the queued rounds. The last mark is their number."""
-        assert self._measure_block
-        due = self._take_due()
-        return self._measure_block(due.ues, due.decoded, marks)
-
-    @np.errstate(over="ignore", invalid="ignore")
-    def metrics(self) -> dict[str, float]:
-        """Those of the present model."""
-        algorithm = self.algorithm
-        metrics = algorithm.metrics()
-        if "objective" not in metrics:  # A plug-in gave only its own columns.
-            metrics = Algorithm.metrics(algorithm) | metrics
-        if algorithm.protocol.is_summed:
-            metrics = metrics | {"sum_error": np.divide(*algorithm.sum_errors)}
-        return {name: float(value) for name, value in metrics.items()}
-
-    @np.errstate(over="ignore", invalid="ignore")
-    def losses(self, ues: np.ndarray, rms: bool) -> np.ndarray:
-        return self.algorithm.losses(ues, rms)
-
-    @np.errstate(over="ignore", invalid="ignore")
-    def update_norms(self, ues: np.ndarray) -> np.ndarray:
-        algorithm = self.algorithm
-        with algorithm.task.rehearsal():
-            return np.concatenate([algorithm.update_norms(group) for group in algorithm.task.groups(ues)])
-
-    @property
-    def weights(self) -> np.ndarray:
-        return self.algorithm.weights
-
-    def assessments(self) -> list[Assessment]:
-        """Of each model that the trial ends with."""
-        return [self.algorithm.final_assessment()]
-
-    def exports(self) -> list[tuple[dict[str, np.ndarray], dict[str, Any]]]:
-        return [self.algorithm.export()]
+    def notes(self) -> list[str]:
+        """What the user should know of how the algorithm met the radio."""
+        return [*self._notes, *(note for buffer in self.buffers for note in buffer.notes)]
 
     def state_dict(self) -> dict[str, Any]:
-        algorithm = self.algorithm
-        return {"algorithm": algorithm, "waiting": self._queue[0][:2], "last_sgd": algorithm.task.last_sgd._asdict()}
+        """All that changes from round to round, by the name that it has in a checkpoint. Lists go by cell."""
+        algorithms = self.algorithms
+        return {
+            "algorithm": list(algorithms),
+            "buffer": self.buffers,
+            "bank": self.bank,
+            "last_sgd": [algorithm.task.last_sgd._asdict() for algorithm in algorithms],
+        }
 
     def load_state_dict(self, state: dict[str, Any]) -> None:
-        self._queue = [Arrivals(*state["waiting"])]  # The algorithm is restored in place.
-        if "last_sgd" in state:
-            self._algorithm.task.last_sgd = LocalSgd(**state["last_sgd"])
-
-    def _filled(self, block: Arrivals) -> Arrivals:
-        """With every slot of a round."""
-        if unused := self._slots - block.ues.shape[1]:
-            ues, decoded = np.full((len(block.ues), unused), -1), np.zeros((len(block.ues), unused), bool)
-            return Arrivals(np.hstack([block.ues, ues]), np.hstack([block.decoded, decoded]))
-        return block
-
-    def _take_due(self) -> Arrivals:
-        """A row for each whole aggregation in the queue. The rounds after the last one stay."""
-        if len(self._queue) == 2 and self._period == 1:
-            block = self._queue.pop()
-            return Arrivals(np.ascontiguousarray(block.ues, np.int64), np.ascontiguousarray(block.decoded))
-        ues = np.concatenate([block.ues for block in self._queue])
-        decoded = np.concatenate([block.decoded for block in self._queue])
-        due, width = len(ues) - len(ues) % self._period, self._period * self._slots
-        self._queue = [Arrivals(ues[due:], decoded[due:])]
-        return Arrivals(ues[:due].reshape(-1, width), decoded[:due].reshape(-1, width))
-
-    @np.errstate(over="ignore", invalid="ignore")
-    def _aggregate(self, block: Arrivals) -> np.ndarray | None:
-        """An aggregation for each row. Over the air, it returns the power of each upload."""
-        if self._learn_block and block.probability is None:
-            return self._learn_block(block)
-        intakes = [self._algorithm.take_arrivals(block.part(row)) for row in range(len(block.ues))]
-        if any(intake.left_chances_unused for intake in intakes):
-            self._note(
-                f"Algorithm {self._name} takes no average by self.shares, so the probabilities that the policy grants "
-                "do not weigh its updates."
-            )
-        return block.air and np.array([intake.power for intake in intakes])
+        """Objects have been restored in place, so only plain values are left to set."""
+        for algorithm, last_sgd in zip(self.algorithms, state.get("last_sgd", ()), strict=False):
+            algorithm.task.last_sgd = LocalSgd(**last_sgd)
 
     def _note(self, note: str) -> None:
-        if note not in self.notes:
-            self.notes.append(note)
+        if note not in self._notes:
+            self._notes.append(note)

@@ -18,11 +18,23 @@ from fedwireless.learning.model_cache import ModelCache, digest
 
 
 class LocalSgd(NamedTuple):
-    """A UE's local training: ``epochs`` shuffled passes if that is positive, else ``steps`` random batches.
+    """The settings of a UE's local training. An algorithm declares them as its attribute ``sgd``.
 
-    ``prox`` is FedProx's μ. The penalty's gradient is taken at the broadcast model, as in Algorithm 1,
-    unless ``regularise_locally``. The gradient is then clipped to the length ``clip``, unless that is 0, and goes to
-    torch's SGD or Adam, whose state starts afresh in each round. Aggregation t has the step size lr·lr_decay^t.
+    Each step takes the gradient on a batch, adds the penalty's and FedProx's, clips it, and gives it to SGD or Adam,
+    as torch defines them. The optimiser's state starts afresh in each round.
+
+    Attributes:
+        lr: The step size.
+        batch_size: The samples in a step.
+        steps: The number of steps, each on a random batch. It counts only if ``epochs`` is 0.
+        epochs: The number of shuffled passes over the UE's samples.
+        prox: FedProx's μ, the pull of the local model toward the one that the UE received.
+        regularise_locally: Whether the penalty's gradient is taken at the local model. If not, it is taken at the
+            received one, as in Algorithm 1.
+        momentum, weight_decay: As in ``torch.optim.SGD``.
+        adam: Whether Adam takes the place of SGD.
+        clip: The greatest length of a gradient, or 0 for no limit.
+        lr_decay: Aggregation t has the step size lr·lr_decay^t.
     """
 
     lr: float = 0.01
@@ -38,44 +50,54 @@ class LocalSgd(NamedTuple):
     lr_decay: float = 1.0
 
     def at(self, aggregation: int) -> "LocalSgd":
-        """With the step size of that aggregation, and with the types that the kernels are compiled for."""
+        """These settings with the decayed step size of ``aggregation``, and no further decay."""
         return _typed(self, self.lr * self.lr_decay**aggregation)
 
     def steps_taken(self, sizes: np.ndarray) -> np.ndarray:
-        """The steps of UEs that hold ``sizes`` samples."""
-        return self.epochs * -(-sizes // self.batch_size) if self.epochs else np.full(len(sizes), self.steps)
+        """The number of steps of each UE, given the ``sizes`` of their data."""
+        if not self.epochs:
+            return np.full(len(sizes), self.steps)
+        batches = (sizes + self.batch_size - 1) // self.batch_size
+        return self.epochs * batches
 
     def samples_processed(self, sizes: np.ndarray) -> np.ndarray:
-        """The samples in those steps, with repeats."""
+        """The number of samples in each UE's steps, with repeats."""
         return self.epochs * sizes if self.epochs else self.steps * np.minimum(sizes, self.batch_size)
 
 
 @functools.lru_cache(maxsize=16)
 def _typed(sgd: LocalSgd, lr: float) -> LocalSgd:
+    """Give each field the type of its default, so that compiled code sees one signature whatever the user wrote."""
     constant = sgd._replace(lr=lr, lr_decay=1.0)
     return LocalSgd._make(type(default)(value) for default, value in zip(LocalSgd(), constant, strict=True))
 
 
 class Penalty(NamedTuple):
-    """ξ·r(w), by its derivative in each coordinate: l2·w + sign(w)·max(l1 − concavity·abs(w), 0)."""
+    """The regulariser's term ξ·r(w) of the objective.
+
+    Its derivative in each coordinate is l2·w + sign(w)·max(l1 − concavity·abs(w), 0).
+    """
 
     l2: float = 0.0
     l1: float = 0.0
     concavity: float = 0.0
 
     def value(self, weights: np.ndarray) -> float:
+        """ξ·r(w) at ``weights``."""
         size = np.abs(weights, dtype=float)
         rising = np.minimum(size, self.l1 / self.concavity) if self.concavity else size
         return float(np.sum(self.l2 * size**2 / 2 + rising * (self.l1 - self.concavity * rising / 2)))
 
 
 class Assessment(NamedTuple):
-    """A model on every sample.
+    """How a model does on every sample. ``ues.csv`` and ``classes.csv`` are made of it.
 
     Attributes:
-        losses: On the samples that the UEs hold, in the UEs' order.
-        held_classes, test_classes: A classifier's predictions for those, and for the test samples.
-        of_ues, of_test_owners: Further columns of ``ues.csv``, from each UE's own samples and from its test set.
+        losses: The loss on each sample that the UEs hold, in the UEs' order.
+        held_classes: A classifier's prediction for each of those samples.
+        test_classes: Its prediction for each test sample.
+        of_ues: Further columns of ``ues.csv`` by name, from each UE's training samples, each of shape (K,).
+        of_test_owners: Likewise, from each UE's own test samples.
     """
 
     losses: np.ndarray
@@ -86,7 +108,7 @@ class Assessment(NamedTuple):
 
 
 class Recipe(NamedTuple):
-    """The keys ``loss``, ``class_weights``, ``metrics`` and ``augment``."""
+    """How the user wants a model trained and judged: the keys ``loss``, ``class_weights``, ``metrics``, ``augment``."""
 
     loss: Callable[..., Any] | None = None
     class_weights: str | list[float] | None = None
@@ -94,7 +116,10 @@ class Recipe(NamedTuple):
     augment: str | Callable[..., Any] | None = None
 
     def weights_of_classes(self, held: np.ndarray, num_classes: int) -> np.ndarray | None:
-        """``balanced`` is n/(C·n_c), over the labels that the UEs hold, and 1 for a class that they lack."""
+        """The weight of each class in the loss, or None. ``held`` are the labels of all the UEs' samples.
+
+        Under ``balanced``, class c gets n/(C·n_c), where the UEs hold C classes. One that they lack gets 1.
+        """
         if self.class_weights == "balanced":
             counts = np.bincount(held, minlength=num_classes)
             return np.where(counts > 0, len(held) / (np.count_nonzero(counts) * np.maximum(counts, 1)), 1.0)
@@ -108,7 +133,16 @@ class Recipe(NamedTuple):
 
 @dataclass(frozen=True)
 class Problem:
-    """Everything that a task is built from."""
+    """Everything that a :class:`Task` is built from.
+
+    Attributes:
+        shares: Which training samples each UE holds.
+        centre_targets: Whether a regression subtracts the mean of its targets.
+        sgd: The local training that the algorithm declares, or else the model's default.
+        scale: The key ``data.scale``.
+        make_solver, make_trainer: What a linear model and a network use in place of their plain training code.
+            They are None under ``fast=false``.
+    """
 
     dataset: Dataset
     scaler: Scaler
@@ -133,19 +167,26 @@ class Problem:
 
 
 class Task(Fixed, ABC):
-    """A model and its data. Weights are one flat NumPy vector.
+    """A model together with the data of the UEs. An algorithm has it as ``self.task``.
+
+    It keeps no weights of its own. Each method takes them as one flat NumPy vector, for a linear model and for a
+    network alike, so one algorithm serves every model.
 
     Attributes:
-        sizes: n_k, the samples of each UE, shape (K,).
+        sizes: n_k, the number of samples of each UE, shape (K,).
         initial: The weights before training.
         num_trainable: How many leading weights are parameters. The rest are statistics, such as BatchNorm's.
         num_constant: How many of those statistics never change, and so are never sent.
-        key: Seeds the order in which UEs visit their samples.
-        cycles_per_sample: The arithmetic of training on one sample.
-        last_sgd: What :meth:`train` was last given, or else the model's default.
-        way: How the clients are trained, where there is a choice.
-        metric: Its main column, where that is not the model's.
-        notes, training_notes: What the user should know about the model, before and after training.
+        penalty: The regulariser's term of the objective.
+        problem: The data set, the UEs' shares of it, and the other things that the task was built from.
+        key: The seed of the order in which UEs visit their samples.
+        cycles_per_sample: The processor cycles that training on one sample takes.
+        last_sgd: The settings that :meth:`train` was last given, or else the model's default.
+        trainings: How often :meth:`train` has been called.
+        way: For a network, words on how its clients are trained.
+        metric: Its main column of ``metrics.csv``, where that is not the model's usual one.
+        notes: What the user should know about the model.
+        training_notes: What has turned up during training that the user should know.
     """
 
     initial: np.ndarray
@@ -158,19 +199,23 @@ class Task(Fixed, ABC):
     notes: tuple[str, ...] = ()
 
     def __init__(self, problem: Problem) -> None:
-        self.problem, self.penalty, self.sizes = problem, problem.penalty, problem.shares.sizes
+        self.problem = problem
+        self.penalty = problem.penalty
+        self.sizes = problem.shares.sizes
         self.key = int(problem.streams("training").integers(2**62))
         self.last_sgd = problem.sgd
+        self.trainings = 0
         self.training_notes: list[str] = []
-        self._cache, self._is_rehearsing = ModelCache(), False
+        self._cache = ModelCache()
+        self._is_rehearsing = False
 
     @property
     def num_sent(self) -> int:
-        """The numbers in a model or an update that is sent at full precision."""
+        """How many numbers are sent for a model or for an uncompressed update."""
         return self.initial.size - self.num_constant
 
     def of_cell(self, ues: range, streams: Streams) -> Self:
-        """The same model, with the same first weights and scaling, on the data of some UEs."""
+        """The task of one cell: the same model, first weights and scaling, on the data of ``ues`` alone."""
         shares, samples = self.problem.shares.of(ues)
         task = copy.copy(self)
         Task.__init__(task, replace(self.problem, shares=shares, streams=streams))
@@ -179,12 +224,12 @@ class Task(Fixed, ABC):
         return task
 
     def _keep_samples(self, samples: slice) -> None:
-        """Of a copy whose ``problem`` has only these of the held samples."""
+        """Cut this copy's arrays down to ``samples``, which are positions among all that the UEs hold."""
         raise NotImplementedError
 
     @contextmanager
     def rehearsal(self) -> Iterator[None]:
-        """What is trained within it is cached for the same aggregation."""
+        """Keep the models that are trained within it, so that the same training in this aggregation is not repeated."""
         self._is_rehearsing = True
         try:
             yield
@@ -199,60 +244,85 @@ class Task(Fixed, ABC):
         sgd: LocalSgd,
         correction: np.ndarray | None = None,
     ) -> np.ndarray:
-        """The local models of ``ues`` after SGD from ``weights``, one a row.
+        """Run local SGD at each of ``ues``, starting from ``weights``.
 
         Args:
+            aggregation: Seeds the batches, and sets the decay of the step size. The same arguments give the same models.
             correction: Is added to the gradient in every step, shape (len(ues), num_trainable).
+
+        Returns:
+            The local models, shape (len(ues), len(weights)).
         """
-        self.last_sgd, sgd, ues = sgd, sgd.at(aggregation), np.asarray(ues, np.int64)
+        self.last_sgd = sgd
+        self.trainings += 1
+        sgd = sgd.at(aggregation)
+        ues = np.asarray(ues, np.int64)
         if correction is not None:
             correction = np.broadcast_to(correction, (len(ues), self.num_trainable))
-        if not (len(ues) and (self._cache.has_models_of(aggregation) or self._is_rehearsing)):
-            return self._train(weights, ues, aggregation, sgd, correction)
+        if len(ues) and (self._cache.has_models_of(aggregation) or self._is_rehearsing):
+            return self._train_with_cache(weights, ues, aggregation, sgd, correction)
+        return self._train(weights, ues, aggregation, sgd, correction)
 
-        def train(slots: np.ndarray) -> np.ndarray:
-            return self._train(weights, ues[slots], aggregation, sgd, None if correction is None else correction[slots])
+    def _train_with_cache(
+        self, weights: np.ndarray, ues: np.ndarray, aggregation: int, sgd: LocalSgd, correction: np.ndarray | None
+    ) -> np.ndarray:
+        """Train only those of ``ues`` that have not done the very same training for a policy's report."""
 
-        start, corrections = digest(weights), [None] * len(ues) if correction is None else map(digest, correction)
-        keys: list[Hashable] = [(start, sgd, ue, own) for ue, own in zip(ues, corrections, strict=True)]
+        def train(places: np.ndarray) -> np.ndarray:
+            corrections = None if correction is None else correction[places]
+            return self._train(weights, ues[places], aggregation, sgd, corrections)
+
+        start = digest(weights)
+        keys: list[Hashable] = []
+        for place, ue in enumerate(ues):
+            keys.append((start, sgd, ue, None if correction is None else digest(correction[place])))
         return self._cache.rows(keys, train, store=self._is_rehearsing)
 
     @abstractmethod
     def _train(
         self, weights: np.ndarray, ues: np.ndarray, aggregation: int, sgd: LocalSgd, correction: np.ndarray | None
     ) -> np.ndarray:
-        """:meth:`train`, for UEs whose models are not cached."""
+        """Do the training of :meth:`train`. The step size of ``sgd`` has been decayed already."""
 
     @abstractmethod
     def sample_losses(self, weights: np.ndarray, samples: np.ndarray) -> np.ndarray:
         """The loss on each of ``samples``, which are positions among all that the UEs hold."""
 
     def losses(self, weights: np.ndarray, ues: np.ndarray, rms: bool = False) -> np.ndarray:
-        """The mean loss on the samples of each of ``ues``, without the penalty; or the root of the mean square."""
+        """The mean loss on the samples of each of ``ues``, without the penalty, shape (len(ues),).
+
+        Args:
+            rms: Whether to give the root of the mean squared loss instead.
+        """
         sizes = self.sizes[ues]
-        firsts = sizes.cumsum() - sizes
+        firsts = sizes.cumsum() - sizes  # Where each UE begins in the list of the samples of ``ues``.
         samples = np.repeat(self.problem.shares.offsets[ues] - firsts, sizes) + np.arange(sizes.sum())
         losses = self.sample_losses(weights, samples).astype(float)
         means = np.add.reduceat(losses**2 if rms else losses, firsts) / sizes
         return np.sqrt(means) if rms else means
 
     def assess(self, weights: np.ndarray) -> Assessment:
-        """A task that classifies adds its predictions."""
+        """The loss of ``weights`` on every sample that the UEs hold, and for a classifier its predictions."""
         return Assessment(self.sample_losses(weights, np.arange(self.sizes.sum())))
 
     def distances(self, models: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        """From ``weights`` to each row of ``models``, over the trainable weights."""
+        """The Euclidean distance from ``weights`` to each row of ``models``, over the trainable weights."""
         return np.linalg.norm(models[:, : self.num_trainable] - weights[: self.num_trainable], axis=1)
 
     @abstractmethod
     def evaluate(self, weights: np.ndarray) -> dict[str, float]:
-        """Test metrics, and the training ``objective`` P(w)."""
+        """The metrics of ``weights`` by name: those on the test set, and the training ``objective`` P(w)."""
 
     @abstractmethod
     def export(self, weights: np.ndarray) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
         """The arrays and the header of the saved model."""
 
+    @property
+    def group_size(self) -> int:
+        """How many local models fit in memory together. It does not depend on the threads, so no result does."""
+        return max(1, self.numbers_at_once // self.initial.size)
+
     def groups(self, ues: np.ndarray) -> Iterator[np.ndarray]:
-        """``ues`` in pieces whose local models fit in memory together. They do not depend on the threads."""
-        size = max(1, self.numbers_at_once // self.initial.size)
+        """Cut ``ues`` into pieces of :attr:`group_size`."""
+        size = self.group_size
         return (ues[first : first + size] for first in range(0, len(ues), size))

@@ -1,4 +1,9 @@
-"""Checkpoints of format version 1, in which a trial held its radio and its algorithm, and there was no engine."""
+"""Brings the checkpoints of earlier formats up to date, one version after another.
+
+A checkpoint is a JSON tree whose leaves name arrays; ``core/state.py`` describes it. In format 1, a trial held its
+radio and its algorithm. In format 2, the tree mirrored an engine and its parts. Since format 3 it is flat: a group such
+as ``policy`` has a list with an entry for each cell.
+"""
 
 import math
 from typing import Any
@@ -11,23 +16,89 @@ Tree = dict[str, Any]
 
 
 def migrated(tree: Tree, arrays: Arrays) -> tuple[Tree, Arrays]:
-    """A trial's state as this release saves it. What was stored only as a total is NaN for each UE."""
-    if "radio" not in tree["object"]:
-        return tree, arrays
-    learner = dict(tree["object"])
-    radio = learner.pop("radio")["object"]
-    ledger = {name: radio[name] for name in ("round", "times_scheduled", "times_decoded")}
-    ledger |= radio.get("meter", {"object": {}})["object"]
-    num_ues = len(arrays[radio["times_scheduled"]["array"]])
-    unknown = {"computing_joules": num_ues, "sending_joules": num_ues} | ({} if "meter" in radio else {"totals": 3})
-    ledger |= {name: {"array": name} for name in unknown} | {"report_seconds": math.nan}
-    arrays = arrays | {name: np.full(size, math.nan) for name, size in unknown.items()}
-    air = {name: radio[name] for name in ("channel", "uplink", "measured") if name in radio}
-    parts = {"radio": air, "learner": learner, "fleet": {"ledger": {"object": ledger}}}
-    engine = {"policy": radio["policy"], **{name: {"object": state} for name, state in parts.items()}}
-    return {"object": {"engine": {"object": engine}}}, arrays
+    """A trial's state as this release saves it."""
+    arrays = dict(arrays)
+    if "radio" in tree["object"]:
+        tree = _from_format_1(tree, arrays)
+    if "engine" in tree["object"]:
+        tree = _from_format_2(tree, arrays)
+    return tree, arrays
 
 
 def lacks_costs(tree: Tree) -> bool:
-    """Whether the first release wrote it, which counted neither seconds nor joules."""
+    """Whether release 0.1.0 wrote the state. It counted neither seconds nor joules."""
     return "radio" in tree["object"] and "meter" not in tree["object"]["radio"]["object"]
+
+
+def _from_format_1(tree: Tree, arrays: Arrays) -> Tree:
+    """Format 1 stored joules only as a total, or not at all. What it lacks becomes NaN."""
+    learner = dict(tree["object"])
+    radio = learner.pop("radio")["object"]
+    num_ues = len(arrays[radio["times_scheduled"]["array"]])
+
+    ledger = {name: radio[name] for name in ("round", "times_scheduled", "times_decoded")}
+    ledger["totals"] = _added(arrays, np.full(3, math.nan))
+    if "meter" in radio:
+        ledger |= radio["meter"]["object"]
+    ledger["computing_joules"] = _added(arrays, np.full(num_ues, math.nan))
+    ledger["sending_joules"] = _added(arrays, np.full(num_ues, math.nan))
+    ledger["report_seconds"] = math.nan
+
+    engine = {
+        "policy": radio["policy"],
+        "radio": {"object": {name: radio[name] for name in ("channel", "uplink", "measured") if name in radio}},
+        "learner": {"object": learner},
+        "fleet": {"object": {"ledger": {"object": ledger}}},
+    }
+    return {"object": {"engine": {"object": engine}}}
+
+
+def _from_format_2(tree: Tree, arrays: Arrays) -> Tree:
+    """In format 2, several cells had a network in the engine's place, which held an engine for each."""
+    trial = dict(tree["object"])
+    engine = trial.pop("engine")["object"]
+    engines = [engine]
+    if "cells" in engine:
+        engines = [cell["object"] for cell in engine["cells"]["list"]]
+        trial["subchannel_rng"] = engine["rng"]
+
+    cells = [_groups_of_cell(cell_engine, arrays) for cell_engine in engines]
+    if engine.get("is_stranded"):
+        for groups in cells:
+            groups["aggregation"] = {"object": groups["aggregation"]["object"] | {"is_stranded": True}}
+    if "bank" in cells[0]:  # Only a single cell could be buffered.
+        trial["bank"] = cells[0].pop("bank")
+    return {"object": trial | {group: {"list": [groups[group] for groups in cells]} for group in cells[0]}}
+
+
+def _groups_of_cell(engine: Tree, arrays: Arrays) -> Tree:
+    """Flatten one engine of format 2. A group that it lacks stays as in a new trial."""
+    groups = {name: engine[name] for name in ("policy", "aggregation", "notes") if name in engine}
+    groups |= engine["radio"]["object"] | engine["fleet"]["object"]
+    if "measured" in groups:
+        groups["measured_interference"] = groups.pop("measured")
+
+    learner = engine["learner"]["object"]
+    groups |= {name: learner[name] for name in ("algorithm", "last_sgd") if name in learner}
+    # The rounds of an unfinished aggregation were two tables. They are now a list with a pair for each round.
+    ues, decoded = (arrays[table["array"]] for table in learner["waiting"]["tuple"])
+    rounds = [{"tuple": [_added(arrays, row) for row in rows]} for rows in zip(ues, decoded, strict=True)]
+    buffer: Tree = {"waiting": {"list": rounds}}
+
+    if "version" in learner:
+        # The versions in flight now follow the cell's present model in the bank, so their rows have moved up by one.
+        one_row_up = np.array([0, 0, 0, 1])
+        buffer["version"] = learner["version"]
+        buffer["staleness"] = learner["staleness"]
+        buffer["row"] = None if learner["slot"] is None else learner["slot"] + 1
+        buffer["jobs"] = _added(arrays, arrays[learner["jobs"]["array"]] + one_row_up)
+        buffer["arrived"] = _added(arrays, arrays[learner["buffer"]["array"]] + one_row_up)
+        groups["bank"] = {"object": {"versions": learner["models"], "users": learner["users"]}}
+    return groups | {"buffer": {"object": buffer}}
+
+
+def _added(arrays: Arrays, array: np.ndarray) -> Tree:
+    """Put a new ``array`` among the ``arrays``, and return the leaf that names it."""
+    name = f"migrated_{len(arrays)}"
+    arrays[name] = array
+    return {"array": name}

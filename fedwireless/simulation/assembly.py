@@ -1,5 +1,6 @@
-"""Builds a trial from its parts."""
+"""Prepares what a trial is built from: the inputs, the data, each UE's share of it, and the algorithms."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 from fedwireless.core.errors import PluginError
@@ -8,21 +9,17 @@ from fedwireless.core.streams import Streams
 from fedwireless.data import Column, Dataset, Scaler, Shares
 from fedwireless.learning.algorithms.base import Algorithm, Protocol
 from fedwireless.learning.algorithms.dual import DualAlgorithm
-from fedwireless.learning.learner import Learner
 from fedwireless.learning.models.neural import NeuralModel
 from fedwireless.learning.task import LocalSgd, Problem, Task
 from fedwireless.radio.air_interface import fitted_cell
-from fedwireless.simulation.cloud import SeparateCells, SharingCells
 from fedwireless.simulation.config import Config
-from fedwireless.simulation.engine import Engine
-from fedwireless.simulation.network import Network
 from fedwireless.simulation.settings import Settings
 
 _POOLED = "The clients' samples are pooled and shared out anew. To make each client a UE, use partition=column."
 
 
 def check_inputs(settings: Settings, parts: Lineup) -> tuple[dict[str, str | None], list[str]]:
-    """The checksums of any files of the channel and the availability, by their keys in a summary; and notes on them."""
+    """Check any files of the channel and the availability. Return their checksums, by a summary's keys, and notes."""
     channel, availability = parts["channel"], parts["availability"]
     checksums = {
         "channel_checksum": channel.check(fitted_cell(settings, parts), settings.rounds),
@@ -33,7 +30,7 @@ def check_inputs(settings: Settings, parts: Lineup) -> tuple[dict[str, str | Non
 
 
 def load_data(parts: Lineup) -> tuple[Dataset, Scaler]:
-    """The data of a run, which all its trials share."""
+    """Load the data of a run, which all its trials share, and the scaler of its features."""
     source, model = parts["data"], parts["model"]
     dataset = model.suited(source.load(model.target))
     model.check(dataset)
@@ -45,7 +42,7 @@ def load_data(parts: Lineup) -> tuple[Dataset, Scaler]:
 def problem_of(
     config: Config, parts: Lineup, dataset: Dataset, scaler: Scaler, streams: Streams, threads: int
 ) -> Problem:
-    """It shares the data out among the UEs."""
+    """Share the data out among the UEs of all cells, and gather what a task is built from."""
     settings, source, partition = config.settings, parts["data"], parts["partition"]
     sgd = getattr(parts["algorithm"], "sgd", None)
     num_ues = settings.cells * settings.K
@@ -71,32 +68,22 @@ def problem_of(
     )
 
 
-def learner_of(settings: Settings, parts: Lineup, task: Task, fast: bool) -> Learner:
-    algorithm: Algorithm = parts["algorithm"]
-    if isinstance(parts["model"], NeuralModel) and isinstance(algorithm, DualAlgorithm):
-        from fedwireless.learning.neural.dual_head import DualHead
+def attached_algorithms(settings: Settings, parts_of_cells: Sequence[Lineup], task: Task) -> list[Algorithm]:
+    """Start each cell's algorithm on the data of that cell's UEs. ``task`` has the data of all."""
+    algorithms = []
+    for cell, parts in enumerate(parts_of_cells):
+        task_of_cell = task
+        if settings.cells > 1:
+            ues = range(cell * settings.K, (cell + 1) * settings.K)
+            task_of_cell = task.of_cell(ues, task.problem.streams.of_cell(cell))
 
-        algorithm = DualHead(algorithm)
-    period = parts["policy"].rounds_per_aggregation
-    protocol = Protocol(fitted_cell(settings, parts).slots * period, period, is_summed=parts["uplink"].sums)
-    algorithm.attach(task, protocol, parts["compression"], task.problem.streams)
-    return parts["aggregation"].learner(algorithm, fast)
+        algorithm: Algorithm = parts["algorithm"]
+        if isinstance(parts["model"], NeuralModel) and isinstance(algorithm, DualAlgorithm):
+            from fedwireless.learning.neural.dual_head import DualHead  # Only here, since it loads torch.
 
-
-def assembled(
-    config: Config, parts: Lineup, task: Task, fast: bool
-) -> tuple[Engine | Network, Learner | SeparateCells]:
-    """What plays the rounds of ``task``, and what learns from them. ``parts`` are those of the first cell."""
-    settings, streams = config.settings, task.problem.streams
-    if settings.cells == 1:
-        learner = learner_of(settings, parts, task, fast)
-        return Engine(settings, parts, learner, streams, fast), learner
-    engines, learners = [], []
-    for cell in range(settings.cells):
-        own_parts, own_streams = config.lineup(cell) if cell else parts, streams.of_cell(cell)
-        own_task = task.of_cell(range(cell * settings.K, (cell + 1) * settings.K), own_streams)
-        learners.append(learner_of(settings, own_parts, own_task, fast))
-        engines.append(Engine(settings, own_parts, learners[-1], own_streams, fast, settings.cells))
-    cloud = parts["cloud"]
-    cells = SharingCells(learners, task, cloud.period, cloud.seconds) if cloud.period else SeparateCells(learners, task)
-    return Network(engines, cells, streams("subchannels")), cells
+            algorithm = DualHead(algorithm)
+        rounds = parts["policy"].rounds_per_aggregation
+        protocol = Protocol(fitted_cell(settings, parts).slots * rounds, rounds, is_summed=parts["uplink"].sums)
+        algorithm.attach(task_of_cell, protocol, parts["compression"], task_of_cell.problem.streams)
+        algorithms.append(algorithm)
+    return algorithms

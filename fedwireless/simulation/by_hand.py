@@ -19,9 +19,9 @@ from fedwireless.radio.policies.grant import Grant
 from fedwireless.simulation.assembly import check_inputs, load_data
 from fedwireless.simulation.clients import Clients
 from fedwireless.simulation.config import configure
-from fedwireless.simulation.trial import Trial
+from fedwireless.simulation.paths import new_trial
 
-_OF_RUN_ALONE = ("folder", "resume", "callbacks")
+_ONLY_FOR_RUN = ("folder", "resume", "callbacks")
 _ABOUT_FILES = ("plot", "save_masks", "tensorboard", "checkpoint_seconds")
 
 
@@ -45,7 +45,9 @@ class Outcome:
 
 
 class Simulation:
-    """One trial of :func:`fedwireless.run`, with the same numbers. Call :meth:`observe` and :meth:`act` in turns.
+    """One trial of :func:`fedwireless.run`, played round by round in your own loop, with the same numbers.
+
+    Call :meth:`observe` and :meth:`act` in turns, until :attr:`done`.
 
     Args:
         trial: Which layout, fading and split of the data to draw.
@@ -56,7 +58,7 @@ class Simulation:
     """
 
     def __init__(self, trial: int = 0, **keys: Any) -> None:
-        for key in _OF_RUN_ALONE:
+        for key in _ONLY_FOR_RUN:
             if key in keys:
                 raise ConfigError(f"A Simulation takes no {key}=. Use fedwireless.run, or leave it out.")
         self._config = config = configure(keys)
@@ -79,23 +81,24 @@ class Simulation:
         """Start ``trial`` from round 0. The data is not read again."""
         if not hasattr(trial, "__index__") or trial < 0:
             raise ConfigError(f"trial={trial} must be a whole number, at least 0.")
-        self._trial = Trial(self._config, *self._data, operator.index(trial), self._config.settings.thread_count())
-        self._view: View | None = None
-        self._costs = self._trial.ledger.costs  # At the end of the last round. An open one may have waited since.
+        self._trial = new_trial(self._config, *self._data, operator.index(trial), self._config.settings.thread_count())
+        self._is_open = False
+        self._costs = self._trial.ledger.costs  # As the last round ended. The clock moves on if the next one waits.
         self._trial.record_due_row()
 
     @one_blas_thread()
     def observe(self) -> View:
         """Open the next round, and say what the AP knows."""
-        if self._view is not None:
+        if self._is_open:
             raise OrderError(f"Round {self.round} is open already. Call act() before you observe again.")
         if self.done:
             raise OrderError(
                 f"The trial has ended in round {self.round}, as {self._trial.ending}. Loop while not simulation.done, "
                 "or start another with reset(trial)."
             )
-        self._view = self._trial.first_cell.observe()
-        return self._view
+        (view,) = self._trial.engine.open_round()
+        self._is_open = True
+        return view
 
     @one_blas_thread()
     def act(self, choice: ArrayLike | Grant | None = None) -> Outcome:
@@ -103,17 +106,15 @@ class Simulation:
 
         A choice that is refused leaves the round open. The policy hears the outcome of every round.
         """
-        if self._view is None:
+        if not self._is_open:
             raise OrderError("No round is open. Call observe() before each act().")
-        engine = self._trial.first_cell
-        grant = engine.select(self._view) if choice is None else engine.checked(choice, "act() was given")
-        played = engine.act(grant)
-        before, self._costs = self._costs, engine.ledger.costs
-        self._view = None
+        (uploads,) = self._trial.engine.play_round(choice)
+        self._is_open = False
         self._trial.record_due_row()
+
+        before, self._costs = self._costs, self._trial.ledger.costs
         spent = {name: total - before[name] for name, total in self._costs.items()}
-        ues, delivery = played.grant.ues, played.delivery
-        return Outcome(ues.copy(), ues[delivery.decoded], np.array(delivery.sinr), **spent)
+        return Outcome(uploads.ues.copy(), uploads.ues[uploads.decoded], np.array(uploads.sinr), **spent)
 
     @one_blas_thread()
     def metrics(self) -> dict[str, float]:
@@ -135,7 +136,7 @@ class Simulation:
     @property
     def cell(self) -> Cell:
         """What a policy has as ``self.cell``."""
-        return self._trial.first_cell.cell
+        return self._trial.first_cell.constants
 
     @property
     def policy(self) -> Policy:

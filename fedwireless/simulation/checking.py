@@ -20,6 +20,7 @@ from fedwireless.simulation.aggregations.base import Aggregation
 from fedwireless.simulation.assembly import load_data
 from fedwireless.simulation.cloud import Cloud
 from fedwireless.simulation.config import BASES, Config, configure
+from fedwireless.simulation.paths import new_trial
 from fedwireless.simulation.stray_draws import same_generator, watching
 from fedwireless.simulation.trial import Trial
 
@@ -70,7 +71,7 @@ def check(plug_in: Any, **keys: Any) -> None:
 
 
 def _identified(plug_in: Any) -> tuple[str, Any]:
-    """Its group, and the class, function or module behind it."""
+    """Find the group of ``plug_in``, and the class, function or module behind it."""
     found = imported("plug_in", plug_in) if isinstance(plug_in, str) else plug_in
     found = found.func if isinstance(found, functools.partial) else found
     for group, base in (BASES | {"model": Model, "aggregation": Aggregation, "cloud": Cloud}).items():
@@ -96,19 +97,20 @@ def _name_of(found: Any) -> str:
 
 
 def _faults(config: Config, group: str, found: Any) -> Iterator[str]:
-    """Words to follow the plug-in's name."""
+    """Run the trials of the check, and yield each fault in words that can follow the plug-in's name."""
     if group == "compression":
         yield from _compression_faults(config.compression.create())
     has_fast_path = isinstance(found, type) and any(declared(member) for member in vars(found).values())
+    reference = Trial if has_fast_path else new_trial  # A fast path of the plug-in's is held against the plain rounds.
     classes = () if group in ("data", "model") else found.__mro__  # These two are given no generator.
     modules = {cls.__module__ for cls in classes}
 
-    with watching(modules, _SEEDS[0]):  # What it sees does not count, as a library may draw when it is imported.
+    with watching(modules, _SEEDS[0]):  # This first trial's draws do not count, as an import may draw.
         data = load_data(config.lineup())
-        first = _finished(Trial(config, *data, 0, fast=not has_fast_path))
+        first = _finished(reference(config, *data, 0))
     with watching(modules, _SEEDS[1]) as draws:
         data = load_data(config.lineup()) if group == "data" else data
-        trial = _finished(Trial(config, *data, 0, fast=not has_fast_path))
+        trial = _finished(reference(config, *data, 0))
     if draws.from_python:
         yield f"draws randomness from the random module or numpy.random. {_ONLY_SELF_RNG}"
     if round := _first_difference(first, trial):
@@ -119,16 +121,16 @@ def _faults(config: Config, group: str, found: Any) -> Iterator[str]:
             "only, and keep no state in the class or in a global."
         )
 
-    if name := same_generator(*(Trial(config, *data, index).first_cell.parts[group] for index in (0, 1))):
+    if name := same_generator(*(new_trial(config, *data, index).first_cell.parts[group] for index in (0, 1))):
         yield f"has in {name} a generator that is the same in every trial. {_ONLY_SELF_RNG}"
     if draws.seeds:
         with watching(modules, _SEEDS[1]) as other_draws:
-            _finished(Trial(config, *data, 1, fast=not has_fast_path))
+            _finished(reference(config, *data, 1))
         for function, _ in draws.seeds.items() & other_draws.seeds.items():
             yield f"gives {function} a seed that is the same in every trial. {_ONLY_SELF_RNG}"
 
     if has_fast_path:
-        plain, trial = trial, _finished(Trial(config, *data, 0))
+        plain, trial = trial, _finished(new_trial(config, *data, 0))
         if round := _first_difference(plain, trial, _ROUNDING_OF_A_FAST_PATH):
             yield (
                 f"has a fast path that differs from the plain rounds by round {round - 1}. One call for many rounds "
@@ -157,7 +159,8 @@ def _finished(trial: Trial) -> Trial:
 
 
 def _resumed(config: Config, data: tuple[Dataset, Scaler], stop: int) -> Trial:
-    first, second = Trial(config, *data, 0), Trial(config, *data, 0)
+    """Play a trial to round ``stop``, pass its state through a checkpoint's form to a new one, and finish that."""
+    first, second = new_trial(config, *data, 0), new_trial(config, *data, 0)
     for _ in first.advance(in_step=True):
         if first.round == stop:
             break
@@ -168,7 +171,7 @@ def _resumed(config: Config, data: tuple[Dataset, Scaler], stop: int) -> Trial:
 
 
 def _first_difference(first: Trial, second: Trial, rounding: float = _ROUNDING) -> int:
-    """The number of the first row in which they differ, from 1; or 0."""
+    """The number of the first row in which two trials differ, counted from 1; or 0 if they agree."""
     for number, (ours, theirs) in enumerate(zip(first.rows, second.rows, strict=False), 1):
         values = [list(row.values()) for row in (ours, theirs)]
         if ours.keys() != theirs.keys() or not np.allclose(values[0], values[1], rounding, 0, equal_nan=True):

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from fedwireless.core.needs import Feature, Lineup, Need
-from fedwireless.core.stateful import Stateful
+from fedwireless.core.stateful import Stateful, saves
 from fedwireless.core.streams import Streams
 from fedwireless.core.uploads import Uploads
 from fedwireless.devices.bills import Billing
@@ -27,7 +27,15 @@ from fedwireless.simulation.neighbours import interference_between
 _BANDWIDTH = Need(Feature.BANDWIDTH_GRANTS, "a grant of bandwidth", "Use uplink=rate, or grant no bandwidth.")
 _SPEED = Need(Feature.SYNCHRONY, "a grant of processor speed", "Use aggregation=sync, or grant no speed.")
 
+# These are the names of the engine's state in a checkpoint. A checkpoint of format 1 may lack those of the second kind.
+ALWAYS_SAVED = ("policy", "channel", "ledger")
+SAVED_SINCE_FORMAT_2 = (
+    *("uplink", "downlink", "estimator", "measured_interference"),
+    *("availability", "battery", "aggregation", "notes", "subchannel_rng"),
+)
 
+
+@saves(*ALWAYS_SAVED, added=SAVED_SINCE_FORMAT_2)
 class Engine(Stateful):
     """Plays the rounds of one trial, for one cell or several.
 

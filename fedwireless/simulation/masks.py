@@ -1,21 +1,20 @@
-"""A table of every UE in every round."""
+"""Tables of who was scheduled and decoded, with an entry for every UE in every round."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from fedwireless.core.errors import ConfigError
+from fedwireless.core.uploads import Uploads
+from fedwireless.radio.channels.base import Links
 from fedwireless.radio.uplinks.base import power_ratio
-from fedwireless.simulation.engine import Engine, Played
-
-if TYPE_CHECKING:
-    from fedwireless.simulation.network import Network
+from fedwireless.simulation.engine import Engine
 
 MAX_MASK_ENTRIES = 200_000_000
 
 
 class Masks(NamedTuple):
-    """Each has shape (K,) for one round, or (rounds, K).
+    """What happened to each UE on the uplink. Each array has shape (K,) for one round, or (rounds, K).
 
     Attributes:
         scheduled: Whether the UE transmitted.
@@ -28,27 +27,25 @@ class Masks(NamedTuple):
     sinr_db: np.ndarray
 
 
-def play_masks(engine: "Engine | Network", rounds: int) -> Masks:
-    """Play the next ``rounds`` rounds, and give their masks. Any further cells follow the first."""
-    first, done = engine.cells[0], 0
-    shape = (rounds, len(engine.cells), first.cell.num_ues)
-    check_mask_size(rounds, shape[1] * shape[2])
+def play_masks(engine: Engine, rounds: int) -> Masks:
+    """Play the next ``rounds`` rounds, and return their masks. The UEs of further cells follow those of the first."""
+    num_cells, num_ues = len(engine.cells), engine.cells[0].constants.num_ues
+    check_mask_size(rounds, num_cells * num_ues)
+    shape = (rounds, num_cells, num_ues)
     masks = Masks(np.zeros(shape, bool), np.zeros(shape, bool), np.empty(shape))
-    while done < rounds:
-        for played in engine.play(min(first.radio.largest_block, rounds - done)):
-            for cell, own in enumerate((played, *played.neighbours)):
-                _fill(Masks(*(mask[done : done + played.rounds, cell] for mask in masks)), own)
-            done += played.rounds
-    return Masks(*(mask.reshape(rounds, shape[1] * shape[2]) for mask in masks))
+    for index, tables in engine.play_rounds(rounds):
+        for cell, uploads in zip(engine.cells, tables, strict=True):
+            _fill(Masks(*(mask[index, cell.index] for mask in masks)), cell.radio.links, uploads)
+    return Masks(*(mask.reshape(rounds, num_cells * num_ues) for mask in masks))
 
 
-def _fill(masks: Masks, played: Played) -> None:
-    signal, interference = np.atleast_2d(played.links.signal, played.links.interference)
-    sinr = power_ratio(signal, interference[:, np.arange(signal.shape[1]) % interference.shape[1]])
-    senders = np.arange(played.rounds)[:, None], played.grant.ues
-    sinr[senders] = played.delivery.sinr
-    masks.scheduled[senders] = True
-    masks.decoded[senders] = played.delivery.decoded
+def _fill(masks: Masks, links: Links, uploads: Uploads) -> None:
+    """Write one cell's uploads into ``masks``. It works along the last axis, so it also takes a block of rounds."""
+    subchannels = np.arange(links.signal.shape[-1]) % links.interference.shape[-1]
+    sinr = power_ratio(links.signal, links.interference[..., subchannels])
+    np.put_along_axis(sinr, uploads.ues, uploads.sinr, axis=-1)
+    np.put_along_axis(masks.scheduled, uploads.ues, True, axis=-1)
+    np.put_along_axis(masks.decoded, uploads.ues, uploads.decoded, axis=-1)
     with np.errstate(divide="ignore"):
         masks.sinr_db[:] = 10 * np.log10(sinr)
 

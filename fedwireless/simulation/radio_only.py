@@ -8,11 +8,11 @@ import numpy as np
 
 from fedwireless.core.components import flat, nested, resolve
 from fedwireless.core.errors import ConfigError
-from fedwireless.core.handover import Workload
 from fedwireless.core.needs import Feature, Lineup, Need
 from fedwireless.core.options import build
 from fedwireless.core.stateful import Stateful, saves
 from fedwireless.core.streams import Streams
+from fedwireless.core.uploads import Workload
 from fedwireless.radio.cell import RadioSettings
 from fedwireless.radio.channels.base import Channel, Links
 from fedwireless.radio.policies.base import Policy
@@ -20,13 +20,14 @@ from fedwireless.radio.uplinks.base import Uplink
 from fedwireless.simulation.engine import Engine
 from fedwireless.simulation.learning_side import NoLearning
 from fedwireless.simulation.masks import Masks, play_masks
+from fedwireless.simulation.paths import engine_class
 
 _BASES = {"policy": Policy, "channel": Channel, "uplink": Uplink}
 _FIXED = {"compute": "none", "availability": "always", "battery": "none", "downlink": "ideal", "aggregation": "sync"}
 _NO_UPDATES = Need(Feature.SINGLE_UPDATES, "has none of the updates", "Use fedwireless.run or fedwireless.Simulation.")
 
 
-class Uploads(NamedTuple):
+class Slots(NamedTuple):
     """Who transmitted in some rounds, and who was heard. Both have shape (rounds, slots).
 
     Attributes:
@@ -40,11 +41,20 @@ class Uploads(NamedTuple):
 
 @saves("engine", unsaved=("policy", "channel", "uplink"))
 class Radio(Stateful):
-    """The uplink of one trial, with no model. :func:`make_radio` builds one."""
+    """The uplink of one trial, with no model. :func:`make_radio` builds one.
+
+    Attributes:
+        cell: K, N, the threshold and the other constants of the cell.
+        policy, channel, uplink: This trial's instances of them.
+    """
 
     def __init__(self, engine: Engine) -> None:
-        self.engine, self.cell = engine, engine.cell
-        self.policy, self.channel, self.uplink = engine.policy, engine.radio.channel, engine.radio.uplink
+        self.engine = engine
+        only_cell = engine.cells[0]
+        self.cell = only_cell.constants
+        self.policy = only_cell.policy
+        self.channel = only_cell.radio.channel
+        self.uplink = only_cell.radio.uplink
 
     @property
     def round(self) -> int:
@@ -58,13 +68,13 @@ class Radio(Stateful):
 
     @property
     def times_decoded(self) -> np.ndarray:
-        """Those of them that were decoded."""
+        """Each UE's decoded uploads so far, shape (K,)."""
         return self.engine.ledger.times_decoded
 
     @property
     def costs(self) -> dict[str, float]:
         """The ``seconds``, ``joules`` and ``bits`` so far."""
-        if not self.engine.learner.workload(0).bits:
+        if not self.engine.learner.workload(0, 0).bits:
             raise ConfigError("Time and energy follow from the size of an upload. Pass it to make_radio as bits=.")
         return self.engine.ledger.costs
 
@@ -83,25 +93,29 @@ class Radio(Stateful):
 
     def draw(self) -> Links:
         """Move the channel on by a round in which nobody is scheduled, and give its state."""
-        return self.engine.radio.draw()
+        return self.engine.cells[0].radio.draw()
 
-    def transmit(self, rounds: int) -> Uploads:
-        """As :meth:`run`, by slot and not by UE."""
-        shape, first = (rounds, self.cell.slots), self.round
-        uploads = Uploads(np.full(shape, -1), np.zeros(shape, bool))
-        for played in self.engine.play(rounds):
-            used = np.s_[self.round - first - played.rounds : self.round - first, : played.grant.ues.shape[-1]]
-            uploads.ues[used], uploads.decoded[used] = played.grant.ues, played.delivery.decoded
-        return uploads
+    def transmit(self, rounds: int) -> Slots:
+        """Simulate the next ``rounds`` rounds as :meth:`run` does, but give a column for each slot and not each UE."""
+        shape = (rounds, self.cell.slots)
+        slots = Slots(np.full(shape, -1), np.zeros(shape, bool))
+        for index, (uploads,) in self.engine.play_rounds(rounds):
+            used = uploads.ues.shape[-1]
+            slots.ues[index, :used] = uploads.ues
+            slots.decoded[index, :used] = uploads.decoded
+        return slots
 
 
-def make_radio(*, trial: int = 0, payload: float = 1.0, bits: float | None = None, **settings: Any) -> Radio:
+def make_radio(
+    *, trial: int = 0, payload: float = 1.0, bits: float | None = None, fast: bool = True, **settings: Any
+) -> Radio:
     """The radio alone, to drive a training loop of your own. It imports neither torch nor Numba.
 
     Args:
         trial: Which layout and fading to draw. They are those of the same trial of a training run.
         payload: ρ, the size of an upload as a fraction of a full-precision update.
         bits: The size of an upload, for a deadline and for ``radio.costs``. Computing is free.
+        fast: Whether many rounds may be played at once. With False, each goes through ``Engine.play_round``.
         settings: ``policy``, ``channel``, ``uplink``, ``K``, ``N``, ``theta``, ``alpha``, ``density``, ``noise``,
             ``N_ref``, ``bandwidth``, ``power_dbm`` and ``seed``, as for :func:`fedwireless.run`.
     """
@@ -122,4 +136,4 @@ def make_radio(*, trial: int = 0, payload: float = 1.0, bits: float | None = Non
             warnings.warn(f"{key} has no effect {reason}", stacklevel=2)
     checked = build(RadioSettings, values)
     learner = NoLearning(Workload(bits or 0.0, np.zeros(checked.K), 0.0), payload)
-    return Radio(Engine(checked, parts, learner, Streams(checked.seed, trial)))
+    return Radio(engine_class(fast)(checked, [parts], learner, Streams(checked.seed, trial)))

@@ -7,72 +7,65 @@ from typing import Any
 import numpy as np
 
 from fedwireless.core.stateful import Stateful, saves
+from fedwireless.core.uploads import Uploads
 from fedwireless.devices.fleet import Fleet
-from fedwireless.simulation.engine import Played
+from fedwireless.simulation.engine import TrainingCell
 
 ROUNDS = 16
 _MOST_UES = 2000
 
 
 class Activity(IntEnum):
-    """Their numbers are stored in ``timeline.npz``."""
+    """What a UE can be doing. The numbers are stored in ``timeline.npz``, so they never change."""
 
     RECEIVES, COMPUTES, WAITS, SENDS, IS_LOST, IS_AWAY = range(6)
 
 
 @saves("spans", "rounds", "charges")
 class Timeline(Stateful):
-    """It watches the first 2,000 UEs of the first cell.
+    """Records the first 16 rounds of the first 2,000 UEs of one cell.
 
     Attributes:
-        spans: Rows of a UE, its activity, and the seconds at which that starts and ends.
-        rounds: Rows of the seconds at which a round ends, and whether the AP then steps.
-        charges: The UEs' charges at the start and after each round.
+        spans: A row for each stretch of activity: the UE, the activity, and the seconds at which it starts and ends.
+        rounds: A row for each round: the seconds at which it ends, and whether the AP then steps.
+        charges: The joules in each UE's battery, at the start and after each round.
     """
 
     def __init__(self, fleet: Fleet) -> None:
-        self.spans, self.rounds = np.empty((0, 4)), np.empty((0, 2))
+        self.spans = np.empty((0, 4))
+        self.rounds = np.empty((0, 2))
         self.charges = np.array(fleet.battery.charge[None, :_MOST_UES], float)
 
-    def add(self, played: Played, fleet: Fleet) -> None:
-        """Take what has just been played, while that is among the first rounds."""
-        first = fleet.ledger.round - played.rounds
-        if first >= ROUNDS or first != len(self.rounds):  # A run of format 1 recorded nothing.
+    def add(self, cell: TrainingCell, uploads: Uploads, round: int, ends_at: float) -> None:
+        """Record ``round`` if it is among the first. ``ends_at`` is the clock after any wait for other cells."""
+        if round >= ROUNDS or round != len(self.rounds):  # A run that was resumed from format 1 has no beginning.
             return
-        start = played.clock
-        for number in range(min(played.rounds, ROUNDS - first)):
-            row = number if played.grant.ues.ndim == 2 else ()
-            end = start + played.bill.seconds[row]
-            spans = np.vstack([np.column_stack(np.broadcast_arrays(*span)) for span in self._spans(played, row, start)])
-            is_shown = (spans[:, 0] < _MOST_UES) & (spans[:, 3] > spans[:, 2])
-            self.spans = np.vstack([self.spans, spans[is_shown]])
-            end = end if played.grant.ues.ndim == 2 else fleet.now  # It may have waited for other cells.
-            self.rounds = np.vstack([self.rounds, [end, played.receipt.has_stepped]])
-            self.charges = np.vstack([self.charges, fleet.battery.charge[:_MOST_UES]])
-            start = end
-
-    def _spans(self, played: Played, row: Any, start: float) -> Iterator[tuple[Any, Activity, Any, Any]]:
-        opening, bill, shape = played.opening, played.bill, played.grant.ues.shape
-        ues, before, end = (
-            played.grant.ues[row],
-            self.rounds[-1, 0] if len(self.rounds) else 0,
-            start + bill.seconds[row],
-        )
-        decoded, airtime, ready = (
-            np.broadcast_to(values, shape)[row]
-            for values in (played.delivery.decoded, played.delivery.airtime, bill.ready)
-        )
-        yield np.flatnonzero(opening.away[:_MOST_UES]), Activity.IS_AWAY, before, end
-        for jobs in opening.jobs:
-            yield jobs.ues, Activity.RECEIVES, jobs.sent_from, jobs.sent_until
-            yield jobs.ues, Activity.COMPUTES, jobs.sent_until, jobs.ready_at
-        received = start + opening.broadcast_seconds
-        sends_at = np.minimum(received + bill.report_seconds + ready, end)
-        yield ues, Activity.RECEIVES, start, received
-        yield ues, Activity.COMPUTES, received, sends_at
-        yield ues[decoded], Activity.SENDS, sends_at[decoded], (sends_at + airtime)[decoded]
-        yield ues[~decoded], Activity.IS_LOST, sends_at[~decoded], (sends_at + airtime)[~decoded]
-        yield ues, Activity.WAITS, sends_at + airtime, end
+        spans = np.vstack([np.column_stack(np.broadcast_arrays(*span)) for span in self._spans(cell, uploads)])
+        ues, _, starts, ends = spans.T
+        self.spans = np.vstack([self.spans, spans[(ues < _MOST_UES) & (ends > starts)]])
+        self.rounds = np.vstack([self.rounds, [ends_at, uploads.has_stepped]])
+        self.charges = np.vstack([self.charges, cell.fleet.battery.charge[:_MOST_UES]])
 
     def arrays(self) -> dict[str, np.ndarray]:
+        """The content of ``timeline.npz``."""
         return {"spans": self.spans, "rounds": self.rounds, "charges": self.charges}
+
+    def _spans(self, cell: TrainingCell, uploads: Uploads) -> Iterator[tuple[np.ndarray, Activity, Any, Any]]:
+        """Yield some UEs, what they do, and from when to when."""
+        last_end = self.rounds[-1, 0] if len(self.rounds) else 0
+        end = uploads.begins_at + uploads.total_seconds
+        yield np.flatnonzero(cell.aggregation.away[:_MOST_UES]), Activity.IS_AWAY, last_end, end
+        for jobs in cell.aggregation.started_jobs:
+            yield jobs.ues, Activity.RECEIVES, jobs.sent_from, jobs.sent_until
+            yield jobs.ues, Activity.COMPUTES, jobs.sent_until, jobs.ready_at
+
+        ues = uploads.ues
+        decoded = np.broadcast_to(uploads.decoded, ues.shape)
+        received_at = uploads.begins_at + uploads.broadcast_seconds
+        sends_from = np.minimum(received_at + uploads.report_seconds + uploads.start, end)
+        sends_until = sends_from + uploads.airtime
+        yield ues, Activity.RECEIVES, uploads.begins_at, received_at
+        yield ues, Activity.COMPUTES, received_at, sends_from
+        yield ues[decoded], Activity.SENDS, sends_from[decoded], sends_until[decoded]
+        yield ues[~decoded], Activity.IS_LOST, sends_from[~decoded], sends_until[~decoded]
+        yield ues, Activity.WAITS, sends_until, end

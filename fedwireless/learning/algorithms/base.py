@@ -1,6 +1,6 @@
 """The contract of a training algorithm."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -9,23 +9,24 @@ import numpy as np
 from fedwireless.core.components import is_built_in
 from fedwireless.core.errors import ConfigError, PluginError
 from fedwireless.core.fast_paths import overrides
-from fedwireless.core.handover import Arrivals, Workload
 from fedwireless.core.needs import Feature, Need, Part
 from fedwireless.core.stateful import Fixed, Stateful, saves
 from fedwireless.core.streams import Streams
-from fedwireless.learning.algorithms.intake import Groups, Intake, Updates
+from fedwireless.core.uploads import Workload
+from fedwireless.learning.algorithms.updates import Group, Reception, Updates
+from fedwireless.learning.algorithms.whole_step import WholeStep
 from fedwireless.learning.compression.base import FULL_PRECISION, MAX_PER_UE_BYTES, Compression
 from fedwireless.learning.task import Assessment, LocalSgd, Task
 
 
 @dataclass(frozen=True)
 class Protocol(Fixed):
-    """How uploads are collected.
+    """How the AP collects the uploads of one aggregation. An algorithm has it as ``self.protocol``.
 
     Attributes:
-        slots: N in the algorithms' equations: the UEs scheduled for one aggregation.
-        rounds: Rounds that one aggregation takes.
-        is_summed: Whether the AP hears only the sum of the updates.
+        slots: The most UEs that are scheduled for one aggregation. It is N in the algorithms' equations.
+        rounds: The rounds that one aggregation takes.
+        is_summed: Whether the AP hears only the sum of the updates, over the air.
     """
 
     slots: int
@@ -34,15 +35,34 @@ class Protocol(Fixed):
 
 
 @saves("compression", "rng", "weights", "aggregation", "total_decoded", added=("sum_errors",))
-class Algorithm(Part, Stateful):
-    """Base class of algorithms. It has two halves: :meth:`train_ues` and :meth:`combine_updates`.
+class Algorithm(WholeStep, Part, Stateful):
+    """Base class of training algorithms, for ``algorithm=``.
 
-    The engine decides when each runs. An algorithm that cannot be split overrides :meth:`step` in their place.
+    An algorithm has two halves. :meth:`train_ues` is what the UEs compute, and is local SGD unless you override it.
+    :meth:`combine_updates` is what the AP does with the updates that were decoded, and you must write it. The engine
+    decides when each half runs, so the same class works with every policy, compression and aggregation. A method that
+    does not split in this way overrides :meth:`step` instead.
+
+    Declare the local training as the attribute ``sgd``, from which the seconds and joules follow. Set up state in
+    :meth:`start`, and keep it in attributes, which checkpoints save. Draw random numbers from ``self.rng`` only.
+
+    Example::
+
+        class Median(fedwireless.Algorithm):
+            sgd = fedwireless.LocalSgd(lr=0.01, steps=5)
+
+            def combine_updates(self, updates):
+                self.weights[: self.task.num_trainable] += np.median(updates.rows, axis=0)
+
+        fedwireless.check(Median)
 
     Attributes:
-        task: Trains and evaluates the model.
-        weights: The AP's model, a flat vector.
-        aggregation: t, the aggregations so far; under ``aggregation=buffered``, the rounds.
+        task: The model on the UEs' data. It trains and evaluates any weights.
+        weights: The AP's model, as a flat vector.
+        aggregation: t, the aggregations so far. Under ``aggregation=buffered``, it counts the rounds.
+        total_decoded: The uploads that were decoded in them.
+        protocol: How the uploads are collected.
+        compression: What each update passes through on its way to the AP.
         rng: A generator of the algorithm's own.
         sum_errors: Over the air, the squared lengths of the errors and of the true sums, added over the rounds.
     """
@@ -51,14 +71,152 @@ class Algorithm(Part, Stateful):
     """Set it if a :meth:`step` of your own passes the updates through ``self.compression.send``."""
 
     needs_only_sum: ClassVar[bool] = False
-    """Set it if it takes only ``updates.sum()``, or one :meth:`weighted_sum`. It then works over the air."""
+    """Set it if the AP takes only ``updates.sum()``, or one :meth:`weighted_sum`. It then works over the air."""
 
-    _intake: Intake | None = None
+    _reception: Reception | None = None  # It is set only during a step.
+
+    # These are the methods to write.
+
+    def start(self) -> None:
+        """Set up one trial's state. ``self.task``, ``self.weights`` and ``self.rng`` are ready."""
+
+    def train_ues(self, ues: np.ndarray, weights: np.ndarray, round: int) -> np.ndarray:
+        """The UEs' half: train a local model at each of ``ues``. Only UEs whose uploads are decoded get here.
+
+        Args:
+            weights: The model that they received, as a flat vector. It may be older than ``self.weights``.
+            round: The aggregation in which they received it. It seeds their batches.
+
+        Returns:
+            Their local models, shape (len(ues), len(weights)).
+        """
+        return self.task.train(weights, ues, round, self._local_sgd())
+
+    def combine_updates(self, updates: Updates) -> None:
+        """The AP's half: move ``self.weights`` by the ``updates`` that arrived. There is at least one."""
+        raise PluginError(
+            f"Algorithm {type(self).__name__} needs a method combine_updates(self, updates), or step(self, decoded)."
+        )
+
+    # These say how the updates are weighed and added up.
+
+    def shares(self, decoded: np.ndarray) -> np.ndarray:
+        """The weight of the update of each of the ``decoded`` UEs in the average, shape (len(decoded),).
+
+        It is the UE's share of their samples. Where the policy granted a probability p_k, it is n_k/(n·p_k).
+        """
+        sizes = self.task.sizes
+        probabilities = self._granted_probabilities(decoded)
+        if probabilities is None:
+            return sizes[decoded] / sizes[decoded].sum()
+        shares = sizes[decoded] / (sizes.sum() * probabilities)
+        if self._reception and self._reception.arrivals.normalise:
+            return shares / shares.sum()
+        return shares
+
+    def weighted_sum(self, groups: Iterable[Group]) -> np.ndarray:
+        """What the AP receives of Σ share·update, after compression or over the air, shape (trainable weights,).
+
+        Args:
+            groups: The decoded UEs in their order, cut into any groups. A group is its UEs, their shares and their
+                updates.
+        """
+        if self.protocol.is_summed and self._reception:
+            total, error = self._reception.sum_over_the_air(groups, self.task.num_trainable)
+            self.sum_errors += error @ error, total @ total
+            return total + error
+        total = np.zeros(self.task.num_trainable)
+        for ues, shares, updates in groups:
+            received = self.compression.send(ues, updates)
+            total += shares.astype(received.dtype) @ received  # Without the cast, NumPy copies all rows to float64.
+        return total
+
+    def zeros_for_each_ue(self) -> np.ndarray:
+        """Allocate state of shape (K, trainable weights), or raise a clear error if that is too large."""
+        num_ues, size = len(self.task.sizes), self.task.num_trainable
+        if 8 * num_ues * size > MAX_PER_UE_BYTES:
+            raise ConfigError(
+                f"{type(self).__name__} keeps {size:,} numbers for each of K={num_ues:,} UEs, which passes the "
+                f"limit of {MAX_PER_UE_BYTES // 2**30} GB. Lower K, or use a smaller model or algorithm=fedavg."
+            )
+        return np.zeros((num_ues, size))
+
+    # These say what an upload costs.
+
+    def workload(self, round: int) -> Workload:
+        """What an upload in ``round`` asks of a UE. By default it follows from ``sgd`` and from :attr:`payload`."""
+        task = self.task
+        return Workload(
+            bits=float(np.round(FULL_PRECISION * task.num_sent * self.payload, 6)),
+            samples=self._local_sgd().samples_processed(task.sizes),
+            cycles_per_sample=task.cycles_per_sample,
+            is_steady=False,
+            broadcast_bits=FULL_PRECISION * self.broadcast_size,
+        )
+
+    @property
+    def payload(self) -> float:
+        """ρ, an upload's bits over those of a full-precision update. Statistics are not compressed."""
+        size, trainable = self.task.num_sent, self.task.num_trainable
+        return (self.compression.upload_bits(trainable) / FULL_PRECISION + size - trainable) / size
+
+    @property
+    def broadcast_size(self) -> int:
+        """How many numbers the AP sends to the UEs. Override it if that is more than the model."""
+        return self.task.num_sent
+
+    # These answer a policy that asks for reports.
+
+    def losses(self, ues: np.ndarray, rms: bool) -> np.ndarray:
+        """The mean loss of the AP's model on the samples of each of ``ues``; with ``rms``, its root mean square."""
+        return self.task.losses(self.weights, ues, rms)
+
+    def update_norms(self, ues: np.ndarray) -> np.ndarray:
+        """The length of the update that each of ``ues`` would send. It must change no state."""
+        models = self.local_models(ues) if self.has_two_halves else Algorithm.local_models(self, ues)
+        return self.task.distances(models, self.weights)
+
+    # These give the results.
+
+    def metrics(self) -> dict[str, float]:
+        """The model's columns in one row of ``metrics.csv``. A subclass may add its own."""
+        return {**self.task.evaluate(self.weights), "eta": self.tracked_eta}
+
+    @property
+    def tracked_eta(self) -> float:
+        """η^t, the share of the slots so far whose upload was decoded. It solves η^(t+1) = (t·η^t + S_t/N)/(t+1)."""
+        return self.total_decoded / (self.protocol.slots * self.aggregation) if self.aggregation else 1.0
+
+    def final_assessment(self) -> Assessment:
+        """What ``ues.csv`` and ``classes.csv`` are made of. Override it if the model is not ``self.weights``."""
+        return self.task.assess(self.weights)
+
+    def export(self) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
+        """The arrays and the header of the saved model."""
+        return self.task.export(self.weights)
+
+    # The framework calls the rest.
+
+    def attach(self, task: Task, protocol: Protocol, compression: Compression, streams: Streams) -> None:
+        """Join a trial: set the attributes above, and call :meth:`start`."""
+        self.task = task
+        self.protocol = protocol
+        self.compression = compression
+        self.rng = streams("algorithm")
+        self.weights = task.initial.copy()
+        self.aggregation = 0
+        self.total_decoded = 0
+        compression.attach(len(task.sizes), task.num_trainable, streams("compression"))
+        if protocol.is_summed:
+            self.sum_errors = np.zeros(2)
+        self.start()
 
     def declare_needs(self) -> Iterator[Need]:
         if not self.needs_only_sum:
-            own = "" if is_built_in(type(self)) else ", or take only their sum and set needs_only_sum = True"
-            yield Need(Feature.SINGLE_UPDATES, "needs each single update as it was sent", f"Use algorithm=fedavg{own}.")
+            fix = "Use algorithm=fedavg, or take only their sum and set needs_only_sum = True."
+            if is_built_in(type(self)):
+                fix = "Use algorithm=fedavg."
+            yield Need(Feature.SINGLE_UPDATES, "needs each single update as it was sent", fix)
 
     def declare_offers(self) -> set[Feature]:
         offers = {Feature.AVERAGING}
@@ -73,129 +231,10 @@ class Algorithm(Part, Stateful):
         """Whether a step is nothing but :meth:`train_ues` and :meth:`combine_updates`."""
         return overrides(self, Algorithm, "combine_updates") and not overrides(self, Algorithm, "step", "learn")
 
-    def attach(self, task: Task, protocol: Protocol, compression: Compression, streams: Streams) -> None:
-        self.task, self.protocol, self.compression, self.rng = (task, protocol, compression, streams("algorithm"))
-        self.weights, self.aggregation, self.total_decoded = task.initial.copy(), 0, 0
-        compression.attach(len(task.sizes), task.num_trainable, streams("compression"))
-        if protocol.is_summed:
-            self.sum_errors = np.zeros(2)
-        self.start()
-
-    def start(self) -> None:
-        """Set up one trial's state."""
-
-    def train_ues(self, ues: np.ndarray, weights: np.ndarray, round: int) -> np.ndarray:
-        """The UEs' half: the local models that ``ues`` make of ``weights``, one a row. ``round`` seeds the batches."""
-        return self.task.train(weights, ues, round, self._local_sgd())
-
-    def combine_updates(self, updates: Updates) -> None:
-        """The AP's half: move ``self.weights`` by the updates that arrived. There is at least one."""
-        raise PluginError(
-            f"Algorithm {type(self).__name__} needs a method combine_updates(self, updates), or step(self, decoded)."
-        )
-
-    def step(self, decoded: np.ndarray) -> None:
-        """Both halves of one aggregation. ``decoded`` holds the UEs that were heard, and may be empty."""
-        if len(decoded):
-            self.combine_updates(Updates(decoded, self.trained(decoded), self))
-
-    def local_models(self, ues: np.ndarray) -> np.ndarray:
-        """The models that ``ues`` train from the broadcast one, one a row."""
-        return self.train_ues(ues, self.weights, self.aggregation)
-
-    def trained(self, decoded: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-        """Train the decoded UEs in groups that fit in memory, and yield each group's UEs, shares and updates.
-
-        An update covers the trainable weights. After the last group, the others become their mean over the UEs.
-        """
-        trainable, sizes = self.task.num_trainable, self.task.sizes
-        shares, samples = self.shares(decoded), sizes[decoded].sum()
-        statistics = np.zeros(self.weights.size - trainable)
-        is_ours = (
-            not overrides(self, Algorithm, "train_ues", "local_models")
-            and self.weights.dtype == self.task.initial.dtype
-        )
-        for slots in self.task.groups(np.arange(len(decoded))):
-            ues = decoded[slots]
-            models = self.checked_models(self.local_models(ues), len(ues))
-            statistics += sizes[ues] / samples @ models[:, trainable:]
-            updates = models[:, :trainable]
-            yield ues, shares[slots], np.subtract(updates, self.weights[:trainable], out=updates if is_ours else None)
-        self.weights[trainable:] = statistics
-
-    def shares(self, decoded: np.ndarray) -> np.ndarray:
-        """The weight of each decoded update: by samples, or n_k/(n·p_k) where the policy granted a probability."""
-        sizes, chances = self.task.sizes, self._granted_chances(decoded)
-        if chances is None:
-            return sizes[decoded] / sizes[decoded].sum()
-        shares = sizes[decoded] / (sizes.sum() * chances)
-        return shares / shares.sum() if self._intake and self._intake.arrivals.normalise else shares
-
-    def _granted_chances(self, ues: np.ndarray) -> np.ndarray | None:
-        return self._intake.chances(ues, len(self.task.sizes)) if self._intake else None
-
-    def weighted_sum(self, groups: Groups) -> np.ndarray:
-        """What the AP receives of Σ share·update, after compression or over the air.
-
-        Args:
-            groups: The decoded UEs in their order and in any pieces, each with their shares and their updates.
-        """
-        if self.protocol.is_summed and self._intake:
-            total, error = self._intake.sum_over_the_air(groups, self.task.num_trainable)
-            self.sum_errors += error @ error, total @ total
-            return total + error
-        total = np.zeros(self.task.num_trainable)
-        for ues, shares, updates in groups:
-            received = self.compression.send(ues, updates)
-            total += shares.astype(received.dtype) @ received  # Or NumPy would first copy them all to float64.
-        return total
-
-    def zeros_for_each_ue(self) -> np.ndarray:
-        """State of shape (K, trainable weights), or an error if that is too large."""
-        shape = len(self.task.sizes), self.task.num_trainable
-        if 8 * shape[0] * shape[1] > MAX_PER_UE_BYTES:
-            raise ConfigError(
-                f"{type(self).__name__} keeps {shape[1]:,} numbers for each of K={shape[0]:,} UEs, which passes the "
-                f"limit of {MAX_PER_UE_BYTES // 2**30} GB. Lower K, or use a smaller model or algorithm=fedavg."
-            )
-        return np.zeros(shape)
-
-    def _local_sgd(self) -> LocalSgd:
-        """The attribute ``sgd``, or else the last local training that the algorithm asked for."""
-        declared = getattr(self, "sgd", None)
-        return declared if isinstance(declared, LocalSgd) else self.task.last_sgd
-
-    def workload(self, round: int) -> Workload:
-        """What an upload asks of a UE."""
-        task = self.task
-        bits = float(np.round(FULL_PRECISION * task.num_sent * self.payload, 6))
-        samples, broadcast_bits = self._local_sgd().samples_processed(task.sizes), FULL_PRECISION * self.broadcast_size
-        return Workload(bits, samples, task.cycles_per_sample, is_steady=False, broadcast_bits=broadcast_bits)
-
-    @property
-    def broadcast_size(self) -> int:
-        """The numbers that the UEs need of the AP. Override it if that is more than the model."""
-        return self.task.num_sent
-
-    def losses(self, ues: np.ndarray, rms: bool) -> np.ndarray:
-        """What ``ues`` report of the broadcast model's loss."""
-        return self.task.losses(self.weights, ues, rms)
-
-    def update_norms(self, ues: np.ndarray) -> np.ndarray:
-        """The length of the update that each of ``ues`` would send. It changes no state."""
-        models = self.local_models(ues) if self.has_two_halves else Algorithm.local_models(self, ues)
-        return self.task.distances(models, self.weights)
-
-    def take_arrivals(self, arrivals: Arrivals) -> Intake:
-        """One aggregation. A subclass may declare a fast path ``learn_block`` for the arrivals of many."""
-        intake = self._intake = Intake(arrivals, type(self).__name__)
-        self.learn(arrivals.ues[None], arrivals.decoded[None])
-        del self._intake
-        self.check_weights()
-        return intake
-
     def checked_models(self, models: np.ndarray, count: int) -> np.ndarray:
-        if np.shape(models) != (shape := (count, self.task.initial.size)):
+        """Return ``models``, or raise an error unless they are ``count`` whole local models."""
+        shape = (count, self.task.initial.size)
+        if np.shape(models) != shape:
             raise PluginError(
                 f"Algorithm {type(self).__name__} must train a model for each UE, of shape {shape} here, but gave "
                 f"shape {np.shape(models)}."
@@ -203,42 +242,37 @@ class Algorithm(Part, Stateful):
         return models
 
     def check_weights(self) -> None:
+        """Raise an error if a step has changed the shape of ``self.weights``."""
         if np.shape(self.weights) != self.task.initial.shape:
             raise PluginError(
                 f"Algorithm {type(self).__name__} must keep self.weights a flat vector of shape "
                 f"{self.task.initial.shape}, but gave it the shape {np.shape(self.weights)}."
             )
 
-    def learn(self, ues: np.ndarray, decoded: np.ndarray) -> None:
-        """A step for each row of scheduled ``ues`` and of the mask ``decoded``."""
-        for scheduled, mask in zip(ues, decoded, strict=True):
-            self.step(scheduled[mask])
-            self._count(mask[None])
-
     def _count(self, decoded: np.ndarray) -> None:
-        """Record the aggregations of the mask ``decoded`` as done."""
+        """Count an aggregation as done for each row of the mask ``decoded``."""
         self.aggregation += len(decoded)
         self.total_decoded += int(np.count_nonzero(decoded))
 
-    @property
-    def tracked_eta(self) -> float:
-        """η^t. The recursion η^(t+1) = (t·η^t + S_t/N)/(t+1) makes it the share of uploads decoded so far."""
-        return self.total_decoded / (self.protocol.slots * self.aggregation) if self.aggregation else 1.0
+    def _local_sgd(self) -> LocalSgd:
+        """The attribute ``sgd``, or else the last local training that the algorithm asked for."""
+        declared = getattr(self, "sgd", None)
+        return declared if isinstance(declared, LocalSgd) else self.task.last_sgd
+
+    def _granted_probabilities(self, ues: np.ndarray) -> np.ndarray | None:
+        return self._reception.probabilities(ues, len(self.task.sizes)) if self._reception else None
 
     @property
-    def payload(self) -> float:
-        """ρ: an upload's bits over those at full precision. Statistics are not compressed."""
-        size, trainable = self.task.num_sent, self.task.num_trainable
-        return (self.compression.upload_bits(trainable) / FULL_PRECISION + size - trainable) / size
+    def _measures_its_work(self) -> bool:
+        """Whether the UEs' work is known only after a step, as with a solver that runs until it meets an error."""
+        return False
 
-    def metrics(self) -> dict[str, float]:
-        """One row of ``metrics.csv``. A subclass may add columns."""
-        return {**self.task.evaluate(self.weights), "eta": self.tracked_eta}
+    @property
+    def _returns_new_models(self) -> bool:
+        """Whether local models surely come in an array that nobody else holds."""
+        return not overrides(self, Algorithm, "train_ues", "local_models")
 
-    def final_assessment(self) -> Assessment:
-        """What ``ues.csv`` and ``classes.csv`` are made of. Override it if the model is not ``self.weights``."""
-        return self.task.assess(self.weights)
-
-    def export(self) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
-        """The arrays and the header of the saved model."""
-        return self.task.export(self.weights)
+    @property
+    def _has_built_in_ap(self) -> bool:
+        """Whether no user's code runs between the start of the AP's half and its use of the updates."""
+        return is_built_in(type(self)) and is_built_in(type(self.compression))

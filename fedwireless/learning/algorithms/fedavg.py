@@ -14,17 +14,21 @@ from fedwireless.core.fast_paths import overrides
 from fedwireless.core.needs import Feature, Need
 from fedwireless.core.options import option
 from fedwireless.core.stateful import saves
-from fedwireless.learning.algorithms.intake import Updates
+from fedwireless.learning.algorithms.updates import Updates
 from fedwireless.learning.algorithms.sgd import SgdAlgorithm
 from fedwireless.learning.task import LocalSgd
 
-_ADAM_DECAY, _ADAM_FLOOR = 0.99, 1e-3
+_ADAM_DECAY = 0.99  # β₂ of the AP's Adam.
+_ADAM_FLOOR = 1e-3  # τ, which is added to its denominator.
 
 
 @saves("deliveries", "first_moment", "second_moment")
 @dataclass
 class FedAvg(SgdAlgorithm):
-    """Algorithm 1: local SGD, then the mean of the decoded models, weighted by their samples."""
+    """Algorithm 1: local SGD, then the mean of the decoded models, weighted by their samples.
+
+    The UEs' half is ``Algorithm.train_ues``, and the AP's half is :meth:`combine_updates`.
+    """
 
     prox: float = option(0.0, "FedProx's mu: the pull of a local model toward the broadcast one.", at_least=0)
     regularise_at: Literal["broadcast", "local"] = option(
@@ -55,8 +59,10 @@ class FedAvg(SgdAlgorithm):
             yield Need(Feature.SYNCHRONY, reason, "Use algorithm.weighting=size.")
 
     def declare_offers(self) -> set[Feature]:
-        is_split = self.has_two_halves and not overrides(self, FedAvg, "local_models", "trained", "shares")
-        return super().declare_offers() | ({Feature.TWO_HALVES} if is_split else set())
+        offers = super().declare_offers()
+        if self.has_two_halves and not overrides(self, FedAvg, "local_models", "trained", "shares"):
+            offers.add(Feature.TWO_HALVES)
+        return offers
 
     def idle_keys(self) -> dict[str, str]:
         idle = super().idle_keys()
@@ -83,13 +89,19 @@ class FedAvg(SgdAlgorithm):
             self.first_moment, self.second_moment = np.zeros((2, self.task.num_trainable))
 
     def combine_updates(self, updates: Updates) -> None:
-        update = updates.sum()
-        self.weights[: len(update)] += self._server_step(update)
+        """Move the model by the weighted mean of the updates, through the AP's optimiser.
+
+        For linear models and k-means, a compiled form in ``fast/linear/fedavg.py`` stands in for this method and for
+        ``train_ues``. Run with ``fast=false`` to see the effect of an edit or a breakpoint here.
+        """
+        mean_update = updates.sum()
+        self.weights[: len(mean_update)] += self._server_step(mean_update)
 
     def shares(self, decoded: np.ndarray) -> np.ndarray:
+        """Each update's weight: by samples, or also divided by the estimated chance that its UE gets through."""
         if self.weighting == "size":
             return super().shares(decoded)
-        if self._granted_chances(decoded) is not None:
+        if self._granted_probabilities(decoded) is not None:
             raise ConfigError(
                 "The policy grants probabilities, and algorithm.weighting=inverse_probability estimates its own, so "
                 "an update would be corrected twice. Use algorithm.weighting=size."
@@ -103,8 +115,10 @@ class FedAvg(SgdAlgorithm):
         return np.minimum(sizes[decoded] / (sizes.sum() * probability), self.max_weight)
 
     def _server_step(self, update: np.ndarray) -> np.ndarray:
+        """Turn the mean ``update`` into the change of the model, by the AP's optimiser."""
         if self.server == "momentum":
-            update = self.first_moment = self.momentum * self.first_moment + update
+            self.first_moment = self.momentum * self.first_moment + update
+            update = self.first_moment
         elif self.server == "adam":
             self.first_moment = self.momentum * self.first_moment + (1 - self.momentum) * update
             self.second_moment = _ADAM_DECAY * self.second_moment + (1 - _ADAM_DECAY) * update**2

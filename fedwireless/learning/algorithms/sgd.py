@@ -7,7 +7,7 @@ import numpy as np
 
 from fedwireless.core.components import is_built_in
 from fedwireless.core.errors import ConfigError
-from fedwireless.core.handover import Workload
+from fedwireless.core.uploads import Workload
 from fedwireless.core.options import option
 from fedwireless.learning.algorithms.base import Algorithm
 from fedwireless.learning.task import LocalSgd
@@ -20,7 +20,24 @@ _DEFAULT = LocalSgd()
 
 @dataclass
 class SgdAlgorithm(Algorithm):
-    """An algorithm with the keys of local SGD. The config fills in the model's defaults."""
+    """Base class of algorithms whose local training the user sets by keys, such as ``algorithm.lr``.
+
+    It is an :class:`Algorithm` whose ``sgd`` follows from those keys. The config fills in the defaults that suit the
+    model. Make your subclass a dataclass to add keys of its own.
+
+    Example::
+
+        from dataclasses import dataclass
+
+        @dataclass
+        class Damped(fedwireless.SgdAlgorithm):
+            damping: float = fedwireless.option(0.5, "The AP's step size.", above=0)
+
+            def combine_updates(self, updates):
+                self.weights[: self.task.num_trainable] += self.damping * updates.sum()
+
+        fedwireless.check(Damped, algorithm={"lr": 0.05, "damping": 0.8})
+    """
 
     lr: float | None = option(None, "Step size of local SGD: 0.01, or 0.1 for kmeans.", above=0)
     batch_size: int | None = option(None, "Samples in a step: 1, or 10 for neural models.", at_least=1, at_most=10**9)
@@ -44,8 +61,9 @@ class SgdAlgorithm(Algorithm):
 
     def idle_keys(self) -> dict[str, str]:
         """The keys that the other options leave without effect, each with words to follow "KEY has no effect"."""
-        keys = ("algorithm.local_momentum",) if self.steps == 1 else ()
-        return dict.fromkeys(keys, "with algorithm.steps=1, as it restarts in each round. Take more steps.")
+        if self.steps != 1:
+            return {}
+        return {"algorithm.local_momentum": "with algorithm.steps=1, as it restarts in each round. Take more steps."}
 
     @property
     def sgd(self) -> LocalSgd:
@@ -68,7 +86,9 @@ class SgdAlgorithm(Algorithm):
         )
 
     def workload(self, round: int) -> Workload:
-        return super().workload(round)._replace(is_steady=is_built_in(type(self)))  # A plug-in may vary its work.
+        # A user's algorithm may vary its work from round to round, and a user's compression its size.
+        is_steady = is_built_in(type(self)) and is_built_in(type(self.compression))
+        return super().workload(round)._replace(is_steady=is_steady)
 
     def update_norms(self, ues: np.ndarray) -> np.ndarray:
         return self.task.distances(self.local_models(ues), self.weights)

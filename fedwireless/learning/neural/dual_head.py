@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 
 from fedwireless.core.errors import ConfigError
-from fedwireless.core.handover import Arrivals, Workload
 from fedwireless.core.options import options_of
 from fedwireless.core.stateful import saves
 from fedwireless.core.streams import Streams
+from fedwireless.core.uploads import Workload
 from fedwireless.learning.algorithms.base import Algorithm, Protocol
 from fedwireless.learning.algorithms.dual import DualAlgorithm
 from fedwireless.learning.algorithms.fedavg import FedAvg
-from fedwireless.learning.algorithms.intake import Intake
 from fedwireless.learning.algorithms.sgd import SgdAlgorithm
+from fedwireless.learning.algorithms.updates import Arrivals, Reception
 from fedwireless.learning.compression.base import Compression
 from fedwireless.learning.kernels import losses
 from fedwireless.learning.linear_task import LinearTask, design_matrix
@@ -25,15 +25,21 @@ from fedwireless.learning.task import Assessment, Penalty, Task
 
 @saves("body", "head", "is_frozen", "feature_scale")
 class DualHead(Algorithm):
-    """Wraps a dual algorithm. The penalty applies to the head alone.
+    """Runs a dual algorithm on a network in two phases, and passes every call to the algorithm of the present phase.
 
     The features freeze at the first aggregation after the warm-up in which an upload is decoded, so the
-    network is never given up for a head that has learned nothing.
+    network is never given up for a head that has learned nothing. The penalty applies to the head alone.
+
+    Attributes:
+        body: The FedAvg that trains the whole network during the warm-up.
+        head: The user's dual algorithm, which then trains a linear model on the network's features.
+        is_frozen: Whether the warm-up is over.
     """
 
     def __init__(self, head: DualAlgorithm) -> None:
         self.body = FedAvg(**{name: getattr(head, name) for name in options_of(SgdAlgorithm)})
-        self.head, self.is_frozen = head, False
+        self.head = head
+        self.is_frozen = False
 
     def attach(self, task: Task, protocol: Protocol, compression: Compression, streams: Streams) -> None:
         if not isinstance(task, LabelTask):
@@ -50,7 +56,7 @@ class DualHead(Algorithm):
         self.head.attach(self._head_task(), protocol, copy.copy(compression), streams)
 
     def _head_task(self) -> LinearTask:
-        """The features of the present network, scaled to unit mean square norm, with a bias."""
+        """Build the head's task on the present network's features, scaled to a mean squared length of 1."""
         task = self.network_task
         held, test = (features.astype(float) for features in task.features(self.body.weights))
         self.feature_scale = float(np.sqrt(np.square(held).sum(axis=1)[task.rows].mean())) or 1.0
@@ -65,6 +71,7 @@ class DualHead(Algorithm):
 
     @property
     def active(self) -> Algorithm:
+        """The algorithm of the present phase."""
         return self.head if self.is_frozen else self.body
 
     @property
@@ -81,20 +88,26 @@ class DualHead(Algorithm):
         phase = self.head if first_round >= self.head.warmup else self.body
         return phase.workload(round)._replace(is_steady=False)
 
+    @property
+    def _measures_its_work(self) -> bool:
+        return self.head._measures_its_work
+
     def losses(self, ues: np.ndarray, rms: bool) -> np.ndarray:
         return self.active.losses(ues, rms)
 
     def update_norms(self, ues: np.ndarray) -> np.ndarray:
         return self.active.update_norms(ues)
 
-    def take_arrivals(self, arrivals: Arrivals) -> Intake:
+    def take_arrivals(self, arrivals: Arrivals) -> Reception:
         self.freeze_if_due(arrivals.decoded)
         return self.active.take_arrivals(arrivals)
 
     def freeze_if_due(self, decoded: np.ndarray) -> None:
+        """Begin the head's phase, if the warm-up is over and the mask ``decoded`` has an upload for it."""
         body = self.body
         if not self.is_frozen and body.aggregation * body.protocol.rounds >= self.head.warmup and decoded.any():
-            self.head.task, self.is_frozen = self._head_task(), True
+            self.is_frozen = True
+            self.head.task = self._head_task()
             self.head.start()
             self.head.aggregation, self.head.total_decoded = body.aggregation, body.total_decoded
 

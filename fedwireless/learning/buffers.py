@@ -1,0 +1,174 @@
+"""Where uploads wait until the AP steps with them. ``aggregation=`` picks one of the two buffers."""
+
+import numpy as np
+
+from fedwireless.core.errors import ConfigError
+from fedwireless.core.stateful import Stateful, saves
+from fedwireless.core.uploads import Uploads
+from fedwireless.data.sampling import ranks_within
+from fedwireless.learning.algorithms.updates import Arrivals
+from fedwireless.learning.bank import ModelBank
+from fedwireless.learning.jobs import Jobs, in_first_order, local_updates, places_by_value
+
+UE, VERSION, ROUND, ROW = range(4)
+"""The columns of a table of jobs: the UE; and the version, the round and the bank's row of the model that it got."""
+
+
+@saves("waiting", unsaved=("bank", "cell", "algorithm", "notes"))
+class Buffer(Stateful):
+    """The buffer of a synchronous cell. The AP steps at the end of each aggregation, which is usually one round.
+
+    Attributes:
+        waiting: The scheduled UEs and the mask of the decoded, for each round so far of an aggregation of several.
+        notes: What the user should know of how the uploads were used.
+    """
+
+    def __init__(self, bank: ModelBank, cell: int) -> None:
+        self.bank = bank
+        self.cell = cell
+        self.algorithm = bank.algorithms[cell]
+        self.waiting: list[tuple[np.ndarray, np.ndarray]] = []
+        self.notes: list[str] = []
+
+    def hand_out(self, ues: np.ndarray, round: int) -> None:
+        """Note that ``ues`` start on the present model. In a synchronous cell, it stays until they have sent."""
+
+    def collect(self, uploads: Uploads) -> Arrivals | None:
+        """Take one round's uploads. Return those of the whole aggregation if it is complete, and else None."""
+        rounds = self.algorithm.protocol.rounds
+        if uploads.probability is not None or uploads.air is not None:
+            if rounds > 1:
+                raise ConfigError("A policy that grants probabilities must aggregate in every round.")
+            return Arrivals(uploads.ues, uploads.decoded, uploads.probability, uploads.air, uploads.normalise)
+
+        ues, decoded = _padded(uploads.ues, uploads.decoded, self.algorithm.protocol.slots // rounds)
+        if rounds == 1:
+            return Arrivals(ues, decoded)
+        self.waiting.append((ues, decoded))
+        if len(self.waiting) < rounds:
+            uploads.has_stepped = False
+            return None
+        ues, decoded = (np.concatenate(column) for column in zip(*self.waiting, strict=True))
+        self.waiting = []
+        return Arrivals(ues, decoded)
+
+    def take_jobs(self, arrivals: Arrivals) -> Jobs | None:
+        """The jobs that the AP steps with now, or None if it takes no step."""
+        heard = arrivals.ues[arrivals.decoded]
+        return Jobs.on_one_model(heard, self.cell, self.algorithm.aggregation) if len(heard) else None
+
+    def losses(self, ues: np.ndarray, rms: bool) -> np.ndarray:
+        """The loss that each of ``ues`` reports, at the model that it last received."""
+        return self.algorithm.losses(ues, rms)
+
+    def update_norms(self, ues: np.ndarray) -> np.ndarray:
+        """The length of the update that each of ``ues`` makes of that model."""
+        task = self.algorithm.task
+        with task.rehearsal():
+            return np.concatenate([self.algorithm.update_norms(group) for group in task.groups(ues)])
+
+    def metrics(self) -> dict[str, float]:
+        """Further columns of ``metrics.csv``."""
+        return {}
+
+
+@saves("version", "row", "jobs", "arrived", "staleness", unsaved=("size", "max_staleness", "decay"))
+class AsyncBuffer(Buffer):
+    """The buffer of ``aggregation=buffered``. The AP steps as soon as ``size`` updates have arrived.
+
+    An update is not computed when its UE starts. The buffer notes which model the UE got, and the bank keeps that
+    model. The training happens only if the AP steps with the update.
+
+    Attributes:
+        version: The AP's steps so far.
+        row: The row of the bank that keeps the present version, or None if nobody has received it yet.
+        jobs: The table of each UE's last job, shape (K, 4).
+        arrived: The table of the jobs whose updates wait for the next step.
+        staleness: The sum and the number of the stalenesses of all updates that have joined the buffer.
+    """
+
+    def __init__(self, bank: ModelBank, cell: int, size: int | None, max_staleness: int | None, decay: float) -> None:
+        super().__init__(bank, cell)
+        protocol, num_ues = self.algorithm.protocol, len(self.algorithm.task.sizes)
+        self.size = size or protocol.slots // protocol.rounds
+        self.max_staleness = np.inf if max_staleness is None else max_staleness
+        self.decay = decay
+        self.version = 0
+        self.row: int | None = None
+        self.jobs = np.zeros((num_ues, 4), np.int64)
+        self.jobs[:, UE] = np.arange(num_ues)
+        self.arrived = np.zeros((0, 4), np.int64)
+        self.staleness = [0, 0]
+
+    def hand_out(self, ues: np.ndarray, round: int) -> None:
+        if self.row is None:
+            self.row = self.bank.keep_version(self.cell)
+        self.bank.add_users(self.row, len(ues))
+        self.jobs[ues, VERSION:] = self.version, round, self.row
+
+    def collect(self, uploads: Uploads) -> Arrivals:
+        """Here the algorithm counts every round as an aggregation, whether or not the AP steps in it."""
+        sent = self.jobs.take(uploads.ues, axis=0)
+        joins = uploads.decoded & (sent[:, VERSION] >= self.version - self.max_staleness)
+        count = int(np.count_nonzero(joins))
+        if count < len(sent):  # Updates that are lost or too stale are dropped.
+            self.bank.release(sent[~joins, ROW])
+            sent = sent[joins]
+        self.arrived = np.concatenate([self.arrived, sent]) if len(self.arrived) else sent
+        self.staleness[0] += count * self.version - sum(sent[:, VERSION].tolist())
+        self.staleness[1] += count
+
+        uploads.has_stepped = len(self.arrived) >= self.size
+        if uploads.probability is not None:
+            self.notes = ["Under aggregation=buffered, the probabilities that the policy grants do not weigh the updates."]
+        return Arrivals(uploads.ues, uploads.decoded)
+
+    def take_jobs(self, arrivals: Arrivals) -> Jobs | None:
+        if len(self.arrived) < self.size:
+            return None
+        version = self.version
+        table = self.empty()
+        repeats = ranks_within(table[:, UE])
+        order = np.argsort(repeats, kind="stable")  # Every UE's first update comes before any UE's second.
+        table = table[order]
+        staleness = version - table[:, VERSION]
+        discounts = (1.0 + staleness) ** -self.decay
+        return Jobs(table[:, UE], table[:, ROW], table[:, ROUND], staleness, discounts, repeats[order])
+
+    def empty(self) -> np.ndarray:
+        """Begin the next version, and return the table of the jobs that make it.
+
+        Their rows of the bank are free from now on. They keep their models until the next :meth:`hand_out`.
+        """
+        table = self.arrived
+        self.bank.release(table[:, ROW])
+        self.arrived = table[:0]
+        self.row = None
+        self.version += 1
+        return table
+
+    def losses(self, ues: np.ndarray, rms: bool) -> np.ndarray:
+        rows = self.jobs[ues, ROW]
+        cohorts = places_by_value(rows)
+        losses = [self.algorithm.task.losses(self.bank[rows[cohort[0]]], ues[cohort], rms) for cohort in cohorts]
+        return in_first_order(losses, cohorts)
+
+    def update_norms(self, ues: np.ndarray) -> np.ndarray:
+        algorithm, norms = self.algorithm, []
+        for group in algorithm.task.groups(ues):
+            rows, rounds = self.jobs[group, ROW], self.jobs[group, ROUND]
+            updates, _ = local_updates(algorithm, algorithm.train_ues, group, rows, rounds, self.bank)
+            norms.append(np.linalg.norm(updates, axis=1))
+        return np.concatenate(norms)
+
+    def metrics(self) -> dict[str, float]:
+        total, count = self.staleness
+        return {"staleness": total / count if count else np.nan}
+
+
+def _padded(ues: np.ndarray, decoded: np.ndarray, slots: int) -> tuple[np.ndarray, np.ndarray]:
+    """Fill a round's unused slots with the UE −1, which is never decoded."""
+    if ues.shape[-1] == slots:
+        return ues, decoded
+    unused = (*ues.shape[:-1], slots - ues.shape[-1])
+    return np.concatenate([ues, np.full(unused, -1)], -1), np.concatenate([decoded, np.zeros(unused, bool)], -1)
