@@ -1,4 +1,4 @@
-"""Fast paths: a component declares one with :func:`fast_path`, and :func:`chosen` alone decides if it is taken."""
+"""Lets a policy, a channel, an uplink or a downlink declare that it can serve many rounds in one call."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar
@@ -12,11 +12,15 @@ class _Declaration(NamedTuple):
 
 
 def fast_path(*stands_for: str, when: Callable[[Any], bool] = lambda component: True) -> Callable[[Method], Method]:
-    """Declare that one call of a method, for many rounds, gives what as many plain rounds give.
+    """Declare that one call of a method, for many rounds, gives what as many single rounds give.
+
+    It may go on a channel's ``draw``, an uplink's ``deliver``, a downlink's ``broadcast`` or a policy's
+    ``select_block``. :func:`fedwireless.check` tests the claim, and ``fast=false`` ignores it.
 
     Args:
-        stands_for: The members whose work it does. It lapses for a subclass that overrides one, or the method itself.
-        when: Whether it holds for a component that has been started.
+        stands_for: The methods whose work it does. The declaration lapses for a subclass that overrides one of them,
+            or the method itself.
+        when: Takes the started component, and says whether the declaration holds with its options.
     """
 
     def declare(method: Method) -> Method:
@@ -27,15 +31,16 @@ def fast_path(*stands_for: str, when: Callable[[Any], bool] = lambda component: 
 
 
 def declared(member: Any) -> _Declaration | None:
-    """What :func:`fast_path` has said of ``member``."""
+    """The declaration that :func:`fast_path` has put on ``member``, or None."""
     declaration = getattr(member, "fast_path", None)
     return declaration if isinstance(declaration, _Declaration) else None
 
 
 def chosen(component: Any, name: str) -> Callable[..., Any] | None:
-    """The method ``name`` of ``component``, if it is a fast path whose declaration holds."""
+    """The method ``name`` of ``component``, if it is a fast path whose declaration holds; or else None."""
     method = getattr(component, name, None)
-    if not (declaration := declared(method)):
+    declaration = declared(method)
+    if not declaration:
         return None
     declarer = next((cls for cls in type(component).__mro__ if name in vars(cls)), None)
     if declarer is None or overrides(component, declarer, name, *declaration.stands_for):

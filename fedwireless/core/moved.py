@@ -12,6 +12,7 @@ _PREFIX = "fedwireless."
 
 
 def _within(package: str, modules: str) -> list[str]:
+    """The full names of ``modules``, which are given in one string with spaces between them."""
     return [f"{package}.{module}" for module in modules.split()]
 
 
@@ -78,16 +79,18 @@ MOVED = {
 
 
 def has_moved(module: str) -> bool:
+    """Whether ``module`` is the full name of a released module that has moved."""
     return module.startswith(_PREFIX) and module.removeprefix(_PREFIX) in MOVED
 
 
 def forwarder(module: str) -> Callable[[str], Any]:
-    """A ``__getattr__`` for the released ``module``."""
+    """Make a ``__getattr__`` that looks up a name of the released ``module`` where it is now."""
     return functools.partial(_find, module)
 
 
 def _find(module: str, name: str) -> Any:
-    for home in () if name.startswith("__") else MOVED[module.removeprefix(_PREFIX)]:
+    homes = [] if name.startswith("__") else MOVED[module.removeprefix(_PREFIX)]
+    for home in homes:
         members = vars(importlib.import_module(_PREFIX + home))
         if name in members:
             return members[name]
@@ -95,7 +98,7 @@ def _find(module: str, name: str) -> Any:
 
 
 class _Importer:
-    """Python asks it last, for a module that has no file."""
+    """Makes up a module for a released import path. Python asks it last, only for a module that has no file."""
 
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
         return ModuleSpec(name, self, is_package=True) if has_moved(name) else None  # type: ignore[arg-type]
@@ -108,4 +111,5 @@ class _Importer:
 
 
 def install() -> None:
+    """Make the released import paths work."""
     sys.meta_path.append(_Importer())

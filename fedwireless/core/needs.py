@@ -9,7 +9,12 @@ from fedwireless.core.errors import ConfigError
 
 
 class Feature(Enum):
-    """Something that parts may offer. Each has words for a choice that lacks it, and the groups that must offer it."""
+    """Something that one part of a simulation may need and another may offer, such as separate updates.
+
+    Attributes:
+        lack: For an error, words that follow the name of a choice which lacks the feature.
+        groups: The groups whose choices must all offer it.
+    """
 
     SINGLE_UPDATES = "gives the AP only a noisy sum of the updates", "uplink"
     BANDWIDTH_GRANTS = "has fixed subchannels", "uplink"
@@ -28,7 +33,8 @@ class Feature(Enum):
     STRONG_CONVEXITY = "is not one", "regulariser"
 
     def __init__(self, lack: str, *groups: str) -> None:
-        self.lack, self.groups = lack, groups
+        self.lack = lack
+        self.groups = groups
 
 
 class Need(NamedTuple):
@@ -45,14 +51,18 @@ class Need(NamedTuple):
 
 
 class Part:
-    """Base of every group's classes. Its methods are asked before a trial starts, so they see only the options."""
+    """The base of every policy, channel, algorithm and other part that a config chooses.
+
+    Its methods let a run refuse parts that do not go together. They are called before a trial starts, so they see only
+    the part's options.
+    """
 
     def declare_needs(self) -> Iterable[Need]:
-        """What it needs of the other parts."""
+        """The features that this part needs of the others."""
         return ()
 
     def declare_offers(self) -> Collection[Feature]:
-        """What it offers them."""
+        """The features that this part offers the others."""
         return ()
 
     def idle_keys(self) -> dict[str, str]:
@@ -61,7 +71,12 @@ class Part:
 
 
 class Lineup:
-    """A new instance of each of the ``choices``, by group."""
+    """The parts of one cell in one trial, by group: ``parts["policy"]`` is its own instance of the chosen policy.
+
+    Args:
+        choices: What the config chose for each group.
+        made: Parts that have been built already, by group.
+    """
 
     def __init__(self, choices: Mapping[str, Component], **made: Part) -> None:
         self._names = {group: f"{group}={choice.name}" for group, choice in choices.items()}
@@ -71,6 +86,7 @@ class Lineup:
         return self._parts[group]
 
     def offers(self, feature: Feature) -> bool:
+        """Whether the parts together offer ``feature``."""
         return not self._lacking(feature)
 
     def require(self, asker: str, need: Need) -> None:
@@ -80,6 +96,7 @@ class Lineup:
             raise ConfigError(f"{self._names.get(asker, asker)} {need.reason}, and {lack}. {need.fix}")
 
     def _lacking(self, feature: Feature) -> list[str]:
+        """The groups that would have to offer ``feature``, and do not."""
         return [group for group in feature.groups if feature not in self._parts[group].declare_offers()]
 
     def check(self) -> None:

@@ -5,9 +5,10 @@ from typing import Any, ClassVar, Self
 
 
 class Extended:
-    """Put it before a named tuple among a class's bases. The ``later_fields`` are attributes, and not in the tuple.
+    """Lets a released named tuple gain fields. Put it before the named tuple among a class's bases.
 
-    So code that unpacks the record, or builds it by position, keeps working with the released fields.
+    The ``later_fields`` are attributes, and are not part of the tuple. So users' code that unpacks the record, or
+    builds it by position, keeps working with the released fields.
     """
 
     later_fields: ClassVar[tuple[str, ...]] = ()

@@ -1,39 +1,142 @@
-"""The form of state in a checkpoint: JSON and arrays."""
+"""How state gets into a checkpoint and back, without pickle.
+
+:func:`snapshot` turns an object into a JSON tree and a table of arrays. Numbers, text and None stand in the tree as
+they are. Anything else is a node ``{kind: content}``, such as ``{"array": "array_3"}`` or ``{"list": [...]}``.
+
+A resume does not build objects from the tree. It builds a new trial from the config, and :func:`restore` then walks
+the tree and the new objects together, and fills in the saved values. :class:`Stateful` says which values those are.
+"""
 
 import collections
 import functools
 import importlib
+import inspect
 import sys
+from collections.abc import Callable, Collection, Mapping
 from pathlib import Path, PurePath
-from typing import Any
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from fedwireless.core.errors import PluginError, StorageError
 from fedwireless.core.moved import has_moved
-from fedwireless.core.stateful import Stateful, changing_attributes, check_stored_names
+from fedwireless.core.options import options_of
 
 Arrays = dict[str, np.ndarray]
+Class = TypeVar("Class", bound=type["Stateful"])
 
 _SEQUENCES = {kind.__name__: kind for kind in (list, tuple, set, frozenset)}
 _MAPPINGS = {kind.__name__: kind for kind in (dict, collections.OrderedDict, collections.Counter)}
 
 
+class Fixed:
+    """Marks an object that never changes in a trial. A resumed run builds it again, so it is not saved."""
+
+
+class _SavedNames(NamedTuple):
+    """What :func:`saves` has declared for a class and its bases."""
+
+    attributes: dict[str, str]  # The attribute that belongs to each stored name.
+    added: frozenset[str]
+    unsaved: frozenset[str]
+
+
+class Stateful:
+    """An object whose attributes are saved in checkpoints. Every plug-in is one.
+
+    Numbers, text, arrays, tensors, NumPy generators, and containers and plain objects that hold them are saved
+    without further code. Options and functions are left as they are. For anything else, override both methods.
+    """
+
+    _state_names = _SavedNames({}, frozenset(), frozenset())
+
+    def state_dict(self) -> dict[str, Any]:
+        """Everything that changes from round to round, by name."""
+        names = self._state_names
+        stored_names = {attribute: stored for stored, attribute in names.attributes.items()}
+        state = {}
+        for attribute, value in changing_attributes(self).items():
+            if attribute in names.unsaved:
+                continue
+            if attribute not in stored_names and names_its_state(type(self)):
+                raise PluginError(
+                    f"{type(self).__name__}.{attribute} is not part of that class's saved state. Name it in the "
+                    "class's @saves, or keep it in a subclass."
+                )
+            state[stored_names.get(attribute, attribute)] = value
+        return state
+
+    def load_state_dict(self, state: dict[str, Any]) -> None:
+        """Take back what :meth:`state_dict` gave. It is called after ``start``."""
+        attributes = self._state_names.attributes
+        for stored, value in state.items():
+            vars(self)[attributes.get(stored, stored)] = value
+
+
+def saves(
+    *names: str, renamed: Mapping[str, str] | None = None, added: Collection[str] = (), unsaved: Collection[str] = ()
+) -> Callable[[Class], Class]:
+    """Declare all the state that a class has beyond that of its bases, so that old checkpoints can be checked.
+
+    A plug-in does not need it: without it, all attributes are saved. A released stored name never changes.
+
+    Args:
+        names: Attributes that are stored under their own names.
+        renamed: For a stored name, the attribute that it now belongs to.
+        added: Attributes that older checkpoints lack. Those resume with the value of a new trial.
+        unsaved: Attributes that a resumed run has no need of.
+    """
+
+    def declare(cls: Class) -> Class:
+        inherited = cls._state_names
+        attributes = inherited.attributes | {name: name for name in (*names, *added)} | dict(renamed or {})
+        cls._state_names = _SavedNames(attributes, inherited.added.union(added), inherited.unsaved.union(unsaved))
+        return cls
+
+    return declare
+
+
+def names_its_state(cls: type) -> bool:
+    """Whether ``cls`` itself has :func:`saves`. A user's subclass has not, so its further attributes are saved too."""
+    return "_state_names" in vars(cls)
+
+
+def changing_attributes(owner: Any) -> dict[str, Any]:
+    """The attributes of ``owner``, except its options, functions, classes and :class:`Fixed` objects."""
+    options = options_of(type(owner))
+    changing = {}
+    for name, value in vars(owner).items():
+        is_code = isinstance(value, type | functools.partial | np.ufunc) or inspect.isroutine(value)
+        if not (name in options or is_code or isinstance(value, Fixed)):
+            changing[name] = value
+    return changing
+
+
 def snapshot(value: Any) -> tuple[Any, Arrays]:
-    """``value`` as JSON, and the arrays that the JSON names. ``aliased`` lists those that share memory."""
+    """Turn ``value`` into a JSON tree, and the arrays that the tree names.
+
+    One more array, ``aliased``, lists the names of those that share memory, such as an array and a view of it.
+    """
     arrays: Arrays = {}
     tree = _encode(value, arrays, "", ())
-    owners = {name: id(array if array.base is None else array.base) for name, array in arrays.items()}
-    counts = collections.Counter(owners.values())
-    return tree, arrays | {"aliased": np.array([name for name in owners if counts[owners[name]] > 1], str)}
+    memory_of = {name: id(array if array.base is None else array.base) for name, array in arrays.items()}
+    users = collections.Counter(memory_of.values())
+    aliased = [name for name in arrays if users[memory_of[name]] > 1]
+    return tree, arrays | {"aliased": np.array(aliased, str)}
 
 
 def _encode(value: Any, arrays: Arrays, name: str, parents: tuple[int, ...]) -> Any:
-    """``name`` says where ``value`` is, for errors. ``parents`` holds the objects that it is inside of."""
+    """The tree of ``value``. Its arrays are added to ``arrays``.
+
+    Args:
+        name: Where ``value`` is, for errors.
+        parents: The ids of the objects that it is inside of. A reference back to one of them is not followed.
+    """
     kind = type(value)
 
     def store(array: Any) -> str:
-        arrays[key := f"array_{len(arrays)}"] = np.asarray(array)
+        key = f"array_{len(arrays)}"
+        arrays[key] = np.asarray(array)
         return key
 
     def inner(item: Any, where: str = name) -> Any:
@@ -52,9 +155,8 @@ def _encode(value: Any, arrays: Arrays, name: str, parents: tuple[int, ...]) -> 
     if hasattr(value, "state_dict"):
         return {"object": {key: inner(item, f"{kind.__name__}.{key}") for key, item in value.state_dict().items()}}
     if isinstance(value, dict):
-        return {
-            kind.__name__ if kind in _MAPPINGS.values() else "dict": [list(map(inner, pair)) for pair in value.items()]
-        }
+        label = kind.__name__ if kind in _MAPPINGS.values() else "dict"
+        return {label: [[inner(key), inner(item)] for key, item in value.items()]}
     if kind in _SEQUENCES.values():
         return {kind.__name__: [inner(item) for item in value]}
     if isinstance(value, collections.deque):
@@ -63,8 +165,8 @@ def _encode(value: Any, arrays: Arrays, name: str, parents: tuple[int, ...]) -> 
         return {"range": [value.start, value.stop, value.step]}
     if isinstance(value, PurePath):
         return {"path": str(value)}
-    if isinstance(value, tuple) and hasattr(value, "_make"):
-        later = tuple(getattr(value, name) for name in getattr(value, "later_fields", ()))
+    if isinstance(value, tuple) and hasattr(value, "_make"):  # It is a named tuple.
+        later = tuple(getattr(value, field) for field in getattr(value, "later_fields", ()))
         return {"record": [kind.__module__, kind.__qualname__, inner((*value, *later))]}
     if hasattr(value, "__dict__") and kind.__new__ is object.__new__ and not hasattr(kind, "__slots__"):
         fields = {key: inner(item, f"{name}.{key}") for key, item in changing_attributes(value).items()}
@@ -76,50 +178,88 @@ def _encode(value: Any, arrays: Arrays, name: str, parents: tuple[int, ...]) -> 
 
 
 def restore(tree: Any, arrays: Arrays, fresh: Any = None) -> Any:
-    """The inverse of :func:`snapshot`. Objects are restored into ``fresh``, their newly started twin."""
+    """Turn a tree of :func:`snapshot` back into its value.
+
+    Args:
+        fresh: What stands in the same place of a newly started trial. Objects and generators are restored into it,
+            so that everything which refers to them stays connected.
+    """
     if not isinstance(tree, dict):
         return tree
     ((kind, content),) = tree.items()
-    if kind in ("array", "scalar", "tensor", "generator"):
-        return _restore_numbers(kind, content, arrays, fresh)
     if kind in ("parent", "object") and fresh is None:
         raise PluginError(
             "Cannot resume: a plug-in made an object after start() that only it can build. Make it in start()."
         )
+    if kind in ("array", "scalar", "tensor", "generator"):
+        return _restore_numbers(kind, content, arrays, fresh)
     if kind == "object":
-        twins = fresh.state_dict()
-        if isinstance(fresh, Stateful):
-            check_stored_names(fresh, content, twins)
-        fresh.load_state_dict({key: restore(item, arrays, twins.get(key)) for key, item in content.items()})
-        return fresh
+        return _restore_object(content, arrays, fresh)
     if kind in ("instance", "record"):
-        module, name, fields = content
-        cls: Any = type(fresh)
-        if cls.__qualname__ != name:
-            cls = _class_named(module, name)
-        if kind == "record":
-            return _record(cls, restore(fields, arrays, fresh))
-        fresh = fresh if type(fresh) is cls else object.__new__(cls)
-        vars(fresh).update({key: restore(item, arrays, vars(fresh).get(key)) for key, item in fields.items()})
-        return fresh
+        return _restore_instance(kind, content, arrays, fresh)
     if kind in _MAPPINGS:
-        twins = dict(fresh) if isinstance(fresh, dict) else {}
-        result: Any = fresh if isinstance(fresh, collections.defaultdict) else _MAPPINGS[kind]()
-        result.clear()
-        for stored_key, item in content:
-            key = restore(stored_key, arrays)
-            result[key] = restore(item, arrays, twins.get(key))
-        return result
+        return _restore_mapping(kind, content, arrays, fresh)
     if kind in _SEQUENCES:
-        twins = fresh if isinstance(fresh, list | tuple) and len(fresh) == len(content) else [None] * len(content)
-        return _SEQUENCES[kind](restore(item, arrays, twin) for item, twin in zip(content, twins, strict=True))
+        is_alike = isinstance(fresh, list | tuple) and len(fresh) == len(content)
+        fresh_items = fresh if is_alike else [None] * len(content)
+        return _SEQUENCES[kind](restore(item, arrays, new) for item, new in zip(content, fresh_items, strict=True))
     if kind == "deque":
         return collections.deque(*restore(content, arrays))
-    return range(*content) if kind == "range" else Path(content) if kind == "path" else fresh
+    if kind == "range":
+        return range(*content)
+    if kind == "path":
+        return Path(content)
+    return fresh  # A reference to a parent is already right in the new trial.
+
+
+def _restore_object(content: dict[str, Any], arrays: Arrays, fresh: Any) -> Any:
+    """Restore an object that has ``state_dict`` and ``load_state_dict``."""
+    fresh_state = fresh.state_dict()
+    if isinstance(fresh, Stateful):
+        _check_stored_names(fresh, content, fresh_state)
+    fresh.load_state_dict({key: restore(item, arrays, fresh_state.get(key)) for key, item in content.items()})
+    return fresh
+
+
+def _check_stored_names(owner: Stateful, stored: Collection[str], started: Collection[str]) -> None:
+    """Refuse ``stored`` names that do not fit ``owner``, whose state has the names ``started`` in a new trial."""
+    names = owner._state_names
+    missing = [name for name in started if name in names.attributes and name not in {*stored, *names.added}]
+    unknown = [name for name in stored if name not in names.attributes and names_its_state(type(owner))]
+    if missing or unknown:
+        fault = f"lacks '{missing[0]}'" if missing else f"has an unknown '{unknown[0]}'"
+        raise StorageError(
+            f"Cannot resume: the saved state of {type(owner).__name__} {fault}. Resume with the version of "
+            "fedwireless that wrote the checkpoint, or start a new run."
+        )
+
+
+def _restore_instance(kind: str, content: Any, arrays: Arrays, fresh: Any) -> Any:
+    """Restore a named tuple, or a plain object by its attributes."""
+    module, name, fields = content
+    cls: Any = type(fresh)
+    if cls.__qualname__ != name:
+        cls = _class_named(module, name)
+    if kind == "record":
+        return _named_tuple(cls, restore(fields, arrays, fresh))
+    instance = fresh if type(fresh) is cls else object.__new__(cls)
+    vars(instance).update({key: restore(item, arrays, vars(instance).get(key)) for key, item in fields.items()})
+    return instance
+
+
+def _restore_mapping(kind: str, content: Any, arrays: Arrays, fresh: Any) -> Any:
+    fresh_items = dict(fresh) if isinstance(fresh, dict) else {}
+    # A defaultdict is filled in place, since its factory is a function, which no checkpoint holds.
+    mapping: Any = fresh if isinstance(fresh, collections.defaultdict) else _MAPPINGS[kind]()
+    mapping.clear()
+    for stored_key, item in content:
+        key = restore(stored_key, arrays)
+        mapping[key] = restore(item, arrays, fresh_items.get(key))
+    return mapping
 
 
 def _class_named(module: str, name: str) -> Any:
-    """Only a module that is ours or loaded already is looked in: a file must not choose what gets imported."""
+    """Find a class in a module that is ours or is loaded already. A file must not choose what gets imported."""
     try:
         home = importlib.import_module(module) if has_moved(module) else sys.modules[module]
         return functools.reduce(getattr, name.split("."), home)
@@ -130,12 +270,11 @@ def _class_named(module: str, name: str) -> Any:
         ) from None
 
 
-def _record(cls: Any, values: tuple[Any, ...]) -> Any:
-    """A named tuple. Fields that it has gained since ``values`` were stored take their defaults."""
+def _named_tuple(cls: Any, values: tuple[Any, ...]) -> Any:
+    """Build a named tuple of class ``cls``. Fields that it has gained since ``values`` were stored take defaults."""
     gained = cls._fields[len(values) :]
-    if len(values) > len(cls._fields) + len(getattr(cls, "later_fields", ())) or not set(gained) <= set(
-        cls._field_defaults
-    ):
+    has_too_many = len(values) > len(cls._fields) + len(getattr(cls, "later_fields", ()))
+    if has_too_many or not set(gained) <= set(cls._field_defaults):
         raise StorageError(
             f"Cannot resume: the checkpoint holds a {cls.__name__} of {len(values)} fields, and it now has "
             f"{len(cls._fields)}. Resume with the code that wrote the checkpoint, or start a new run."
@@ -144,7 +283,7 @@ def _record(cls: Any, values: tuple[Any, ...]) -> Any:
 
 
 def _restore_numbers(kind: str, content: Any, arrays: Arrays, fresh: Any) -> Any:
-    """What others point to is filled in place: a generator, an array with views, a tensor in an optimiser."""
+    """Restore a generator, a tensor or an array. One that others refer to, as an optimiser does, is filled in place."""
     if kind == "generator":
         state = restore(content, arrays)
         if not isinstance(fresh, np.random.Generator):
@@ -154,9 +293,10 @@ def _restore_numbers(kind: str, content: Any, arrays: Arrays, fresh: Any) -> Any
     if kind == "tensor":
         import torch
 
-        tensor = torch.from_numpy(arrays[content[0]]).to(getattr(fresh, "device", "cpu"))
+        key, requires_grad = content
+        tensor = torch.from_numpy(arrays[key]).to(getattr(fresh, "device", "cpu"))
         if not getattr(fresh, "requires_grad", False):
-            return tensor.requires_grad_(content[1])
+            return tensor.requires_grad_(requires_grad)
         fresh.data = tensor
         return fresh
     array = arrays[content]

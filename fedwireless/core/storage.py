@@ -17,7 +17,7 @@ from fedwireless.core.errors import StorageError
 FORMAT_VERSION = 3
 """Version of a run folder and of every file in it. A change needs a migration: see ``runs/migration.py``."""
 
-_PAUSES = (0.01, 0.02, 0.05, 0.1, 0.2, *[0.5] * 10)  # Seconds
+_PAUSES = (0.01, 0.02, 0.05, 0.1, 0.2, *[0.5] * 10)  # The seconds between tries.
 
 T = TypeVar("T")
 
@@ -120,7 +120,7 @@ def write_archive(path: Path, arrays: Mapping[str, np.ndarray], header: Any = No
 
 
 def read_archive(path: Path, fix: str = "Restore it from a copy.") -> tuple[dict[str, np.ndarray], Any]:
-    """The arrays and the header of :func:`write_archive`. ``fix`` ends the error for a damaged file."""
+    """Read the arrays and the header that :func:`write_archive` wrote. ``fix`` ends the error for a damaged file."""
     try:
         with patiently(lambda: path.open("rb")) as file, np.load(file, allow_pickle=False) as archive:
             if archive.zip.testzip():

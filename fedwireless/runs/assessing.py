@@ -7,6 +7,7 @@ from typing import Any, cast
 import numpy as np
 
 from fedwireless.data import Dataset
+from fedwireless.learning.measuring import assessments_of
 from fedwireless.learning.task import Assessment
 from fedwireless.results.breakdown import Breakdown, Table, joined
 from fedwireless.simulation.trial import Trial
@@ -15,7 +16,7 @@ MAX_UE_ROWS = 2_000_000
 
 
 class Assessor:
-    """Trials may be added in any order, and from any thread.
+    """Builds the tables of ``ues.csv`` and ``classes.csv``. Trials may be added in any order.
 
     Attributes:
         notes: What the user should know of the tables.
@@ -24,16 +25,17 @@ class Assessor:
     def __init__(self) -> None:
         self._ues: dict[int, Table] = {}
         self._classes: dict[int, Table] = {}
-        self._endings: dict[int, tuple[int, str]] = {}
-        self._seconds: dict[int, tuple[float, float]] = {}
+        self._endings: dict[int, tuple[int, str]] = {}  # The round and the reason, for a trial that ended early.
+        self._seconds: dict[int, tuple[float, float]] = {}  # Those of reports, and all.
         self.notes: list[str] = []
 
     def add(self, trial: Trial) -> None:
         """Take a trial that has ended."""
         ledger, sizes, problem = trial.ledger, trial.task.sizes, trial.task.problem
         with np.errstate(over="ignore", invalid="ignore"):
-            assessments = trial.learner.assessments()
-        losses, held_classes, test_classes, of_ues, _ = zip(*(Assessment(*own) for own in assessments), strict=True)
+            # Cells that never share have an assessment each. A plug-in may give a plain tuple.
+            assessments = [Assessment(*fields) for fields in assessments_of(trial.learner)]
+        losses, held_classes, test_classes, of_ues, _ = zip(*assessments, strict=True)
 
         def mean_for_each_ue(values: np.ndarray) -> np.ndarray:
             return np.add.reduceat(values.astype(float), problem.shares.offsets[:-1]) / sizes
@@ -50,7 +52,7 @@ class Assessor:
             labels = problem.dataset.y_train[problem.shares.indices]
             ues["accuracy"] = mean_for_each_ue(np.concatenate(held_classes) == labels)
             self._add_classes(trial, np.array(test_classes))
-        ues |= {name: np.concatenate([own[name] for own in of_ues]) for name in of_ues[0]}
+        ues |= {name: np.concatenate([columns[name] for columns in of_ues]) for name in of_ues[0]}
         if problem.dataset.test_owners is not None:
             ues |= _on_own_test_sets(problem.dataset, assessments)
         if trial.config.settings.cells > 1:
@@ -65,10 +67,12 @@ class Assessor:
             self._note(f"ues.csv has only the first {most_trials:,} trials, as its limit is {MAX_UE_ROWS:,} rows.")
 
     def _add_classes(self, trial: Trial, predicted: np.ndarray) -> None:
-        """``predicted`` has a row for each model. A class gets its mean accuracy over them."""
+        """Add the test accuracy of each class. ``predicted`` has a row for each model, and the mean over them counts."""
         data = trial.task.problem.dataset
-        names, is_right = np.array([str(name) for name in data.classes or ()]), predicted == data.y_test
-        counts, hits = (np.bincount(data.y_test, weights, len(names)) for weights in (None, is_right.mean(axis=0)))
+        names = np.array([str(name) for name in data.classes or ()])
+        is_right = predicted == data.y_test
+        counts = np.bincount(data.y_test, minlength=len(names))
+        hits = np.bincount(data.y_test, is_right.mean(axis=0), len(names))
         self._classes[trial.index] = {
             "trial": np.full(len(names), trial.index),
             "class": names,
@@ -92,31 +96,38 @@ class Assessor:
 
     def findings(self) -> dict[str, Any]:
         """For the summary: the trials that ended before the last round, and the reports' share of the seconds."""
-        reports, total = (math.fsum(own[column] for own in self._seconds.values()) for column in (0, 1))
+        reports = math.fsum(of_reports for of_reports, _ in self._seconds.values())
+        total = math.fsum(seconds for _, seconds in self._seconds.values())
         return {"ended_early": sorted(self._endings), "report_share": reports / total if reports > 0 else None}
 
     def ending_notes(self) -> list[str]:
-        rounds: dict[str, list[int]] = {}
-        for index in sorted(self._endings):
-            rounds.setdefault(self._endings[index][1], []).append(self._endings[index][0])
-        return [
-            f"{len(own)} of {len(self._seconds)} trials ended early, after "
-            f"{min(own)}{f' to {max(own)}' * (max(own) > min(own))} rounds, as {reason}."
-            for reason, own in rounds.items()
-        ]
+        """A note for each reason for which trials ended before the last round."""
+        rounds_by_reason: dict[str, list[int]] = {}
+        for _, (round, reason) in sorted(self._endings.items()):
+            rounds_by_reason.setdefault(reason, []).append(round)
+        notes = []
+        for reason, rounds in rounds_by_reason.items():
+            span = f"{min(rounds)} to {max(rounds)}" if max(rounds) > min(rounds) else f"{rounds[0]}"
+            notes.append(f"{len(rounds)} of {len(self._seconds)} trials ended early, after {span} rounds, as {reason}.")
+        return notes
 
     def breakdown(self) -> Breakdown:
-        ues, classes = ([tables[index] for index in sorted(tables)] for tables in (self._ues, self._classes))
+        """The two tables, each with the trials in order."""
+        ues = [self._ues[index] for index in sorted(self._ues)]
+        classes = [self._classes[index] for index in sorted(self._classes)]
         return Breakdown(joined(ues), joined(classes))
 
 
 def _on_own_test_sets(data: Dataset, assessments: Sequence[Assessment]) -> Table:
-    """Where cells never share, each UE is tested with the model of its own."""
-    tables = [dict(own.of_test_owners) for own in assessments]
-    for table, own in zip(tables, assessments, strict=True):
-        if own.test_classes is not None:
-            table["test_accuracy"] = data.mean_for_each_test_owner(own.test_classes == data.y_test)
+    """The columns from each UE's own test samples. Where cells never share, a UE is tested with its cell's model."""
+    tables = []
+    for assessment in assessments:
+        table = dict(assessment.of_test_owners)
+        if assessment.test_classes is not None:
+            table["test_accuracy"] = data.mean_for_each_test_owner(assessment.test_classes == data.y_test)
+        tables.append(table)
     counts = np.bincount(cast(np.ndarray, data.test_owners))
     ues = np.arange(len(counts))
-    models = ues * len(tables) // len(ues)
-    return {"test_samples": counts} | {name: np.array([own[name] for own in tables])[models, ues] for name in tables[0]}
+    model_of_ue = ues * len(tables) // len(ues)
+    columns = {name: np.array([table[name] for table in tables])[model_of_ue, ues] for name in tables[0]}
+    return {"test_samples": counts} | columns

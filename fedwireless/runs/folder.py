@@ -10,6 +10,7 @@ import numpy as np
 from fedwireless.core import state
 from fedwireless.core.errors import StorageError
 from fedwireless.core.storage import trial_file, write_archive, writing_to
+from fedwireless.learning.measuring import exports_of
 from fedwireless.learning.saved_model import save_model
 from fedwireless.radio.channels.placed import PlacedChannel
 from fedwireless.results.breakdown import write_breakdown
@@ -41,39 +42,41 @@ def owned(folder: Path, waits: bool) -> Iterator[None]:
 
 
 def holds_results(folder: Path) -> bool:
-    """Whether a new run in ``folder`` would overwrite something. A run that died before any output is nothing."""
+    """Whether a new run in ``folder`` would overwrite results. A run that died before any output left none."""
     if any((folder / name).exists() for name in ("metrics.csv", "curves.png", "trials")):
         return True
     return (folder / "summary.json").exists() and read_summary(folder)["status"] != "running"
 
 
 def write_checkpoint(folder: Path, trial: Trial) -> None:
+    """Save the state and the rows of ``trial``. :func:`restore` reads them back."""
     tree, arrays = state.snapshot(trial)
     header = {"round": trial.round, "rows": trial.rows, "state": tree}
     write_archive(trial_file(folder, trial.index, "checkpoint"), arrays, header)
 
 
 def restore(folder: Path, trial: Trial) -> None:
-    """Bring a new ``trial`` to its checkpoint, if it has one."""
+    """Bring a newly built ``trial`` to the round of its checkpoint in ``folder``, if it has one."""
     if checkpoint := read_checkpoint(folder, trial.index):
         arrays, header = checkpoint
-        state.restore(*migrated(header["state"], arrays), trial)
+        tree, arrays = migrated(header["state"], arrays)
+        state.restore(tree, arrays, trial)
         trial.rows = header["rows"]
         if lacks_costs(header["state"]):
             replay.recover_costs(trial)
 
 
 def write_outputs(folder: Path, trial: Trial) -> None:
-    """The model, the layout and, on request, the masks of a trial that has ended."""
+    """Write the model, the layout, the timeline and, on request, the masks of a trial that has ended."""
     config, ledger, channel = trial.config, trial.ledger, trial.first_cell.radio.channel
-    for cell, exported in enumerate(trial.learner.exports()):
+    for cell, exported in enumerate(exports_of(trial.learner)):
         name = f"model_of_cell_{cell}" if cell else "model"
         save_model(trial_file(folder, trial.index, name), exported, trial.task.problem, config.model)
     if best := trial.best_so_far():
         save_model(trial_file(folder, trial.index, "best_model"), best[1], trial.task.problem, config.model)
     if isinstance(channel, PlacedChannel) and not channel.mobile:
         maps = [cast(PlacedChannel, cell.radio.channel).network() for cell in trial.engine.cells]
-        arrays = maps[0] | {"ues": np.concatenate([own["ues"] for own in maps])}
+        arrays = maps[0] | {"ues": np.concatenate([cell_map["ues"] for cell_map in maps])}
         counts = {"times_scheduled": ledger.times_scheduled, "times_decoded": ledger.times_decoded}
         write_archive(trial_file(folder, trial.index, "network"), arrays | counts, {"rounds": ledger.round})
     if trial.timeline and len(trial.timeline.rounds):
@@ -83,9 +86,8 @@ def write_outputs(folder: Path, trial: Trial) -> None:
 
 
 def write_tables(folder: Path, result: Result) -> None:
-    """``metrics.csv``, ``ues.csv`` and ``classes.csv``."""
+    """Write ``metrics.csv``, ``ues.csv`` and ``classes.csv``."""
     write_metrics(folder, result.metrics)
     classes = result.summary["data"]["classes"] or ()
-    write_breakdown(
-        folder, result.breakdown, [as_csv_text(name) if isinstance(name, str) else name for name in classes]
-    )
+    names = [as_csv_text(name) if isinstance(name, str) else name for name in classes]
+    write_breakdown(folder, result.breakdown, names)

@@ -16,10 +16,12 @@ from fedwireless.runs.processes import Workers
 from fedwireless.runs.training import News, one_by_one
 from fedwireless.simulation.trial import Trial
 
-WORTH_WORKERS_SECONDS = 2.5  # Of later trials. A worker takes most of that to load.
-WORTH_A_HINT_SECONDS = 20.0
-_MEASURED_SECONDS = 0.1
-_MEMORY, _A_PROCESS, _WORKING_COPIES = 4 * 2**30, 250 * 2**20, 3
+WORTH_WORKERS_SECONDS = 2.5  # Workers start if the later trials would take longer. One needs most of that to load.
+WORTH_A_HINT_SECONDS = 20.0  # From here on, a run that may not start workers by itself says how to allow them.
+_MEASURED_SECONDS = 0.1  # The speed of the rounds is measured for this long.
+_MEMORY = 4 * 2**30  # The bytes for all workers together.
+_A_PROCESS = 250 * 2**20  # The bytes of a worker before it has any data.
+_WORKING_COPIES = 3  # A trial's peak memory, over that of the arrays that it keeps.
 _HINT = (
     "The trials of this run go one at a time. Add processes=True to use every core, unless your plug-in or callback "
     "shares anything with your program, such as a global variable."
@@ -27,12 +29,13 @@ _HINT = (
 
 
 class Pacer(Callback):
-    """Trains the trials in turn. As a callback of that, it measures their speed.
+    """Trains the trials in turn, measures their speed as a callback, and starts workers if that would save time.
 
     Args:
-        build: Gives a trial, at its checkpoint in the run's ``folder``.
-        rounds_before: Those of the last row that each trial had when the run was taken up.
-        is_command: Whether no program of the user's is around the run.
+        build: Builds the trial with a given number, at its checkpoint in the run's ``folder``.
+        rounds_before: For each trial, the round of the last row that it had when the run was resumed.
+        is_command: Whether the run comes from the command line, so that no plug-in shares state with a program.
+        note: Adds notes to the run.
     """
 
     def __init__(
@@ -45,20 +48,27 @@ class Pacer(Callback):
         is_command: bool,
         note: Callable[[Sequence[str]], None],
     ) -> None:
-        self._build, self._folder, self._callbacks, self._threads = build, folder, callbacks, threads
-        self._rounds_before, self._is_command, self._note = rounds_before, is_command, note
+        self._build = build
+        self._folder = folder
+        self._rounds_before = rounds_before
+        self._callbacks = callbacks
+        self._threads = threads
+        self._is_command = is_command
+        self._note = note
         self._workers: Workers | None = None
-        self._start: tuple[float, int] | None = None
+        self._start: tuple[float, int] | None = None  # The time and the rounds done when the measuring began.
         self._is_decided = False
 
     def trained(self, first: Trial, is_stopped: Callable[[], bool], in_step: bool) -> Generator[Trial, None, None]:
-        """Each trial once it has ended. After a stop, those that workers have begun follow."""
-        self._config, self._data = first.config, (first.task.problem.dataset, first.task.problem.scaler)
-        self._count, self._is_asked = self._room_beside(first), first.config.settings.processes
+        """Yield each trial once it has ended. After a stop, also yield those that workers have begun."""
+        self._config = first.config
+        self._data = (first.task.problem.dataset, first.task.problem.scaler)
+        self._is_asked = first.config.settings.processes
+        self._count = self._room_beside(first)
         self._is_decided = self._count < 1
 
         def trials(waiting: list[Trial]) -> Generator[Trial, None, None]:
-            yield waiting.pop()
+            yield waiting.pop()  # Taking it from a list leaves no reference here, so its memory is freed in time.
             for index in range(1, self._config.settings.trials or 1):
                 if self._workers:
                     self._workers.hand_over(index, is_stopped)
@@ -82,10 +92,12 @@ class Pacer(Callback):
         if self._start is None:  # The first round may have loaded compiled code.
             self._start = now, done
         elif now - self._start[0] >= _MEASURED_SECONDS:
-            later = ((settings.trials or 1) - trial - 1) * settings.rounds
-            self._decide(trial + 1, later * (now - self._start[0]) / (done - self._start[1]))
+            started_at, done_at_start = self._start
+            later_rounds = ((settings.trials or 1) - trial - 1) * settings.rounds
+            self._decide(trial + 1, later_rounds * (now - started_at) / (done - done_at_start))
 
     def _decide(self, first: int, seconds: float) -> None:
+        """Start workers on the trials from ``first`` on, if those would take enough ``seconds`` and it is safe."""
         if self._is_asked or self._is_command or not self._has_users_code():
             if seconds >= WORTH_WORKERS_SECONDS:
                 self._is_decided = True
@@ -100,33 +112,36 @@ class Pacer(Callback):
 
     def _has_users_code(self) -> bool:
         plug_ins = (getattr(self._config, group).target for group in GROUPS if group != "data")
-        return any(plug_ins) or any(type(own) not in (Progress, TensorBoard) for own in self._callbacks)
+        return any(plug_ins) or any(type(callback) not in (Progress, TensorBoard) for callback in self._callbacks)
 
     def _room_beside(self, trial: Trial) -> int:
-        """How many workers there may be."""
+        """How many workers the cores, the trials and the memory allow."""
         settings, x = self._config.settings, self._data[0].x_train
         reason = None
         if not isinstance(trial.task, CompiledTask):
             reason = "on a neural model, whose clients use the threads"
         elif any(map(holds_trials, self._callbacks)):
             reason = "beside a callback with on_trial, which needs each trial in its hands"
-        self._note([f"processes has no effect {reason}."] * bool(reason and settings.processes))
+        if reason and settings.processes:
+            self._note([f"processes has no effect {reason}."])
         if reason or settings.processes is False:
             return 0
-        each = _A_PROCESS + 2 * (x.data if issparse(x) else x).nbytes + _WORKING_COPIES * kept_bytes(trial)
-        return min(self._threads - 1, (settings.trials or 1) - 1, _MEMORY // each)
+        bytes_of_each = _A_PROCESS + 2 * (x.data if issparse(x) else x).nbytes + _WORKING_COPIES * kept_bytes(trial)
+        return min(self._threads - 1, (settings.trials or 1) - 1, _MEMORY // bytes_of_each)
 
     def _restored(self, index: int) -> Trial:
+        """Build a trial at its checkpoint. Without a run folder, the workers leave theirs in a temporary one."""
         trial = self._build(index)
         if self._workers and not self._folder:
             files.restore(self._workers.folder, trial)
         return trial
 
     def _taken_up(self, index: int) -> Trial:
-        """The callbacks hear of what a worker did, but not of what an earlier run had done."""
-        trial, known = self._restored(index), self._rounds_before.get(index, -1)
+        """Build a trial at its checkpoint, and tell the callbacks what a worker has done of it in this run."""
+        trial = self._restored(index)
+        known = self._rounds_before.get(index, -1)
         if self._workers:
-            for bar in (own for own in self._callbacks if isinstance(own, Progress)):
+            for bar in (callback for callback in self._callbacks if isinstance(callback, Progress)):
                 bar.ahead = self._workers.ended_after(index) * self._config.settings.rounds
             rows = [row for row in trial.rows if row["round"] > known]
             News(index, max(known, 0), trial.round, rows).announce(self._callbacks)

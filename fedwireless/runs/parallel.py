@@ -1,4 +1,7 @@
-"""Trials side by side on threads. They are built, announced and handed back in order, in the caller's thread."""
+"""Trains trials side by side on threads, if their rounds run in compiled code. ``processes.py`` serves the others.
+
+The trials are built, announced and handed back in order, in the caller's thread.
+"""
 
 import contextvars
 import itertools
@@ -30,25 +33,28 @@ def workers_for(trial: Trial, threads: int) -> int:
 
     Rounds that run in Python would only queue for its lock, and a plug-in may share state between its instances.
     """
-    config, task = trial.config, trial.algorithm.task
-    is_compiled = isinstance(task, CompiledTask) and trial.engine.plays_blocks and trial.learner.learns_blocks
-    if not is_compiled or any(getattr(config, group).target for group in _CALLED_IN_ROUNDS):
+    config = trial.config
+    if not trial.is_compiled or any(getattr(config, group).target for group in _CALLED_IN_ROUNDS):
         return 1
     room = _MEMORY // (_WORKING_COPIES * kept_bytes(trial)) - 1  # One more waits for its turn.
     return max(1, min(threads, room, config.settings.trials or 1))
 
 
 def kept_bytes(trial: Trial) -> int:
+    """About how much memory a trial of a linear model holds between its rounds."""
     task = trial.algorithm.task
     assert isinstance(task, CompiledTask)
     owners = (trial.algorithm, task, trial.first_cell.radio.channel)
     values: list[Any] = [*task.samples[1:], *(value for owner in owners for value in vars(owner).values())]
+    dense = sum(value.nbytes for value in values if isinstance(value, np.ndarray))
+    sparse = sum(2 * value.data.nbytes for value in values if issparse(value))  # The indices take as much again.
     layout = 8 * NUM_NEIGHBOURS * trial.config.settings.K
-    values += [value.data for value in values if issparse(value)] * 2  # The second counts their indices.
-    return layout + sum(value.nbytes for value in values if isinstance(value, np.ndarray))
+    return dense + sparse + layout
 
 
-class _Job(NamedTuple):
+class _RunningTrial(NamedTuple):
+    """A trial on its thread. None in its ``news`` says that it has ended, and ``outcome`` holds any error."""
+
     trial: Trial
     news: SimpleQueue[News | None]
     outcome: Future[None]
@@ -62,7 +68,9 @@ def side_by_side(
     workers: int,
 ) -> Generator[Trial, None, None]:
     """Yield each trial once it has ended or is stopped. An error is raised in its trial's turn. Closing stops all."""
-    stop, jobs, failure = threading.Event(), deque[_Job](), None
+    stop = threading.Event()
+    jobs = deque[_RunningTrial]()
+    failure = None  # An error in building a trial waits until the earlier ones have ended.
     bars = [callback for callback in callbacks if isinstance(callback, Progress)]
 
     def work(trial: Trial, queue: SimpleQueue[News | None]) -> None:
@@ -72,9 +80,9 @@ def side_by_side(
         finally:
             queue.put(None)
 
-    def start(trial: Trial) -> _Job:
+    def start(trial: Trial) -> _RunningTrial:
         queue = SimpleQueue[News | None]()
-        return _Job(trial, queue, pool.submit(contextvars.copy_context().run, work, trial, queue))
+        return _RunningTrial(trial, queue, pool.submit(contextvars.copy_context().run, work, trial, queue))
 
     with ThreadPoolExecutor(workers, "fedwireless-trial") as pool:
         try:

@@ -12,15 +12,17 @@ from fedwireless.theory.layouts import Layouts
 
 
 class Predictor:
-    """Trials may be added in any order, and from any thread. It reads their gains, and none of their outcomes."""
+    """Applies the theory to each trial's path gains, and never looks at its outcomes. Trials may come in any order."""
 
     def __init__(self, config: Mapping[str, Any]) -> None:
-        self._policy, self._trials = config["policy"]["name"], config["trials"]
+        self._policy = config["policy"]["name"]
+        self._trials = config["trials"]
         self._has_formula = covers_own_layouts(config)
         self._rates: dict[int, float] = {}
 
     def add(self, trial: Trial) -> None:
-        channel, cell = trial.first_cell.radio.channel, trial.first_cell.cell
+        """Predict the decoding rate of ``trial``, if the theory covers its settings."""
+        channel, cell = trial.first_cell.radio.channel, trial.first_cell.constants
         if not (self._has_formula and isinstance(channel, PoissonNetwork)):
             return
         gains = channel.layout.gains[None]
@@ -31,7 +33,7 @@ class Predictor:
         self._rates[trial.index] = rates.mean()
 
     def decoding_rate(self) -> float | None:
-        """The mean over the run's trials, once all are there."""
+        """The mean prediction over the run's trials, or None unless each has one."""
         if len(self._rates) < self._trials:
             return None
         return float(np.mean([self._rates[index] for index in sorted(self._rates)]))

@@ -23,18 +23,19 @@ from fedwireless.data import Dataset, Scaler
 from fedwireless.runs import folder as files
 from fedwireless.runs.training import train
 from fedwireless.simulation.config import Config
-from fedwireless.simulation.trial import Trial
+from fedwireless.simulation.paths import new_trial
 
 _SIGNALS = (signal.SIGINT, signal.SIGTERM)  # They are for the run, which then tells its workers to save and stop.
 _POLL_SECONDS = 0.005
 
 
 class _Board(NamedTuple):
-    """Empty files, by which the processes share out the trials. It needs no lock that a death could keep."""
+    """A folder of empty files, by which the processes share out the trials. A process that dies blocks nobody."""
 
     path: Path
 
     def claim(self, index: int) -> bool:
+        """Take trial ``index`` for this process. Return False if another has it already."""
         try:
             (self.path / f"taken-{index}").touch(exist_ok=False)
         except FileExistsError:
@@ -42,6 +43,7 @@ class _Board(NamedTuple):
         return True
 
     def post(self, word: str) -> None:
+        """Tell all processes ``word``: ``stop``, or ``left-N`` once a worker is done with trial N."""
         (self.path / word).touch()
 
     def has(self, word: str) -> bool:
@@ -49,7 +51,7 @@ class _Board(NamedTuple):
 
 
 class Workers:
-    """``count`` processes that work ahead of a run.
+    """``count`` processes that train the trials from number ``first`` on, beginning with the last.
 
     Attributes:
         folder: Where they leave their checkpoints: the run's, if it has one.
@@ -60,7 +62,8 @@ class Workers:
         from filelock import FileLock
         from loky import ProcessPoolExecutor
 
-        self._trials, self._first = config.settings.trials or 1, first
+        self._trials = config.settings.trials or 1
+        self._first = first
         self._futures: list[Future[None]] = []
         self._taken: set[int] = set()
         with ExitStack() as stack:
@@ -77,24 +80,26 @@ class Workers:
 
     @property
     def fault(self) -> BaseException | None:
-        return next(filter(None, (future.exception() for future in self._futures if future.done())), None)
+        for future in self._futures:
+            if future.done() and future.exception():
+                return future.exception()
+        return None
 
     def hand_over(self, index: int, is_stopped: Callable[[], bool]) -> None:
-        """Return once the run may have trial ``index``."""
+        """Claim trial ``index`` for the run. If a worker has it, wait until that has left its checkpoint."""
         self._taken.add(index)
         if not self._board.claim(index):
             self._wait_for(index, is_stopped)
 
     def ended_after(self, index: int) -> int:
-        """How many later trials they have finished."""
+        """How many trials after number ``index`` the workers have finished."""
         return sum(int(path.name.partition("-")[2]) > index for path in self._board.path.glob("left-*"))
 
     def stop(self) -> list[int]:
-        """Let them save their work. Returns the trials that have a checkpoint, of those that were not handed over."""
+        """Have the workers save their trials and stop. Return those trials, except any that were handed over."""
         self._board.post("stop")
-        theirs = [
-            own for own in range(self._first, self._trials) if own not in self._taken and not self._board.claim(own)
-        ]
+        remaining = [index for index in range(self._first, self._trials) if index not in self._taken]
+        theirs = [index for index in remaining if not self._board.claim(index)]
         self._taken |= set(range(self._trials))
         for index in theirs:
             self._wait_for(index, lambda: True)
@@ -113,7 +118,7 @@ class Workers:
 
 @contextmanager
 def _without_signals() -> Iterator[None]:
-    """A process that starts within it inherits that, so Ctrl-C cannot hit it while it loads."""
+    """Block Ctrl-C and SIGTERM. A process that starts meanwhile inherits that, so it is not hit while it loads."""
     if not hasattr(signal, "pthread_sigmask"):
         yield
         return
@@ -125,7 +130,7 @@ def _without_signals() -> Iterator[None]:
 
 
 def _follow_the_run(board: _Board) -> None:
-    """The system drops the run's lock when the run dies, however it does."""
+    """Make a worker exit when the run does. It waits for the run's lock, which the system drops even after a kill."""
     from filelock import FileLock
 
     def watch() -> None:
@@ -140,12 +145,13 @@ def _follow_the_run(board: _Board) -> None:
 
 
 def _work(config: Config, dataset: Dataset, scaler: Scaler, folder: Path, board: _Board, first: int) -> None:
+    """What a worker does: claim trials from the last one backwards, train each, and write its checkpoint."""
     with one_blas_thread():
         for index in range((config.settings.trials or 1) - 1, first - 1, -1):
             if board.has("stop") or not board.claim(index):
                 continue
             try:
-                trial = Trial(config, dataset, scaler, index)
+                trial = new_trial(config, dataset, scaler, index)
                 files.restore(folder, trial)
                 for _ in train(trial, folder, lambda: board.has("stop")):
                     pass

@@ -1,4 +1,8 @@
-"""Taking up a stored run, and what may differ between it and its continuation."""
+"""Checks whether a stored run can be continued, and with which settings.
+
+A resume has three steps. ``runner.resumed`` joins the stored config with the given keys. ``Run.execute`` checks here that
+the settings and the inputs are the same. Each trial is then built anew, and ``folder.restore`` loads its checkpoint.
+"""
 
 import math
 from collections.abc import Mapping
@@ -23,7 +27,7 @@ _OLD_CHECKSUM = (
 
 
 def continued_config(stored: Mapping[str, Any], given: Mapping[str, Any]) -> Config:
-    """The ``stored`` config with the settings that are ``given`` now."""
+    """Join the ``stored`` config with the settings that are ``given`` now. Another choice for a group is refused."""
     values = nested(given)
     for group in GROUPS:
         if choice := choice_in(values.get(group, {})):
@@ -43,7 +47,9 @@ def progress(stored: Mapping[str, Any], folder: Path) -> tuple[dict[int, list[di
         if checkpoint := read_checkpoint(folder, index):
             _, header = checkpoint
             rows[index], rounds_done = header["rows"], max(rounds_done, header["round"])
-    return rows, stored["config"]["rounds"] if stored["status"] == "complete" else rounds_done
+    if stored["status"] == "complete":
+        rounds_done = stored["config"]["rounds"]
+    return rows, rounds_done
 
 
 def finished(stored: Mapping[str, Any], config: Config, folder: Path) -> Result | None:
@@ -64,7 +70,7 @@ def _can_be_filled_in(result: Result, folder: Path) -> bool:
 def check_continues(stored: Mapping[str, Any], config: Config, rounds_done: int, folder: Path) -> None:
     """Refuse a ``config`` under which the rounds in ``folder`` would have gone differently."""
     before, now = flat(upgraded(stored, config)), flat(config.as_dict())
-    free = [*EXECUTION, "rounds", "trials"]
+    free = [*EXECUTION, "rounds", "trials"]  # These keys may differ.
     if not config.stop.target:  # A later stop only lets a trial go on.
         limits = (key for key in now if key.startswith("stop."))
         free += [key for key in limits if (now[key] or math.inf) >= (before.get(key) or math.inf)]
@@ -90,10 +96,8 @@ def check_same_inputs(stored: Mapping[str, Any], now: Mapping[str, Any]) -> None
     traces = now["channel_checksum"], now["channel_checksum_of_format_1"] or now["channel_checksum"]
     if stored["data"] and stored["channel_checksum"] not in traces:
         is_of_old_kind = now["channel_checksum_of_format_1"] and "channel_checksum_of_format_1" not in stored
-        raise ConfigError(
-            "Cannot resume: the trace has changed. Point channel.path at the same trace."
-            + _OLD_CHECKSUM * bool(is_of_old_kind)
-        )
+        hint = _OLD_CHECKSUM if is_of_old_kind else ""
+        raise ConfigError(f"Cannot resume: the trace has changed. Point channel.path at the same trace.{hint}")
     if stored["data"] and stored.get("availability_checksum") != now["availability_checksum"]:
         raise ConfigError("Cannot resume: the table of spells has changed. Point availability.path at the same one.")
 

@@ -25,6 +25,7 @@ from fedwireless.runs.predicting import Predictor
 from fedwireless.runs.training import tell
 from fedwireless.simulation.assembly import check_inputs, load_data
 from fedwireless.simulation.config import Config, configure
+from fedwireless.simulation.paths import new_trial
 from fedwireless.simulation.trial import Trial
 
 Folder = str | os.PathLike[str]
@@ -58,7 +59,7 @@ def run(
 
 
 def warn_of(*configs: Config) -> None:
-    """A Python caller sees no report, so a key without effect becomes a warning at the caller's line."""
+    """Warn of each key that has no effect, at the caller's line. A caller from Python sees no printed report."""
     for note in dict.fromkeys(note for config in configs for note in config.notes):
         warnings.warn(note, stacklevel=3)
 
@@ -70,7 +71,7 @@ def resumed(
     callbacks: Sequence[Callback],
     is_command: bool = False,
 ) -> "Run":
-    """The continuation of the run in ``source``."""
+    """Prepare to continue the run in the folder ``source``, with any ``settings`` that may change."""
     if folder and folder.resolve() != source.resolve():
         raise ConfigError(
             f"resume={source} continues in that folder, and cannot write to {folder}. Copy it there first."
@@ -82,13 +83,17 @@ def resumed(
 
 
 class Run:
-    """One execution of a config.
+    """Carries out one config: it loads the data, trains the trials, and writes the folder. Start at :meth:`execute`.
+
+    Attributes:
+        summary: What becomes ``summary.json``.
+        rows: The rows of metrics so far, by trial.
 
     Args:
         continues: Whether to take up a run that ``folder`` holds. Otherwise such a folder is refused.
         waits: Whether to wait for another process that is writing to ``folder``.
         cores: The threads to use, unless the config says.
-        should_stop: Asked between blocks of rounds, as a signal from another process.
+        should_stop: It is asked often during training. Another process uses it to interrupt this run.
         is_command: Whether it comes from the command line, where no program can read what a plug-in leaves behind.
     """
 
@@ -103,19 +108,25 @@ class Run:
         should_stop: Callable[[], bool] = lambda: False,
         is_command: bool = False,
     ) -> None:
-        self.config, self.folder, self.callbacks = config, folder, list(callbacks)
-        self.continues, self.waits, self.should_stop = continues, waits, should_stop
+        self.config = config
+        self.folder = folder
+        self.callbacks = list(callbacks)
+        self.continues = continues
+        self.waits = waits
+        self.should_stop = should_stop
         self.is_command = is_command
         self.threads = config.settings.thread_count(cores)
         self.summary = summaries.opening(config.as_dict(), config.create_model().metric, config.code_checksums())
         self.rows: dict[int, list[dict[str, float]]] = {}
-        self.assessor, self.predictor = Assessor(), Predictor(self.summary["config"])
+        self.assessor = Assessor()
+        self.predictor = Predictor(self.summary["config"])
         if config.settings.tensorboard and folder:
             self.callbacks.append(TensorBoard(folder / "tensorboard", self.rows))
         elif config.settings.tensorboard or (config.settings.save_masks and not folder):
             raise ConfigError("tensorboard and save_masks write files. Pass folder= too.")
 
     def execute(self) -> Result:
+        """Run to the end. Each trial is built anew, and is then brought to its checkpoint if the folder has one."""
         with ExitStack() as stack:
             if self.folder:
                 stack.enter_context(files.owned(self.folder, self.waits))
@@ -134,20 +145,24 @@ class Run:
                 if self.folder and not stored:
                     remove(self.folder / "summary.json")  # A refused run leaves the folder free.
                 raise
-            theta = self.config.settings.theta
-            self.summary["data"]["shared_fraction"] = first.task.problem.shares.shared_fraction
-            self.summary["payload"] = first.algorithm.payload
-            self.summary["link"] = summaries.of_link(
-                first.first_cell.radio.uplink, first.first_cell.learner.workload(0).bits, theta
-            )
-            self.summary["metric"] = first.task.metric or self.summary["metric"]
-            self.summary["clients_trained"] = first.task.way
-            self.summary["notes"] += [*first.task.notes, *summaries.sharing_notes(self.summary)]
-            self.summary["notes"] += provenance.version_notes(self.summary) + provenance.code_notes(self.summary)
+            self._describe(first)
             return self._train(first, stack.enter_context(deferred_signals()))
 
+    def _describe(self, first: Trial) -> None:
+        """Add to the summary what is known only once a trial has been built."""
+        summary = self.summary
+        upload_bits = first.learner.workload(0, 0).bits
+        summary["data"]["shared_fraction"] = first.task.problem.shares.shared_fraction
+        summary["payload"] = first.algorithm.payload
+        summary["link"] = summaries.of_link(first.first_cell.radio.uplink, upload_bits, self.config.settings.theta)
+        summary["metric"] = first.task.metric or summary["metric"]
+        summary["clients_trained"] = first.task.way
+        summary["fast_paths"] = list(first.fast_paths)
+        summary["notes"] += [*first.task.notes, *summaries.sharing_notes(summary)]
+        summary["notes"] += provenance.version_notes(summary) + provenance.code_notes(summary)
+
     def _open_folder(self, folder: Path) -> dict[str, Any] | None:
-        """The summary of the run to continue. A new run gets its own at once, so that it can be resumed."""
+        """Return the summary of the run to continue, or None. A new run writes its own at once, to be resumable."""
         if not (files.holds_results(folder) or (self.continues and (folder / "summary.json").exists())):
             write_summary(folder, self.summary)
             return None
@@ -165,6 +180,7 @@ class Run:
         return stored
 
     def _load_data(self) -> None:
+        """Read the inputs, and put their description and their checksums in the summary."""
         config, parts = self.config, self.config.lineup()
         checksums, input_notes = check_inputs(config.settings, parts)
         self.dataset, self.scaler = load_data(parts)
@@ -172,6 +188,7 @@ class Run:
         self.summary |= {"data": summaries.of_data(self.dataset), "notes": notes, **checksums}
 
     def _already_finished(self, stored: Mapping[str, Any]) -> Result | None:
+        """The stored result, if the folder holds this very run and it has ended."""
         result = resuming.finished(stored, self.config, self.folder) if self.folder else None
         if result:
             for note in provenance.code_notes(self.summary):
@@ -181,12 +198,14 @@ class Run:
         return result
 
     def _trial(self, index: int) -> Trial:
-        trial = Trial(self.config, self.dataset, self.scaler, index, self.threads)
+        """Build a trial, and bring it to its checkpoint if it has one."""
+        trial = new_trial(self.config, self.dataset, self.scaler, index, self.threads)
         if self.folder:
             files.restore(self.folder, trial)
         return trial
 
     def _train(self, first: Trial, signals: list[int]) -> Result:
+        """Train all trials in order, and close the run. ``signals`` fills as Ctrl-C or SIGTERM arrives."""
         if self.folder:
             write_summary(self.folder, self.summary)
         status = "complete"
@@ -196,7 +215,7 @@ class Run:
             for callback in self.callbacks:
                 callback.on_start(self.summary["config"])
                 stack.callback(callback.on_end)
-            ended = 0
+            ended = 0  # So many trials, counted from the first, have reached their end.
             with closing(self._trained(first, lambda: bool(signals) or self.should_stop())) as trials:
                 for trial in trials:
                     is_in_turn = ended == trial.index  # It is not, if an earlier trial was stopped short.
@@ -204,7 +223,8 @@ class Run:
                     if is_in_turn and trial.has_diverged:
                         status = "diverged"
                         break
-                    ended += is_in_turn and trial.has_ended
+                    if is_in_turn and trial.has_ended:
+                        ended += 1
                     del trial  # The next one needs its memory.
             if status == "diverged":
                 self._drop_trials_after(ended)
@@ -218,10 +238,12 @@ class Run:
         return result
 
     def _trained(self, first: Trial, is_stopped: Callable[[], bool]) -> Generator[Trial, None, None]:
-        """A user's callback may time the rounds or stop the run, so training waits for it unless told otherwise."""
-        in_step = any(map(watches_rounds, self.callbacks)) and (self.config.settings.threads or 1) == 1
-        in_step = in_step or any(map(holds_trials, self.callbacks))
-        if not in_step and (workers := workers_for(first, self.threads)) > 1:
+        """Yield each trial once it has ended or is stopped. They train on threads, in processes or one by one."""
+        # A user's callback may time the rounds or stop the run, so training waits for it, unless threads= says not to.
+        is_watched = any(map(watches_rounds, self.callbacks)) and (self.config.settings.threads or 1) == 1
+        in_step = is_watched or any(map(holds_trials, self.callbacks))
+        workers = 1 if in_step else workers_for(first, self.threads)
+        if workers > 1:
             trials = itertools.chain([first], map(self._trial, range(1, self.summary["config"]["trials"])))
             return side_by_side(trials, self.folder, self.callbacks, is_stopped, workers)
         before = {index: int(rows[-1]["round"]) for index, rows in self.rows.items() if rows}
@@ -229,6 +251,7 @@ class Run:
         return pacer.trained(first, is_stopped, in_step)
 
     def _keep(self, trial: Trial, is_in_turn: bool) -> None:
+        """Save a trial's checkpoint and rows. A complete one also gives its model and its tables."""
         is_complete = is_in_turn and trial.has_ended and not trial.has_diverged
         if self.folder:
             files.write_checkpoint(self.folder, trial)
@@ -241,7 +264,7 @@ class Run:
         self._note([*trial.notes, *self.assessor.notes])
 
     def _drop_trials_after(self, diverged: int) -> None:
-        """A run ends at its first divergence, however far later trials have got. Those of an earlier end stay."""
+        """Forget the trials after the one that ``diverged``, except those that an earlier run had completed."""
         for index in range(diverged + 1, self.summary["config"]["trials"]):
             if self.folder and not trial_file(self.folder, index, "model").exists():
                 remove(trial_file(self.folder, index, "checkpoint"))
@@ -254,7 +277,7 @@ class Run:
                 tell(self.callbacks, note)
 
     def _close(self, status: str) -> Result:
-        """The summary is written last, so a run that it calls complete has all its files."""
+        """Write the tables, the figures and last the summary, so a run that it calls complete has all its files."""
         metrics = as_columns([row for index in sorted(self.rows) for row in self.rows[index]])
         summary = self.summary | {"status": status, "assessed_trials": self.assessor.trials, **self.assessor.findings()}
         result = Result(summary, metrics, self.folder, self.assessor.breakdown())
