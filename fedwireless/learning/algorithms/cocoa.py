@@ -12,11 +12,9 @@ import numpy as np
 from fedwireless.core.needs import Feature, Need
 from fedwireless.core.options import option
 from fedwireless.core.stateful import saves
-from fedwireless.fast.kernels.ascent import move_duals
-from fedwireless.fast.kernels.search import best_damping, reported
 from fedwireless.learning.algorithms.dual import DualAlgorithm
 
-_REPORTED = 2  # The numbers c_k and q_k.
+_REPORTED_NUMBERS = 2  # Under damping=search, an upload also carries the numbers c_k and q_k.
 
 
 @saves()
@@ -30,16 +28,24 @@ class Cocoa(DualAlgorithm):
 
     @property
     def expected(self) -> float:
-        """κζ: the updates that the AP expects to add."""
-        return 1.0 if self.damping == "search" else max(1.0, self.tracked_eta * self.protocol.slots)
+        """κζ, the number of updates that the AP expects to add: the mean number decoded so far, and at least 1.
+
+        It has a compiled form, which ``fast=false`` turns off.
+        """
+        if self.damping == "search":
+            return 1.0  # Each UE solves as if it were alone, and the search shortens the step.
+        return max(1.0, self.tracked_eta * self.protocol.slots)
 
     @property
     def kappa(self) -> float:
+        """κ of the next aggregation. It has a compiled form, which ``fast=false`` turns off."""
         return self.expected / self.zeta
 
     @property
     def payload(self) -> float:
-        return super().payload + (_REPORTED / self.task.initial.size if self.damping == "search" else 0)
+        if self.damping == "search":
+            return super().payload + _REPORTED_NUMBERS / self.task.initial.size
+        return super().payload
 
     def declare_needs(self) -> Iterator[Need]:
         yield from super().declare_needs()
@@ -48,17 +54,26 @@ class Cocoa(DualAlgorithm):
             yield Need(Feature.EXACT_UPDATES, reason, "Use algorithm.damping=fixed, or compression=none.")
 
     def step(self, decoded: np.ndarray) -> None:
+        """Let the decoded UEs solve their subproblems, and move both v and their dual variables by the same share γ.
+
+        It has a compiled form, which ``fast=false`` turns off.
+        """
         if not len(decoded):
             return
-        moves, is_fixed = self.solve(decoded, self.kappa), self.damping == "fixed"
-        damping = min(1.0, self.expected / len(decoded)) if is_fixed else self._searched(decoded, moves)  # γ
+        moves = self.solve(decoded, self.kappa)
+        if self.damping == "fixed":
+            damping = min(1.0, self.expected / len(decoded))
+        else:
+            damping = self._search_damping(decoded, moves)
         self.upload(decoded, moves, damping)
-        move_duals(self.linear.samples.offsets, decoded, damping, moves, self.duals)
+        self.linear.solver.move_duals(self.duals, decoded, moves, damping)
 
-    def _searched(self, decoded: np.ndarray, moves: np.ndarray) -> float:
-        samples, change = self.linear.samples, np.zeros_like(self.shared)
-        rows = [slice(*samples.offsets[ue : ue + 2]) for ue in decoded]
-        rise, square = np.sum([reported(samples.loss, self.duals[own], moves[own], samples.y[own]) for own in rows], 0)
+    def _search_damping(self, decoded: np.ndarray, moves: np.ndarray) -> float:
+        """Find the γ that is sure to raise the dual objective most.
+
+        It has a compiled form, which ``fast=false`` turns off.
+        """
+        change = np.zeros_like(self.shared)  # ΣΔv_k
         for group in self.task.groups(decoded):
-            change += self._lifted(group, moves).sum(axis=0).reshape(change.shape)
-        return best_damping(samples.loss, rise, square, self.shared, change, self.zeta, self.xi * len(moves))
+            change += self._shared_changes(group, moves).sum(axis=0).reshape(change.shape)
+        return self.linear.solver.best_damping(decoded, self.duals, moves, self.shared, change, self.xi, self.zeta)

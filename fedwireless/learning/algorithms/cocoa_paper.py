@@ -11,7 +11,6 @@ from fedwireless.core.needs import Feature, Need
 from fedwireless.core.options import option
 from fedwireless.core.stateful import saves
 from fedwireless.learning.algorithms.dual import DualAlgorithm
-from fedwireless.learning.kernels import losses
 
 
 @saves()
@@ -28,13 +27,18 @@ class CocoaPaper(DualAlgorithm):
 
     @property
     def tracked_eta(self) -> float:
-        num_ues, slots = len(self.task.sizes), self.protocol.slots
+        """η as printed: K/(2N) at first, and then the decoded uploads of a mean round, divided by N or by K."""
+        num_ues = len(self.task.sizes)
+        slots = self.protocol.slots
         if self.aggregation == 0:
             return num_ues / (2 * slots)
-        return super().tracked_eta * (slots / num_ues if self.eta_over == "K" else 1)
+        if self.eta_over == "K":
+            return super().tracked_eta * (slots / num_ues)
+        return super().tracked_eta
 
     @property
     def kappa(self) -> float:
+        """κ = K/ζ, which is safe even if the updates of all K UEs are added."""
         return len(self.task.sizes) / self.zeta
 
     def workload(self, round: int) -> Workload:
@@ -45,13 +49,16 @@ class CocoaPaper(DualAlgorithm):
         if self.init == "random":
             sizes = self.task.sizes
             self.duals = self.rng.random(self.duals.shape) * np.sign(self.linear.samples.y)
+            # The AP's first v comes from the dual variables of N random UEs.
             is_asked = self.rng.permutation(len(sizes)) < self.protocol.slots
-            self.shared = self.implied(self.duals * np.repeat(is_asked, sizes)[:, None])
+            is_sample_known = np.repeat(is_asked, sizes)
+            self.shared = self.implied(np.where(is_sample_known[:, None], self.duals, 0.0))
             self.weights = self.primal(self.shared)
 
     def step(self, decoded: np.ndarray) -> None:
-        num_ues, samples = len(self.task.sizes), self.linear.samples
-        moves = self.solve(np.arange(num_ues), self.kappa)
+        """Let every UE move its dual variables by η·Δa, while the AP adds the Δv of only the decoded ones."""
+        every_ue = np.arange(len(self.task.sizes))
+        moves = self.solve(every_ue, self.kappa)
         self.duals += self.tracked_eta * moves
-        losses.project_all(samples.loss, self.duals.ravel(), samples.y.ravel())  # η^0 may exceed 1.
+        self.linear.solver.project_duals(self.duals)  # The first η may exceed 1, and carry them out of their domain.
         self.upload(decoded, moves)

@@ -1,4 +1,10 @@
-"""What both forms of Algorithm 2 share: dual variables, the local solver and the duality gap."""
+"""What ``cocoa`` and ``cocoa_paper``, the two forms of Algorithm 2, have in common.
+
+Both minimise P(w) = Σ ℓ(x_iᵀw)/n + ξ·r(w) by maximising its dual, D(a) = −Σ ℓ*(−a_i)/n − ξ·r*(Xa/(ξn)). Each sample i
+has a dual variable a_i, which stays at its UE. The AP keeps v = Xa/(ξn), from which the model w = ∇r*(v) follows.
+
+The arithmetic is done by the task's solver, in ``learning/linear_solver.py``.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -9,21 +15,24 @@ from fedwireless.core.handover import Workload
 from fedwireless.core.needs import Feature, Need
 from fedwireless.core.options import option, options_of
 from fedwireless.core.stateful import saves
-from fedwireless.fast.kernels import ascent
 from fedwireless.learning.algorithms.sgd import SgdAlgorithm
-from fedwireless.learning.kernels import losses
+from fedwireless.learning.linear_solver import Subproblems
 from fedwireless.learning.linear_task import LinearTask
 
 
 @saves("duals", "shared", "error_total", "error_count", added=("visits",))
 @dataclass
 class DualAlgorithm(SgdAlgorithm):
-    """Base class. The keys of local SGD serve the warm-up of a neural model.
+    """Base class of the algorithms that work in the dual.
+
+    A subclass writes :attr:`kappa`, and a ``step`` that calls :meth:`solve`, calls :meth:`upload` and moves ``duals``.
+    The keys of local SGD serve only the warm-up of a neural model.
 
     Attributes:
         duals: a, shape (n, outputs). Each UE keeps its own rows.
         shared: v, the AP's vector, shape (outputs, features). The model is w = ∇r*(v).
         visits: The samples that each UE visits in a solve. Under ``beta``, those that it last needed.
+        error_total, error_count: The sum and the number of the local error levels β that have been measured.
     """
 
     passes: int = option(10, "Passes of coordinate ascent over a UE's samples.", at_least=1, at_most=10**6)
@@ -46,25 +55,28 @@ class DualAlgorithm(SgdAlgorithm):
 
     @property
     def linear(self) -> LinearTask:
+        """The task, which for these algorithms is always a linear one."""
         assert isinstance(self.task, LinearTask)
         return self.task
 
     @property
     def xi(self) -> float:
+        """ξ, the weight of the penalty."""
         return self.task.penalty.l2 + self.task.penalty.l1
 
     @property
     def zeta(self) -> float:
-        """ζ, the strong convexity of r."""
+        """ζ, the strong convexity of the penalty r = ζ‖w‖²/2 + (1 − ζ)‖w‖₁."""
         return self.task.penalty.l2 / self.xi
 
     @property
     def measures(self) -> bool:
+        """Whether the local error level β of each solve is measured."""
         return self.measure_beta or self.beta is not None
 
     @property
     def _passes(self) -> int:
-        """Under ``beta`` the key is idle, so the default stands in where a UE has no error level to meet."""
+        """The passes of a solve. Under ``beta`` only a UE with nothing left to gain uses them, and takes the default."""
         return self.passes if self.beta is None else DualAlgorithm.passes
 
     def idle_keys(self) -> dict[str, str]:
@@ -78,13 +90,15 @@ class DualAlgorithm(SgdAlgorithm):
         return idle
 
     def start(self) -> None:
-        self.duals, self.shared = np.zeros(self.linear.samples.y.shape), np.zeros(self.linear.shape)
-        self.error_total, self.error_count = 0.0, 0
+        self.duals = np.zeros(self.linear.samples.y.shape)
+        self.shared = np.zeros(self.linear.shape)
+        self.error_total = 0.0
+        self.error_count = 0
         self.visits = self._passes * self.task.sizes
 
     @property
     def kappa(self) -> float:
-        """κ of the next aggregation's subproblems."""
+        """κ of the next aggregation. A larger one makes each UE move less, so that more updates can be added."""
         raise NotImplementedError
 
     def workload(self, round: int) -> Workload:
@@ -92,11 +106,17 @@ class DualAlgorithm(SgdAlgorithm):
         return workload._replace(samples=self.visits.copy(), is_steady=workload.is_steady and self.beta is None)
 
     def update_norms(self, ues: np.ndarray) -> np.ndarray:
-        moves = self._solve(ues, self.kappa, self.visits.copy())[0]
-        return np.linalg.norm(self._lifted(ues, moves), axis=1)
+        moves, _ = self._solve(ues, self.kappa, self.visits.copy())
+        return np.linalg.norm(self._shared_changes(ues, moves), axis=1)
 
     def solve(self, ues: np.ndarray, kappa: float) -> np.ndarray:
-        """Δa, in the shape of ``duals``. Only the rows of ``ues`` are filled."""
+        """Let each of ``ues`` work on its local subproblem by coordinate ascent. ``duals`` is not changed.
+
+        It has a compiled form, which ``fast=false`` turns off.
+
+        Returns:
+            The moves Δa, in the shape of ``duals``. Only the rows of ``ues`` are valid.
+        """
         moves, levels = self._solve(ues, kappa, self.visits)
         if self.measures:
             self.error_total += float(np.nansum(levels))
@@ -104,56 +124,67 @@ class DualAlgorithm(SgdAlgorithm):
         return moves
 
     def _solve(self, ues: np.ndarray, kappa: float, visits: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        task, moves = self.linear, np.empty_like(self.duals)
-        weights, stiffness = self.weights.reshape(task.shape), kappa / (self.xi * len(moves))
-        levels = ascent.solve_each(
-            task.samples,
-            ues,
-            task.key,
-            self.aggregation,
-            weights,
-            self.duals,
-            stiffness,
-            self._passes,
-            self.beta or 0.0,
-            self.measures,
-            moves,
-            visits,
+        """Return the moves Δa and each UE's error level. It changes only ``visits``, and that only under ``beta``."""
+        task = self.linear
+        subproblems = Subproblems(
+            weights=self.weights.reshape(task.shape),
+            duals=self.duals,
+            stiffness=kappa / (self.xi * len(self.duals)),
+            passes=self._passes,
+            error_level=self.beta or 0.0,
+            measure=self.measures,
         )
-        return moves, levels
+        return task.solver.solve_subproblems(subproblems, ues, task.key, self.aggregation, visits)
 
-    def _lifted(self, ues: np.ndarray, moves: np.ndarray) -> np.ndarray:
-        """Δv_k = X_[k]·Δa_[k]/(ξn), one a row."""
-        lifted = ascent.lift_each(self.linear.samples, ues, moves).reshape(len(ues), -1)
-        return np.divide(lifted, self.xi * len(moves), out=lifted)
+    def _shared_changes(self, ues: np.ndarray, moves: np.ndarray) -> np.ndarray:
+        """Return what each of ``ues`` uploads, Δv_k = X_[k]·Δa_[k]/(ξn), as a flat row."""
+        changes = self.linear.solver.feature_sums(ues, moves).reshape(len(ues), -1)
+        changes /= self.xi * len(moves)
+        return changes
 
     def upload(self, ues: np.ndarray, moves: np.ndarray, damping: float = 1.0) -> None:
-        """Add ``damping`` times each Δv_k to v."""
+        """Send the Δv_k of ``ues`` through the compression, add ``damping`` times their sum to v, and update the model.
+
+        It has a compiled form, which ``fast=false`` turns off.
+        """
         for group in self.task.groups(ues):
-            received = self.compression.send(group, self._lifted(group, moves), damping)
+            received = self.compression.send(group, self._shared_changes(group, moves), damping)
             self.shared += damping * received.sum(axis=0).reshape(self.shared.shape)
         self.weights = self.primal(self.shared)
 
     def primal(self, shared: np.ndarray) -> np.ndarray:
-        """∇r*(v), flat."""
-        weights = np.empty_like(shared)
-        ascent.to_primal(shared, self.zeta, weights)
-        return weights.ravel()
+        """Return the flat model w = ∇r*(v) that belongs to the vector ``shared``.
+
+        It has a compiled form, which ``fast=false`` turns off.
+        """
+        return self.linear.solver.primal(shared, self.zeta).ravel()
 
     def implied(self, duals: np.ndarray) -> np.ndarray:
-        """Xa/(ξn)."""
-        x, rows = self.linear.x, self.linear.samples.rows
-        totals = np.array([np.bincount(rows, column, x.shape[0]) for column in duals.T])
+        """Return the vector v = Xa/(ξn) that belongs to ``duals``, shape (outputs, features).
+
+        The compiled form of :meth:`metrics` does without it, unless ``fast=false``.
+        """
+        x = self.linear.x
+        rows = self.linear.samples.rows
+        # A row of x may be held by several UEs, so their dual variables are added up first.
+        totals = np.array([np.bincount(rows, weights=column, minlength=x.shape[0]) for column in duals.T])
         return np.ascontiguousarray(totals @ x) / (self.xi * len(duals))
 
     def dual_objective(self) -> float:
-        """D(a), from a itself: the AP's v may have drifted from it."""
-        samples = self.linear.samples
-        conjugates = losses.total_conjugate(samples.loss, self.duals.ravel(), samples.y.ravel())
+        """Return D(a). It is computed from the dual variables alone, because the AP's v may have drifted from them.
+
+        It has a compiled form, which ``fast=false`` turns off.
+        """
+        total_conjugate = self.linear.solver.total_conjugate(self.duals)
         weights = self.primal(self.implied(self.duals))
-        return -conjugates / len(self.duals) - self.task.penalty.l2 * float(weights @ weights) / 2
+        # At w = ∇r*(v), the term ξ·r*(v) equals ξζ‖w‖²/2.
+        return -total_conjugate / len(self.duals) - self.task.penalty.l2 * float(weights @ weights) / 2
 
     def metrics(self) -> dict[str, float]:
+        """Add the duality gap P(w) − D(a) to the metrics, and the mean error level β if it is measured.
+
+        It has a compiled form, which ``fast=false`` turns off.
+        """
         metrics = super().metrics()
         metrics["duality_gap"] = metrics["objective"] - self.dual_objective()
         if self.measures:

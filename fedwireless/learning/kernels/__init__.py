@@ -1,1 +1,1 @@
-"""Compiled inner loops. Each is tested against a plain transcription of its equations."""
+"""What the plain code shares with the compiled kernels of ``fedwireless.fast``, so that both give the same numbers."""

@@ -1,4 +1,4 @@
-"""The one way in which kernels are compiled."""
+"""The decorators that compile a kernel with Numba, and the cache of the compiled code."""
 
 import glob
 import zlib
@@ -15,27 +15,27 @@ from fedwireless.learning.task import LocalSgd, Penalty
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-# No fastmath: it lets each copy of a kernel round in its own way, and a cached kernel is another copy than a fresh one.
+# fastmath stays off. With it, a kernel from the cache could round differently from a freshly compiled one.
 _SETTINGS: dict[str, Any] = {"error_model": "numpy", "nogil": True}
 
 RECORDS = (LocalSgd, Penalty)
-"""All that kernels take from outside this folder. Compiled code finds their fields by position."""
+"""The only things that kernels may import from outside the two folders of kernels. They read fields by position."""
 
-# Numba notices a change in a kernel's own file, but not in its callees' or in the fields of a record.
-# Naming cache entries after all of them closes that gap.
+# Numba notices a change in a kernel's own file, but not in the kernels that it calls, or in the fields of a record.
+# So the name of each cache entry includes a checksum of all of those.
 _FOLDERS = (Path(__file__).parent, Path(__file__).parents[2] / "fast" / "kernels")
 _FILES = b"".join(path.read_bytes() for folder in _FOLDERS for path in sorted(folder.glob("*.py")))
 _FIELDS = repr([(record._fields, record._field_defaults) for record in RECORDS])
-_SOURCES = zlib.crc32(_FILES + _FIELDS.encode())
+_CHECKSUM = zlib.crc32(_FILES + _FIELDS.encode())
 
 
 class _ForgivingCache(FunctionCache):
-    """An entry that is damaged, or that cannot be written, only costs a compilation."""
+    """A cache that compiles again, instead of failing, when an entry is damaged or cannot be written."""
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
             return super().load_overload(sig, target_context)
-        except Exception:  # A cut pickle raises many kinds.
+        except Exception:  # A truncated pickle can raise many kinds of error.
             self._forget()
             return None
 
@@ -46,7 +46,7 @@ class _ForgivingCache(FunctionCache):
             self._forget()
 
     def _forget(self) -> None:
-        """The code goes with the index, which might otherwise come to name that of another signature."""
+        """Delete the kernel's index and its code. A new index could otherwise point to the code of another signature."""
         for path in Path(self.cache_path).glob(f"{glob.escape(self._impl.filename_base)}.*nb[ic]"):
             with suppress(OSError):
                 path.unlink()
@@ -54,7 +54,7 @@ class _ForgivingCache(FunctionCache):
 
 def compiled(function: F) -> F:
     """Compile ``function`` on first use, and cache the code if there is anywhere to write it."""
-    function.__qualname__ += f"_{_SOURCES:08x}"
+    function.__qualname__ += f"_{_CHECKSUM:08x}"
     kernel: Any = numba.njit(**_SETTINGS)(function)
     with suppress(RuntimeError):
         kernel._cache = _ForgivingCache(function)
@@ -62,12 +62,19 @@ def compiled(function: F) -> F:
 
 
 def inlined(function: F) -> F:
-    """For a large kernel with one caller. Numba optimises a kernel again within each kernel above it."""
+    """Compile ``function`` as a part of its caller.
+
+    It shortens the compilation of a large kernel with one caller, which Numba would otherwise optimise twice.
+    """
     return cast(F, numba.njit(inline="always", **_SETTINGS)(function))
 
 
 def by_types(choose: Callable[..., Any]) -> Any:
-    """A kernel that only kernels can call. ``choose`` gets the types of its arguments, and returns its body."""
+    """Make a kernel whose body depends on the types of its arguments. Only other kernels can call it.
+
+    Args:
+        choose: Is called during compilation with the Numba types of the arguments, and returns the function to compile.
+    """
 
     def kernel(*arguments: Any) -> Any:
         raise TypeError(f"{choose.__name__} runs only inside a kernel.")

@@ -2,4 +2,4 @@
 
 from fedwireless.core.moved import forwarder
 
-__getattr__ = forwarder(__name__)  # It was released as one module.
+__getattr__ = forwarder(__name__)  # Configs and checkpoints may name a model directly under this package.

@@ -1,4 +1,4 @@
-"""What ``model=`` names: a task's builder, with the defaults that suit it."""
+"""The base class of the choices of ``model=``."""
 
 from typing import ClassVar
 
@@ -10,7 +10,17 @@ from fedwireless.learning.task import LocalSgd, Problem, Task
 
 
 class Model(Part):
-    """Base class. The class attributes are the defaults of the keys with the same names."""
+    """A kind of model. It builds the :class:`Task` that an algorithm trains, and sets the defaults that suit it.
+
+    A subclass writes :meth:`task`, which is called at the start of each trial. Before that, a run passes its data
+    through :meth:`suited` and :meth:`check`. A model holds only its options, so nothing of it is saved in a checkpoint.
+
+    Attributes:
+        target: What it needs of the labels: classes, values, nothing, or the targets as they are stored.
+        metric: The column of ``metrics.csv`` by which a run is judged.
+        algorithm, xi, trials, samples_per_ue: The defaults of the config keys with these names.
+        sgd: The defaults of the algorithm's keys for local SGD.
+    """
 
     target: Target = "class"
     metric: str = "accuracy"
@@ -21,7 +31,7 @@ class Model(Part):
     sgd: ClassVar[LocalSgd] = LocalSgd()
 
     def check(self, dataset: Dataset) -> None:
-        """Refuse data that it cannot learn from."""
+        """Raise a ``ConfigError`` if the model cannot learn from ``dataset``."""
         if has_fields(dataset.x_train):
             raise ConfigError(
                 "A sample has several inputs, which only a module of your own can take. Pass it as model=."
@@ -33,8 +43,9 @@ class Model(Part):
             )
 
     def suited(self, dataset: Dataset) -> Dataset:
-        """``dataset`` in the form that it takes."""
+        """Return ``dataset`` in the form that the model takes, such as flat samples reshaped to images."""
         return dataset
 
     def task(self, problem: Problem) -> Task:
+        """Build the model, with its first weights, on the data of one trial's UEs."""
         raise NotImplementedError

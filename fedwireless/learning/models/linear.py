@@ -5,14 +5,20 @@ from typing import ClassVar
 
 from fedwireless.core.needs import Feature
 from fedwireless.core.options import option
-from fedwireless.learning.kernels import losses
-from fedwireless.learning.linear_task import LinearTask, design_matrix, held_samples
+from fedwireless.learning.kernels.constants import LOGISTIC, SMOOTH_HINGE, SQUARED
+from fedwireless.learning.linear_task import LinearTask, scaled_features
 from fedwireless.learning.models.base import Model
 from fedwireless.learning.task import Problem, Task
 
 
 @dataclass
 class LinearModel(Model):
+    """Base class of the models whose scores are linear in the features.
+
+    Attributes:
+        loss: The number of its loss in ``learning/losses.py``.
+    """
+
     bias: bool = option(True, "Add a feature of 1. It is regularised like the others.")
 
     algorithm = "cocoa"
@@ -23,8 +29,8 @@ class LinearModel(Model):
         return {Feature.CONVEX_LOSS}
 
     def task(self, problem: Problem) -> Task:
-        raw, rows = held_samples(problem)
-        x, x_test = (design_matrix(problem.scaler(part), self.bias) for part in (raw, problem.dataset.x_test))
+        x, rows, x_test = scaled_features(problem, self.bias)
+        # Centring the targets adds a constant to each prediction, which a model without a bias must not have.
         problem = replace(problem, centre_targets=problem.centre_targets and self.bias)
         return LinearTask(problem, self.loss, x, rows, x_test)
 
@@ -32,19 +38,19 @@ class LinearModel(Model):
 class Svm(LinearModel):
     """Support vector machine with the squared hinge loss."""
 
-    loss = losses.SMOOTH_HINGE
+    loss = SMOOTH_HINGE
     xi = 0.1
 
 
 class LogisticRegression(LinearModel):
     """Logistic regression."""
 
-    loss = losses.LOGISTIC
+    loss = LOGISTIC
 
 
 class LinearRegression(LinearModel):
     """Least squares, on a file's label column or on ±1 codes of an image's class."""
 
-    loss = losses.SQUARED
+    loss = SQUARED
     target = "value"
     metric = "mse"
