@@ -14,14 +14,8 @@ import numpy as np
 from scipy import sparse
 
 from fedwireless.learning.kernels import draws
-from fedwireless.learning.kernels.constants import (
-    ADAM_DECAYS,
-    ADAM_FLOOR,
-    CLIP_FLOOR,
-    MOST_PASSES,
-    NEAREST_CENTRE,
-    NEGLIGIBLE_GAIN,
-)
+from fedwireless.learning.kernels.linear_constants import MOST_PASSES, NEAREST_CENTRE, NEGLIGIBLE_GAIN
+from fedwireless.learning.kernels.optimiser_constants import ADAM_DECAYS, ADAM_FLOOR, CLIP_FLOOR
 from fedwireless.learning.losses import LOSSES, Loss
 from fedwireless.learning.task import LocalSgd, Penalty
 
@@ -37,7 +31,7 @@ class Samples(NamedTuple):
         rows: The row of ``x`` that each sample has, shape (n,).
         y: The targets, shape (n, C). K-means has none, and holds zeros here.
         offsets: UE k holds the samples from ``offsets[k]`` up to ``offsets[k + 1]``.
-        loss: The number of the loss, from ``kernels/constants.py``.
+        loss: The number of the loss, from ``kernels/linear_constants.py``.
     """
 
     x: Any
@@ -88,7 +82,7 @@ class PlainSolver:
 
     @functools.cached_property
     def _loss(self) -> Loss:
-        """The loss of a linear model. K-means has none of these."""
+        """The formulas of a linear model's loss. K-means never asks for them."""
         return LOSSES[self.samples.loss]
 
     # Losses

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from fedwireless.core.errors import ConfigError
 from fedwireless.learning import scores
-from fedwireless.learning.kernels.constants import NEAREST_CENTRE, SQUARED
+from fedwireless.learning.kernels.linear_constants import NEAREST_CENTRE, SQUARED
 from fedwireless.learning.linear_solver import PlainSolver, Samples
 from fedwireless.learning.task import Assessment, LocalSgd, Problem, Task
 
@@ -51,7 +51,7 @@ def _check_model_size(outputs: int, features: int) -> None:
         )
 
 
-class CompiledTask(Task):
+class MatrixTask(Task):
     """A task whose weights form a matrix, with a row for each output or centre.
 
     Attributes:
@@ -96,11 +96,11 @@ class CompiledTask(Task):
         return models.reshape(len(ues), self.initial.size)
 
 
-class LinearTask(CompiledTask):
+class LinearTask(MatrixTask):
     """A linear model, whose loss depends on the scores xᵀw. More than two classes are learned one-versus-rest.
 
     Args:
-        loss: The number of the loss, from ``kernels/constants.py``.
+        loss: The number of the loss, from ``kernels/linear_constants.py``.
         x: The distinct feature vectors that the UEs hold, shape (distinct, features).
         rows: The row of ``x`` that each of the UEs' n samples has.
         x_test: The test samples, in the form of ``x``.
@@ -160,7 +160,7 @@ class LinearTask(CompiledTask):
         return {"weights": weights.reshape(self.shape)}, {"kind": "linear", "offset": self.offset}
 
 
-class KMeansTask(CompiledTask):
+class KMeansTask(MatrixTask):
     """K-means clustering, whose loss is half the squared distance to the nearest centre.
 
     The centres start from k-means++ seeding on the samples that the UEs hold.

@@ -13,7 +13,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 from scipy.special import expit, xlogy
 
-from fedwireless.learning.kernels.constants import LOGISTIC, SMOOTH_HINGE, SQUARED
+from fedwireless.learning.kernels.linear_constants import LOGISTIC, SMOOTH_HINGE, SQUARED
 
 _MOST_NEWTON_STEPS = 100
 

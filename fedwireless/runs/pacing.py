@@ -8,7 +8,7 @@ from pathlib import Path
 from scipy.sparse import issparse
 
 from fedwireless.core.components import GROUPS
-from fedwireless.learning.linear_task import CompiledTask
+from fedwireless.learning.linear_task import MatrixTask
 from fedwireless.runs import folder as files
 from fedwireless.runs.callbacks import Callback, Progress, TensorBoard, holds_trials
 from fedwireless.runs.parallel import kept_bytes
@@ -106,7 +106,7 @@ class Pacer(Callback):
         """How many workers there may be."""
         settings, x = self._config.settings, self._data[0].x_train
         reason = None
-        if not isinstance(trial.task, CompiledTask):
+        if not isinstance(trial.task, MatrixTask):
             reason = "on a neural model, whose clients use the threads"
         elif any(map(holds_trials, self._callbacks)):
             reason = "beside a callback with on_trial, which needs each trial in its hands"

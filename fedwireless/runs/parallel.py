@@ -15,7 +15,7 @@ from scipy.sparse import issparse
 
 from fedwireless.core.components import GROUPS
 from fedwireless.core.geometry import NUM_NEIGHBOURS
-from fedwireless.learning.linear_task import CompiledTask
+from fedwireless.learning.linear_task import MatrixTask
 from fedwireless.runs.callbacks import Callback, Progress
 from fedwireless.runs.training import News, train
 from fedwireless.simulation.trial import Trial
@@ -31,7 +31,7 @@ def workers_for(trial: Trial, threads: int) -> int:
     Rounds that run in Python would only queue for its lock, and a plug-in may share state between its instances.
     """
     config, task = trial.config, trial.algorithm.task
-    is_compiled = isinstance(task, CompiledTask) and trial.engine.plays_blocks and trial.learner.learns_blocks
+    is_compiled = isinstance(task, MatrixTask) and trial.engine.plays_blocks and trial.learner.learns_blocks
     if not is_compiled or any(getattr(config, group).target for group in _CALLED_IN_ROUNDS):
         return 1
     room = _MEMORY // (_WORKING_COPIES * kept_bytes(trial)) - 1  # One more waits for its turn.
@@ -40,7 +40,7 @@ def workers_for(trial: Trial, threads: int) -> int:
 
 def kept_bytes(trial: Trial) -> int:
     task = trial.algorithm.task
-    assert isinstance(task, CompiledTask)
+    assert isinstance(task, MatrixTask)
     owners = (trial.algorithm, task, trial.first_cell.radio.channel)
     values: list[Any] = [*task.samples[1:], *(value for owner in owners for value in vars(owner).values())]
     layout = 8 * NUM_NEIGHBOURS * trial.config.settings.K

@@ -29,7 +29,7 @@ def test_the_cache_follows_the_fields_of_a_record():
 
 def test_kernels_use_nothing_that_the_cache_does_not_follow():
     imported = set()
-    for path in ROOT.glob("fedwireless/learning/kernels/*.py"):
+    for path in ROOT.glob("fedwireless/*/kernels/*.py"):
         for node in ast.walk(ast.parse(path.read_bytes())):
             if isinstance(node, ast.Import | ast.ImportFrom):
                 imported |= {f"{getattr(node, 'module', '')}.{alias.name}".lstrip(".") for alias in node.names}

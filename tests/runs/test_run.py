@@ -197,7 +197,7 @@ def refuse(self):
     raise PermissionError
 caching._CacheLocator.ensure_cache_path = refuse
 from fedwireless.learning.kernels import jit
-from fedwireless.learning.kernels import losses
+from fedwireless.fast.kernels import losses
 sigmoid = jit.compiled(losses._sigmoid.py_func)
 assert sigmoid(0.0) == 0.5 and isinstance(sigmoid._cache, caching.NullCache)
 """,

@@ -1,50 +1,57 @@
-"""Coordinate ascent on a UE's dual subproblem: the local step of Algorithm 2.
+"""Compiled coordinate ascent on a UE's dual subproblem, and whole rounds of ``cocoa`` with ``damping=fixed``.
 
-Times n, and without its constant, the subproblem is to maximise over Δa
-
-    −Σ ℓ*(−a_i − Δa_i) − Σ Δa_i·x_iᵀw − stiffness·‖XΔa‖²/2,   where stiffness = κ/(ξn).
-
-Its *gain* is its value less that at Δa = 0. Duals have shape (n, C), and weights (C, d).
+``learning/linear_solver.py`` has the plain form, and its ``Subproblems`` defines the subproblem, its stiffness, its
+gain and the error level β. Dual variables have shape (n, C), and weights (C, d).
 """
 
 import math
 
 import numpy as np
 
-from fedwireless.fast.kernels.samples import Samples, add, dot
-from fedwireless.learning.kernels import draws, losses
+from fedwireless.fast.kernels import losses
+from fedwireless.fast.kernels.samples import KernelSamples, add, dot
+from fedwireless.learning.kernels import draws
 from fedwireless.learning.kernels.jit import compiled
+from fedwireless.learning.kernels.linear_constants import MOST_PASSES, NEGLIGIBLE_GAIN
 
 _LARGEST_GRAM = 128  # Past this many samples a UE works on its weights, at a cost linear in its samples.
-_MOST_PASSES = 10_000
-_ROUNDING = 1e-13  # Gains for each dual variable that are too small to tell from rounding.
 
 
 @compiled
 def ascend(
-    data: Samples,
+    data: KernelSamples,
     ue: int,
     key: int,
     weights: np.ndarray,
     duals: np.ndarray,
     stiffness: float,
     passes: int,
-    enough: float,
+    target_gain: float,
     tolerance: float,
 ) -> tuple[np.ndarray, float, int]:
-    """The UE's new duals, their gain if ``enough`` is finite or ``tolerance`` is positive, and the samples visited.
+    """Maximise one UE's subproblem, over one dual variable at a time. ``key`` seeds the order of its samples.
 
-    It stops after ``passes``, or once the gain is ``enough``, or once the subproblem's own duality gap
-    is within ``tolerance`` times the gain.
+    It stops after ``passes``, or at ``target_gain``, or when the subproblem's own duality gap is at most a positive
+    ``tolerance`` times the gain.
+
+    Returns:
+        The UE's new dual variables; their gain, which is tracked only for a finite ``target_gain`` or a positive
+        ``tolerance``; and the number of samples visited.
     """
     x, all_rows, all_y, offsets, loss = data
-    first, end, outputs = offsets[ue], offsets[ue + 1], len(weights)
-    rows, y, a, size = all_rows[first:end], all_y[first:end], duals[first:end].copy(), end - first
-    tracks_gain = enough < math.inf or tolerance > 0
+    first, end = offsets[ue], offsets[ue + 1]
+    size = end - first
+    outputs = len(weights)
+    rows = all_rows[first:end]
+    y = all_y[first:end]
+    a = duals[first:end].copy()
+    tracks_gain = target_gain < math.inf or tolerance > 0
 
-    # The scores x_iᵀ(w + stiffness·XΔa) are kept up to date through a Gram matrix, or read off `local`.
+    # Each step needs a score x_iᵀ(w + stiffness·XΔa). A UE with few samples keeps all its scores up to date through
+    # its Gram matrix. Any other keeps `local` equal to w + stiffness·XΔa, and computes a score from that.
     use_gram = size <= min(_LARGEST_GRAM, 4 * passes * outputs)
-    gram, scores = np.empty((size if use_gram else 0, size)), np.empty((outputs, size))
+    gram = np.empty((size if use_gram else 0, size))
+    scores = np.empty((outputs, size))
     local = weights if use_gram else weights.copy()
     curvature = np.empty(size)
     for i in range(size):
@@ -56,13 +63,16 @@ def ascend(
             for c in range(outputs):
                 scores[c, i] = dot(x, rows[i], weights, c)
 
-    order, gain, visits = np.arange(size), 0.0, 0
-    for turn in range(passes):
-        draws.shuffle(order, size, key, turn)
+    order = np.arange(size)
+    gain = 0.0
+    visits = 0
+    for pass_number in range(passes):
+        draws.shuffle(order, size, key, pass_number)
         for i in order:
             visits += 1
             for c in range(outputs):
-                score, old = scores[c, i] if use_gram else dot(x, rows[i], local, c), a[i, c]
+                score = scores[c, i] if use_gram else dot(x, rows[i], local, c)
+                old = a[i, c]
                 a[i, c] = losses.best_dual(loss, old, score, y[i, c], curvature[i])
                 move = a[i, c] - old
                 if use_gram:
@@ -72,7 +82,7 @@ def ascend(
                 if tracks_gain:
                     gain += losses.conjugate(loss, old, y[i, c]) - losses.conjugate(loss, a[i, c], y[i, c])
                     gain -= move * (score + curvature[i] * move / 2)
-            if gain >= enough:
+            if gain >= target_gain:
                 return a, gain, visits
         if tolerance > 0:
             gap = 0.0
@@ -81,14 +91,14 @@ def ascend(
                     score = scores[c, i] if use_gram else dot(x, rows[i], local, c)
                     gap += losses.value(loss, score, y[i, c]) + losses.conjugate(loss, a[i, c], y[i, c])
                     gap += a[i, c] * score
-            if gap <= max(tolerance * gain, _ROUNDING * a.size / 100):
+            if gap <= max(tolerance * gain, NEGLIGIBLE_GAIN * a.size / 100):
                 break
     return a, gain, visits
 
 
 @compiled
 def solve_each(
-    data: Samples,
+    data: KernelSamples,
     ues: np.ndarray,
     key: int,
     aggregation: int,
@@ -103,25 +113,34 @@ def solve_each(
 ) -> np.ndarray:
     """Write Δa of ``ues`` into their rows of ``moves``, and return the error level β of each.
 
-    With ``measure``, each subproblem is first solved to the end. Then a positive ``error_level`` takes
-    the place of ``passes``, and ``visits`` gets the samples that each UE visited. β is NaN where it is not measured,
-    or nothing is left to gain.
+    With ``measure``, each subproblem is first solved to the end. A positive ``error_level`` then takes the place of
+    ``passes``, and the number of samples that each UE visited is written into ``visits``. β is NaN where it is not
+    measured, or nothing is left to gain.
     """
     levels = np.full(len(ues), np.nan)
     for slot, ue in enumerate(ues):
-        own_key, most, enough, best = draws.ue_key(key, aggregation, ue), passes, math.inf, 0.0
+        ue_key = draws.ue_key(key, aggregation, ue)
         first, end = data.offsets[ue], data.offsets[ue + 1]
+
+        best_gain = 0.0
         if measure:
             tolerance = 1e-3 * error_level if error_level else 1e-8
-            best = ascend(data, ue, own_key, weights, duals, stiffness, _MOST_PASSES, math.inf, tolerance)[1]
-        is_measurable = best > 1e3 * _ROUNDING * (end - first) * len(weights)
-        if is_measurable:
-            most, enough = (_MOST_PASSES, (1 - error_level) * best) if error_level else (passes, 2 * best)
-        a, gain, visited = ascend(data, ue, own_key, weights, duals, stiffness, most, enough, 0.0)
+            best_gain = ascend(data, ue, ue_key, weights, duals, stiffness, MOST_PASSES, math.inf, tolerance)[1]
+        is_measurable = best_gain > 1e3 * NEGLIGIBLE_GAIN * (end - first) * len(weights)
+
+        most_passes = passes
+        target_gain = math.inf
+        if is_measurable and error_level:
+            most_passes = MOST_PASSES
+            target_gain = (1 - error_level) * best_gain
+        elif is_measurable:
+            target_gain = 2 * best_gain  # It is never reached, but being finite, it makes `ascend` track the gain.
+        a, gain, visited = ascend(data, ue, ue_key, weights, duals, stiffness, most_passes, target_gain, 0.0)
+
         if error_level:
             visits[ue] = visited
         if is_measurable:
-            levels[slot] = max(1 - gain / best, 0.0)
+            levels[slot] = max(1 - gain / best_gain, 0.0)
         for i in range(first, end):
             for c in range(len(weights)):
                 moves[i, c] = a[i - first, c] - duals[i, c]
@@ -129,8 +148,8 @@ def solve_each(
 
 
 @compiled
-def lift_each(data: Samples, ues: np.ndarray, duals: np.ndarray) -> np.ndarray:
-    """X_[k]·a_[k] for each of ``ues``, shape (len(ues), C, d)."""
+def feature_sums(data: KernelSamples, ues: np.ndarray, duals: np.ndarray) -> np.ndarray:
+    """Return X_[k]·a_[k] = Σ a_i·x_i over the samples of each of ``ues``, shape (len(ues), C, d)."""
     result = np.zeros((len(ues), duals.shape[1], data.x.shape[1]))
     for slot, ue in enumerate(ues):
         total = result[slot]
@@ -142,6 +161,7 @@ def lift_each(data: Samples, ues: np.ndarray, duals: np.ndarray) -> np.ndarray:
 
 @compiled
 def move_duals(offsets: np.ndarray, ues: np.ndarray, damping: float, moves: np.ndarray, duals: np.ndarray) -> None:
+    """Add ``damping`` times ``moves`` to the rows of ``duals`` that ``ues`` hold."""
     for ue in ues:
         for i in range(offsets[ue], offsets[ue + 1]):
             for c in range(duals.shape[1]):
@@ -150,10 +170,16 @@ def move_duals(offsets: np.ndarray, ues: np.ndarray, damping: float, moves: np.n
 
 @compiled
 def expected_updates(decoded: np.ndarray, aggregation: int, total_decoded: int, slots: int) -> np.ndarray:
-    """κζ for each row of the mask ``decoded``: the mean of those heard before it, and at least 1."""
+    """Return ``Cocoa.expected`` (κζ) before each aggregation, of which the mask ``decoded`` has one in each row.
+
+    That is the mean number of uploads decoded in the earlier aggregations, and at least 1. At first it is ``slots``.
+    """
     expected = np.empty(len(decoded))
     for row in range(len(decoded)):
-        expected[row] = max(total_decoded / (aggregation + row), 1.0) if aggregation + row else slots
+        if aggregation + row == 0:
+            expected[row] = slots
+        else:
+            expected[row] = max(total_decoded / (aggregation + row), 1.0)
         for is_heard in decoded[row]:
             total_decoded += is_heard
     return expected
@@ -161,7 +187,7 @@ def expected_updates(decoded: np.ndarray, aggregation: int, total_decoded: int, 
 
 @compiled
 def to_primal(shared: np.ndarray, zeta: float, weights: np.ndarray) -> None:
-    """w = ∇r*(v) for r = ζ‖w‖²/2 + (1 − ζ)‖w‖₁: soft thresholding."""
+    """Write the model w = ∇r*(v) into ``weights``. For r = ζ‖w‖²/2 + (1 − ζ)‖w‖₁, that is soft thresholding."""
     for c in range(shared.shape[0]):
         for j in range(shared.shape[1]):
             v = shared[c, j]
@@ -169,8 +195,8 @@ def to_primal(shared: np.ndarray, zeta: float, weights: np.ndarray) -> None:
 
 
 @compiled
-def consistent_rounds(
-    data: Samples,
+def cocoa_fixed_rounds(
+    data: KernelSamples,
     ues: np.ndarray,
     decoded: np.ndarray,
     key: int,
@@ -182,17 +208,23 @@ def consistent_rounds(
     shared: np.ndarray,
     duals: np.ndarray,
 ) -> None:
-    """``cocoa`` on ``shared`` (v) and ``duals``, in place. ``expected`` holds κζ for each row of ``ues``."""
-    weights, scale = np.empty_like(shared), 1 / (xi * len(duals))
+    """Run ``cocoa`` with ``damping=fixed`` for an aggregation in each row of ``ues`` and ``decoded``.
+
+    It changes ``shared`` (v) and ``duals`` in place. ``expected`` holds κζ for each row.
+    """
+    weights = np.empty_like(shared)
+    scale = 1 / (xi * len(duals))
     for row in range(len(ues)):
         heard = ues[row][decoded[row]]
         if len(heard) == 0:
             continue
         to_primal(shared, zeta, weights)
-        stiffness, damping = scale * expected[row] / zeta, min(1.0, expected[row] / len(heard))
+        stiffness = scale * expected[row] / zeta
+        damping = min(1.0, expected[row] / len(heard))
         for ue in heard:
-            own_key, first = draws.ue_key(key, aggregation + row, ue), data.offsets[ue]
-            a = ascend(data, ue, own_key, weights, duals, stiffness, passes, math.inf, 0.0)[0]
+            ue_key = draws.ue_key(key, aggregation + row, ue)
+            first = data.offsets[ue]
+            a = ascend(data, ue, ue_key, weights, duals, stiffness, passes, math.inf, 0.0)[0]
             for i in range(len(a)):
                 for c in range(len(shared)):
                     move = damping * (a[i, c] - duals[first + i, c])

@@ -1,4 +1,6 @@
-"""The losses of the paper's Table II, for a score u = xᵀw, a target y and a dual variable a.
+"""The compiled form of ``learning/losses.py``, for one score u = xᵀw, one target y and one dual variable a.
+
+The argument ``loss`` is the number of a loss of the paper's Table II.
 
 A classifier's target is ±c, where c is the weight of the sample's class. Its loss is c·ℓ, with the conjugate c·ℓ*(·/c).
 """
@@ -8,8 +10,7 @@ import math
 import numpy as np
 
 from fedwireless.learning.kernels.jit import compiled
-
-SMOOTH_HINGE, LOGISTIC, SQUARED, NEAREST_CENTRE = range(4)
+from fedwireless.learning.kernels.linear_constants import LOGISTIC, SMOOTH_HINGE, SQUARED
 
 
 @compiled
@@ -19,13 +20,15 @@ def _sigmoid(z: float) -> float:
 
 @compiled
 def sign_and_weight(loss: int, y: float) -> tuple[float, float]:
-    """The target of ℓ itself, and c."""
-    return (y, 1.0) if loss == SQUARED else (math.copysign(1.0, y), abs(y))
+    """Split a classifier's target into its sign ±1 and its class weight c. Least squares has y itself, and c = 1."""
+    if loss == SQUARED:
+        return y, 1.0
+    return math.copysign(1.0, y), abs(y)
 
 
 @compiled
 def value(loss: int, u: float, y: float) -> float:
-    """ℓ(u): ½·max(0, 1 − yu)², log(1 + exp(−yu)) or ½·(y − u)²."""
+    """Return ℓ(u), which is ½·max(0, 1 − yu)², log(1 + exp(−yu)) or ½·(y − u)²."""
     sign, weight = sign_and_weight(loss, y)
     if loss == LOGISTIC:
         return weight * (max(-sign * u, 0.0) + math.log1p(math.exp(-abs(u))))
@@ -34,45 +37,51 @@ def value(loss: int, u: float, y: float) -> float:
 
 @compiled
 def slope(loss: int, u: float, y: float) -> float:
-    """ℓ'(u)."""
+    """Return the derivative ℓ'(u)."""
     sign, weight = sign_and_weight(loss, y)
     if loss == LOGISTIC:
         return -y * _sigmoid(-sign * u)
-    return 0.0 if loss == SMOOTH_HINGE and sign * u >= 1 else weight * u - y
+    if loss == SMOOTH_HINGE and sign * u >= 1:
+        return 0.0
+    return weight * u - y
 
 
 @compiled
 def project(loss: int, a: float, y: float) -> float:
-    """The nearest point of the domain of ℓ*(−a): ya ≥ 0 for the SVM, 0 ≤ ya ≤ 1 for logistic regression."""
+    """Return the point nearest to a in the domain of ℓ*(−a): ya ≥ 0 for the SVM, and 0 ≤ a/y ≤ 1 for logreg."""
     if loss == SQUARED:
         return a
     sign, weight = sign_and_weight(loss, y)
-    return sign * min(max(sign * a, 0.0), weight if loss == LOGISTIC else math.inf)
+    upper_bound = weight if loss == LOGISTIC else math.inf
+    return sign * min(max(sign * a, 0.0), upper_bound)
 
 
 @compiled
 def conjugate(loss: int, a: float, y: float) -> float:
-    """ℓ*(−a), within its domain."""
+    """Return ℓ*(−a), for an a within its domain."""
     sign, weight = sign_and_weight(loss, y)
     if loss != LOGISTIC:
         return a * a / (2 * weight) - a * sign
-    b = a / y
-    return weight * (b * math.log(b) + (1 - b) * math.log1p(-b)) if 0 < b < 1 else 0.0
+    p = a / y
+    if 0 < p < 1:
+        return weight * (p * math.log(p) + (1 - p) * math.log1p(-p))
+    return 0.0
 
 
 @compiled
 def best_dual(loss: int, a: float, u: float, y: float, curvature: float) -> float:
-    """The a' that maximises −ℓ*(−a') − (a' − a)·u − curvature·(a' − a)²/2."""
+    """Take a step of coordinate ascent: return the b that maximises −ℓ*(−b) − (b − a)·u − curvature·(b − a)²/2."""
     sign, weight = sign_and_weight(loss, y)
     if loss != LOGISTIC:
         return project(loss, a + (y - weight * u - a) / (1 + weight * curvature), y)
-    # The logit z of ya' solves z + curvature·σ(z) = goal. That is convex for z < 0 and concave for z > 0,
-    # so Newton's method from 0 moves to the root without overshooting.
-    goal, z = curvature * sign * a - sign * u, 0.0
-    curvature *= weight
+    # The best b is y·σ(z), where z solves z + c·curvature·σ(z) = goal. The left side is convex for z < 0 and
+    # concave for z > 0, so Newton's method from 0 moves to the root without overshooting.
+    goal = curvature * sign * a - sign * u
+    weighted_curvature = curvature * weight
+    z = 0.0
     for _ in range(100):
-        b = _sigmoid(z)
-        step = (goal - z - curvature * b) / (1 + curvature * b * (1 - b))
+        p = _sigmoid(z)
+        step = (goal - z - weighted_curvature * p) / (1 + weighted_curvature * p * (1 - p))
         z += step
         if abs(step) < 1e-9:
             break
@@ -81,7 +90,7 @@ def best_dual(loss: int, a: float, u: float, y: float, curvature: float) -> floa
 
 @compiled
 def total_value(loss: int, scores: np.ndarray, targets: np.ndarray) -> float:
-    """Σ ℓ(u) over flat arrays."""
+    """Return Σ ℓ(u) over flat arrays."""
     total = 0.0
     for i in range(len(scores)):
         total += value(loss, scores[i], targets[i])
@@ -90,7 +99,7 @@ def total_value(loss: int, scores: np.ndarray, targets: np.ndarray) -> float:
 
 @compiled
 def total_conjugate(loss: int, duals: np.ndarray, targets: np.ndarray) -> float:
-    """Σ ℓ*(−a) over flat arrays."""
+    """Return Σ ℓ*(−a) over flat arrays."""
     total = 0.0
     for i in range(len(duals)):
         total += conjugate(loss, duals[i], targets[i])
@@ -99,6 +108,6 @@ def total_conjugate(loss: int, duals: np.ndarray, targets: np.ndarray) -> float:
 
 @compiled
 def project_all(loss: int, duals: np.ndarray, targets: np.ndarray) -> None:
-    """:func:`project` over flat arrays, in place."""
+    """Apply :func:`project` to each entry of the flat array ``duals``, in place."""
     for i in range(len(duals)):
         duals[i] = project(loss, duals[i], targets[i])

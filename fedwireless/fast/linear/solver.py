@@ -6,8 +6,8 @@ from fedwireless.fast.kernels import ascent, losses, search
 from fedwireless.fast.kernels.samples import KernelSamples, as_kernel_rows
 from fedwireless.fast.kernels.sgd import linear_losses, train_each
 from fedwireless.learning.linear_solver import PlainSolver, Samples, Subproblems
-from fedwireless.learning.linear_task import CompiledTask
-from fedwireless.learning.task import LocalSgd, Penalty
+from fedwireless.learning.linear_task import MatrixTask
+from fedwireless.learning.task import LocalSgd, Penalty, Task
 
 
 class CompiledSolver(PlainSolver):
@@ -87,7 +87,12 @@ class CompiledSolver(PlainSolver):
         return search.best_damping(samples.loss, total_drop, total_square, shared, change, zeta, xi * len(duals))
 
 
-def kernel_samples(task: CompiledTask) -> KernelSamples:
+def has_compiled_solver(task: Task) -> bool:
+    """Whether ``task`` is a linear model or k-means that was built for the compiled kernels."""
+    return isinstance(task, MatrixTask) and isinstance(task.solver, CompiledSolver)
+
+
+def kernel_samples(task: MatrixTask) -> KernelSamples:
     """Return the samples of a task that has the compiled solver, in the form that the kernels take."""
     assert isinstance(task.solver, CompiledSolver)
     return task.solver.data

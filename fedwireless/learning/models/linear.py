@@ -5,7 +5,7 @@ from typing import ClassVar
 
 from fedwireless.core.needs import Feature
 from fedwireless.core.options import option
-from fedwireless.learning.kernels.constants import LOGISTIC, SMOOTH_HINGE, SQUARED
+from fedwireless.learning.kernels.linear_constants import LOGISTIC, SMOOTH_HINGE, SQUARED
 from fedwireless.learning.linear_task import LinearTask, scaled_features
 from fedwireless.learning.models.base import Model
 from fedwireless.learning.task import Problem, Task
