@@ -74,6 +74,8 @@ class Subproblems(NamedTuple):
 class PlainSolver:
     """Does the arithmetic on the samples of a task. It keeps no state.
 
+    Each public method has a compiled form, which ``fast=false`` turns off.
+
     Where a method takes ``key`` and ``aggregation``, they seed the order in which each UE visits its samples.
     """
 
@@ -120,7 +122,7 @@ class PlainSolver:
             first, end = self.samples.offsets[ue : ue + 2]
             ue_key = draws.ue_key(key, aggregation, ue)
             weights = start.copy()
-            optimiser = _LocalOptimiser(sgd)
+            optimiser = _MatrixOptimiser(sgd)
             for batch in draws.batches(ue_key, end - first, sgd.batch_size, sgd.steps, sgd.epochs):
                 positions = first + batch[batch >= 0]  # A short batch is padded with −1.
                 gradient = self._loss_gradient(weights, positions)
@@ -314,8 +316,8 @@ class PlainSolver:
         return low
 
 
-class _LocalOptimiser:
-    """One UE's optimiser for one round. It follows torch's SGD and Adam."""
+class _MatrixOptimiser:
+    """One UE's optimiser of a weight matrix, for one round. It follows torch's SGD and Adam."""
 
     def __init__(self, sgd: LocalSgd) -> None:
         self.sgd = sgd

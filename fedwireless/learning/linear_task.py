@@ -135,6 +135,7 @@ class LinearTask(MatrixTask):
         return self.solver.sample_losses(self._as_matrix(weights), samples)
 
     def evaluate(self, weights: np.ndarray) -> dict[str, float]:
+        """Return the objective and the test metrics. It has a compiled form, which ``fast=false`` turns off."""
         matrix = weights.reshape(self.shape)
         held_scores = (self.x @ matrix.T)[self.samples.rows]
         mean_loss = self.solver.total_loss(held_scores) / len(held_scores)

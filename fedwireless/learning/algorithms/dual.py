@@ -76,7 +76,7 @@ class DualAlgorithm(SgdAlgorithm):
 
     @property
     def _passes(self) -> int:
-        """The passes of a solve. Under ``beta`` only a UE with nothing left to gain uses them, and takes the default."""
+        """The passes of a solve. Under ``beta`` the key is idle, so a UE with nothing to gain takes the default."""
         return self.passes if self.beta is None else DualAlgorithm.passes
 
     def idle_keys(self) -> dict[str, str]:

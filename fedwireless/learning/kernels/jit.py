@@ -46,7 +46,7 @@ class _ForgivingCache(FunctionCache):
             self._forget()
 
     def _forget(self) -> None:
-        """Delete the kernel's index and its code. A new index could otherwise point to the code of another signature."""
+        """Delete the kernel's index and its code. A new index could otherwise point to another signature's code."""
         for path in Path(self.cache_path).glob(f"{glob.escape(self._impl.filename_base)}.*nb[ic]"):
             with suppress(OSError):
                 path.unlink()
