@@ -18,7 +18,7 @@ from scipy.sparse import issparse
 
 from fedwireless.core.components import GROUPS
 from fedwireless.core.geometry import NUM_NEIGHBOURS
-from fedwireless.learning.linear_task import CompiledTask
+from fedwireless.learning.linear_task import MatrixTask
 from fedwireless.runs.callbacks import Callback, Progress
 from fedwireless.runs.training import News, train
 from fedwireless.simulation.trial import Trial
@@ -43,7 +43,7 @@ def workers_for(trial: Trial, threads: int) -> int:
 def kept_bytes(trial: Trial) -> int:
     """About how much memory a trial of a linear model holds between its rounds."""
     task = trial.algorithm.task
-    assert isinstance(task, CompiledTask)
+    assert isinstance(task, MatrixTask)
     owners = (trial.algorithm, task, trial.first_cell.radio.channel)
     values: list[Any] = [*task.samples[1:], *(value for owner in owners for value in vars(owner).values())]
     dense = sum(value.nbytes for value in values if isinstance(value, np.ndarray))
