@@ -1,4 +1,4 @@
-"""Saved models, and predictions from raw features."""
+"""Saves a trained model, loads it again, and predicts with it from raw samples."""
 
 import os
 from collections.abc import Callable
@@ -23,26 +23,32 @@ from fedwireless.learning.models.neural import NeuralModel
 from fedwireless.learning.task import Problem
 
 Exported = tuple[dict[str, np.ndarray], dict[str, Any]]
+"""A model as ``Task.export`` gives it: its arrays by name, and a header of plain values."""
 
 
 def save_model(path: Path, exported: Exported, problem: Problem, model: Component) -> None:
-    write_archive(path, *_whole(exported, problem, model))
+    """Write a trained model to the file ``path``, which :func:`load_model` opens."""
+    arrays, header = _with_preprocessing(exported, problem, model)
+    write_archive(path, arrays, header)
 
 
 def model_in_memory(exported: Exported, problem: Problem, model: Component) -> "TrainedModel":
-    """What saving and loading would give."""
-    arrays, header = _whole(exported, problem, model)
-    own_module = (model.factory if model.original is None else model.original) if model.target else None
-    return TrainedModel({name: array.copy() for name, array in arrays.items()}, header, own_module)
+    """Return the model that saving and loading would give, without writing a file."""
+    arrays, header = _with_preprocessing(exported, problem, model)
+    factory = None
+    if model.target:  # The user has named a module of their own.
+        factory = model.factory if model.original is None else model.original
+    return TrainedModel({name: array.copy() for name, array in arrays.items()}, header, factory)
 
 
-def _whole(exported: Exported, problem: Problem, model: Component) -> Exported:
-    """With all that is needed to use it on raw features."""
-    arrays, header = exported[0], dict(exported[1])
-    data, scaler = problem.dataset, problem.scaler
-    if data.coding:  # The model takes samples as the Dataset gave them.
+def _with_preprocessing(exported: Exported, problem: Problem, model: Component) -> Exported:
+    """Add what a model needs to take raw samples: its config, the scaler, and the data's classes and columns."""
+    arrays, header = exported
+    data = problem.dataset
+    scaler = problem.scaler
+    if data.coding:  # The saved model takes samples as the user's Dataset gave them, and not as they are stored.
         scaler = scaler.after_undoing(data.coding)
-    header |= {
+    header = header | {
         "model": model.as_dict(),
         "classes": data.classes,
         "feature_names": data.feature_names,
@@ -56,12 +62,13 @@ def _whole(exported: Exported, problem: Problem, model: Component) -> Exported:
 
 
 class TrainedModel:
-    """A saved model. :func:`load_model` opens one.
+    """A trained model that predicts from raw samples. :func:`load_model` opens one.
 
     Attributes:
         classes: The labels, or None for regression.
         feature_names: The columns that it expects, in order, if the data had a header.
-        weights: Shape (outputs, features), with any bias last. For a neural model, its dual head or None.
+        weights: The weights of a linear model, shape (outputs, features), with any bias last. A neural model has
+            those of the head that a dual algorithm trained, or None.
         module: The ``torch.nn.Module`` of a neural model, else None.
     """
 
@@ -70,48 +77,51 @@ class TrainedModel:
         self.classes: list[Any] | None = self._header["classes"]
         self.feature_names: list[str] | None = self._header["feature_names"]
         self.weights = arrays.get("weights")
-        self._scaler, self._shape = (Scaler(arrays["shift"], arrays["scale"]), tuple(self._header["sample_shape"]))
+        self._scaler = Scaler(arrays["shift"], arrays["scale"])
+        self._shape = tuple(self._header["sample_shape"])
         self.module: Any = None
         if self._header["kind"] == "neural":
-            self._neural = self._rebuild(arrays, factory)
+            self._neural = self._rebuild_network(arrays, factory)
             self.module = self._neural.network.module
 
     def predict(self, x: ArrayLike) -> np.ndarray:
-        """The label, the value (regression) or the cluster (k-means) of each raw sample.
+        """Predict the label, the value (regression) or the cluster (k-means) of each raw sample.
 
         Under ``loss=`` or with targets of a shape, it gives the classes where there are any, and else the outputs.
         """
         outputs = self.scores(x)
-        if "width" in self._header:
+        if "width" in self._header:  # Only a network with a user's loss or with targets of a shape has this.
             if self._header["class_axis"] is None:
                 return outputs
             indices = outputs.argmax(self._header["class_axis"])
             return np.array(self.classes)[indices] if self._header["are_indices"] else indices
         if self._header["kind"] == "kmeans":
             return outputs.argmax(axis=1)
-        return outputs[:, 0] if self.classes is None else np.array(self.classes)[scores.predicted_classes(outputs)]
+        if self.classes is None:
+            return outputs[:, 0]
+        return np.array(self.classes)[scores.predicted_classes(outputs)]
 
     def scores(self, x: ArrayLike) -> np.ndarray:
-        """The outputs for raw samples, shape (n, outputs). For k-means, minus the squared distances."""
-        raw = self._checked(x)
+        """Return the outputs for raw samples, shape (n, outputs). For k-means, they are minus the squared distances."""
+        raw = self._checked_samples(x)
         if self.module is None:
             features = design_matrix(self._scaler(raw), bias=False)
+        elif self.weights is None:
+            return self._neural.scores(raw) * self._header.get("spread", 1.0) + self._header.get("offset", 0.0)
         else:
-            if self.weights is None:
-                return self._neural.outputs(raw) * self._header.get("spread", 1.0) + self._header.get("offset", 0.0)
-            features = self._neural.outputs(raw, "features").astype(float) / self._header["feature_scale"]
+            features = self._neural.features(raw).astype(float) / self._header["feature_scale"]
         assert self.weights is not None
         if self._header["kind"] == "kmeans":
             return -scores.squared_distances(features, self.weights)
         has_bias = self.weights.shape[1] > features.shape[1]
         return design_matrix(features, has_bias) @ self.weights.T + self._header.get("offset", 0.0)
 
-    def _checked(self, x: Any) -> np.ndarray:
-        if layout := self._header.get("fields"):
-            given, expected = as_samples(x), fields.zeros(0, layout)
-            if {own[0]: own[2] for own in fields.layout_of(given)} != {
-                own[0]: own[2] for own in fields.layout_of(expected)
-            }:
+    def _checked_samples(self, x: Any) -> np.ndarray:
+        """Bring ``x`` into the form of the training samples, or raise a ``DataError`` if it does not fit."""
+        if self._header.get("fields"):  # Each sample has several inputs.
+            given = as_samples(x)
+            expected = fields.zeros(0, self._header["fields"])
+            if _input_shapes(given) != _input_shapes(expected):
                 raise DataError(
                     f"The model takes the inputs {expected.dtype}, as a tuple or a dict, but got {given.dtype}."
                 )
@@ -124,7 +134,8 @@ class TrainedModel:
                 return matrix
             x = sparse.dense(matrix, f"With samples of shape {self._shape}, this model", "Check the matrix's columns.")
         if self.feature_names and hasattr(x, "columns"):
-            if missing := [name for name in self.feature_names if name not in x.columns]:
+            missing = [name for name in self.feature_names if name not in x.columns]
+            if missing:
                 raise DataError(f"The frame lacks the model's columns {missing}.")
             x = x[self.feature_names]
         raw = np.asarray(x, float)
@@ -132,7 +143,8 @@ class TrainedModel:
             raise DataError(f"The model takes finite samples of shape (n, *{self._shape}), but got {raw.shape}.")
         return raw.reshape(len(raw), *self._shape)
 
-    def _rebuild(self, arrays: dict[str, np.ndarray], factory: Callable[..., Any] | None) -> Any:
+    def _rebuild_network(self, arrays: dict[str, np.ndarray], factory: Callable[..., Any] | None) -> Any:
+        """Rebuild the network with the user's ``factory``, or else with the one that the file names if it is safe."""
         from fedwireless.learning.neural.networks import is_safe_to_build
         from fedwireless.learning.neural.saved import SavedNetwork
 
@@ -140,7 +152,7 @@ class TrainedModel:
         if factory is not None:
             values = {} if is_module(factory) else stored
             component = resolve("model", merged({"model": values}, {"model": factory})["model"])
-        elif "<" in stored.get("_target_", ""):
+        elif "<" in stored.get("_target_", ""):  # A name such as <lambda> cannot be imported.
             raise StorageError(f"This model was built by {stored['_target_']}. Pass that, or one like it, as module=.")
         else:
             component = resolve("model", stored)
@@ -149,6 +161,11 @@ class TrainedModel:
         model = model_of(component)
         assert isinstance(model, NeuralModel)
         return SavedNetwork(model.module, self._scaler, arrays, self._header)
+
+
+def _input_shapes(samples: np.ndarray) -> dict[str, Any]:
+    """Return the shape of each input by its name, for samples that have several."""
+    return {name: shape for name, _, shape in fields.layout_of(samples)}
 
 
 def load_model(
@@ -163,8 +180,11 @@ def load_model(
     """
     path = Path(path)
     file = path if path.is_file() else trial_file(path, trial, "model")
-    if best and file.exists() and not (file := file.with_name("best_model.npz")).exists():
-        raise StorageError(
-            f"{path} has no best model, as it had no validation part. Run with data.validation_fraction."
-        )
-    return TrainedModel(*read_archive(file), module)
+    if best and file.exists():
+        file = file.with_name("best_model.npz")
+        if not file.exists():
+            raise StorageError(
+                f"{path} has no best model, as it had no validation part. Run with data.validation_fraction."
+            )
+    arrays, header = read_archive(file)
+    return TrainedModel(arrays, header, module)

@@ -16,19 +16,25 @@ _SMALLEST_SIDE = 16
 
 
 class NeuralModel(Model):
-    """A torch module. Subclasses import torch only when they build one."""
+    """The base class of models that are torch modules. A subclass writes :meth:`module`.
+
+    Torch is imported inside the methods, so that a run with a linear model does not need it.
+    """
 
     trials = 1
     samples_per_ue = 100
     sgd = LocalSgd(batch_size=10, steps=0, epochs=1)
     head_xi: ClassVar[float] = 1e-4
-    """The default ξ of a head that is trained in the dual."""
+    """The default weight ξ of the penalty, when a dual algorithm trains a linear head on the module's features."""
 
     def declare_offers(self) -> set[Feature]:
-        return {Feature.CONVEX_LOSS}  # That of a head on its features.
+        return {Feature.CONVEX_LOSS}  # The loss of a linear head on its features is convex.
 
     def module(self, input_shape: tuple[int, ...], num_classes: int) -> Any:
-        """A new ``torch.nn.Module`` that maps a batch of ``input_shape`` to a score for each class, or one value."""
+        """Build a new ``torch.nn.Module`` that maps (samples, *input_shape) to (samples, num_classes).
+
+        For regression, ``num_classes`` is 1.
+        """
         raise NotImplementedError
 
     def check(self, dataset: Dataset) -> None:
@@ -52,10 +58,12 @@ class Cnn(NeuralModel):
     """Two 5×5 convolutions of 10 and 20 channels, each pooled, then 50 hidden units."""
 
     def suited(self, dataset: Dataset) -> Dataset:
-        """A row of a square number of values is a square image."""
-        _, count, *others = (*dataset.x_train.shape, 0)
+        """Reshape flat samples into square images, if their length is a square number that is large enough."""
+        if len(dataset.x_train.shape) != 2:
+            return dataset
+        count = dataset.x_train.shape[1]
         side = math.isqrt(count)
-        if others != [0] or side**2 != count or side < _SMALLEST_SIDE:
+        if side**2 != count or side < _SMALLEST_SIDE:
             return dataset
         note = f"Each sample's {count} values are taken as an image of {side} × {side}, row by row; data.shape chooses."
         return replace(dataset.shaped((side, side)), notes=(*dataset.notes, note))
@@ -83,7 +91,12 @@ class Mlp(NeuralModel):
 
 @dataclass
 class UserModule(NeuralModel):
-    """A user's ``torch.nn.Module`` class, or a function that returns a module."""
+    """A user's ``torch.nn.Module`` class, or a function that returns a module.
+
+    Attributes:
+        factory: The class or the function.
+        arguments: The keyword arguments that it is called with, from ``model.NAME=VALUE``.
+    """
 
     factory: Callable[..., Any]
     arguments: dict[str, Any]

@@ -1,4 +1,4 @@
-"""Builds a module, and finds out how it takes its samples."""
+"""Builds a module, and finds out in which form it takes its samples."""
 
 import copy
 import io
@@ -15,19 +15,19 @@ from torch.nn.parameter import is_lazy
 from fedwireless.core.errors import ConfigError, FedWirelessError, PluginError
 from fedwireless.data import Scaler
 from fedwireless.data.fields import has_fields
-from fedwireless.learning.neural.calling import Batch
-from fedwireless.learning.neural.inputs import Encoding
-from fedwireless.learning.neural.network import Network
-from fedwireless.learning.neural.randomness import seeded
-from fedwireless.learning.neural.recording import Recording
-from fedwireless.learning.neural.workers import one_torch_thread
+from fedwireless.learning.neural.flat_network import FlatNetwork
+from fedwireless.learning.neural.inputs import Batch, Encoding
+from fedwireless.learning.neural.recording import CallRecorder
+from fedwireless.learning.neural.repeatable import one_torch_thread, seeded
 
 Builder = Callable[[tuple[int, ...], int], nn.Module]
+"""A function that makes a module from the shape of one input and the number of outputs."""
 
-_MOST_CHANNELS = 4
+_MAX_CHANNELS = 4
 
 
 def checked_device(name: str) -> torch.device:
+    """Return the torch device called ``name``, or raise a ``ConfigError`` if it cannot hold a tensor."""
     try:
         return torch.zeros(1, device=name).cpu().to(name).device
     except (RuntimeError, AssertionError, ImportError) as error:
@@ -37,99 +37,135 @@ def checked_device(name: str) -> torch.device:
 
 @dataclass
 class Blueprint:
-    """Makes equal networks that share nothing with each other, or with a module that the user holds.
+    """Makes networks with the same first weights, which share no tensor with each other or with the user's module.
 
     Attributes:
-        raw: The samples, as stored.
-        outputs: The number of classes, or 1 for regression.
-        has_one_label: Whether the module must give that many scores for a sample.
-        is_instance: Whether ``build`` has turned out to give a module that exists already.
+        raw: The training samples, as the data set stores them.
+        num_outputs: The number of classes, or 1 for regression.
+        seed: The seed of the first weights.
+        has_one_label: Whether the module must give exactly ``num_outputs`` scores for a sample.
+        is_instance: Whether ``build`` has turned out to return a module that exists already, and not a new one.
     """
 
     build: Builder
     raw: np.ndarray
     scaler: Scaler
-    outputs: int
+    num_outputs: int
     seed: int
     device: torch.device
     has_one_label: bool = True
     is_instance: bool = False
 
-    def example(self, encoding: Encoding, count: int = 2) -> Batch:
-        raw = self.raw[np.arange(count) % len(self.raw)]
-        return encoding.tensors(encoding.encode(raw, self.scaler), self.device)
+    def example(self, encoding: Encoding, num_samples: int = 2) -> Batch:
+        """Return a batch of the first samples, which are repeated if there are too few."""
+        raw = self.raw[np.arange(num_samples) % len(self.raw)]
+        return encoding.to_batch(encoding.encode(raw, self.scaler), self.device)
 
-    def network(self, encoding: Encoding) -> Network:
-        """A new one, which has been tried on an example, and is as it was before."""
+    def network(self, encoding: Encoding) -> FlatNetwork:
+        """Build a new network, and check that it takes an example. That also gives lazy layers their shapes."""
         with one_torch_thread(), seeded(self.seed, self.device):
-            network, is_copy = self._untried(encoding)
-            with torch.set_grad_enabled(is_copy), _leaving_no_trace(network):
-                scores = network.scores(self.example(encoding))  # It also gives lazy layers their shapes.
+            network, is_copy = self._unchecked_network(encoding)
+            with torch.set_grad_enabled(is_copy), _restoring_weights(network):
+                scores = network.scores(self.example(encoding))
         if not network.parameters:
             raise PluginError(f"The model {network.name} has no trainable parameter.")
-        if is_copy and not set(map(id, _leaves(scores))) <= set(map(id, network.parameters)):
+        if is_copy and not set(map(id, _trainable_sources(scores))) <= set(map(id, network.parameters)):
             raise PluginError(
                 f"A copy of the model {network.name} still uses the original's weights, as happens when a lambda or a "
                 "hook refers to self. Pass its class as model=, so that each trial builds its own."
             )
         return network
 
-    def _untried(self, encoding: Encoding) -> tuple[Network, bool]:
-        shape = encoding.shaped(self.raw[:1]).shape[1:]
-        with seeded(self.seed, self.device):
-            other = self.build(shape, self.outputs)
-        module = self.build(shape, self.outputs)
-        is_shared = not set(map(id, _own_tensors(module))).isdisjoint(map(id, _own_tensors(other)))
-        module = _copy_of(module) if is_shared else module
-        self.is_instance = is_shared
-        widths = (2, 1) if self.outputs == 2 else (self.outputs,)  # One logit serves two classes.
-        network = Network(module.to(self.device), widths if self.has_one_label else ())
-        network.set_mode(training=False)
-        return network, is_shared
-
-    def encoding(self) -> Encoding:
-        """The first way of handing over the samples that the module takes."""
+    def find_encoding(self) -> Encoding:
+        """Try the forms in which the samples could reach the module, and return the first that it takes."""
         if has_fields(self.raw):
             with one_torch_thread(), seeded(self.seed, self.device):
-                return Encoding("kept", dtype="float64" if self._untried(Encoding())[0].is_double else "float32")
-        shape, errors = self.raw.shape[1:], []
-        is_channels_last = len(shape) == 3 and shape[-1] <= _MOST_CHANNELS < shape[0]
-        is_grey = len(shape) == 2 or (len(shape) == 3 and 1 in (shape[0], shape[-1]))
-        fits = {"moved": is_channels_last, "added": True, "kept": len(shape) == 2, "repeated": is_grey}
-        for channels in filter(fits.__getitem__, fits):
+                network, _ = self._unchecked_network(Encoding())
+            return Encoding("kept", dtype=_float_type(network))
+        errors = []
+        for channels in _channel_layouts(self.raw.shape[1:]):
             try:
-                encoding, recording = self._tried(Encoding(channels))
+                encoding, recorder = self._try_layout(channels)
             except FedWirelessError as error:
                 errors.append(error)
                 continue
-            if channels in ("added", "kept") or recording.has("conv2d"):  # Only convolutions have channels.
+            # Only a module with convolutions has channels that it makes sense to move or to repeat.
+            if channels in ("added", "kept") or recorder.has_called("conv2d"):
                 return encoding
         raise errors[0]
 
-    def _tried(self, encoding: Encoding) -> tuple[Encoding, Recording]:
+    def _unchecked_network(self, encoding: Encoding) -> tuple[FlatNetwork, bool]:
+        """Build a network, and tell whether its module is a copy of one that exists already."""
+        input_shape = encoding.arrange_channels(self.raw[:1]).shape[1:]
+        # If two builds share a tensor, the builder returns a module that the user holds, which must not change.
+        with seeded(self.seed, self.device):
+            other = self.build(input_shape, self.num_outputs)
+        module = self.build(input_shape, self.num_outputs)
+        is_shared = not _tensor_ids(module).isdisjoint(_tensor_ids(other))
+        if is_shared:
+            module = _copy_module(module)
+        self.is_instance = is_shared
+        network = FlatNetwork(module.to(self.device), self._allowed_widths())
+        network.set_mode(training=False)
+        return network, is_shared
+
+    def _allowed_widths(self) -> tuple[int, ...]:
+        if not self.has_one_label:
+            return ()
+        if self.num_outputs == 2:
+            return 2, 1  # One logit is enough for two classes.
+        return (self.num_outputs,)
+
+    def _try_layout(self, channels: str) -> tuple[Encoding, CallRecorder]:
+        """Return the encoding for one layout of the channels, and the calls of a forward pass.
+
+        It raises a ``PluginError`` if the module does not take that layout.
+        """
         with one_torch_thread(), seeded(self.seed, self.device), torch.no_grad():
-            network = self._untried(encoding)[0]
-            encoding = encoding._replace(dtype="float64" if network.is_double else "float32")
+            network, _ = self._unchecked_network(Encoding(channels))
+            encoding = Encoding(channels, dtype=_float_type(network))
             unscaled = encoding._replace(scaled=False)
             x = cast(torch.Tensor, self.example(unscaled))
-            with suppress(PluginError), Recording() as recording:
+            with suppress(PluginError), CallRecorder() as recorder:
                 network.scores(x)
-            if recording.looks_up(x):
+            if recorder.uses_as_indices(x):
                 encoding = unscaled
                 if np.array_equal(self.raw, np.round(self.raw)):
-                    encoding = unscaled._replace(dtype="int64")
+                    as_integers = unscaled._replace(dtype="int64")
                     with suppress(PluginError):
-                        network.scores(self.example(encoding))
-                        return encoding, recording
-                    if recording.calls[-1].result is not None:  # It takes floats, and makes integers itself.
-                        encoding = unscaled
+                        network.scores(self.example(as_integers))
+                        return as_integers, recorder
+                    # A module may take floats and make integers itself. If floats failed too, report the integers.
+                    if recorder.calls[-1].result is None:
+                        encoding = as_integers
             network.scores(self.example(encoding))
-        return encoding, recording
+        return encoding, recorder
+
+
+def _channel_layouts(shape: tuple[int, ...]) -> list[str]:
+    """List the values of ``Encoding.channels`` that could suit samples of ``shape``, in the order of trying."""
+    layouts = []
+    if len(shape) == 3 and shape[-1] <= _MAX_CHANNELS < shape[0]:
+        layouts.append("moved")
+    layouts.append("added")
+    if len(shape) == 2:
+        layouts.append("kept")
+    is_grey = len(shape) == 2 or (len(shape) == 3 and 1 in (shape[0], shape[-1]))
+    if is_grey:
+        layouts.append("repeated")
+    return layouts
+
+
+def _float_type(network: FlatNetwork) -> str:
+    return "float64" if network.is_double else "float32"
 
 
 @contextmanager
-def _leaving_no_trace(network: Network) -> Iterator[None]:
-    """Put back the parameters and buffers that have kept their shapes. An observer, for one, learns in any mode."""
+def _restoring_weights(network: FlatNetwork) -> Iterator[None]:
+    """Afterwards, restore the parameters and buffers that have kept their shapes.
+
+    Some modules, such as the observers of quantisation, change them even in evaluation.
+    """
     before = {name: tensor.detach().clone() for name, tensor in _named_tensors(network).items() if not is_lazy(tensor)}
     yield
     with torch.no_grad():
@@ -138,41 +174,44 @@ def _leaving_no_trace(network: Network) -> Iterator[None]:
                 tensor.data.copy_(before[name])
 
 
-def _named_tensors(network: Network) -> dict[str, torch.Tensor]:
+def _named_tensors(network: FlatNetwork) -> dict[str, torch.Tensor]:
     return dict(zip(network.names, network.tensors, strict=True))
 
 
-def _copy_of(module: nn.Module) -> nn.Module:
-    """A deep copy would lose the hooks on tensors, and fail on what weight_norm and pruning compute."""
-    copies: dict[int, Any] = {}
+def _tensor_ids(module: nn.Module) -> set[int]:
+    return {id(tensor) for tensor in [*module.parameters(), *module.buffers()]}
+
+
+def _copy_module(module: nn.Module) -> nn.Module:
+    """Copy a module, with the hooks on its parameters, which ``copy.deepcopy`` alone would lose."""
+    # deepcopy is handed ready copies of scripted parts, and of the tensors that weight_norm and pruning compute.
+    ready_copies: dict[int, Any] = {}
     for part in module.modules():
         if isinstance(part, torch.jit.ScriptModule):
-            copies[id(part)] = torch.jit.load(io.BytesIO(part.save_to_buffer()))
+            ready_copies[id(part)] = torch.jit.load(io.BytesIO(part.save_to_buffer()))
         elif part._forward_pre_hooks:
-            computed = (value for value in vars(part).values() if isinstance(value, torch.Tensor) and not value.is_leaf)
-            copies |= {id(tensor): tensor.detach().clone() for tensor in computed}
+            for value in vars(part).values():
+                if isinstance(value, torch.Tensor) and not value.is_leaf:
+                    ready_copies[id(value)] = value.detach().clone()
     try:
-        twin = copy.deepcopy(module, copies)
+        duplicate = copy.deepcopy(module, ready_copies)
     except (RuntimeError, TypeError) as error:
         raise PluginError(
             f"The model {type(module).__name__} cannot be copied ({str(error).split('. ')[0]}). Pass its class, or a "
             "function that builds a new one, as model=."
         ) from error
-    for original, own in zip(module.parameters(), twin.parameters(), strict=True):
+    for original, copied in zip(module.parameters(), duplicate.parameters(), strict=True):
         for hook in (original._backward_hooks or {}).values():
-            own.register_hook(hook)
+            copied.register_hook(hook)
         for hook in (original._post_accumulate_grad_hooks or {}).values():
-            own.register_post_accumulate_grad_hook(hook)
-    return twin
+            copied.register_post_accumulate_grad_hook(hook)
+    return duplicate
 
 
-def _own_tensors(module: nn.Module) -> list[torch.Tensor]:
-    return [*module.parameters(), *module.buffers()]
-
-
-def _leaves(result: torch.Tensor) -> Iterator[torch.Tensor]:
-    """The trainable tensors that ``result`` depends on."""
-    waiting, seen = [result.grad_fn], set()
+def _trainable_sources(result: torch.Tensor) -> Iterator[torch.Tensor]:
+    """Yield the trainable tensors that ``result`` depends on, by walking back through autograd's graph."""
+    waiting = [result.grad_fn]
+    seen = set()
     while waiting:
         node = waiting.pop()
         if node is not None and node not in seen:

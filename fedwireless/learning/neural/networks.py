@@ -1,4 +1,7 @@
-"""The modules. ``features`` is the part that a dual algorithm freezes."""
+"""The torch modules of the neural models: the built-in ``cnn`` and ``mlp``, and a user's own.
+
+Each built-in module has a part called ``features``, which a dual algorithm freezes to train a linear head on it.
+"""
 
 import inspect
 import math
@@ -12,23 +15,30 @@ from fedwireless.core.errors import ConfigError, PluginError
 
 
 def cnn(input_shape: tuple[int, ...], num_classes: int) -> nn.Module:
+    """Build the module of ``model=cnn``, for images of shape (channels, height, width)."""
     if len(input_shape) != 3 or min(input_shape[1:]) < 16:
         raise ConfigError(
             "model=cnn needs images of shape (height, width) or (channels, height, width), at least 16×16, "
             f"but a sample has shape {input_shape}. Give rows of pixels a data.shape, or use model=mlp."
         )
     channels, *sides = input_shape
-    width = 20 * math.prod(((side - 4) // 2 - 4) // 2 for side in sides)
+    # Each convolution takes 4 pixels off a side, and each pooling halves it.
+    num_features = 20 * math.prod(((side - 4) // 2 - 4) // 2 for side in sides)
     features = nn.Sequential(
-        *(nn.Conv2d(channels, 10, 5), nn.MaxPool2d(2), nn.ReLU()),
-        *(nn.Conv2d(10, 20, 5), nn.MaxPool2d(2), nn.ReLU()),
+        nn.Conv2d(channels, 10, 5),
+        nn.MaxPool2d(2),
+        nn.ReLU(),
+        nn.Conv2d(10, 20, 5),
+        nn.MaxPool2d(2),
+        nn.ReLU(),
         nn.Flatten(),
     )
-    classifier = nn.Sequential(nn.Linear(width, 50), nn.ReLU(), nn.Linear(50, num_classes))
+    classifier = nn.Sequential(nn.Linear(num_features, 50), nn.ReLU(), nn.Linear(50, num_classes))
     return nn.Sequential(OrderedDict(features=features, classifier=classifier))
 
 
 def mlp(input_shape: tuple[int, ...], hidden: int, num_classes: int) -> nn.Module:
+    """Build the module of ``model=mlp``, with one layer of ``hidden`` ReLUs."""
     features = nn.Sequential(nn.Flatten(), nn.Linear(math.prod(input_shape), hidden), nn.ReLU())
     return nn.Sequential(OrderedDict(features=features, classifier=nn.Linear(hidden, num_classes)))
 
@@ -36,11 +46,14 @@ def mlp(input_shape: tuple[int, ...], hidden: int, num_classes: int) -> nn.Modul
 def user_module(
     factory: Callable[..., Any], arguments: dict[str, Any], input_shape: tuple[int, ...], num_classes: int
 ) -> nn.Module:
-    """A user's module. It is told ``input_shape``, ``num_features`` and ``num_classes`` if it asks for them."""
+    """Build a user's module, by calling ``factory`` with ``arguments``.
+
+    The factory also gets ``input_shape``, ``num_features`` and ``num_classes``, if it has arguments of those names.
+    """
     known = {"input_shape": input_shape, "num_features": math.prod(input_shape), "num_classes": num_classes}
     signature = inspect.signature(factory)
     asked = set(signature.parameters)
-    if factory.__module__.startswith("torchvision.models."):  # Its functions take num_classes among **kwargs.
+    if factory.__module__.startswith("torchvision.models."):  # These take num_classes among their **kwargs.
         asked.add("num_classes")
         if arguments.get("weights"):
             raise ConfigError(
@@ -59,7 +72,7 @@ def user_module(
 
 
 def is_safe_to_build(factory: Callable[..., Any]) -> bool:
-    """Whether a saved model may name ``factory``: a module's class, or one of torchvision's classifiers."""
+    """Whether a saved file may make us call ``factory``. It must be a module's class or a torchvision classifier."""
     if isinstance(factory, type):
         return issubclass(factory, nn.Module)
     if not (factory.__module__ or "").startswith("torchvision.models."):

@@ -1,4 +1,4 @@
-"""Tries a module on one batch, to learn what it allows and what its user should know."""
+"""Tries a module on one batch, to learn how it behaves and what its user should be told."""
 
 import inspect
 from contextlib import AbstractContextManager, nullcontext
@@ -9,87 +9,83 @@ import torch
 
 from fedwireless.core.shared_random import python_state
 from fedwireless.data.labels import listing
-from fedwireless.learning.neural.calling import Batch
-from fedwireless.learning.neural.network import Network, first_output
-from fedwireless.learning.neural.randomness import seeded
-from fedwireless.learning.neural.recording import Recording, tensors_in
-from fedwireless.learning.neural.replicas import Guard
-from fedwireless.learning.neural.workers import one_torch_thread
+from fedwireless.learning.neural.flat_network import FlatNetwork, first_output
+from fedwireless.learning.neural.inputs import Batch
+from fedwireless.learning.neural.recording import CallRecorder, tensors_in
+from fedwireless.learning.neural.repeatable import one_torch_thread, seeded
 
-_PLAIN = (bool, int, float, str, type(None))
+PROBE_BATCH_SIZE = 3
 
 
 class Probe(NamedTuple):
-    """What one batch showed.
+    """What one batch has shown about a module.
 
     Attributes:
-        needs_order: Why its clients must train one by one, or "".
-        takes_channels_last: Whether it gives the same in that layout.
+        draws_outside_torch: Whether it draws from Python's or NumPy's generator.
+        changes_attributes: Whether it keeps state outside its parameters and buffers.
         learns_in_eval: Whether its parameters or buffers change even in evaluation.
+        has_conv2d: Whether it has a two-dimensional convolution.
+        notes: What the user should know about it.
     """
 
-    needs_order: str
-    takes_channels_last: bool
+    draws_outside_torch: bool
+    changes_attributes: bool
     learns_in_eval: bool
+    has_conv2d: bool
     notes: tuple[str, ...]
 
 
-def probe_module(network: Network, x: Batch, seed: int) -> Probe:
-    """It changes the module."""
+def probe_module(network: FlatNetwork, x: Batch, seed: int) -> Probe:
+    """Evaluate and train ``network`` twice on the batch ``x``, and see what changes. This alters the module."""
     with one_torch_thread(), seeded(seed, x.device):
-        start, drawn, attributes = network.read(), python_state(), _attributes(network)
-        before = _evaluated(network, start, x, seed)
-        learns_in_eval = not np.array_equal(network.read(), start, equal_nan=True)
-        plain = _step(network, start, x, seed, nullcontext())
-        changed = [now[0] for now in _attributes(network) if now not in attributes]
-        after = _evaluated(network, start, x, seed)
-        again = _step(network, start, x, seed, nullcontext())
-        has_hidden_state = not _are_equal([before, *plain], [after, *again])
-        reason = ""
-        if python_state() != drawn or _names_random(network):
-            reason = "it draws from Python's or NumPy's generator"
-        elif changed or has_hidden_state:
-            reason = "it changes its own attributes"
-        elif x.is_cpu and not _agrees(network, start, x, seed, plain, channels_last=False):
-            reason = "it draws random numbers in a way that threads would share"
-        with torch.no_grad(), Recording() as recording:
+        weights = network.read()
+        generators_before = python_state()
+        attributes_before = _plain_attributes(network)
+
+        first_scores = _scores_in_eval(network, weights, x, seed)
+        learns_in_eval = not np.array_equal(network.read(), weights, equal_nan=True)
+        first_pass = scores_and_gradients(network, weights, x, seed, nullcontext())
+        has_new_attributes = any(attribute not in attributes_before for attribute in _plain_attributes(network))
+
+        # With the same weights and seed, only state that is kept elsewhere can give other numbers.
+        second_scores = _scores_in_eval(network, weights, x, seed)
+        second_pass = scores_and_gradients(network, weights, x, seed, nullcontext())
+        has_hidden_state = not are_equal([first_scores, *first_pass], [second_scores, *second_pass])
+        draws_outside_torch = python_state() != generators_before or _mentions_random(network)
+
+        with torch.no_grad(), CallRecorder() as recorder:
             output = network.call(x.clone())
-        is_convolutional = x.is_cpu and recording.has("conv2d") and not reason
-        takes_channels_last = is_convolutional and _agrees(network, start, x, seed, plain, channels_last=True)
-    notes = _notes(network, output, recording)
-    if has_hidden_state and reason == "it changes its own attributes":
-        notes += (
+
+    notes = _notes(network, output, recorder)
+    if has_hidden_state and not draws_outside_torch:
+        notes.append(
             f"Warning: the model {network.name} gives other outputs after training, with the same parameters and "
-            "buffers. What it keeps in a plain attribute is neither averaged nor saved: use register_buffer.",
+            "buffers. What it keeps in a plain attribute is neither averaged nor saved: use register_buffer."
         )
-    return Probe(reason, takes_channels_last, learns_in_eval, notes)
-
-
-def _evaluated(network: Network, start: np.ndarray, x: Batch, seed: int) -> torch.Tensor:
-    network.write(start)
-    network.set_mode(training=False)
-    with seeded(seed, x.device), torch.no_grad():
-        return network.scores(x.clone()).clone()
-
-
-def _are_equal(first: list[torch.Tensor], second: list[torch.Tensor]) -> bool:
-    """A NaN equals a NaN. A GPU may sum in any order."""
-    return len(first) == len(second) and all(
-        ours.shape == theirs.shape and torch.allclose(ours, theirs, 0 if ours.is_cpu else 1e-3, 0, equal_nan=True)
-        for ours, theirs in zip(first, second, strict=True)
+    return Probe(
+        draws_outside_torch=draws_outside_torch,
+        changes_attributes=has_new_attributes or has_hidden_state,
+        learns_in_eval=learns_in_eval,
+        has_conv2d=recorder.has_called("conv2d"),
+        notes=tuple(notes),
     )
 
 
-def _step(
-    network: Network, start: np.ndarray, x: Batch, seed: int, guard: AbstractContextManager[Any]
+def scores_and_gradients(
+    network: FlatNetwork, weights: np.ndarray, x: Batch, seed: int, context: AbstractContextManager[Any]
 ) -> list[torch.Tensor]:
-    """The scores in training, and then their gradients."""
-    network.write(start)
+    """Run a training pass from ``weights``, and return the scores followed by the gradients of their sum of squares.
+
+    Args:
+        seed: What torch's global generator is seeded with. The caller restores it.
+        context: It is entered for the forward pass.
+    """
+    network.write(weights)
     network.set_mode(training=True)
     network.module.zero_grad()
-    torch.default_generator.manual_seed(seed + isinstance(guard, Guard))  # A guarded step must not depend on it.
+    torch.default_generator.manual_seed(seed)
     with torch.enable_grad():
-        with guard:
+        with context:
             scores = network.scores(x.clone())
         if scores.requires_grad:
             scores.abs().square().sum().backward()
@@ -98,59 +94,76 @@ def _step(
     return [scores.detach(), *gradients]
 
 
-def _agrees(
-    network: Network, start: np.ndarray, x: Batch, seed: int, plain: list[torch.Tensor], channels_last: bool
-) -> bool:
-    try:
-        guarded = _step(network, start, x, seed, Guard(seed, channels_last))
-    except Exception:  # The plain step worked, so whatever failed is the guard's doing.
+def are_equal(first: list[torch.Tensor], second: list[torch.Tensor]) -> bool:
+    """Whether two lists hold the same tensors. NaNs are equal, and a GPU, which sums in any order, gets a tolerance."""
+    if len(first) != len(second):
         return False
-    if channels_last:  # Sums round in another order.
-        return bool((guarded[0] - plain[0]).norm() <= 1e-3 * plain[0].norm())
-    return _are_equal(guarded, plain)
+    for left, right in zip(first, second, strict=True):
+        tolerance = 0 if left.is_cpu else 1e-3
+        if left.shape != right.shape or not torch.allclose(left, right, rtol=tolerance, atol=0, equal_nan=True):
+            return False
+    return True
 
 
-def _attributes(network: Network) -> list[Any]:
-    """The plain values that its parts hold, and the lengths of their lists and dicts."""
-    return [
-        (name, len(value) if isinstance(value, list | dict) else repr(value))
-        for part in network.module.modules()
-        for name, value in vars(part).items()
-        if name != "training" and isinstance(value, (*_PLAIN, list, dict))
-    ]
+def _scores_in_eval(network: FlatNetwork, weights: np.ndarray, x: Batch, seed: int) -> torch.Tensor:
+    network.write(weights)
+    network.set_mode(training=False)
+    with seeded(seed, x.device), torch.no_grad():
+        return network.scores(x.clone()).clone()
 
 
-def _names_random(network: Network) -> bool:
-    """Whether a ``forward`` mentions ``random``, perhaps in a branch that this batch does not take."""
-    codes = [
-        getattr(inspect.getattr_static(part, "forward", None), "__code__", None) for part in network.module.modules()
-    ]
-    return any("random" in code.co_names for code in codes if code)
+def _plain_attributes(network: FlatNetwork) -> list[tuple[str, int | str]]:
+    """List the numbers and strings that the module's parts hold, and the lengths of their lists and dicts."""
+    attributes: list[tuple[str, int | str]] = []
+    for part in network.module.modules():
+        for name, value in vars(part).items():
+            if name == "training":
+                continue
+            if isinstance(value, list | dict):
+                attributes.append((name, len(value)))
+            elif value is None or isinstance(value, bool | int | float | str):
+                attributes.append((name, repr(value)))
+    return attributes
 
 
-def _notes(network: Network, output: Any, recording: Recording) -> tuple[str, ...]:
+def _mentions_random(network: FlatNetwork) -> bool:
+    """Whether a ``forward`` uses the name ``random``, perhaps in a branch that the probe's batch does not take."""
+    for part in network.module.modules():
+        code = getattr(inspect.getattr_static(part, "forward", None), "__code__", None)
+        if code and "random" in code.co_names:
+            return True
+    return False
+
+
+def _notes(network: FlatNetwork, output: Any, recorder: CallRecorder) -> list[str]:
+    """Word what may surprise the user, from the ``output`` and the recorded calls of a forward pass in training."""
     notes = []
-    if resting := network.resting_layers:
+    in_eval = network.layers_kept_in_eval()
+    if in_eval:
         notes.append(
             f"Parts of the model {network.name} are in eval(), as pretrained networks arrive, and they stay there: "
-            f"their weights train without dropout or new statistics in {listing(resting, 3)}. Call .train() to change "
+            f"their weights train without dropout or new statistics in {listing(in_eval, 3)}. Call .train() to change "
             "that."
         )
-    if not network.widths:  # The loss is the user's, or has an axis of its own.
-        return tuple(notes)
+    if not network.widths:  # The other notes are about the default loss for one label a sample.
+        return notes
     if first_output(output) is not output and len(output) > 1:
         notes.append(f"The model {network.name} gives several outputs in training, and only the first is in the loss.")
-    scores = first_output(output)
-    for call in reversed(recording.calls):
-        if not any(tensor is scores for tensor in tensors_in(call.result)):
-            continue
-        if call.name in ("view", "reshape", "squeeze", "flatten"):
+    last_function = _function_that_made(first_output(output), recorder)
+    is_regression = network.widths == (1,)
+    if last_function in ("softmax", "sigmoid") and not is_regression:
+        notes.append(
+            f"Warning: the model {network.name} ends in {last_function}, which the cross-entropy applies again, so it "
+            "will learn poorly. Remove that last layer."
+        )
+    return notes
+
+
+def _function_that_made(scores: torch.Tensor, recorder: CallRecorder) -> str | None:
+    """Name the torch function that computed ``scores``, looking past those that only change the shape."""
+    for call in reversed(recorder.calls):
+        if any(tensor is scores for tensor in tensors_in(call.result)):
+            if call.name not in ("view", "reshape", "squeeze", "flatten"):
+                return call.name
             scores = call.arguments[0]
-            continue
-        if call.name in ("softmax", "sigmoid") and network.widths != (1,):
-            notes.append(
-                f"Warning: the model {network.name} ends in {call.name}, which the cross-entropy applies again, so it "
-                "will learn poorly. Remove that last layer."
-            )
-        break
-    return tuple(notes)
+    return None

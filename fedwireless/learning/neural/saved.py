@@ -1,5 +1,7 @@
-"""A saved neural model, on raw samples."""
+"""Rebuilds a neural model from a saved file, and runs it on raw samples."""
 
+import math
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -8,21 +10,34 @@ import torch
 from fedwireless.core.errors import StorageError
 from fedwireless.data import Scaler, fields
 from fedwireless.learning.neural.building import Blueprint, Builder
-from fedwireless.learning.neural.inputs import Encoding
+from fedwireless.learning.neural.inputs import Batch, Encoding
 
-_SAMPLES_AT_ONCE = 250
+_BATCH_SIZE = 250
 _CPU = torch.device("cpu")
 
 
 class SavedNetwork:
+    """A module with its saved weights, on the CPU.
+
+    Args:
+        arrays, header: The contents of the model's file, as ``NeuralTask.export`` and ``save_model`` made them.
+    """
+
     def __init__(self, build: Builder, scaler: Scaler, arrays: dict[str, np.ndarray], header: dict[str, Any]) -> None:
-        self._scaler, self._encoding = scaler, Encoding(**header.get("encoding", {}))
+        self._scaler = scaler
+        self._encoding = Encoding(**header.get("encoding", {}))
         example = fields.zeros(2, header["fields"]) if header.get("fields") else np.zeros((2, *header["sample_shape"]))
-        outputs = header.get("width") or len(header["classes"] or [None])
-        blueprint = Blueprint(build, example, scaler, outputs, 0, _CPU, has_one_label="width" not in header)
+        num_classes = len(header["classes"]) if header["classes"] else 1
+        num_outputs = header.get("width") or num_classes
+        blueprint = Blueprint(
+            build, example, scaler, num_outputs, seed=0, device=_CPU, has_one_label="width" not in header
+        )
         self.network = blueprint.network(self._encoding)
-        names = (name for name in arrays if name.startswith("module."))
-        state = {name.removeprefix("module."): torch.from_numpy(arrays[name]) for name in names}
+        state = {
+            name.removeprefix("module."): torch.from_numpy(array)
+            for name, array in arrays.items()
+            if name.startswith("module.")
+        }
         try:
             self.network.module.load_state_dict(state)
         except RuntimeError as error:
@@ -32,11 +47,23 @@ class SavedNetwork:
             ) from None
 
     @torch.no_grad()
-    def outputs(self, raw: np.ndarray, part: str = "") -> np.ndarray:
-        """Of the module, or of its attribute ``part``."""
-        function, pieces = getattr(self.network.module, part) if part else self.network.scores, []
-        for piece in np.array_split(raw, -(-len(raw) // _SAMPLES_AT_ONCE)):
-            output = function(self._encoding.tensors(self._encoding.encode(piece, self._scaler), _CPU))
-            output = output.float() if self.network.is_half else output
-            pieces.append((output.reshape(len(piece), -1) if part else output).detach().numpy())
-        return np.concatenate(pieces)
+    def scores(self, raw: np.ndarray) -> np.ndarray:
+        """Return the module's first output for raw samples, with a row for each."""
+        return np.concatenate([self._run(self.network.scores, batch) for batch in self._batches(raw)])
+
+    @torch.no_grad()
+    def features(self, raw: np.ndarray) -> np.ndarray:
+        """Return the output of ``module.features`` for raw samples, shape (samples, features)."""
+        module: Any = self.network.module
+        outputs = [self._run(module.features, batch).reshape(len(batch), -1) for batch in self._batches(raw)]
+        return np.concatenate(outputs)
+
+    def _batches(self, raw: np.ndarray) -> Iterator[Batch]:
+        for samples in np.array_split(raw, math.ceil(len(raw) / _BATCH_SIZE)):
+            yield self._encoding.to_batch(self._encoding.encode(samples, self._scaler), _CPU)
+
+    def _run(self, forward: Callable[[Batch], torch.Tensor], batch: Batch) -> np.ndarray:
+        output = forward(batch)
+        if self.network.is_half:
+            output = output.float()
+        return output.detach().numpy()

@@ -1,198 +1,210 @@
-"""Chooses how a module's clients are trained, by its graph and never by timing, so that results repeat."""
+"""Trains and evaluates a module in plain PyTorch, one client after another.
 
-import functools
-from collections.abc import Callable, Collection, Sequence
-from contextlib import suppress
-from typing import Any, cast
+:meth:`Trainer.train_client` is the training loop. Under ``fast=false`` every client passes through it, so set a
+breakpoint there. By default a subclass in ``fast/networks/trainer.py`` stands in, with the same numbers to rounding.
+"""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 from torch.utils._pytree import tree_map
 
-from fedwireless.data.fields import has_fields
-from fedwireless.fast.networks.compiled import compiled_scores, train_compiled
-from fedwireless.fast.networks.graph import Layer, is_chain, read_graph
-from fedwireless.fast.networks.stacked import train_stack
-from fedwireless.fast.networks.translation import Program, translated
+from fedwireless.learning.kernels import draws
+from fedwireless.learning.neural.augmenting import Augmenter
 from fedwireless.learning.neural.building import Blueprint
-from fedwireless.learning.neural.calling import Batch
 from fedwireless.learning.neural.criteria import Criterion
-from fedwireless.learning.neural.inputs import Encoding, Inputs
-from fedwireless.learning.neural.local import train_one
-from fedwireless.learning.neural.network import Network
-from fedwireless.learning.neural.probe import Probe, probe_module
-from fedwireless.learning.neural.randomness import seeded
-from fedwireless.learning.neural.replicas import Guard, Replicas
-from fedwireless.learning.neural.work import Client, Work
-from fedwireless.learning.neural.workers import in_parallel, one_torch_thread
+from fedwireless.learning.neural.flat_network import FlatNetwork
+from fedwireless.learning.neural.inputs import Batch, Encoding, Inputs
+from fedwireless.learning.neural.optimiser import Optimiser
+from fedwireless.learning.neural.probe import PROBE_BATCH_SIZE, probe_module
+from fedwireless.learning.neural.repeatable import one_torch_thread, seeded
+from fedwireless.learning.task import LocalSgd, Penalty
 
-COMPILED, STACKED, PARALLEL, SERIAL = "in the compiled kernel", "stacked", "in parallel", "one by one"
+_EVALUATION_BATCH_SIZE = 100
 
-_CLIENTS_IN_A_STACK = 5  # On a CPU. Fixed, so that results do not depend on the threads.
-_LARGEST_STACKED = 100_000  # Weights. On a CPU a larger network has enough work in each call without.
-_SAMPLES_AT_ONCE = 100
+Forward = Callable[[FlatNetwork, Batch], Any]
+"""A function that passes a batch through a network, and returns the outputs that its caller wants."""
+
+
+class SharedWork(NamedTuple):
+    """What all the clients of one aggregation share.
+
+    Attributes:
+        weights: The broadcast model, as a flat vector.
+        x, y: The inputs and the targets of all the samples that the UEs hold.
+        criterion: The loss.
+        is_bfloat16: Whether the forward pass runs in mixed precision.
+        augmenter: What changes each training batch, if anything.
+    """
+
+    weights: np.ndarray
+    x: Inputs
+    y: torch.Tensor
+    criterion: Criterion
+    sgd: LocalSgd
+    penalty: Penalty
+    is_bfloat16: bool = False
+    augmenter: Augmenter | None = None
+
+    def batch(self, rows: np.ndarray, seed: int, step: int) -> tuple[Batch, torch.Tensor]:
+        """Return the inputs and the targets in ``rows``, augmented for this ``step`` of the client with ``seed``."""
+        x = self.x[rows]
+        y = self.y[rows]
+        if self.augmenter is None:
+            return x, y
+        return self.augmenter(x, y, draws.ue_key(seed, step, -1))
+
+    def autocast(self) -> AbstractContextManager[Any]:
+        """Return the context in which a forward pass has the run's precision."""
+        return torch.autocast(self.x.device.type, torch.bfloat16) if self.is_bfloat16 else nullcontext()
+
+
+class ClientWork(NamedTuple):
+    """One client's training in one aggregation.
+
+    Attributes:
+        batches: For each step, the rows of its samples in the shared ``x`` and ``y``.
+        seed: The seed of its dropout and its augmentation.
+        correction: What is added to its gradient in every step, shape (trainable weights,), or None.
+        model: The flat vector into which its local model is written.
+    """
+
+    batches: list[np.ndarray]
+    seed: int
+    correction: np.ndarray | None
+    model: np.ndarray
 
 
 class Trainer:
-    """Runs one trial's module.
+    """Trains and evaluates the module of one trial.
 
     Attributes:
-        way: That of full batches. A client with a batch for which the graph differs is trained in parallel.
-        spare: A network to try things on, which may change it.
-
-    Args:
-        allows: Which of ``kernel`` and ``stack`` know the loss and the precision.
+        network: The network that is trained. Each client in turn loads the broadcast model into it.
+        scratch: A second network, for experiments that may change it.
+        probe: What one batch has shown about the module.
     """
 
-    def __init__(self, blueprint: Blueprint, encoding: Encoding, threads: int, allows: Collection[str]) -> None:
-        self.blueprint, self.encoding, self.device = blueprint, encoding, blueprint.device
+    def __init__(self, blueprint: Blueprint, encoding: Encoding) -> None:
+        self.blueprint = blueprint
+        self.encoding = encoding
+        self.device = blueprint.device
         self.network = blueprint.network(encoding)
-        self.spare = blueprint.network(encoding)
-        self.probe: Probe = probe_module(self.spare, blueprint.example(encoding, 3), blueprint.seed)
-        self._replicas = Replicas(self.network, lambda: blueprint.network(encoding))
-        self._graphs: dict[tuple[int, bool], list[Layer] | None] = {}
-        self._programs: dict[tuple[int, bool], Program | None] = {}
-        self._threads, self._reason = threads, self.probe.needs_order
-        self.way = self._chosen(allows)
-
-    def _chosen(self, allows: Collection[str]) -> str:
-        if self.probe.needs_order:
-            return SERIAL
-        chain, on_cpu = self.chain(2) if "stack" in allows else None, self.device.type == "cpu"
-        if not on_cpu:
-            return STACKED if chain else SERIAL
-        if "kernel" in allows and (program := self._program(2)) and program.blocks[-1].outputs > 1:
-            return COMPILED
-        return STACKED if chain and sum(map(torch.numel, self.network.parameters)) <= _LARGEST_STACKED else PARALLEL
-
-    @property
-    def threads(self) -> int:
-        return 1 if self._is_alone else self._threads
+        self.scratch = blueprint.network(encoding)
+        self.probe = probe_module(self.scratch, blueprint.example(encoding, PROBE_BATCH_SIZE), blueprint.seed)
 
     @property
     def description(self) -> str:
-        return self.way + (f", as {self._reason}" if self._reason else "")
+        """How the clients are trained. The report puts it after the word "trained"."""
+        return "one by one in plain PyTorch, as fast=false"
+
+    def train(self, work: SharedWork, clients: Sequence[ClientWork]) -> None:
+        """Train each client from the broadcast model, and write the result into its ``model``."""
+        with one_torch_thread():
+            for client in most_samples_first(clients):
+                with seeded(client.seed, self.device):
+                    self.train_client(self.network, work, client)
+
+    def train_client(self, network: FlatNetwork, work: SharedWork, client: ClientWork) -> None:
+        """Run one client's local SGD on ``network``."""
+        network.write(work.weights)
+        optimiser = Optimiser(network.parameters, work.sgd, work.penalty, client.correction)
+        batches = [rows for rows in client.batches if network.can_train_on(len(rows))]
+        with torch.enable_grad():
+            for step, rows in enumerate(batches):
+                network.set_mode(training=True, batch_size=len(rows))
+                x, y = work.batch(rows, client.seed, step)
+                with work.autocast():
+                    outputs = work.criterion.outputs(network, x)  # This is the forward pass.
+                loss = work.criterion(outputs, y)
+                if loss.requires_grad:
+                    loss.backward()
+                optimiser.step()
+                optimiser.zero_grad()
+        client.model[:] = network.read()
+
+    def has_nan(self, models: np.ndarray) -> np.ndarray:
+        """Return whether each row of ``models`` holds a NaN, shape (clients,)."""
+        return np.isnan([model.max() for model in models])
 
     def fall_back(self, reason: str) -> bool:
-        """Take the next plainer way, if there is one."""
-        if self.way == SERIAL:
-            return False
-        if self.way == PARALLEL and self.probe.takes_channels_last:
-            self.probe = self.probe._replace(takes_channels_last=False)
-        else:
-            self.way = SERIAL if self.way == PARALLEL or self.device.type != "cpu" else PARALLEL
-        self._reason = reason
-        return True
+        """Change to a plainer way of training, and return whether there was one. This trainer has none."""
+        return False
 
-    def renew(self) -> None:
-        """Forget all use so far. Only a module that is called one client after another can remember any."""
-        if self.way == SERIAL:
-            self.network = self.blueprint.network(self.encoding)
-            self._replicas = Replicas(self.network, lambda: self.blueprint.network(self.encoding))
+    def reset_module(self) -> None:
+        """Build the module again, so that it forgets whatever earlier calls have left in its plain attributes."""
+        self.network = self.blueprint.network(self.encoding)
 
-    def chain(self, size: int) -> list[Layer] | None:
-        """The layers for training on batches of ``size``, if they can be stacked."""
-        layers = self._graph(size, training=True)
-        return layers if layers and is_chain(layers) else None
+    def scores(self, weights: np.ndarray, x: Inputs, rows: np.ndarray | None = None) -> np.ndarray:
+        """Evaluate the model ``weights`` on all of ``x``, or on some ``rows``. The shape is (samples, outputs)."""
+        batches = evaluation_batches(np.arange(len(x)) if rows is None else rows)
+        return torch.cat(self._evaluate(weights, x, batches, FlatNetwork.scores)).detach().cpu().numpy()
 
-    def _graph(self, size: int, training: bool) -> list[Layer] | None:
-        if (size, training) not in self._graphs:
-            layers = None
-            if self.spare.can_train_on(size) and not (has_fields(self.blueprint.raw) or self.spare.is_half):
-                errors = (RuntimeError, IndexError, ValueError, AssertionError)  # Training reports them.
-                with one_torch_thread(), seeded(0, self.device), suppress(*errors):
-                    x = cast(torch.Tensor, self.blueprint.example(self.encoding, size))
-                    layers = read_graph(self.spare, x, training)
-            self._graphs[size, training] = layers
-        return self._graphs[size, training]
+    def features(self, weights: np.ndarray, x: Inputs) -> np.ndarray:
+        """Evaluate ``module.features`` on all of ``x``. The shape is (samples, features)."""
 
-    def _program(self, size: int, training: bool = True) -> Program | None:
-        if (size, training) not in self._programs:
-            layers = self._graph(size, training)
-            self._programs[size, training] = translated(layers, self.spare) if layers else None
-        return self._programs[size, training]
+        def forward(network: Any, batch: Batch) -> torch.Tensor:
+            return network.module.features(batch)
 
-    def train(self, work: Work, clients: Sequence[Client]) -> None:
-        """Fill in each client's model."""
-        jobs: list[Callable[[], None]] = []
-        stackable = []
-        for client in sorted(clients, key=lambda client: -sum(map(len, client.batches))):
-            sizes = sorted({len(batch) for batch in client.batches})
-            program = self._program(sizes[0]) if self.way == COMPILED and sizes else None
-            if program and all(program.same_as(self._program(size)) for size in sizes[1:]):
-                jobs.append(functools.partial(train_compiled, program, work, client))
-            elif self.way == STACKED and all(self.chain(size) for size in sizes):
-                stackable.append(client)
-            else:
-                jobs.append(functools.partial(self._call_module, work, client))
-        if stackable:
-            stackable.sort(key=lambda client: -len(client.batches))
-            count = -(-len(stackable) // _CLIENTS_IN_A_STACK) if self.device.type == "cpu" else 1
-            for slots in np.array_split(np.arange(len(stackable)), count):
-                stack = [stackable[slot] for slot in slots]
-                jobs.append(functools.partial(train_stack, self.spare, self.chain, work, stack))
-        in_parallel(lambda job: job(), jobs, self.threads)
+        outputs = self._evaluate(weights, x, evaluation_batches(np.arange(len(x))), forward)
+        return np.concatenate([output.detach().reshape(len(output), -1).cpu().numpy() for output in outputs])
 
-    def _call_module(self, work: Work, client: Client) -> None:
-        with self._replicas.borrowed() as network:
-            if self._is_alone:
-                with seeded(client.seed, self.device):
-                    train_one(network, work, client)
-            else:
-                train_one(network, work, client, Guard(client.seed, self.probe.takes_channels_last))
-
-    @property
-    def _is_alone(self) -> bool:
-        return self.way == SERIAL or self.device.type != "cpu"
-
-    def pieces(self, rows: np.ndarray) -> list[np.ndarray]:
-        """The batches in which ``rows`` are evaluated."""
-        return np.array_split(rows, -(-len(rows) // _SAMPLES_AT_ONCE))
-
-    def outputs(self, weights: np.ndarray, x: Inputs, rows: np.ndarray | None = None, part: str = "") -> np.ndarray:
-        """The scores, or the outputs of the module's attribute ``part``, for all of ``x`` or for some ``rows``."""
-        pieces = self.pieces(np.arange(len(x)) if rows is None else rows)
-        if part:
-            outputs = self._called(weights, x, pieces, lambda network, batch: getattr(network.module, part)(batch))
-            return np.concatenate([own.detach().reshape(len(own), -1).cpu().numpy() for own in outputs])
-        programs = {len(own): self._program(len(own), training=False) for own in pieces if self.way == COMPILED}
-        if programs and all(program and program.takes_each_alone for program in programs.values()):
-            flat = np.require(weights, np.float32, ["C", "W"])
-            scores = in_parallel(
-                lambda own: compiled_scores(cast(Program, programs[len(own)]), flat, x.array(own)), pieces, self.threads
-            )
-            return np.concatenate(scores)
-        return torch.cat(self._called(weights, x, pieces, Network.scores)).detach().cpu().numpy()
-
-    def evaluated(self, weights: np.ndarray, x: Inputs, rows: np.ndarray, criterion: Criterion) -> Any:
-        """The outputs that ``criterion`` takes, for some ``rows`` as one batch."""
+    def outputs_for_loss(self, weights: np.ndarray, x: Inputs, rows: np.ndarray, criterion: Criterion) -> Any:
+        """Evaluate the model on some ``rows``, and return the outputs as one batch that ``criterion`` takes."""
         if self.network.widths:
-            return torch.from_numpy(self.outputs(weights, x, rows))
-        return tree_map(_joined, *self._called(weights, x, self.pieces(rows), criterion.outputs))
+            return torch.from_numpy(self.scores(weights, x, rows))
+        outputs = self._evaluate(weights, x, evaluation_batches(rows), criterion.outputs)
+        return tree_map(_concatenate, *outputs)
 
-    def _called(
-        self, weights: np.ndarray, x: Inputs, pieces: list[np.ndarray], call: Callable[[Network, Batch], Any]
+    def _evaluate(self, weights: np.ndarray, x: Inputs, batches: list[np.ndarray], forward: Forward) -> list[Any]:
+        """Return the result of ``forward`` for each batch, in evaluation mode."""
+        with one_torch_thread():
+            return self._evaluate_on(self.network, weights, x, enumerate(batches), forward)
+
+    def _evaluate_on(
+        self,
+        network: FlatNetwork,
+        weights: np.ndarray,
+        x: Inputs,
+        batches: Iterable[tuple[int, np.ndarray]],
+        forward: Forward,
     ) -> list[Any]:
-        """``call`` in evaluation, on each piece."""
+        """Evaluate ``batches`` on ``network``. Each comes with its number, which seeds any draws of the module."""
+        outputs: list[Any] = []
+        with torch.no_grad():
+            network.set_mode(training=False)
+            for number, rows in batches:
+                if not outputs or self.probe.learns_in_eval:
+                    network.write(weights)
+                with self._seeded(self.blueprint.seed + number):
+                    outputs.append(forward(network, x[rows]))
+        return outputs
 
-        def evaluate(numbers: np.ndarray) -> list[Any]:
-            outputs: list[Any] = []
-            with self._replicas.borrowed() as network, torch.no_grad():
-                network.set_mode(training=False)
-                for number in numbers:
-                    if not outputs or self.probe.learns_in_eval:
-                        network.write(weights)
-                    seed = self.blueprint.seed + int(number)
-                    with seeded(seed, self.device) if self._is_alone else Guard(seed, self.probe.takes_channels_last):
-                        outputs.append(call(network, x[pieces[number]]))
-            return outputs
-
-        shares = np.array_split(np.arange(len(pieces)), min(self.threads, len(pieces)))
-        return [piece for share in in_parallel(evaluate, shares, self.threads) for piece in share]
+    def _seeded(self, seed: int) -> AbstractContextManager[Any]:
+        """Return the context in which the module's random draws follow ``seed``."""
+        return seeded(seed, self.device)
 
 
-def _joined(*pieces: Any) -> Any:
-    """One output of several batches. A single number, such as a penalty, becomes its mean."""
-    if not isinstance(pieces[0], torch.Tensor):
-        return pieces[0]
-    return torch.cat(pieces) if pieces[0].ndim else torch.stack(pieces).mean()
+def most_samples_first(clients: Sequence[ClientWork]) -> list[ClientWork]:
+    """Sort the clients into the order of training.
+
+    The order matters only to a module that keeps state in plain attributes, so every trainer uses this one.
+    """
+    return sorted(clients, key=lambda client: -sum(len(rows) for rows in client.batches))
+
+
+def evaluation_batches(rows: np.ndarray) -> list[np.ndarray]:
+    """Split ``rows`` into the batches in which they are evaluated."""
+    return np.array_split(rows, math.ceil(len(rows) / _EVALUATION_BATCH_SIZE))
+
+
+def _concatenate(*outputs: Any) -> Any:
+    """Join one output of several batches. A single number for each batch, such as a penalty, becomes their mean."""
+    if not isinstance(outputs[0], torch.Tensor):
+        return outputs[0]
+    if outputs[0].ndim == 0:
+        return torch.stack(outputs).mean()
+    return torch.cat(outputs)
