@@ -13,7 +13,7 @@ import numpy as np
 
 from fedwireless.fast.kernels.activations import Shape
 from fedwireless.fast.kernels.lanes import WIDTH
-from fedwireless.learning.kernels import (
+from fedwireless.fast.kernels import (
     activations,
     dense,
     optimiser,

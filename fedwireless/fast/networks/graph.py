@@ -1,4 +1,4 @@
-"""Reads a module as a graph of common layers, however it is written."""
+"""Reads a module as a graph of common layers, from the torch calls of one forward pass."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -6,48 +6,68 @@ from typing import Any, NamedTuple
 import numpy as np
 import torch
 
-from fedwireless.learning.neural.network import Network
-from fedwireless.learning.neural.recording import Call, Recording
+from fedwireless.learning.neural.flat_network import FlatNetwork
+from fedwireless.learning.neural.recording import Call, CallRecorder
 
 INPUT = -1
+"""Stands for the module's input, where the index of a layer is expected."""
+
 ACTIVATIONS = {"relu", "relu6", "leaky_relu", "gelu", "silu", "elu", "selu", "tanh", "sigmoid", "hardtanh", "hardswish"}
 POOLS = {"max_pool2d", "avg_pool2d", "adaptive_avg_pool2d"}
 _RESHAPES = {"view", "reshape", "flatten", "squeeze", "unsqueeze", "contiguous"}
 
-# The arguments of the functions whose options matter, with their defaults.
+# For each function whose options matter: its arguments after the input, in order, with their defaults.
 _SIGNATURES: dict[str, dict[str, Any]] = {
     "conv2d": {"weight": None, "bias": None, "stride": 1, "padding": 0, "dilation": 1, "groups": 1},
     "linear": {"weight": None, "bias": None},
     "batch_norm": {
-        **{"running_mean": None, "running_var": None, "weight": None, "bias": None},
-        **{"training": False, "momentum": 0.1, "eps": 1e-5},
+        "running_mean": None,
+        "running_var": None,
+        "weight": None,
+        "bias": None,
+        "training": False,
+        "momentum": 0.1,
+        "eps": 1e-5,
     },
     "dropout": {"p": 0.5, "training": True, "inplace": False},
     "dropout2d": {"p": 0.5, "training": True, "inplace": False},
     "log_softmax": {"dim": None, "_stacklevel": 3, "dtype": None},
-    "max_pool2d": {"kernel_size": None, "stride": None, "padding": 0, "dilation": 1, "ceil_mode": False}
-    | {"return_indices": False},
-    "avg_pool2d": {"kernel_size": None, "stride": None, "padding": 0, "ceil_mode": False}
-    | {"count_include_pad": True, "divisor_override": None},
+    "max_pool2d": {
+        "kernel_size": None,
+        "stride": None,
+        "padding": 0,
+        "dilation": 1,
+        "ceil_mode": False,
+        "return_indices": False,
+    },
+    "avg_pool2d": {
+        "kernel_size": None,
+        "stride": None,
+        "padding": 0,
+        "ceil_mode": False,
+        "count_include_pad": True,
+        "divisor_override": None,
+    },
     "adaptive_avg_pool2d": {"output_size": None},
     "mean": {"dim": None, "keepdim": False},
 }
 
 
-class Slot(NamedTuple):
-    """Stands for one of the network's ``tensors``."""
+class TensorRef(NamedTuple):
+    """Stands for a parameter or a buffer, by its ``position`` in ``FlatNetwork.tensors``."""
 
-    number: int
+    position: int
 
 
 class Layer(NamedTuple):
-    """One function of a value, or the sum of two. ``count`` instead adds 1 to BatchNorm's counter.
+    """One node of the graph.
 
     Attributes:
-        shape: Of one sample, as the layer takes it.
-        options: Its further arguments by name, for the functions whose options matter.
-        apply: The call itself, on another input.
-        sources: The numbers of the layers that gave its inputs, or ``INPUT``.
+        name: The torch function. ``add`` sums two values. ``count`` takes none, and adds 1 to BatchNorm's counter.
+        shape: The shape of one sample, as the layer takes it.
+        options: Its further arguments by name, if it is a function whose options matter.
+        apply: Repeats the call on another input. It is only for layers without weights.
+        sources: The indices of the layers that gave its inputs, or ``INPUT``.
     """
 
     name: str
@@ -57,90 +77,130 @@ class Layer(NamedTuple):
     sources: tuple[int, ...] = ()
 
 
-def read_graph(network: Network, x: torch.Tensor, training: bool) -> list[Layer] | None:
-    """The layers that the batch ``x`` passes, or None unless they are all that the module does with it.
+def read_graph(network: FlatNetwork, x: torch.Tensor, training: bool) -> list[Layer] | None:
+    """Return the layers that the batch ``x`` passes, or None if the module does anything else with it.
 
-    The last gives the output. It changes the module's statistics.
+    The last layer gives the output. The forward pass changes the module's running statistics.
     """
-    network.set_mode(training, len(x))
-    slots, count = {id(tensor): Slot(number) for number, tensor in enumerate(network.tensors)}, len(x)
-    with torch.enable_grad(), Recording() as recording:
+    batch_size = len(x)
+    network.set_mode(training, batch_size)
+    references = {id(tensor): TensorRef(position) for position, tensor in enumerate(network.tensors)}
+    with torch.enable_grad(), CallRecorder() as recorder:
         output = network.module(x)
-    makers, layers = {id(x): INPUT}, list[Layer]()  # The recording holds the tensors, so no id is used again.
-    for call in recording.calls:
-        first = call.arguments[0] if call.arguments else None
-        if call.name == "add" and call.result is first and id(first) in slots and _is_one(call.arguments[1:]):
-            layers.append(Layer("count", (), {"counter": slots[id(first)]}, torch.clone))
+
+    layers: list[Layer] = []
+    # This maps the id of each value to the layer that made it. The recorder holds the values, so no id is used again.
+    source_of = {id(x): INPUT}
+    for call in recorder.calls:
+        if _increments_counter(call, references):
+            layers.append(Layer("count", (), {"counter": references[id(call.arguments[0])]}, torch.clone))
             continue
-        if id(first) not in makers or not (call.has_gradient and getattr(call.result, "dtype", None) == torch.float32):
+        if not call.arguments or id(call.arguments[0]) not in source_of:
             return None
-        assert isinstance(first, torch.Tensor)
-        maker = makers[id(first)]
-        if call.name not in _RESHAPES:
-            layer = _sum(call, makers) or _layer(call, slots) if first.ndim in (2, 4) and len(first) == count else None
+        if not call.has_gradient or getattr(call.result, "dtype", None) != torch.float32:
+            return None
+        value = call.arguments[0]
+        source = source_of[id(value)]
+        if call.name not in _RESHAPES:  # A reshape needs no layer, since each layer has the shape of its input.
+            if value.ndim not in (2, 4) or len(value) != batch_size:
+                return None
+            layer = _read_sum(call, source_of) or _read_layer(call, references)
             if layer is None:
                 return None
-            if "dropout" not in layer.name or (layer.options["training"] and layer.options["p"]):
-                layers.append(layer._replace(sources=(maker, *layer.sources)))
-                if call.result is first:  # Other views of it have changed too, and nothing may use them.
-                    makers = {own: number for own, number in makers.items() if number != maker}
-                maker = len(layers) - 1
-        makers[id(call.result)] = maker
+            if not _is_inactive_dropout(layer):
+                layers.append(layer._replace(sources=(source, *layer.sources)))
+                if call.result is value:  # It worked in place, which changed other views too. Nothing may use those.
+                    source_of = {value_id: index for value_id, index in source_of.items() if index != source}
+                source = len(layers) - 1
+        source_of[id(call.result)] = source
+
     has_hooks = any(tensor._backward_hooks or tensor._post_accumulate_grad_hooks for tensor in network.parameters)
-    return layers if layers and makers.get(id(output)) == len(layers) - 1 and not has_hooks else None
+    if has_hooks or not layers or source_of.get(id(output)) != len(layers) - 1:
+        return None
+    return layers
 
 
 def is_chain(layers: list[Layer]) -> bool:
-    """Whether each layer takes just what the one before gave."""
-    numbers = [number for number, layer in enumerate(layers) if layer.name != "count"]
-    follows = all(layers[own].sources == (before,) for before, own in zip([INPUT, *numbers], numbers, strict=False))
-    return follows and all(layer.name != "mean" for layer in layers)
+    """Whether the layers can be stacked: each takes just the output of the one before, and none is a ``mean``."""
+    previous = INPUT
+    for index, layer in enumerate(layers):
+        if layer.name == "count":
+            continue
+        if layer.sources != (previous,) or layer.name == "mean":
+            return False
+        previous = index
+    return True
 
 
-def _sum(call: Call, makers: dict[int, int]) -> Layer | None:
+def mask_shape(dropout: Layer) -> tuple[int, ...]:
+    """Return the shape of one sample's dropout mask."""
+    return (dropout.shape[0], 1, 1) if dropout.name == "dropout2d" else dropout.shape
+
+
+def draw_mask(dropout: Layer, out: torch.Tensor, generator: torch.Generator) -> None:
+    """Fill ``out`` with 0 and 1, by the same draws that torch's dropout makes."""
+    out.bernoulli_(1 - dropout.options["p"], generator=generator)
+
+
+def _increments_counter(call: Call, references: dict[int, TensorRef]) -> bool:
+    """Whether the call adds 1 to a tensor of the module in place, as BatchNorm does to count its batches."""
+    if call.name != "add" or len(call.arguments) != 2:
+        return False
+    tensor, increment = call.arguments
+    return call.result is tensor and id(tensor) in references and isinstance(increment, int) and increment == 1
+
+
+def _is_inactive_dropout(layer: Layer) -> bool:
+    return "dropout" in layer.name and not (layer.options["training"] and layer.options["p"])
+
+
+def _read_sum(call: Call, source_of: dict[int, int]) -> Layer | None:
+    """Read a call as the sum of two values of one shape, or return None. ``sources`` has only the second value."""
     if call.name not in ("add", "iadd") or call.keywords or len(call.arguments) != 2:
         return None
     first, second = call.arguments
-    fits = id(second) in makers and first.shape == second.shape
-    return Layer("add", tuple(first.shape[1:]), {}, torch.clone, (makers[id(second)],)) if fits else None
-
-
-def _is_one(arguments: tuple[Any, ...]) -> bool:
-    return len(arguments) == 1 and isinstance(arguments[0], int) and arguments[0] == 1
-
-
-def _layer(call: Call, slots: dict[int, Slot]) -> Layer | None:
-    name, function, (x, *arguments), keywords = call[:4]
-    signature = _SIGNATURES.get(name, {})
-    options = signature | dict(zip(signature, arguments, strict=False)) | keywords if signature else {}
-    if any(id(tensor) not in slots for tensor in call.tensors[1:]) or options.keys() != signature.keys():
+    if id(second) not in source_of or first.shape != second.shape:
         return None
-    options = {key: slots[id(value)] if isinstance(value, torch.Tensor) else value for key, value in options.items()}
-    fits = (
-        name in ACTIVATIONS
-        or (name in {"conv2d", *POOLS} and x.ndim == 4)
-        or (
-            name == "mean"
-            and x.ndim == 4
-            and np.size(options["dim"]) == 2
-            and {own % 4 for own in options["dim"]} == {2, 3}
-        )
-        or (name == "linear" and x.ndim == 2 and call.tensors[1].ndim == 2)
-        or (name == "batch_norm" and function is torch.nn.functional.batch_norm)
-        or (name in ("dropout", "dropout2d")[: x.ndim // 2] and options["p"] < 1)
-        or (name == "log_softmax" and x.ndim == 2 and options["dim"] in (None, 1, -1))
-    )
-    if not fits:
+    return Layer("add", tuple(first.shape[1:]), {}, torch.clone, (source_of[id(second)],))
+
+
+def _read_layer(call: Call, references: dict[int, TensorRef]) -> Layer | None:
+    """Read a call as a common layer with one input, or return None. ``sources`` is left empty."""
+    x, *arguments = call.arguments
+    if any(id(tensor) not in references for tensor in call.tensors[1:]):  # Its weights are computed, and not stored.
         return None
-    rest = () if name in ("conv2d", "linear", "batch_norm") else tuple(arguments)
-    return Layer(name, tuple(x.shape[1:]), options, lambda other: function(other, *rest, **keywords))
+    options: dict[str, Any] = {}
+    if call.name in _SIGNATURES:
+        defaults = _SIGNATURES[call.name]
+        given = defaults | dict(zip(defaults, arguments, strict=False)) | call.keywords
+        if given.keys() != defaults.keys():
+            return None
+        for key, value in given.items():
+            options[key] = references[id(value)] if isinstance(value, torch.Tensor) else value
+    if not _is_common(call, options):
+        return None
+    function = call.function
+    keywords = call.keywords
+    further_arguments = () if call.name in ("conv2d", "linear", "batch_norm") else tuple(arguments)
+    return Layer(call.name, tuple(x.shape[1:]), options, lambda other: function(other, *further_arguments, **keywords))
 
 
-def mask_shape(layer: Layer) -> tuple[int, ...]:
-    """Of one sample's dropout mask."""
-    return (layer.shape[0], 1, 1) if layer.name == "dropout2d" else layer.shape
-
-
-def draw_mask(layer: Layer, out: torch.Tensor, generator: torch.Generator) -> None:
-    """Fill ``out`` with 0 and 1, by the draws that torch's dropout makes."""
-    out.bernoulli_(1 - layer.options["p"], generator=generator)
+def _is_common(call: Call, options: dict[str, Any]) -> bool:
+    """Whether the fast paths know this function, with these options, on an input of 2 or 4 axes."""
+    name = call.name
+    takes_images = call.arguments[0].ndim == 4
+    if name == "conv2d" or name in POOLS:
+        return takes_images
+    if name == "mean":  # It must be over the height and the width.
+        return takes_images and np.size(options["dim"]) == 2 and {axis % 4 for axis in options["dim"]} == {2, 3}
+    if name == "linear":
+        return not takes_images and call.tensors[1].ndim == 2
+    if name == "batch_norm":  # torch.batch_norm has the same name, and another order of arguments.
+        return call.function is torch.nn.functional.batch_norm
+    if name == "dropout":
+        return options["p"] < 1
+    if name == "dropout2d":
+        return takes_images and options["p"] < 1
+    if name == "log_softmax":
+        return not takes_images and options["dim"] in (None, 1, -1)
+    return name in ACTIVATIONS
