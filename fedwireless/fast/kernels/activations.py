@@ -1,6 +1,9 @@
-"""The values between layers: flat float32 arrays in the order (sample, row, column, channel).
+"""Makes and changes the values between a network's layers, and applies ReLU to them.
 
-Each has ``WIDTH`` spare zeros at its end, so that a vector may reach past the last entry.
+The values are flat float32 arrays in the order (sample, row, column, channel). Each array has ``WIDTH`` spare zeros at
+its end, so that a SIMD vector may reach past the last entry.
+
+The kernels of networks cast indices to ``np.uint64``, which spares Numba's test for a negative index.
 """
 
 import numpy as np
@@ -9,7 +12,7 @@ from fedwireless.fast.kernels.lanes import WIDTH, constant, if_greater, load, st
 from fedwireless.learning.kernels.jit import compiled
 
 Index = int | np.int64
-"""A constant is passed as np.int64, or Numba would compile the callee again for that value."""
+"""An integer argument. Pass a constant as np.int64, or Numba compiles the callee again for that value."""
 
 Shape = tuple[int, int, int, int]
 """Samples, rows, columns and channels."""
@@ -17,16 +20,19 @@ Shape = tuple[int, int, int, int]
 
 @compiled
 def size_of(shape: Shape) -> int:
+    """Return the number of values in ``shape``, without the spare ones."""
     return shape[0] * shape[1] * shape[2] * shape[3]
 
 
 @compiled
 def zeros(shape: Shape) -> np.ndarray:
+    """Allocate values of ``shape`` that are all 0."""
     return np.zeros(size_of(shape) + WIDTH, np.float32)
 
 
 @compiled
 def unwritten(size: int) -> np.ndarray:
+    """Allocate ``size`` values that are not initialised, followed by the spare zeros."""
     values = np.empty(size + WIDTH, np.float32)
     store(values, len(values) - WIDTH, constant(values, 0))
     return values
@@ -34,11 +40,13 @@ def unwritten(size: int) -> np.ndarray:
 
 @compiled
 def framed(x: np.ndarray, shape: Shape, border: int) -> np.ndarray:
-    """``x`` with a border of zeros; a negative border cuts."""
+    """Pad each image with ``border`` zeros on every side. A negative border crops the images instead."""
     if not border:
         return x
     samples, height, width, channels = shape
-    rows, columns, cut = height + 2 * border, width + 2 * border, max(-border, 0)
+    rows = height + 2 * border
+    columns = width + 2 * border
+    cut = max(-border, 0)
     size = samples * rows * columns * channels
     result = np.zeros(size + WIDTH, np.float32) if border > 0 else unwritten(size)
     for sample in range(samples):
@@ -52,6 +60,7 @@ def framed(x: np.ndarray, shape: Shape, border: int) -> np.ndarray:
 
 @compiled
 def transposed(source: np.ndarray, count: int, rows: int, columns: int) -> np.ndarray:
+    """Transpose each of ``count`` matrices of shape (rows, columns), in a new array."""
     result = unwritten(count * rows * columns)
     for first in range(0, count * rows * columns, rows * columns):
         for i in range(rows):
@@ -62,14 +71,15 @@ def transposed(source: np.ndarray, count: int, rows: int, columns: int) -> np.nd
 
 @compiled
 def rectify(x: np.ndarray) -> None:
+    """Apply ReLU in place."""
     zero = constant(x, 0)
     for j in range(0, len(x) - WIDTH, WIDTH):
         store(x, j, if_greater(zero, load(x, j), zero, load(x, j)))
 
 
 @compiled
-def keep_where_positive(slopes: np.ndarray, result: np.ndarray) -> None:
-    """The backward pass of ReLU."""
-    zero = constant(slopes, 0)
-    for j in range(0, len(slopes) - WIDTH, WIDTH):
-        store(slopes, j, if_greater(load(result, j), zero, load(slopes, j), zero))
+def keep_where_positive(gradient: np.ndarray, output: np.ndarray) -> None:
+    """Run the backward pass of ReLU in place: set ``gradient`` to 0 wherever the ``output`` is not positive."""
+    zero = constant(gradient, 0)
+    for j in range(0, len(gradient) - WIDTH, WIDTH):
+        store(gradient, j, if_greater(load(output, j), zero, load(gradient, j), zero))

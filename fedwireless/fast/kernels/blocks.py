@@ -11,14 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fedwireless.fast.kernels.activations import Shape
-from fedwireless.fast.kernels.lanes import WIDTH
 from fedwireless.fast.kernels import (
     activations,
     dense,
     optimiser,
     pooled_convolution,
 )
+from fedwireless.fast.kernels.activations import Shape
+from fedwireless.fast.kernels.lanes import WIDTH
 from fedwireless.learning.kernels.jit import compiled, inlined
 from fedwireless.learning.task import LocalSgd, Penalty
 

@@ -1,7 +1,10 @@
-"""A square convolution of any stride, in float32. Its three products share a loop with 6 × 16 sums in registers.
+"""A square convolution of any stride, in float32.
 
-Its input has any padding already. Weights have a row for each output, in torch's order (channel, row, column). A tap is
-one (column, channel) of a kernel's row, so the taps of a row lie side by side in the input.
+The forward pass and the two gradients are matrix products. They share one loop, which keeps 6 × 16 sums in registers.
+
+The input ``x`` is padded already, and ``shape`` includes the padding. ``side`` is the filter's height and width.
+Weights have a row for each output channel, in torch's order (channel, row, column). A *tap* is one (column, channel)
+of a filter's row, so the taps of a row lie side by side in the input.
 """
 
 import numpy as np
@@ -11,7 +14,7 @@ from fedwireless.fast.kernels.activations import Index, Shape
 from fedwireless.fast.kernels.lanes import WIDTH, constant, load, multiply_add, plus, spread_from, store
 from fedwireless.learning.kernels.jit import compiled
 
-_POSITIONS_AT_ONCE = 192  # So that their values stay in the cache.
+_POSITIONS_AT_ONCE = 192  # The values of so many positions of the output stay in the cache.
 
 
 @compiled
@@ -25,14 +28,20 @@ def _add_product(
     places: np.ndarray,
     shift: int,
 ) -> None:
-    """target[places[r] + shift + lane] += Σ_s left[rows[r] + steps[s]]·right[first + s·WIDTH + lane]."""
+    """Add a matrix product to ``target``. For each row r, and each of the ``WIDTH`` lanes, it computes::
+
+        target[places[r] + shift + lane] += Σ_s left[rows[r] + steps[s]]·right[first + s·WIDTH + lane]
+
+    Six rows share each load of ``right``. The last row is repeated to fill the last group.
+    """
     last = len(rows) - 1
     for r in range(0, len(rows), 6):
         r0, r1, r2 = rows[r], rows[min(r + 1, last)], rows[min(r + 2, last)]
         r3, r4, r5 = rows[min(r + 3, last)], rows[min(r + 4, last)], rows[min(r + 5, last)]
         a = b = c = d = e = f = constant(left, 0)
         for s in range(len(steps)):
-            lanes, step = load(right, first + s * WIDTH), steps[s]
+            lanes = load(right, first + s * WIDTH)
+            step = steps[s]
             a = multiply_add(spread_from(left, r0, step), lanes, a)
             b = multiply_add(spread_from(left, r1, step), lanes, b)
             c = multiply_add(spread_from(left, r2, step), lanes, c)
@@ -46,16 +55,17 @@ def _add_product(
 
 
 @compiled
-def _whole(count: int) -> int:
-    """Rounded up to whole vectors."""
-    return -(-count // WIDTH) * WIDTH
+def _round_up(count: int) -> int:
+    """Round ``count`` up to a multiple of ``WIDTH``."""
+    return (count + WIDTH - 1) // WIDTH * WIDTH
 
 
 @compiled
 def _corners(shape: Shape, side: int, stride: int) -> np.ndarray:
-    """Where the window of each position of the output begins in the input."""
+    """Return the index in the input at which the window of each position of the output begins."""
     samples, height, width, channels = shape
-    rows, columns = (height - side) // stride + 1, (width - side) // stride + 1
+    rows = (height - side) // stride + 1
+    columns = (width - side) // stride + 1
     corners = np.empty((samples, rows, columns), np.int64)
     for sample in range(samples):
         for row in range(rows):
@@ -65,8 +75,8 @@ def _corners(shape: Shape, side: int, stride: int) -> np.ndarray:
 
 
 @compiled
-def _window(shape: Shape, side: int) -> np.ndarray:
-    """From a window's corner to the input of each weight, in the order of the weights."""
+def _window_offsets(shape: Shape, side: int) -> np.ndarray:
+    """Return the offset from a window's corner to the input of each weight, in the order of the weights."""
     width, channels = shape[2:]
     steps = np.empty((channels, side, side), np.int64)
     for channel in range(channels):
@@ -78,48 +88,63 @@ def _window(shape: Shape, side: int) -> np.ndarray:
 
 @compiled
 def forward(x: np.ndarray, shape: Shape, weights: np.ndarray, side: int, stride: int, bias: np.ndarray) -> np.ndarray:
+    """Return the convolution of ``x``, in the order (sample, row, column, output channel)."""
     outputs, size = weights.shape
-    corners, window, kernel = (
-        _corners(shape, side, stride),
-        _window(shape, side),
-        np.zeros(_whole(outputs) * size, np.float32),
-    )
+    corners = _corners(shape, side, stride)
+    window = _window_offsets(shape, side)
+
+    # Repack the weights, so that one SIMD vector holds the same weight of WIDTH output channels.
+    packed = np.zeros(_round_up(outputs) * size, np.float32)
     for o in range(outputs):
         first = (o - o % WIDTH) * size + o % WIDTH
         for j in range(size):
-            kernel[np.uint64(first + j * WIDTH)] = weights[o, j]
-    result, places = activations.unwritten(len(corners) * outputs), np.arange(0, len(corners) * outputs, outputs)
-    shifts = np.zeros(_whole(outputs), np.float32)
+            packed[np.uint64(first + j * WIDTH)] = weights[o, j]
+
+    # Each position of the output starts as the bias.
+    result = activations.unwritten(len(corners) * outputs)
+    places = np.arange(0, len(corners) * outputs, outputs)
+    padded_bias = np.zeros(_round_up(outputs), np.float32)
     for o in range(outputs):
-        shifts[o] = bias[o]
+        padded_bias[o] = bias[o]
     for place in places:
         for o in range(0, outputs, WIDTH):
-            store(result, place + o, load(shifts, o))
+            store(result, place + o, load(padded_bias, o))
+
     for first in range(0, len(corners), _POSITIONS_AT_ONCE):
-        own = slice(first, first + _POSITIONS_AT_ONCE)
+        positions = slice(first, first + _POSITIONS_AT_ONCE)
         for o in range(0, outputs, WIDTH):  # Lanes past the last output add zeros to the next position.
-            _add_product(x, corners[own], window, kernel, o * size, result, places[own], o)
+            _add_product(x, corners[positions], window, packed, o * size, result, places[positions], o)
     return result
 
 
 @compiled
 def input_gradient(upstream: np.ndarray, shape: Shape, weights: np.ndarray, side: int, stride: int) -> np.ndarray:
-    outputs, channels, line = len(weights), shape[3], shape[2] * shape[3]
-    taps = _whole(side * channels)
-    kernel = np.zeros(side * taps * outputs, np.float32)
+    """Return the gradient of the padded input, given the gradient ``upstream`` of the output."""
+    outputs = len(weights)
+    channels = shape[3]
+    row_size = shape[2] * channels
+    taps = _round_up(side * channels)
+
+    # Repack the weights, so that one SIMD vector holds WIDTH neighbouring taps of one output channel.
+    packed = np.zeros(side * taps * outputs, np.float32)
     for i in range(side):
         for tap in range(side * channels):
-            first, j = (i * taps + tap - tap % WIDTH) * outputs + tap % WIDTH, (tap % channels * side + i) * side
+            column, channel = divmod(tap, channels)
+            first = (i * taps + tap - tap % WIDTH) * outputs + tap % WIDTH
             for o in range(outputs):
-                kernel[np.uint64(first + o * WIDTH)] = weights[o, np.uint64(j + tap // channels)]
-    corners, result = _corners(shape, side, stride), activations.zeros(shape)
-    rows, steps = np.arange(0, len(corners) * outputs, outputs), np.arange(outputs)
+                packed[np.uint64(first + o * WIDTH)] = weights[o, np.uint64((channel * side + i) * side + column)]
+
+    corners = _corners(shape, side, stride)
+    result = activations.zeros(shape)
+    rows = np.arange(0, len(corners) * outputs, outputs)
+    steps = np.arange(outputs)
     for first in range(0, len(corners), _POSITIONS_AT_ONCE // 4):
-        own = slice(first, first + _POSITIONS_AT_ONCE // 4)
+        positions = slice(first, first + _POSITIONS_AT_ONCE // 4)
         for i in range(side):
             for tap in range(0, taps, WIDTH):
                 start = (i * taps + tap) * outputs
-                _add_product(upstream, rows[own], steps, kernel, start, result, corners[own], i * line + tap)
+                shift = i * row_size + tap
+                _add_product(upstream, rows[positions], steps, packed, start, result, corners[positions], shift)
     return result
 
 
@@ -134,23 +159,27 @@ def add_gradients(
     weights: np.ndarray,
     bias: np.ndarray,
 ) -> None:
-    """Add ``factor`` times their gradients to ``weights`` and ``bias``."""
+    """Add ``factor`` times their gradients to ``weights`` and ``bias``. ``upstream`` is the gradient of the output."""
     outputs, size = weights.shape
-    corners, window, places = _corners(shape, side, stride), _window(shape, side), np.arange(0, size * WIDTH, WIDTH)
-    sums, totals = np.zeros(_whole(outputs) * size, np.float32), np.zeros(_whole(outputs), np.float32)
-    slopes = np.empty(_POSITIONS_AT_ONCE * WIDTH, np.float32)
+    corners = _corners(shape, side, stride)
+    window = _window_offsets(shape, side)
+    places = np.arange(0, size * WIDTH, WIDTH)
+    weight_gradient = np.zeros(_round_up(outputs) * size, np.float32)  # It is packed like the weights in `forward`.
+    bias_gradient = np.zeros(_round_up(outputs), np.float32)
+    packed_upstream = np.empty(_POSITIONS_AT_ONCE * WIDTH, np.float32)
     for first in range(0, len(corners), _POSITIONS_AT_ONCE):
-        own = corners[first : first + _POSITIONS_AT_ONCE]
+        some_corners = corners[first : first + _POSITIONS_AT_ONCE]
         for o in range(0, outputs, WIDTH):
             total = constant(x, 0)
-            for position in range(len(own)):
+            for position in range(len(some_corners)):
                 lanes = load(upstream, (first + position) * outputs + o)
-                store(slopes, position * WIDTH, lanes)
+                store(packed_upstream, position * WIDTH, lanes)
                 total = plus(total, lanes)
-            store(totals, o, plus(total, load(totals, o)))
-            _add_product(x, window, own, slopes, np.int64(0), sums, places, o * size)
+            store(bias_gradient, o, plus(total, load(bias_gradient, o)))
+            _add_product(x, window, some_corners, packed_upstream, np.int64(0), weight_gradient, places, o * size)
+
     for o in range(outputs):
-        bias[o] += np.float32(factor) * totals[o]
+        bias[o] += np.float32(factor) * bias_gradient[o]
         first = (o - o % WIDTH) * size + o % WIDTH
         for j in range(size):
-            weights[o, j] += np.float32(factor) * sums[np.uint64(first + j * WIDTH)]
+            weights[o, j] += np.float32(factor) * weight_gradient[np.uint64(first + j * WIDTH)]

@@ -17,7 +17,7 @@ from torch.nn import functional
 
 from fedwireless.fast.networks.compiled import joined_inputs
 from fedwireless.fast.networks.graph import Layer, TensorRef, draw_mask, mask_shape
-from fedwireless.learning.kernels.constants import CLIP_FLOOR
+from fedwireless.learning.kernels.optimiser_constants import CLIP_FLOOR
 from fedwireless.learning.neural.criteria import LabelLoss
 from fedwireless.learning.neural.flat_network import FlatNetwork
 from fedwireless.learning.neural.optimiser import ParameterState, descend, is_regularised, zero_moments

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import torch
 
-from fedwireless.learning.kernels.constants import ADAM_DECAYS, ADAM_FLOOR, CLIP_FLOOR
+from fedwireless.learning.kernels.optimiser_constants import ADAM_DECAYS, ADAM_FLOOR, CLIP_FLOOR
 from fedwireless.learning.neural.flat_network import as_real
 from fedwireless.learning.task import LocalSgd, Penalty
 
