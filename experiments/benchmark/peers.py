@@ -14,7 +14,7 @@ from experiments.benchmark import work
 from experiments.benchmark.contest import Command, medians, medians_of, ours, print_table, taking_turns, with_range
 from fedwireless.data import Mnist
 from fedwireless.learning.neural.arithmetic import cycles_per_sample
-from fedwireless.learning.neural.network import Network
+from fedwireless.learning.neural.flat_network import FlatNetwork
 from fedwireless.learning.neural.task import has_bfloat16
 
 ROUNDS = {"svm": 100, "Cnn": 15, "DropoutCnn": 15, "LeNet5": 15, "TanhLeNet5": 15, "Perceptron": 25, "ResNet8": 6}
@@ -98,7 +98,7 @@ def _operations_in_a_round(model: str) -> float:
     """Those of a plain loop. The kernel skips what a pool or a ReLU has dropped, so it can pass the peak."""
     if model == "svm":
         return work.N * 5 * 4 * 785
-    return work.N * 100 * cycles_per_sample(Network(work.new_model(model), ()), torch.zeros(2, 1, 28, 28))
+    return work.N * 100 * cycles_per_sample(FlatNetwork(work.new_model(model), ()), torch.zeros(2, 1, 28, 28))
 
 
 def _peak_operations() -> float:

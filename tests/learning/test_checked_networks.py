@@ -13,8 +13,9 @@ from torch.nn.functional import cross_entropy
 from torch.nn.utils import prune
 
 import fedwireless
+from fedwireless.learning.neural.trainer import Trainer
 from fedwireless.core.errors import PluginError
-from fedwireless.learning.neural import trainer
+from fedwireless.fast.networks import trainer
 
 pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning", "ignore::DeprecationWarning")
 
@@ -67,11 +68,12 @@ def run(module, **keys):
     return result, " ".join(result.summary["notes"])
 
 
+@pytest.mark.parametrize("fast", [True, False])
 @pytest.mark.parametrize("name", MODULES)
-def test_it_trains_as_in_a_plain_loop(name):
+def test_it_trains_as_in_a_plain_loop(name, fast):
     torch.manual_seed(0)
     module, clients = MODULES[name](), CLIENTS[:1] if name == "observed" else CLIENTS  # An infinity has no mean.
-    keys = on_clients(clients, TEST, algorithm={"local_weight_decay": 0.05})
+    keys = on_clients(clients, TEST, algorithm={"local_weight_decay": 0.05}, fast=fast)
     result = fedwireless.run(model=module, folder="run", **keys)
     ours = fedwireless.load_model("run", module=module).module
     plain = plain_fedavg(module, clients, cross_entropy, weight_decay=0.05)
@@ -105,10 +107,11 @@ def test_a_fast_way_that_errs_is_left(monkeypatch, way, module):
     np.testing.assert_allclose(fedwireless.run(**settings).metrics["objective"], right.metrics["objective"], rtol=1e-4)
 
 
-def test_where_no_way_agrees_it_stops(monkeypatch):
-    monkeypatch.setattr(trainer, "train_one", lambda network, work, client, *_: client.model.fill(0))
+@pytest.mark.parametrize("fast", [True, False])
+def test_where_no_way_agrees_it_stops(monkeypatch, fast):
+    monkeypatch.setattr(Trainer, "train_client", lambda self, network, work, client: client.model.fill(0))
     with pytest.raises(PluginError, match=r"another result here than in a plain PyTorch loop, for '.*weight'"):
-        run(hooked())
+        run(hooked(), fast=fast)
 
 
 def test_the_check_leaves_no_trace():

@@ -6,7 +6,7 @@ from plain_torch import plain_client
 
 import fedwireless
 from fedwireless.core.errors import ConfigError, PluginError
-from fedwireless.learning.neural.trainer import PARALLEL, STACKED
+from fedwireless.fast.networks.trainer import PARALLEL, STACKED
 from fedwireless.learning.task import LocalSgd
 
 UES = np.array([4, 0, 2, 5, 1, 3])

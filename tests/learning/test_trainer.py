@@ -10,21 +10,21 @@ from plain_torch import SIZES, data_of, plain_client
 
 import fedwireless
 from fedwireless import LocalSgd
-from fedwireless.learning.neural.trainer import COMPILED, PARALLEL, SERIAL, STACKED
+from fedwireless.fast.networks.trainer import COMPILED, PARALLEL, SERIAL, STACKED
 
 UES = np.array([4, 0, 2, 5, 1, 3])
 EPOCHS = LocalSgd(0.05, 4, 0, 2)
 
 
 def check(task, sgd, xi=0.0, corrections=None, ues=UES, tolerance=2e-5):
-    own = [None] * len(ues) if corrections is None else corrections
+    rows = [None] * len(ues) if corrections is None else corrections
     modules, expected = zip(
-        *(plain_client(task, ue, sgd, xi, row) for ue, row in zip(ues, own, strict=True)), strict=True
+        *(plain_client(task, ue, sgd, xi, row) for ue, row in zip(ues, rows, strict=True)), strict=True
     )
     assert np.abs(expected - task.initial)[:, : task.num_trainable].max() > 100 * tolerance
     np.testing.assert_allclose(task.train(task.initial, ues, 0, sgd, corrections), expected, atol=tolerance, rtol=1e-4)
     scores = modules[0].eval()(task.x_test[np.arange(9)]).detach()
-    got = torch.from_numpy(task.trainer.outputs(expected[0], task.x_test))
+    got = torch.from_numpy(task.trainer.scores(expected[0], task.x_test))
     np.testing.assert_allclose(got.log_softmax(1), scores.log_softmax(1), atol=10 * tolerance)
 
 
@@ -74,7 +74,7 @@ def test_rounding_in_a_deep_network_is_no_reason_to_leave_the_kernel():
 @pytest.mark.release
 def test_resnet_18():
     task = make_trial(model="torchvision.models.resnet18", **data_of((3, 64, 64), [6, 5])).algorithm.task
-    assert task.trainer.way == PARALLEL and task.trainer.probe.takes_channels_last
+    assert task.trainer.way == PARALLEL and task.trainer.channels_last
     check(task, LocalSgd(0.005, 6, 1), ues=np.arange(2), tolerance=5e-5)
 
 

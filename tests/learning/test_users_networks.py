@@ -15,7 +15,7 @@ from torch import nn
 
 import fedwireless
 from fedwireless.core.errors import ConfigError, PluginError
-from fedwireless.learning.neural.trainer import Trainer
+from fedwireless.fast.networks.trainer import FastTrainer
 from fedwireless.results.summary import report
 
 QUICK = {"K": 4, "N": 4, "channel": "ideal"}
@@ -157,7 +157,8 @@ def test_a_lambda_that_returns_one_module_starts_each_trial_afresh():
 
 
 def test_a_device_other_than_the_cpu_is_used_from_one_thread():
-    on_cpu = make_trial(model="zoo.Residual", threads=2, **data_of((16, 16))).algorithm.task.trainer
+    task = make_trial(model="zoo.Residual", threads=2, **data_of((16, 16))).algorithm.task
+    on_cpu = task.trainer
     blueprint = on_cpu.blueprint
 
     class Elsewhere:
@@ -165,8 +166,9 @@ def test_a_device_other_than_the_cpu_is_used_from_one_thread():
         network, example = blueprint.network, blueprint.example
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(Trainer, "chain", lambda *_: None)
-        assert (on_cpu.threads, Trainer(Elsewhere(), on_cpu.encoding, 2, {"stack"}).threads) == (2, 1)
+        patch.setattr(FastTrainer, "chain", lambda *_: None)
+        elsewhere = FastTrainer(Elsewhere(), on_cpu.encoding, task.criterion, "float32", threads=2)
+    assert (on_cpu.threads, elsewhere.threads) == (2, 1)
 
 
 def test_the_report_says_how_clients_were_trained():
