@@ -1,5 +1,6 @@
-"""The scheduling policies. Each uses public names alone, so copy one to begin your own."""
+"""The choices of ``policy=``. Each imports only public names, so you can copy one to begin your own."""
 
 from fedwireless.core.moved import forwarder
 
-__getattr__ = forwarder(__name__)  # It was released as one module.
+# Stored configs name paths such as fedwireless.radio.policies.RoundRobin, so those must resolve.
+__getattr__ = forwarder(__name__)

@@ -1,4 +1,4 @@
-"""A policy that joins round robin and proportional fair."""
+"""Scheduling by age and channel, which favours UEs that have waited long and are likely to be decoded."""
 
 from collections import deque
 from dataclasses import dataclass
@@ -13,8 +13,9 @@ from fedwireless import Policy, View, option, saves
 class Age(Policy):
     """The N largest values of p·age², where p is the estimated chance of being decoded now.
 
-    Age counts the rounds since the UE was last decoded, from 1. p is the share of recently measured
-    interference-plus-noise values that the UE's present signal would beat. Ties go to the stronger signal.
+    A UE's age counts the rounds since it was last decoded, from 1. To estimate p, the policy keeps the interference
+    plus noise I of every subchannel over the last ``window`` rounds. p is the share of those values at which
+    signal/I would exceed the threshold. Ties go to the stronger signal.
     """
 
     window: int = option(20, "Rounds of interference measurements to keep.", at_least=1)
@@ -22,17 +23,19 @@ class Age(Policy):
 
     def start(self) -> None:
         self.age = np.ones(self.cell.num_ues)
-        self.measured: deque[np.ndarray] = deque(maxlen=self.window)
+        self.measured: deque[np.ndarray] = deque(maxlen=self.window)  # Each round's I, shape (N,).
 
     @np.errstate(over="ignore")
     def select(self, view: View) -> np.ndarray:
-        score = self.age**self.exponent
+        scores = self.age**self.exponent
         if self.measured:
-            needed = self.cell.threshold * np.concatenate(self.measured)
-            needed.sort()
-            score *= needed.searchsorted(view.signal)  # A count; dividing would not change the order.
-        order = np.lexsort((view.signal, score))
-        return order[view.available[order]][-self.cell.slots :]
+            needed_signals = self.cell.threshold * np.concatenate(self.measured)
+            needed_signals.sort()
+            # This counts the values that each signal beats. Dividing the count to get p would not change the order.
+            scores *= needed_signals.searchsorted(view.signal)
+        worst_first = np.lexsort((view.signal, scores))  # It sorts by its last key first.
+        available = worst_first[view.available[worst_first]]
+        return available[-self.cell.slots :]
 
     def observe(self, scheduled: np.ndarray, decoded: np.ndarray, interference: np.ndarray) -> None:
         self.age += 1

@@ -1,4 +1,4 @@
-"""The contract of a scheduling policy."""
+"""The base classes of scheduling policies, and the view of a round that a policy is given."""
 
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self, cast
@@ -24,13 +24,18 @@ class _ViewFields(NamedTuple):
 
 
 class View(Extended, _ViewFields):  # type: ignore[misc]
-    """What the AP knows when it schedules. It unpacks to its first three fields.
+    """What the AP knows of a round when it schedules. :meth:`Policy.select` is given one.
+
+    Powers are linear, and relative to a UE's nominal transmit power. As a tuple, a view holds only its first three
+    fields, so ``round, signal, path_gain = view`` works.
 
     Attributes:
-        round: The round's number, from 0.
-        signal: Power received from each UE in this round, shape (K,).
-        path_gain: The same without fading.
-        available: Who may be scheduled, as a mask of shape (K,). It may hold fewer UEs than slots, or none.
+        round: The number of the round, from 0.
+        signal: The power that the AP would receive from each UE in this round, shape (K,). Under
+            ``channel.csi_error`` it is the AP's estimate of that power.
+        path_gain: The mean received power of each UE, which is the signal without its fading, shape (K,).
+        available: Which UEs may be scheduled, as a boolean mask of shape (K,). There may be fewer of them than slots,
+            or none.
     """
 
     later_fields = ("available",)
@@ -44,25 +49,64 @@ class View(Extended, _ViewFields):  # type: ignore[misc]
         return view
 
     def best(self, scores: ArrayLike, count: int) -> np.ndarray:
-        """Up to ``count`` available UEs with the largest ``scores``, the best first. Ties go to the lower number."""
+        """The available UEs with the largest scores, the best first. Ties go to the UE with the lower index.
+
+        Args:
+            scores: A number for each UE, shape (K,).
+            count: The most UEs to return. There are fewer if fewer are available.
+        """
         ues = self.available.nonzero()[0]
-        return ues[np.argsort(-np.asarray(scores, float)[ues], kind="stable")[:count]]
+        best_first = np.argsort(-np.asarray(scores, float)[ues], kind="stable")
+        return ues[best_first[:count]]
 
 
 CLIENTS = "_clients_of_the_engine"
-"""The attribute in which the engine leaves a policy its clients."""
+"""The name of the attribute of a policy in which the engine stores what ``policy.clients`` returns."""
 
 
 class _ClientsOfTheEngine:
-    """A property that gives way to a plug-in's own attribute of the same name."""
+    """What a policy can ask of the UEs, such as their sizes, losses and expected seconds."""
+
+    # This is a descriptor without __set__, and not a property, so a plug-in may assign a ``self.clients`` of its own.
 
     def __get__(self, policy: Any, owner: type | None = None) -> "Clients":
-        return cast("Clients", self) if policy is None else getattr(policy, CLIENTS)
+        if policy is None:  # It was looked up on the class.
+            return cast("Clients", self)
+        return getattr(policy, CLIENTS)
 
 
 @saves("rng")
 class Policy(Part, Stateful):
-    """Base class of policies. Write :meth:`select`; ``cell``, ``rng`` and ``clients`` are set for you."""
+    """Base class of scheduling policies. A policy picks the UEs that transmit in each round.
+
+    Write :meth:`select`. Each cell of each trial gets a new instance, whose methods are called in this order:
+
+    1. :meth:`start`, once, before the first round.
+    2. :meth:`select`, in each round, once the channel has been drawn.
+    3. :meth:`observe`, in each round, after the uploads and before the AP updates the model.
+
+    ``self.clients`` tells of the UEs' data and speed, such as their ``sizes``, ``losses(ues)`` and ``seconds(view)``.
+
+    The attributes that you set are saved in checkpoints. A resumed run calls :meth:`start`, and then restores them.
+
+    Attributes:
+        cell: The constants of the :class:`Cell`, such as ``num_ues`` and the ``slots`` to fill.
+        rng: The NumPy generator for all of the policy's random draws. It is seeded for the trial.
+
+    Example::
+
+        class LeastHeard(fedwireless.Policy):
+            def start(self):
+                self.times_decoded = np.zeros(self.cell.num_ues)
+
+            def select(self, view):
+                return view.best(-self.times_decoded, self.cell.slots)
+
+            def observe(self, scheduled, decoded, interference):
+                self.times_decoded[decoded] += 1
+
+        fedwireless.run(policy=LeastHeard, rounds=5, trials=1, plot=False)
+    """
 
     everyone_transmits: ClassVar[bool] = False
     """If true, all K UEs may be selected, and the j-th of them uses subchannel j mod N."""
@@ -76,7 +120,7 @@ class Policy(Part, Stateful):
 
     @property
     def rounds_per_aggregation(self) -> int:
-        """Rounds of uploads that the AP collects on one broadcast model."""
+        """The number of rounds in which the AP collects uploads on one broadcast model, before it updates the model."""
         return 1
 
     def declare_needs(self) -> Iterator[Need]:
@@ -89,38 +133,96 @@ class Policy(Part, Stateful):
             yield Need(Feature.SYNCHRONY, f"{reason} on one model", "Use policy=rs, and aggregation.buffer.")
 
     def attach(self, cell: Cell, rng: np.random.Generator) -> None:
-        self.cell, self.rng = cell, rng
+        # The simulator calls this at the start of a trial. Subclasses override start.
+        self.cell = cell
+        self.rng = rng
         self.start()
 
     def start(self) -> None:
-        """Set up one trial's state."""
+        """Set up the state for one trial. ``self.cell``, ``self.rng`` and ``self.clients`` are ready."""
 
     def select(self, view: View) -> ArrayLike | Grant:
-        """The UEs that transmit: at most ``self.cell.slots`` distinct ones that are available, or a grant."""
+        """Choose the UEs that transmit in this round.
+
+        Args:
+            view: The round's number, each UE's signal and path gain, and who is available.
+
+        Returns:
+            The indices of at most ``self.cell.slots`` distinct UEs. The j-th of them uses subchannel j mod N, and any
+            that is not available is left out. Return a :class:`Grant` to set their bandwidth, power or speed too.
+        """
         raise PluginError(f"Policy {type(self).__name__} needs a method select(self, view).")
 
     def observe(self, scheduled: np.ndarray, decoded: np.ndarray, interference: np.ndarray) -> None:
-        """Learn from a round: indices of the scheduled and of the decoded UEs, and the interference
-        plus noise measured on each subchannel."""
+        """Learn from the result of a round. By default it does nothing.
+
+        Args:
+            scheduled: The indices of the UEs that transmitted.
+            decoded: The indices of the UEs whose uploads were decoded.
+            interference: The interference plus noise on each subchannel, in the unit of ``view.signal``, shape (N,).
+        """
 
 
 class BlockPolicy(Policy):
-    """A policy that needs no feedback. Declare its :meth:`select_block` a fast path for ``select`` and ``observe``."""
+    """Base class of policies that need no feedback, and so can schedule a block of many rounds in one call.
+
+    Write :meth:`select_block`, and :meth:`select_available` if UEs can be away. With the decorator in the example, a
+    run calls :meth:`select_block` for many rounds at once wherever its other parts allow that, and calls neither
+    ``select`` nor ``observe``. The choices must not depend on how the rounds are cut into blocks, which
+    :func:`check` tests. The rest of the contract is that of :class:`Policy`.
+
+    Example::
+
+        class BestFading(fedwireless.BlockPolicy):
+            @fedwireless.fast_path("select", "observe")
+            def select_block(self, first_round, signal, path_gain):
+                return self.largest(signal / path_gain)
+
+            def select_available(self, view):
+                return view.best(view.signal / view.path_gain, self.cell.slots)
+
+        fedwireless.run(policy=BestFading, rounds=5, trials=1, plot=False)
+    """
 
     def select_block(self, first_round: int, signal: np.ndarray, path_gain: np.ndarray) -> np.ndarray:
-        """A row of UEs for each row of ``signal`` and ``path_gain``, both of shape (rounds, K)."""
+        """Choose the UEs for successive rounds in which every UE is available.
+
+        Args:
+            first_round: The number of the block's first round, from 0.
+            signal: The :class:`View`'s signal in each round, shape (rounds, K).
+            path_gain: Its path gain in each round, shape (rounds, K).
+
+        Returns:
+            The indices of the UEs that transmit in each round, shape (rounds, slots).
+        """
         raise NotImplementedError
 
     def select(self, view: View) -> np.ndarray:
+        """Schedule one round, as a block of one if every UE is available, and else by :meth:`select_available`.
+
+        Where :meth:`select_block` is declared a fast path, a default run uses it for many rounds at once instead;
+        ``fast=false`` turns that off.
+        """
         if view.available.all():
             return self.select_block(view.round, view.signal[None], view.path_gain[None])[0]
         return self.select_available(view)
 
     def select_available(self, view: View) -> np.ndarray:
-        """The choice in a round in which some UEs are away. By default it ignores that, and they are left out."""
+        """Choose the UEs for one round in which some UEs are away.
+
+        By default it chooses as if all were there. The slots of those that are away then stay empty.
+        """
         return self.select_block(view.round, view.signal[None], view.path_gain[None])[0]
 
     def largest(self, scores: np.ndarray) -> np.ndarray:
-        """For each row of ``scores``, the UEs of the largest that fill the slots, in ascending order."""
-        count = self.cell.slots
-        return np.sort(np.argpartition(scores, -count, axis=-1)[:, -count:], axis=-1)
+        """The UEs with the largest scores in each round.
+
+        Args:
+            scores: A number for each round and UE, shape (rounds, K).
+
+        Returns:
+            The indices of the UEs, shape (rounds, slots). Each row is sorted by index, and not by score.
+        """
+        slots = self.cell.slots
+        best = np.argpartition(scores, -slots, axis=-1)[:, -slots:]
+        return np.sort(best, axis=-1)

@@ -10,7 +10,11 @@ from fedwireless import BlockPolicy, View, fast_path, saves
 @saves()
 @dataclass
 class BestChannel(BlockPolicy):
-    """The N largest received powers."""
+    """The N UEs with the largest received power in this round.
+
+    A default run uses :meth:`select_block` for many rounds at once, in place of ``select``; ``fast=false`` turns
+    that off.
+    """
 
     @fast_path("select", "observe")
     def select_block(self, first_round: int, signal: np.ndarray, path_gain: np.ndarray) -> np.ndarray:

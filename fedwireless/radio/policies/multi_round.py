@@ -10,7 +10,10 @@ from fedwireless import ConfigError, Policy, View, option, saves
 @saves("plan")
 @dataclass
 class MultiRound(Policy):
-    """C rounds of random scheduling over distinct UEs, then one aggregation."""
+    """C rounds of random scheduling over distinct UEs, then one aggregation.
+
+    All C·N UEs train on the same broadcast model. ``self.plan`` holds the UEs of each of the C rounds, shape (C, N).
+    """
 
     C: int = option(2, "Rounds of uploads for each aggregation; C·N is at most K.", at_least=1)
 
@@ -24,11 +27,17 @@ class MultiRound(Policy):
             raise ConfigError(f"policy.C={self.C} rounds need C·N distinct UEs: policy.C must be at most K/N = {most}.")
 
     def select(self, view: View) -> np.ndarray:
-        if view.round % self.C == 0 or not hasattr(self, "plan"):
-            self.plan = self.rng.choice(self.cell.num_ues, (self.C, self.cell.slots), replace=False)
         turn = view.round % self.C
-        if not view.available[self.plan[turn]].all():  # Plan the rest again, with those who are there first.
-            left = self.rng.permutation(np.setdiff1d(np.arange(self.cell.num_ues), self.plan[:turn]))
-            left = left[np.argsort(~view.available[left], kind="stable")]
-            self.plan[turn:] = left[: self.plan[turn:].size].reshape(-1, self.cell.slots)
-        return self.plan[turn][view.available[self.plan[turn]]]
+        if turn == 0 or not hasattr(self, "plan"):
+            self.plan = self.rng.choice(self.cell.num_ues, (self.C, self.cell.slots), replace=False)
+
+        if not view.available[self.plan[turn]].all():
+            # Plan the remaining turns again from the UEs that have had no turn, with the available ones first.
+            waiting = np.setdiff1d(np.arange(self.cell.num_ues), self.plan[:turn])
+            waiting = self.rng.permutation(waiting)
+            waiting = waiting[np.argsort(~view.available[waiting], kind="stable")]
+            remaining_slots = self.plan[turn:].size
+            self.plan[turn:] = waiting[:remaining_slots].reshape(-1, self.cell.slots)
+
+        planned = self.plan[turn]
+        return planned[view.available[planned]]

@@ -9,6 +9,9 @@ from fedwireless.radio.policies.rr import RoundRobin
 @saves()
 @dataclass
 class OneShot(RoundRobin):
-    """One UE a round, in cyclic order, on the whole band."""
+    """One UE a round, in cyclic order, on the whole band.
+
+    It is round robin with the N subchannels joined into one, so the UE needs a lower SINR for the same airtime.
+    """
 
     uses_whole_band = True

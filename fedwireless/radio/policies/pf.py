@@ -6,10 +6,8 @@ import numpy as np
 
 from fedwireless import BlockPolicy, View, fast_path, option, saves
 
-_LARGEST_POWER = 1e100  # What a trace makes of an infinite entry.
-
-
-_AS_IF_INFINITE = 1e50
+_LARGEST_POWER = 1e100  # Powers are capped here. It is also what channel=trace makes of an infinite entry.
+_AS_IF_INFINITE = 1e50  # A power of this or more is treated as infinite.
 
 
 @saves("total")
@@ -17,7 +15,12 @@ _AS_IF_INFINITE = 1e50
 class ProportionalFair(BlockPolicy):
     """Proportional fair: the N largest ratios of received power to its own running mean.
 
-    The path gain counts as the first sample. An infinite power wins its round, and then counts as the UE's mean.
+    The mean covers the UE's path gain, as its first sample, and its powers in all earlier rounds. With a ``memory`` of
+    M rounds, the weight of each sample shrinks by the factor 1 − 1/M in each round. An infinite power wins its round,
+    and is then counted as equal to the UE's mean, so that it does not bar the UE for ever.
+
+    A default run uses :meth:`select_block` for many rounds at once, in place of ``select``; ``fast=false`` turns
+    that off.
     """
 
     memory: float | None = option(
@@ -29,9 +32,14 @@ class ProportionalFair(BlockPolicy):
         return self.largest(self._ratios(first_round, signal, path_gain))
 
     def select_available(self, view: View) -> np.ndarray:
-        return view.best(self._ratios(view.round, view.signal[None], view.path_gain[None])[0], self.cell.slots)
+        ratios = self._ratios(view.round, view.signal[None], view.path_gain[None])[0]
+        return view.best(ratios, self.cell.slots)
 
     def _ratios(self, first_round: int, signal: np.ndarray, path_gain: np.ndarray) -> np.ndarray:
+        """Each power over the sum of the UE's earlier powers, shape (rounds, K). It adds the rounds to ``self.total``.
+
+        Every UE has the same number of samples, so dividing by the sum ranks the UEs as dividing by the mean does.
+        """
         if not hasattr(self, "total"):
             self.total = np.minimum(path_gain[0], _LARGEST_POWER)
         if self.memory is None and max(signal.max(), self.total.max()) < _AS_IF_INFINITE:
@@ -40,17 +48,21 @@ class ProportionalFair(BlockPolicy):
             signal = np.minimum(signal, _LARGEST_POWER)
             totals = self._totals(first_round, signal)
         self.total = totals[-1]
-        # Every UE has as many samples as any other, so totals rank as means do.
         return signal / np.maximum(totals[:-1], 1e-200)
 
     def _totals(self, first_round: int, signal: np.ndarray) -> np.ndarray:
-        """The weighted sum of each UE's powers before each round, and after the last."""
-        kept = 1.0 if self.memory is None else 1 - 1 / self.memory
+        """The weighted sum of each UE's powers before each round and after the last, shape (rounds + 1, K)."""
+        decay = 1.0 if self.memory is None else 1 - 1 / self.memory
         totals = [self.total]
-        for samples, power in enumerate(signal, first_round + 1):
-            weight = samples if kept == 1 else (1 - kept**samples) / (1 - kept)
+        for num_samples, power in enumerate(signal, first_round + 1):
             total = totals[-1]
-            is_infinite, was_infinite = power >= _AS_IF_INFINITE, total >= _AS_IF_INFINITE
-            total = np.where(was_infinite & ~is_infinite, weight * power, total)  # The first finite power.
-            totals.append(kept * total + np.where(is_infinite & ~was_infinite, total / weight, power))
+            # This is the sum of the weights of the samples so far, so a UE's mean is total / weight.
+            weight = num_samples if decay == 1 else (1 - decay**num_samples) / (1 - decay)
+            is_infinite = power >= _AS_IF_INFINITE
+            was_infinite = total >= _AS_IF_INFINITE
+            # If a UE has had only infinite samples, its first finite power replaces them all.
+            total = np.where(was_infinite & ~is_infinite, weight * power, total)
+            # An infinite power counts as the mean so far.
+            sample = np.where(is_infinite & ~was_infinite, total / weight, power)
+            totals.append(decay * total + sample)
         return np.array(totals)

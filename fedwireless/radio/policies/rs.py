@@ -10,7 +10,13 @@ from fedwireless import BlockPolicy, View, fast_path, saves
 @saves()
 @dataclass
 class RandomScheduling(BlockPolicy):
-    """Random scheduling: N of the K UEs, uniformly and without replacement."""
+    """Random scheduling: N of the K UEs, uniformly and without replacement.
+
+    Each UE draws a random score, and the N highest are scheduled. So each has the chance N/K in every round.
+
+    A default run uses :meth:`select_block` for many rounds at once, in place of ``select``; ``fast=false`` turns
+    that off.
+    """
 
     @fast_path("select", "observe")
     def select_block(self, first_round: int, signal: np.ndarray, path_gain: np.ndarray) -> np.ndarray:

@@ -1,1 +1,1 @@
-"""The built-in uplinks, one a file."""
+"""The choices of ``uplink=``. Each imports only public names, so you can copy one to begin your own."""

@@ -1,4 +1,4 @@
-"""The contract of an uplink: how the scheduled uploads reach the AP, and how long each is on the air."""
+"""The base classes of uplinks, which decide whether each upload reaches the AP and how long it is on the air."""
 
 import math
 from dataclasses import dataclass
@@ -28,17 +28,22 @@ class _TransmissionFields(NamedTuple):
 
 
 class Transmission(Extended, _TransmissionFields):  # type: ignore[misc]
-    """The uploads of one round. Arrays have an entry for each scheduled UE, and a fast path gets a row for each round.
+    """The uploads of one round, as :meth:`Uplink.deliver` is given them.
+
+    S is the number of scheduled UEs, which may be 0. Powers are linear, and relative to a UE's nominal transmit power.
+    If ``deliver`` is declared a fast path, the arrays may have a further first axis of rounds.
 
     Attributes:
-        ues: The scheduled UEs. The j-th uses subchannel j mod N.
-        signal: The power that the AP receives from each.
-        interference: Out-of-cell interference plus noise on the subchannel of each.
-        ready: The seconds until each has computed its update.
-        bits: The size of one upload.
-        bandwidth: The shares of W that the policy granted, if it did.
-        band_interference: That of all subchannels together, one number for a round.
-        estimate: What the AP knows of each signal, or None if it knows them. It is not in the tuple.
+        ues: The indices of the scheduled UEs, shape (S,). The j-th uses subchannel j mod N.
+        signal: The power that the AP receives from each, shape (S,).
+        interference: The power of other cells' interference plus noise on the subchannel of each, shape (S,).
+        ready: The seconds from the scheduling until each has computed its update, shape (S,).
+        bits: The size of one upload in bits, after any compression.
+        bandwidth: The share of the whole spectrum W that the policy granted to each, shape (S,), or None.
+        band_interference: The interference plus noise summed over all N subchannels, as one number. It is None unless
+            the uplink sets ``sums``.
+        estimate: The AP's estimate of each channel under ``channel.csi_error``, or None if it knows them exactly. Its
+            ``signal`` is the estimated power, shape (S,). This field is an attribute, and not part of the tuple.
     """
 
     later_fields = ("estimate",)
@@ -61,24 +66,29 @@ class Transmission(Extended, _TransmissionFields):  # type: ignore[misc]
 
     @property
     def sinr(self) -> np.ndarray:
-        """The true linear SINR of each upload, alone on one subchannel."""
+        """The true linear SINR that each upload would have alone on its subchannel, shape (S,)."""
         return power_ratio(self.signal, self.interference)
 
     @property
     def known_signal(self) -> np.ndarray:
-        """The signals as the AP estimates them. Decide on these; what arrives follows ``signal``."""
+        """The received powers as the AP estimates them, shape (S,).
+
+        Base the AP's decisions, such as a rate, on these. Whether an upload arrives depends on the true ``signal``.
+        """
         return self.signal if self.estimate is None else self.estimate.signal
 
 
 class Delivery(NamedTuple):
-    """What became of the uploads. Each field has an entry for each, or is one value for all.
+    """The result of a round's uploads, which :meth:`Uplink.deliver` returns.
+
+    Each of the first four fields has shape (S,), in the order of the S scheduled UEs, or is one value for all of them.
 
     Attributes:
-        decoded: Whether it arrived.
-        sinr: Its linear SINR.
-        airtime: The seconds for which it was sent.
-        sent: The share of its bits that were sent.
-        air: For an uplink that ``sums``, what it does to the sum.
+        decoded: Whether each upload arrived, as booleans.
+        sinr: The SINR of each upload, as a linear ratio.
+        airtime: The seconds for which each UE transmitted. They are finite, and count even if the upload is lost.
+        sent: The share of each upload's bits that were sent, from 0 to 1. A deadline can make it less than 1.
+        air: For an uplink that sets ``sums``, the :class:`AirSum` with the gains and the noise of the sum. Else None.
     """
 
     decoded: Any
@@ -90,10 +100,32 @@ class Delivery(NamedTuple):
 
 @saves("rng")
 class Uplink(Part, Stateful):
-    """Base class of uplinks. Write :meth:`deliver`; ``self.cell`` and ``self.rng`` are set for you.
+    """Base class of uplinks. An uplink decides which uploads the AP decodes, and how long each is on the air.
+
+    Write :meth:`deliver`. If its rate is not the threshold's, override :meth:`airtime` too, from which policies
+    predict a UE's seconds. Each cell of each trial gets a new instance, whose methods are called in this order:
+
+    1. :meth:`fit_cell`, before the trial, while ``self.cell`` and ``self.rng`` are not yet set.
+    2. :meth:`start`, once, before the first round.
+    3. :meth:`deliver`, in each round, after the policy has chosen. Only the UEs that it decodes change the model.
+
+    The attributes that you set are saved in checkpoints. A resumed run calls :meth:`start`, and then restores them.
 
     Attributes:
-        deadline: The seconds after the scheduling at which a round ends at the latest, or None.
+        cell: The constants of the :class:`Cell`, such as ``threshold`` and ``bandwidth``.
+        rng: The NumPy generator for all of the uplink's random draws. It is seeded for the trial.
+        deadline: The seconds after the scheduling at which a round ends at the latest, or None to wait for all UEs.
+
+    Example::
+
+        class LossyPackets(fedwireless.Uplink):
+            def deliver(self, transmission):
+                sinr = transmission.sinr
+                decoded = self.rng.random(sinr.shape) < sinr / (sinr + self.cell.threshold)
+                airtime = transmission.bits / self.cell.threshold_rate
+                return fedwireless.Delivery(decoded, sinr, airtime)
+
+        fedwireless.run(uplink=LossyPackets, rounds=5, trials=1, plot=False)
     """
 
     takes_bandwidth: ClassVar[bool] = False
@@ -108,7 +140,7 @@ class Uplink(Part, Stateful):
 
     @property
     def keeps_theta(self) -> bool:
-        """Whether the threshold is theta as given, and does not follow the payload and N."""
+        """Whether the threshold is the key ``theta`` as given. If not, it is scaled for N and the size of an upload."""
         return False
 
     def declare_offers(self) -> set[Feature]:
@@ -120,44 +152,88 @@ class Uplink(Part, Stateful):
         return offers
 
     def fit_cell(self, cell: Cell, bits: float | None) -> Cell:
-        """The cell as policies and channels are to see it. It may refuse one that has no meaning for this uplink.
+        """Adapt the cell to this uplink, such as its layers, antennas or threshold. By default it is unchanged.
+
+        Raise a :class:`ConfigError` to refuse a cell in which the uplink cannot work.
 
         Args:
-            bits: The size of an upload, where it is known.
+            cell: The cell that follows from the config and the channel.
+            bits: The size of one upload. It is None while the config is checked, as no model has been built yet.
+
+        Returns:
+            The cell that all parts get as ``self.cell``.
         """
         return cell
 
     def attach(self, cell: Cell, rng: np.random.Generator) -> None:
-        self.cell, self.rng = cell, rng
+        # The simulator calls this at the start of a trial. Subclasses override start.
+        self.cell = cell
+        self.rng = rng
         self.start()
 
     def start(self) -> None:
-        """Set up one trial's state."""
+        """Set up the state for one trial. ``self.cell`` and ``self.rng`` are ready."""
 
     def deliver(self, transmission: Transmission) -> Delivery:
-        """Send the uploads of one round."""
+        """Send the uploads of one round, and say which were decoded and how long each took.
+
+        If the method is declared a :func:`fast_path`, a default run may call it for many rounds at once, with a first
+        axis of rounds on every array; ``fast=false`` turns that off.
+        """
         raise PluginError(f"Uplink {type(self).__name__} needs a method deliver(self, transmission).")
 
     def airtime(self, sinr: np.ndarray, bits: float, share: float) -> Any:
-        """The seconds that an upload is expected to take on a ``share`` of W. By default, at the threshold's rate."""
+        """Predict the seconds that an upload takes, for policies. By default it is sent at the threshold's rate.
+
+        Args:
+            sinr: The linear SINR that each UE is expected to have on one subchannel, shape (K,).
+            bits: The size of one upload.
+            share: The share of the whole spectrum W that a UE would get.
+
+        Returns:
+            The seconds of each UE, shape (K,), or one number for all.
+        """
         return bits / self.cell.threshold_rate
 
     def explain_rate(self, bits: float, theta: float) -> str | None:
-        """A line for a run's report on what an upload of ``bits`` takes. ``theta`` is that key's value."""
+        """A line for the run's report on the rate and the seconds of an upload, or None for no line.
+
+        Args:
+            bits: The size of one upload.
+            theta: The value of the key ``theta``, in dB.
+        """
         return None
 
     def explain_unbounded_time(self) -> str | None:
-        """Why an upload's seconds may have no finite mean, if so. A report then gives medians."""
+        """The reason why an upload's seconds may have no finite mean, or None. With one, the report gives medians."""
         return None
 
     def explain_losses(self, theta: float) -> str:
-        """Words to follow "no upload was decoded, as", with the fix. ``theta`` is that key's value."""
+        """The reason why a run decoded nothing, and what to change, in words that follow "no upload was decoded, as".
+
+        Args:
+            theta: The value of the key ``theta``, in dB.
+        """
         return f"uplink={type(self).__name__} delivered none."
 
 
 @dataclass(kw_only=True)
 class ThresholdUplink(Uplink):
-    """An uplink that sends at the rate that theta allows, and decodes by the SINR alone."""
+    """Base class of uplinks that send at a fixed rate, and decode an upload if its SINR exceeds the threshold.
+
+    The rate is (W/N)·log₂(1 + threshold) bit/s. Write ``deliver`` so that it computes each upload's SINR, and returns
+    :meth:`decode` of that. The rest of the contract is that of :class:`Uplink`.
+
+    Example::
+
+        class NoisyAmplifier(fedwireless.ThresholdUplink):
+            def deliver(self, transmission):
+                distortion = 0.01 * transmission.signal
+                sinr = fedwireless.power_ratio(transmission.signal, transmission.interference + distortion)
+                return self.decode(sinr, transmission.bits)
+
+        fedwireless.run(uplink=NoisyAmplifier, rounds=5, trials=1, plot=False)
+    """
 
     fixed: Literal["airtime", "threshold"] = option(
         "airtime", "What stays as the payload and N change: airtime, or threshold so that compression buys time."
@@ -168,11 +244,19 @@ class ThresholdUplink(Uplink):
         return self.fixed == "threshold"
 
     def decode(self, sinr: np.ndarray, bits: float) -> Delivery:
-        """The delivery of uploads with these linear SINRs."""
-        return Delivery(sinr > self.cell.threshold, sinr, bits / self.cell.threshold_rate)
+        """Decode the uploads whose SINR exceeds the threshold. Each is on the air for ``bits`` over the fixed rate.
+
+        Args:
+            sinr: The linear SINR of each upload.
+            bits: The size of one upload.
+        """
+        decoded = sinr > self.cell.threshold
+        airtime = bits / self.cell.threshold_rate
+        return Delivery(decoded, sinr, airtime)
 
     def explain_rate(self, bits: float, theta: float) -> str:
-        rate, applied_db = self.cell.threshold_rate, 10 * math.log10(max(self.cell.threshold, 1e-300))
+        rate = self.cell.threshold_rate
+        applied_db = 10 * math.log10(max(self.cell.threshold, 1e-300))
         rule = f"theta={theta:g} dB"
         if not math.isclose(applied_db, theta, abs_tol=1e-6):
             rule = f"a threshold of {applied_db:.4g} dB, which {rule} becomes for this payload and N"
@@ -184,11 +268,13 @@ class ThresholdUplink(Uplink):
 
 
 def checked_delivery(uplink: Uplink, transmission: Transmission) -> Delivery:
-    """A plug-in's delivery with an entry for each upload, or an error that names the uplink."""
-    delivery, shape = uplink.deliver(transmission), transmission.ues.shape
+    """Call ``uplink.deliver``, and give each field an entry for each upload. A faulty result raises a PluginError."""
+    delivery = uplink.deliver(transmission)
+    shape = transmission.ues.shape
     try:
-        decoded, sinr, airtime, sent = (np.broadcast_to(part, shape) for part in delivery[:4])
-        if (decoded.dtype == bool or not decoded.size) and (np.isfinite(airtime) & (airtime >= 0)).all():
+        decoded, sinr, airtime, sent = (np.broadcast_to(field, shape) for field in delivery[:4])
+        is_mask = decoded.dtype == bool or decoded.size == 0
+        if is_mask and (np.isfinite(airtime) & (airtime >= 0)).all():
             return Delivery(decoded.astype(bool), sinr, airtime, sent, *delivery[4:])
     except (TypeError, ValueError, KeyError):
         pass
@@ -200,5 +286,10 @@ def checked_delivery(uplink: Uplink, transmission: Transmission) -> Delivery:
 
 @np.errstate(all="ignore")
 def power_ratio(signal: np.ndarray, interference: np.ndarray) -> np.ndarray:
-    """It is 0 without a signal, and otherwise infinite without interference."""
+    """Divide linear powers, as for an SINR, without a NaN or a warning.
+
+    Returns:
+        ``signal / interference``, element by element. It is 0 where the signal is 0, and infinite where only the
+        interference is 0.
+    """
     return np.fmax(np.divide(signal, interference, dtype=float), 0.0)

@@ -1,4 +1,4 @@
-"""Non-orthogonal multiple access, with successive cancellation."""
+"""Non-orthogonal multiple access (NOMA), with successive interference cancellation."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -11,7 +11,13 @@ from fedwireless import Cell, Delivery, Feature, ThresholdUplink, Transmission, 
 @saves()
 @dataclass
 class Noma(ThresholdUplink):
-    """L UEs share each subchannel. The AP decodes the strongest, cancels it, and goes on until one fails."""
+    """L UEs share each subchannel. The AP decodes the strongest, cancels it, and goes on until one fails.
+
+    Take the received powers on a subchannel in the order of decoding, P_1 ≥ ... ≥ P_L, and its interference plus noise
+    I. Once all earlier uploads are cancelled, upload i has the SINR P_i / (I + P_(i+1) + ... + P_L). It is decoded if
+    that exceeds the threshold. Under ``channel.csi_error`` the order follows the estimates, and each cancelled upload
+    leaves the power of its estimation error behind as interference.
+    """
 
     layers: int = option(2, "L, the UEs on each subchannel in every cell.", at_least=1)
     pairing: Literal["random", "strong_weak", "policy"] = option(
@@ -29,55 +35,97 @@ class Noma(ThresholdUplink):
 
     @fast_path()
     def deliver(self, transmission: Transmission) -> Delivery:
-        signal, cell = transmission.signal, self.cell
+        """Group the uploads on the subchannels, and decode each group by successive cancellation.
+
+        A default run may call it for many rounds at once; ``fast=false`` turns that off.
+        """
+        cell = self.cell
+        signal = transmission.signal
         if signal.shape[-1] <= cell.num_subchannels or cell.is_lossless:
             return self.decode(transmission.sinr, transmission.bits)
-        known, estimate = transmission.known_signal, transmission.estimate
+        known_signal = transmission.known_signal
+        estimate = transmission.estimate
         residue = np.zeros(signal.shape) if estimate is None else estimate.error(signal)
-        seats, sinr, is_decoded = self._seats(known), np.empty(signal.shape), np.empty(signal.shape, bool)
-        seated = (np.take_along_axis(powers, seats, -1) for powers in (signal, known, residue))
-        results = self._cancelled(*seated, interference=transmission.interference[..., : cell.num_subchannels])
-        for by_upload, by_seat in zip((sinr, is_decoded), results, strict=True):
-            np.put_along_axis(by_upload, seats, by_seat, -1)
+
+        upload_in_slot = self._pair(known_signal)
+        slot_sinr, is_slot_decoded = self._cancel_successively(
+            signal=np.take_along_axis(signal, upload_in_slot, -1),
+            known_signal=np.take_along_axis(known_signal, upload_in_slot, -1),
+            residue=np.take_along_axis(residue, upload_in_slot, -1),
+            interference=transmission.interference[..., : cell.num_subchannels],
+        )
+
+        # Put the results back into the order of the uploads.
+        sinr = np.empty(signal.shape)
+        is_decoded = np.empty(signal.shape, bool)
+        np.put_along_axis(sinr, upload_in_slot, slot_sinr, -1)
+        np.put_along_axis(is_decoded, upload_in_slot, is_slot_decoded, -1)
         return self.decode(sinr, transmission.bits)._replace(decoded=is_decoded)
 
-    def _seats(self, signal: np.ndarray) -> np.ndarray:
-        """Which upload takes each seat. Seat j is on subchannel j mod N."""
-        seats, subchannels = np.arange(signal.shape[-1]), self.cell.num_subchannels
+    def _pair(self, signal: np.ndarray) -> np.ndarray:
+        """Decide who shares a subchannel. It returns the upload in each slot, and slot j is on subchannel j mod N."""
+        num_subchannels = self.cell.num_subchannels
+        slots = np.arange(signal.shape[-1])
         if self.pairing == "policy":
-            return np.broadcast_to(seats, signal.shape)
+            return np.broadcast_to(slots, signal.shape)
         if self.pairing == "random":
             return self.rng.random(signal.shape).argsort(axis=-1)
-        for first in range(subchannels, len(seats), 2 * subchannels):  # Every other layer runs from weak to strong.
-            seats[first : first + subchannels] = seats[first : first + subchannels][::-1]
-        return np.argsort(-signal, axis=-1)[..., seats]
 
-    def _cancelled(self, *by_seat: np.ndarray, interference: np.ndarray) -> tuple[np.ndarray, ...]:
-        """Each seat's SINR, and whether it is decoded.
+        # Fill the layers from the strongest upload down, and reverse every second layer, so that strong meets weak.
+        ranks = slots
+        for first in range(num_subchannels, len(ranks), 2 * num_subchannels):
+            layer = slice(first, first + num_subchannels)
+            ranks[layer] = ranks[layer][::-1]
+        strongest_first = np.argsort(-signal, axis=-1)
+        return strongest_first[..., ranks]
+
+    def _cancel_successively(
+        self, signal: np.ndarray, known_signal: np.ndarray, residue: np.ndarray, interference: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Decode each subchannel from its strongest upload down. Leading axes, if any, are rounds.
 
         Args:
-            by_seat: The true signals, the estimates that give the order, and what cancelling each leaves.
+            signal: The true received power in each slot, shape (..., slots).
+            known_signal: The AP's estimate of it, which sets the order of decoding.
+            residue: The power that is left of each signal after it has been cancelled.
+            interference: The interference plus noise on each subchannel, shape (..., N).
+
+        Returns:
+            The SINR in each slot, and whether its upload is decoded. Both have shape (..., slots).
         """
-        *rounds, seats = by_seat[0].shape
-        empty_seats = np.zeros((*rounds, -seats % interference.shape[-1]))
-        signal, known, residue = (
-            np.concatenate([powers, empty_seats], axis=-1).reshape(*rounds, -1, interference.shape[-1])
-            for powers in by_seat
-        )
-        order = np.argsort(-known, axis=-2)  # The strongest layer first.
-        powers, residue = (np.take_along_axis(layers, order, -2) for layers in (signal, residue))
-        unwanted = interference[..., None, :] + np.flip(_before(np.flip(powers, -2)), -2)
-        passes = power_ratio(powers, unwanted + _before(residue)) > self.cell.threshold
-        is_cancelled = np.logical_and.accumulate(passes, axis=-2)
-        sinr = power_ratio(powers, unwanted + _before(np.where(is_cancelled, residue, powers)))
-        back = np.argsort(order, axis=-2)
-        return tuple(
-            np.take_along_axis(own, back, -2).reshape(*rounds, -1)[..., :seats] for own in (sinr, is_cancelled)
-        )
+        *rounds, num_slots = signal.shape
+        num_subchannels = interference.shape[-1]
+
+        # Fill the last layer with zeros, and arrange the powers in shape (..., layers, N), the strongest layer first.
+        empty_slots = np.zeros((*rounds, -num_slots % num_subchannels))
+        layered = (*rounds, -1, num_subchannels)
+        signal = np.concatenate([signal, empty_slots], axis=-1).reshape(layered)
+        known_signal = np.concatenate([known_signal, empty_slots], axis=-1).reshape(layered)
+        residue = np.concatenate([residue, empty_slots], axis=-1).reshape(layered)
+        order = np.argsort(-known_signal, axis=-2)
+        signal = np.take_along_axis(signal, order, -2)
+        residue = np.take_along_axis(residue, order, -2)
+
+        # An upload is decoded if it and all before it pass the threshold, each with the earlier ones cancelled.
+        from_later_layers = np.flip(_sum_of_earlier_layers(np.flip(signal, -2)), -2)
+        uncancelled = interference[..., None, :] + from_later_layers
+        passes = power_ratio(signal, uncancelled + _sum_of_earlier_layers(residue)) > self.cell.threshold
+        is_decoded = np.logical_and.accumulate(passes, axis=-2)
+
+        # In the SINR that is reported, an earlier upload that failed still interferes with its whole power.
+        left_behind = np.where(is_decoded, residue, signal)
+        sinr = power_ratio(signal, uncancelled + _sum_of_earlier_layers(left_behind))
+
+        # Undo the sorting, and drop the empty slots.
+        inverse_order = np.argsort(order, axis=-2)
+        sinr = np.take_along_axis(sinr, inverse_order, -2).reshape(*rounds, -1)
+        is_decoded = np.take_along_axis(is_decoded, inverse_order, -2).reshape(*rounds, -1)
+        return sinr[..., :num_slots], is_decoded[..., :num_slots]
 
 
-def _before(powers: np.ndarray) -> np.ndarray:
-    """The sum of the earlier layers. It subtracts nothing, so a huge power cannot swallow a small one."""
+def _sum_of_earlier_layers(powers: np.ndarray) -> np.ndarray:
+    """For each layer, the sum of the powers in the layers before it. Shapes are (..., layers, N)."""
+    # Subtracting each layer from a running sum would lose a small power beside a huge one to rounding.
     sums = np.zeros(powers.shape)
     sums[..., 1:, :] = powers[..., :-1, :].cumsum(axis=-2)
     return sums

@@ -19,15 +19,19 @@ from fedwireless import (
     saves,
 )
 
-_NO_SIGNAL = 1e-30  # An SINR below it gives a rate of zero. A trace's -inf is such a one.
-_HIGHEST_SINR = 1e100
+_NO_SIGNAL = 1e-30  # An SINR up to this, such as a trace's -inf dB, gives a rate of zero.
+_HIGHEST_SINR = 1e100  # SINRs are capped here where an infinite one would give NaN.
 _NEWTON_STEPS = 50
 
 
 @saves()
 @dataclass
 class Rate(Uplink):
-    """A UE sends as fast as its SINR allows, and arrives if it has computed and sent by the deadline."""
+    """A UE sends as fast as its SINR allows, and arrives if it has computed and sent by the deadline.
+
+    On b Hz of the whole spectrum W, a UE sends at b·log₂(1 + SINR·(W/N)/b) bit/s. The SINR is the one that it would
+    have on one subchannel of W/N Hz, and the interference and noise grow in proportion to b.
+    """
 
     deadline: float | None = option(None, "Seconds to compute and send; null waits for all.", above=0)
     share: Literal["equal", "equal_finish"] = option(
@@ -41,6 +45,7 @@ class Rate(Uplink):
 
     @property
     def _backoff(self) -> float:
+        """``backoff_db`` as a linear ratio."""
         return 10 ** (self.backoff_db / 10)
 
     def idle_keys(self) -> dict[str, str]:
@@ -50,14 +55,18 @@ class Rate(Uplink):
         return super().declare_offers() - {Feature.CROWDED_SUBCHANNELS}
 
     def fit_cell(self, cell: Cell, bits: float | None) -> Cell:
-        """The threshold becomes the SINR at which one subchannel carries an upload by the deadline."""
-        efficiency = (bits or 0) / (self.deadline * cell.subchannel_bandwidth) if self.deadline else 0.0
-        needed = math.expm1(min(efficiency * math.log(2), math.log(_HIGHEST_SINR)))
-        return replace(cell, threshold=self._backoff * needed)
+        """Set the threshold to the SINR at which one subchannel carries an upload by the deadline, or else to 0."""
+        efficiency = 0.0  # The spectral efficiency that the deadline asks for, in bit/s/Hz.
+        if self.deadline and bits:
+            efficiency = bits / (self.deadline * cell.subchannel_bandwidth)
+        # This is 2^efficiency − 1, capped so that it cannot overflow.
+        needed_sinr = math.expm1(min(efficiency * math.log(2), math.log(_HIGHEST_SINR)))
+        return replace(cell, threshold=self._backoff * needed_sinr)
 
     def explain_unbounded_time(self) -> str | None:
-        reason = "with no uplink.deadline a round waits out the deepest fade, and that wait may have no finite mean"
-        return reason if self.deadline is None else None
+        if self.deadline is not None:
+            return None
+        return "with no uplink.deadline a round waits out the deepest fade, and that wait may have no finite mean"
 
     def explain_losses(self, theta: float) -> str:
         if self.deadline is None:
@@ -71,15 +80,22 @@ class Rate(Uplink):
         return self._seconds(sinr / self._backoff, bits, share)
 
     def _seconds(self, sinr: np.ndarray, bits: float, share: Any) -> np.ndarray:
-        """bits / (b·log₂(1 + SINR·(W/N)/b)), with b = share·W. It is infinite at a zero rate."""
+        """The seconds to send ``bits`` on a ``share`` of W. They are infinite for a UE that has no signal."""
         with np.errstate(divide="ignore", over="ignore"):
-            nats = share * self.cell.bandwidth * np.log1p(sinr / (self.cell.num_subchannels * share))
-        return np.divide(bits * math.log(2), nats, out=np.full(sinr.shape, np.inf), where=sinr > _NO_SIGNAL)
+            sinr_on_share = sinr / (self.cell.num_subchannels * share)
+            nats_per_second = share * self.cell.bandwidth * np.log1p(sinr_on_share)
+        nats = bits * math.log(2)
+        return np.divide(nats, nats_per_second, out=np.full(sinr.shape, np.inf), where=sinr > _NO_SIGNAL)
 
     @fast_path(when=lambda self: self.share == "equal")
     def deliver(self, transmission: Transmission) -> Delivery:
-        """Shares and rates are chosen for the estimate less the backoff. If the true SINR is lower, it is lost."""
-        true_sinr, ready = transmission.sinr, transmission.ready
+        """Send each upload at the rate of its estimated SINR, less the backoff.
+
+        An upload is lost if its true SINR is lower than that, or if it is not complete at the deadline.
+
+        With equal shares, a default run may call it for many rounds at once; ``fast=false`` turns that off.
+        """
+        true_sinr = transmission.sinr
         sinr = power_ratio(transmission.known_signal, transmission.interference) / self._backoff
         is_decodable = (true_sinr >= sinr) | self.cell.is_lossless
         if self.deadline is None and (sinr <= _NO_SIGNAL).any():
@@ -87,54 +103,79 @@ class Rate(Uplink):
                 f"UE {transmission.ues[sinr <= _NO_SIGNAL][0]} has no signal, so a zero rate, and uplink=rate would "
                 "wait for it for ever. Set uplink.deadline."
             )
-        needed = self._seconds(sinr, transmission.bits, self._shares(transmission, sinr))
+        shares = self._shares(transmission, sinr)
+        needed_seconds = self._seconds(sinr, transmission.bits, shares)
         if self.deadline is None:
-            return Delivery(is_decodable, true_sinr, needed)
-        has_arrived = ready + needed <= self.deadline
-        airtime = np.where(has_arrived, needed, np.maximum(self.deadline - ready, 0))
-        sent = np.divide(airtime, needed, out=has_arrived.astype(float), where=~has_arrived & (needed > 0))
-        return Delivery(has_arrived & is_decodable, true_sinr, airtime, sent)
+            return Delivery(is_decodable, true_sinr, needed_seconds)
+
+        # A UE that is late sends until the deadline, so only a part of its bits count as sent.
+        is_in_time = transmission.ready + needed_seconds <= self.deadline
+        seconds_left = np.maximum(self.deadline - transmission.ready, 0)
+        airtime = np.where(is_in_time, needed_seconds, seconds_left)
+        is_cut_short = ~is_in_time & (needed_seconds > 0)
+        sent = np.divide(airtime, needed_seconds, out=is_in_time.astype(float), where=is_cut_short)
+        return Delivery(is_in_time & is_decodable, true_sinr, airtime, sent)
 
     def _shares(self, transmission: Transmission, sinr: np.ndarray) -> Any:
-        count = max(1, transmission.ues.shape[-1])
+        """Each upload's share of the whole spectrum, or one number if all have the same."""
+        num_uploads = max(1, transmission.ues.shape[-1])
         if self.share == "equal":
-            return 1 / count if transmission.bandwidth is None else transmission.bandwidth
+            return 1 / num_uploads if transmission.bandwidth is None else transmission.bandwidth
         if transmission.bandwidth is not None:
             raise ConfigError("The policy grants bandwidth, so uplink.share=equal_finish cannot. Remove uplink.share.")
-        shares = np.full(transmission.ues.shape, 1 / count)
-        needs_spectrum = (sinr > _NO_SIGNAL) & np.isfinite(sinr)  # The others take the same time on any share.
+        shares = np.full(transmission.ues.shape, 1 / num_uploads)
+        # A UE with no signal, or with an infinite SINR, takes the same time on any share.
+        needs_spectrum = (sinr > _NO_SIGNAL) & np.isfinite(sinr)
         if needs_spectrum.any() and transmission.bits:
             ready = transmission.ready[needs_spectrum]
             shares[needs_spectrum] = self.equal_finish(sinr[needs_spectrum], ready, transmission.bits)
         return shares
 
     def equal_finish(self, sinr: np.ndarray, ready: np.ndarray, bits: float) -> np.ndarray:
-        """The shares of W with which all end together."""
+        """Divide the spectrum so that all uploads end at the same moment.
+
+        A later end needs less spectrum, so this searches for the end at which the shares sum to 1.
+
+        Args:
+            sinr: Each UE's linear SINR on one subchannel.
+            ready: The seconds until each UE can start to send.
+            bits: The size of one upload.
+
+        Returns:
+            Each UE's share of W.
+        """
         from scipy.optimize import brentq
 
         whole_band_sinr = np.minimum(sinr, _HIGHEST_SINR) / self.cell.num_subchannels
-        least_airtime = bits * math.log(2) / (self.cell.bandwidth * whole_band_sinr)  # On endless spectrum.
+        # Even on infinite spectrum, a UE's power limits its rate, and its upload takes this long.
+        least_airtime = bits * math.log(2) / (self.cell.bandwidth * whole_band_sinr)
 
         def shares_to_end_at(end: float) -> np.ndarray:
-            return whole_band_sinr / _sinr_at(least_airtime / np.maximum(end - ready, least_airtime))
+            # On its share a UE has the SINR x = whole_band_sinr/share, and least_airtime/airtime = ln(1 + x)/x.
+            airtime = np.maximum(end - ready, least_airtime)
+            return whole_band_sinr / _sinr_at(least_airtime / airtime)
 
-        earliest, latest = ((ready + self._seconds(sinr, bits, share)).max() for share in (1, 1 / len(sinr)))
+        # The end is no earlier than if each UE had all of W, and no later than with equal shares.
+        earliest = (ready + self._seconds(sinr, bits, 1)).max()
+        latest = (ready + self._seconds(sinr, bits, 1 / len(sinr))).max()
         end = latest
         if shares_to_end_at(earliest).sum() > 1 > shares_to_end_at(latest).sum():
             end = brentq(lambda end: shares_to_end_at(end).sum() - 1, earliest, latest, xtol=1e-300, rtol=1e-13)
-        # A UE short of power gains little from spectrum, so its share is ill determined. It gets what is left.
-        shares, weakest = np.minimum(shares_to_end_at(end), 1), np.argmax(least_airtime + ready)
-        rest = shares.sum() - shares[weakest]
-        if rest >= 1:
+        shares = np.minimum(shares_to_end_at(end), 1)
+
+        # A UE that is short of power gains little from spectrum, so its share is ill determined. It gets what is left.
+        weakest = np.argmax(least_airtime + ready)
+        share_of_others = shares.sum() - shares[weakest]
+        if share_of_others >= 1:
             return shares / shares.sum()
-        shares[weakest] = 1 - rest
+        shares[weakest] = 1 - share_of_others
         return shares
 
 
 def _sinr_at(ratio: np.ndarray) -> np.ndarray:
-    """The x > 0 with ln(1 + x)/x = ``ratio``. Newton's method falls to it from above without overshooting."""
+    """Solve ln(1 + x)/x = ``ratio`` for x > 0, by Newton's method."""
     ratio = np.minimum(ratio, 1 - 1e-12)
-    x = -2 * np.log(ratio) / ratio
+    x = -2 * np.log(ratio) / ratio  # This start is above the root, and from there no step overshoots.
     for _ in range(_NEWTON_STEPS):
         step = (np.log1p(x) - ratio * x) / (1 / (1 + x) - ratio)
         x -= step
