@@ -1,1 +1,1 @@
-"""The channels, and the fading and path loss that they share."""
+"""The choices of ``channel=``, and the fading, path loss and channel estimation that they share."""

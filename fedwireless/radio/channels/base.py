@@ -1,4 +1,4 @@
-"""The contract of a channel."""
+"""The base class of channels, which give the received powers and the interference in each round."""
 
 import itertools
 from collections.abc import Iterator
@@ -15,18 +15,20 @@ from fedwireless.radio.cell import Cell
 from fedwireless.radio.channels.estimation import Estimate
 
 FREE_POWER = "on the SINR under this channel, so power is free here: it changes only the joules. Use channel=cell."
-"""Why ``power_dbm`` is idle where the noise is relative to the power."""
+"""Words to follow "power_dbm has no effect", for a channel whose noise is relative to the transmit power."""
 
 
 class Conditions(NamedTuple):
-    """The state of the channel in some rounds. Powers are linear and relative to the transmit power.
+    """The state of the channel in one or more rounds, which :meth:`Channel.draw` returns.
 
-    Where the radio hands on a single round, the arrays have no axis of rounds.
+    Powers are linear, and relative to a UE's nominal transmit power. Where the radio hands on a single round, the
+    arrays have no axis of rounds.
 
     Attributes:
-        signal: Power received from each UE, shape (rounds, K).
-        interference: Out-of-cell interference plus noise on each subchannel, shape (rounds, N).
-        path_gain: The signal without its fading, shape (K,) or (rounds, K). By default, the signal.
+        signal: The power that the AP would receive from each UE, shape (rounds, K).
+        interference: The power of other cells' interference plus noise on each subchannel, shape (rounds, N).
+        path_gain: The mean received power of each UE, which is the signal without its fading, shape (K,) or
+            (rounds, K). By default it is the signal itself.
     """
 
     signal: np.ndarray
@@ -35,11 +37,16 @@ class Conditions(NamedTuple):
 
 
 class Links(NamedTuple):
-    """Checked :class:`Conditions`.
+    """A channel's :class:`Conditions` after they were checked, with the UEs' transmit powers and the AP's estimates.
+
+    The shapes below are those of a block of rounds. For a single round, the first axis is left out.
 
     Attributes:
-        power: Each UE's transmit power over the nominal one, or None if all are at it.
-        estimate: What the AP knows of the signals, or None if it knows them.
+        signal: The power that the AP would receive from each UE, shape (rounds, K).
+        interference: The interference plus noise on each subchannel, shape (rounds, N).
+        path_gain: The signal without its fading, shape (rounds, K).
+        power: Each UE's transmit power over the nominal one, shape (rounds, K), or None if all send at the nominal one.
+        estimate: The AP's estimate of the channels, or None if it knows them exactly.
     """
 
     signal: np.ndarray
@@ -50,9 +57,11 @@ class Links(NamedTuple):
 
     @property
     def known_signal(self) -> np.ndarray:
+        """The received powers as the AP estimates them."""
         return self.signal if self.estimate is None else self.estimate.signal
 
     def each_round(self) -> Iterator["Links"]:
+        """Split a block into the links of its single rounds."""
         powers = itertools.repeat(None) if self.power is None else self.power
         estimates = itertools.repeat(None) if self.estimate is None else map(Estimate, *self.estimate)
         return map(Links, self.signal, self.interference, self.path_gain, powers, estimates)
@@ -60,99 +69,174 @@ class Links(NamedTuple):
 
 @saves("rng")
 class Channel(Part, Stateful):
-    """Base class of channels. Write :meth:`draw`; ``self.cell`` and ``self.rng`` are set for you."""
+    """Base class of channels. A channel gives each UE's received power, and the interference, in each round.
+
+    Write :meth:`draw`. The uplink then turns these powers into SINRs, and decides what is decoded. Each cell of each
+    trial gets a new instance, whose methods are called in this order:
+
+    1. :meth:`fit_cell`, before the trial, while ``self.cell`` and ``self.rng`` are not yet set.
+    2. :meth:`start`, once, before the first round.
+    3. :meth:`draw`, for each round, before the policy chooses.
+
+    The other methods are optional. They add a fading downlink, several cells, channel estimates, power control, or
+    input from a file.
+
+    The attributes that you set are saved in checkpoints. A resumed run calls :meth:`start`, and then restores them.
+
+    Attributes:
+        cell: The constants of the :class:`Cell`, such as ``num_ues`` and ``num_subchannels``.
+        rng: The NumPy generator for the channel's random draws. It is seeded for the trial.
+
+    Example::
+
+        class RayleighChannel(fedwireless.Channel):
+            def start(self):
+                mean_snr_db = self.rng.uniform(0, 30, self.cell.num_ues)
+                self.path_gain = 10 ** (mean_snr_db / 10)
+
+            def draw(self, rounds):
+                fading = self.rng.exponential(size=(rounds, self.cell.num_ues))
+                noise = np.ones((rounds, self.cell.num_subchannels))
+                return fedwireless.Conditions(self.path_gain * fading, noise, self.path_gain)
+
+        fedwireless.run(channel=RayleighChannel, rounds=5, trials=1, plot=False)
+    """
 
     sinr_is_final: ClassVar[bool] = False
-    """If true, UEs of the cell that share a subchannel add no interference of their own."""
+    """If true, UEs of the cell that share a subchannel do not interfere with one another."""
 
     sums_antennas: ClassVar[bool] = False
-    """Set it if the signal is summed over ``self.cell.antennas``. Otherwise more than one is refused."""
+    """Set it if the signal is summed over ``self.cell.antennas``. Otherwise more than one antenna is refused."""
 
     cell: Cell
     rng: np.random.Generator
 
     def declare_offers(self) -> set[Feature]:
-        has = {
-            Feature.ANTENNAS: self.sums_antennas,
-            Feature.MAP: overrides(self, Channel, "downlink_sinr"),
-            Feature.NEIGHBOURS: overrides(self, Channel, "received_from"),
-        }
-        return {feature for feature, has_it in has.items() if has_it}
+        offers = set()
+        if self.sums_antennas:
+            offers.add(Feature.ANTENNAS)
+        if overrides(self, Channel, "downlink_sinr"):
+            offers.add(Feature.MAP)
+        if overrides(self, Channel, "received_from"):
+            offers.add(Feature.NEIGHBOURS)
+        return offers
 
     def fit_cell(self, cell: Cell) -> Cell:
-        """The cell as policies and uplinks are to see it, for a channel that knows its own noise."""
+        """Adapt the cell to this channel, such as its noise. All parts get the result. By default it is unchanged."""
         return cell
 
     def attach(self, cell: Cell, streams: Streams) -> None:
-        self.cell, self.streams, self.rng = cell, streams, streams("fading")
+        # The simulator calls this at the start of a trial. Subclasses override start.
+        self.cell = cell
+        self.streams = streams
+        self.rng = streams("fading")
         self.start()
 
     def start(self) -> None:
-        """Set up one trial. ``self.streams(name)`` gives further generators."""
+        """Set up the state for one trial. ``self.streams(name)`` gives a further generator for each name."""
 
     def draw(self, rounds: int) -> Conditions:
-        """The next ``rounds`` rounds. It is asked for one at a time, unless it is declared a fast path."""
+        """Draw the signals and the interference of the next ``rounds`` rounds.
+
+        ``rounds`` is 1, unless the method is declared a :func:`fast_path`. A default run may then ask for many rounds
+        at once; ``fast=false`` turns that off.
+        """
         raise PluginError(f"Channel {type(self).__name__} needs a method draw(self, rounds).")
 
     def downlink_sinr(self, noise: float, rng: np.random.Generator) -> np.ndarray:
-        """For ``downlink=broadcast``: each UE's linear SINR in the round last drawn, at a noise over the AP's power."""
+        """Each UE's linear SINR for the AP's broadcast, in the round last drawn. ``downlink=broadcast`` needs it.
+
+        Args:
+            noise: The noise power on the whole band over the AP's transmit power, as a linear ratio.
+            rng: The downlink's generator, for the fading of the broadcast.
+
+        Returns:
+            An array of shape (K,).
+        """
         raise NotImplementedError
 
     def received_from(self, ues: np.ndarray) -> np.ndarray:
-        """With ``cells`` above 1: the power at this AP of each of ``ues``, with fresh fading, and 0 for its own.
+        """The power that this AP receives from each of ``ues``, with fresh fading. ``cells`` above 1 needs it.
 
-        UE k of cell m has the number m·K + k. :meth:`draw` must then leave out the cells that train.
+        The interference that :meth:`draw` gives must then leave out the cells that train, as this adds theirs.
+
+        Args:
+            ues: Indices among the UEs of all cells that train, where UE k of cell m has the index m·K + k.
+
+        Returns:
+            A linear power for each of ``ues``. It is 0 for the UEs of this cell.
         """
         raise NotImplementedError
 
     def estimation_error(self) -> float:
-        """ε of the AP's estimates. Above 0, the fading must be Rayleigh, and :meth:`draw` must give ``path_gain``."""
+        """The mean square error ε of the AP's estimate of the fading. At 0, the AP knows the channel exactly.
+
+        Above 0, the fading must be Rayleigh, and :meth:`draw` must give ``path_gain``.
+        """
         return 0.0
 
     def transmit_power_factors(self) -> np.ndarray | None:
-        """Under power control, each UE's power over the nominal one in the rounds last drawn: (K,) or (rounds, K)."""
+        """Each UE's transmit power over the nominal one in the rounds last drawn, which sets the joules of an upload.
+
+        Returns:
+            An array of shape (K,) or (rounds, K), or None if the channel has no power control.
+        """
         return None
 
     def check(self, cell: Cell, rounds: int) -> str | None:
-        """Refuse a run that this channel cannot serve. Returns a checksum of any file that it reads."""
+        """Check, before a run starts, that the channel can serve ``cell`` for ``rounds`` rounds.
+
+        Raise a :class:`ConfigError` if it cannot.
+
+        Returns:
+            A checksum of any file that the channel reads, or None. A resumed run compares it with the stored one.
+        """
         return None
 
     def checksum_of_format_1(self) -> str | None:
-        """What :meth:`check` returned in the releases of that format, if it was of another kind."""
+        """The checksum as run folders of format 1 store it, or None if that is the one that :meth:`check` returns."""
         return None
 
     def input_notes(self) -> list[str]:
-        """What it took from a file, for the run to say."""
+        """Sentences that tell the user what the channel read from a file. The run shows them as notes."""
         return []
 
 
 def draw_links(channel: Channel, rounds: int, is_fast: bool) -> Links:
-    """The next ``rounds`` rounds; in one call if ``is_fast``. A fault gets an error that names the channel."""
+    """Draw and check the next ``rounds`` rounds of ``channel``. A faulty result raises a PluginError.
+
+    If ``is_fast``, the channel is asked for all of them in one call, and otherwise for one at a time.
+    """
     if is_fast:
-        return _checked(channel, channel.draw(rounds), rounds)
-    singles = [_checked(channel, _draw_one(channel), 1) for _ in range(rounds)]
-    signal, interference, path_gain, powers, _ = zip(*singles, strict=True)
+        return _checked_links(channel, channel.draw(rounds), rounds)
+    single_rounds = [_checked_links(channel, _draw_one_round(channel), 1) for _ in range(rounds)]
+    signals, interferences, path_gains, powers, _ = zip(*single_rounds, strict=True)
     power = None if powers[0] is None else np.vstack(powers)
-    return Links(np.vstack(signal), np.vstack(interference), np.vstack(path_gain), power)
+    return Links(np.vstack(signals), np.vstack(interferences), np.vstack(path_gains), power)
 
 
-def _draw_one(channel: Channel) -> Conditions:
-    """The next round, as copies: a channel may write the one after it into the same arrays."""
+def _draw_one_round(channel: Channel) -> Conditions:
+    """Draw the next round and copy its arrays, as the channel may write the round after it into the same ones."""
     drawn = channel.draw(1)
     if not (isinstance(drawn, tuple) and len(drawn) in (2, 3)):
         raise PluginError(f"Channel {type(channel).__name__} must return Conditions(signal, interference) from draw.")
-    return Conditions(*(None if part is None else np.array(part, float, ndmin=2) for part in drawn))  # type: ignore[arg-type]
+    copies = [None if values is None else np.array(values, float, ndmin=2) for values in drawn]
+    return Conditions(*copies)  # type: ignore[arg-type]
 
 
-def _checked(channel: Channel, drawn: Conditions, rounds: int) -> Links:
+def _checked_links(channel: Channel, drawn: Conditions, rounds: int) -> Links:
+    """Check the shapes and signs of what a channel drew, and add its UEs' transmit powers."""
     signal, interference, path_gain = drawn
-    ues, subchannels = channel.cell.num_ues, channel.cell.num_subchannels
-    is_shaped = np.shape(signal) == (rounds, ues) and np.shape(interference) == (rounds, subchannels)
-    if not (is_shaped and signal.min() >= 0 and interference.min() >= 0):
+    num_ues = channel.cell.num_ues
+    num_subchannels = channel.cell.num_subchannels
+    has_right_shapes = np.shape(signal) == (rounds, num_ues) and np.shape(interference) == (rounds, num_subchannels)
+    if not (has_right_shapes and signal.min() >= 0 and interference.min() >= 0):  # A NaN fails the comparisons too.
         raise PluginError(
             f"Channel {type(channel).__name__} must draw linear powers, neither negative nor NaN: "
-            f"a signal of shape (rounds, {ues}) and an interference of shape (rounds, {subchannels})."
+            f"a signal of shape (rounds, {num_ues}) and an interference of shape (rounds, {num_subchannels})."
         )
     path_gain = np.broadcast_to(signal if path_gain is None else path_gain, signal.shape)
     power = channel.transmit_power_factors()
-    return Links(signal, interference, path_gain, None if power is None else np.full(signal.shape, power))
+    if power is not None:
+        power = np.full(signal.shape, power)
+    return Links(signal, interference, path_gain, power)

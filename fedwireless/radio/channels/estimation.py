@@ -1,4 +1,8 @@
-"""The AP's estimates of its own UEs' fading: ĥ = (1 − ε)·h + √(ε(1 − ε))·z, whose mean square error is ε."""
+"""The AP's imperfect estimates of the fading of its own UEs, under ``channel.csi_error``.
+
+With h the true fading and z complex Gaussian noise of unit power, the estimate is ĥ = (1 − ε)·h + √(ε(1 − ε))·z. Its
+mean square error is ε.
+"""
 
 import math
 from dataclasses import dataclass
@@ -13,7 +17,7 @@ from fedwireless.core.streams import Streams
 
 @dataclass(kw_only=True)
 class EstimationKeys:
-    """The key of every channel with Rayleigh fading."""
+    """A mix-in that gives a channel with Rayleigh fading the option ``csi_error``."""
 
     csi_error: float = option(0.0, "Mean square error of the AP's estimate of the fading.", at_least=0, below=1)
 
@@ -22,34 +26,53 @@ class EstimationKeys:
 
 
 class Estimate(NamedTuple):
-    """How ĥ lies to h. With g the mean power on one antenna, the true signal is g·‖h‖².
+    """The power of each channel estimate ĥ, and its inner product with the true channel h.
+
+    Both arrays have the shape of the true signal, which is g·‖h‖², where g is the mean power on one antenna.
 
     Attributes:
-        signal: g·‖ĥ‖², which the AP takes for the signal.
-        overlap: g·ĥᴴh, a complex number.
+        signal: g·‖ĥ‖², which the AP takes for the received power.
+        overlap: g·ĥᴴh, as complex numbers.
     """
 
     signal: np.ndarray
     overlap: np.ndarray
 
     def error(self, signal: np.ndarray) -> np.ndarray:
-        """g·‖h − ĥ‖², from the true ``signal``."""
+        """The power g·‖h − ĥ‖² of the estimation error, given the true ``signal``."""
         return np.maximum(signal + self.signal - 2 * self.overlap.real, 0)
 
 
 @saves("along_rng", "across_rng", unsaved=("error", "antennas"))
 class Estimator(Stateful):
-    """It draws from streams of its own, so h does not depend on ε. The cost does not grow with the antennas."""
+    """Draws the AP's estimate of each channel, given its true power.
+
+    It has random streams of its own, so the true channels do not depend on ε. It draws only the part of ĥ along h and
+    the power across h, so its cost does not grow with the number of antennas.
+    """
 
     def __init__(self, error: float, antennas: int, streams: Streams) -> None:
-        self.error, self.antennas = error, antennas
-        self.along_rng, self.across_rng = streams("estimates"), streams("estimates_across")
+        self.error = error
+        self.antennas = antennas
+        self.along_rng = streams("estimates")
+        self.across_rng = streams("estimates_across")
 
     def estimate(self, signal: np.ndarray, path_gain: np.ndarray) -> Estimate:
-        """``path_gain`` is the mean of ``signal``, over all antennas."""
-        variance = self.error * (1 - self.error) * path_gain / self.antennas
+        """Draw an estimate for each entry of ``signal``.
+
+        Args:
+            signal: The true received powers, summed over the antennas.
+            path_gain: The mean of each of those sums.
+        """
+        noise_variance = self.error * (1 - self.error) * path_gain / self.antennas  # On one antenna.
+        amplitude = np.sqrt(signal)
+
+        # The part of ĥ in the direction of h is one complex number.
         noise = self.along_rng.standard_normal((*signal.shape, 2)).view(complex)[..., 0] / math.sqrt(2)
-        length = np.sqrt(signal)
-        along = (1 - self.error) * length + np.sqrt(variance) * noise  # The part of ĥ in the direction of h.
-        across = variance * self.across_rng.standard_gamma(self.antennas - 1, signal.shape) if self.antennas > 1 else 0
-        return Estimate(along.real**2 + along.imag**2 + across, along.conj() * length)
+        along = (1 - self.error) * amplitude + np.sqrt(noise_variance) * noise
+        power = along.real**2 + along.imag**2
+
+        # In the other M − 1 dimensions, ĥ is only noise.
+        if self.antennas > 1:
+            power = power + noise_variance * self.across_rng.standard_gamma(self.antennas - 1, signal.shape)
+        return Estimate(signal=power, overlap=along.conj() * amplitude)

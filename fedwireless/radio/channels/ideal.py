@@ -26,13 +26,20 @@ class Ideal(EstimationKeys, Channel):
         reason = "on channel=ideal, which delivers every update. Use channel=ppp."
         idle = dict.fromkeys(("N_ref", "alpha", "density", "noise"), reason)
         idle["power_dbm"] = FREE_POWER
-        return idle | {"theta": "on channel=ideal but to set the time of an upload: every update is delivered."}
+        idle["theta"] = "on channel=ideal but to set the time of an upload: every update is delivered."
+        return idle
 
     @fast_path()
     def draw(self, rounds: int) -> Conditions:
+        """Draw Rayleigh fading with the same mean for every UE, and neither interference nor noise.
+
+        A default run may call it for many rounds at once; ``fast=false`` turns that off.
+        """
         cell = self.cell
         signal = self.rng.standard_gamma(cell.antennas, (rounds, cell.num_ues))  # At one antenna it is Exp(1).
-        return Conditions(signal, np.zeros((rounds, cell.num_subchannels)), np.full(cell.num_ues, float(cell.antennas)))
+        interference = np.zeros((rounds, cell.num_subchannels))
+        path_gain = np.full(cell.num_ues, float(cell.antennas))
+        return Conditions(signal, interference, path_gain)
 
     def received_from(self, ues: np.ndarray) -> np.ndarray:
         return np.zeros(len(ues))

@@ -16,7 +16,10 @@ from fedwireless.radio.channels.fading import ArrayFading, Fading
 @saves("position_rng", "shadow_rng", "fading", unsaved=("_power", "_latest"))
 @dataclass
 class PlacedChannel(EstimationKeys, Channel):
-    """A channel whose gains follow from where its UEs are. It keeps their latest transmit powers in ``_power``."""
+    """Base class of the built-in channels whose mean gains follow from the positions of the UEs.
+
+    A subclass keeps the UEs' transmit powers of the rounds last drawn in ``_power``, relative to the nominal one.
+    """
 
     mobile: bool = option(False, "Give the cell's own UEs new positions every round.")
     power_control: float = option(0.0, "Fraction of its path loss that a UE makes up for.", at_least=0, at_most=1)
@@ -40,25 +43,41 @@ class PlacedChannel(EstimationKeys, Channel):
             )
 
     def idle_keys(self) -> dict[str, str]:
-        keys = () if self.power_control else ("channel.reference_distance", "channel.max_power_db")
+        if self.power_control:
+            return {}
+        keys = ("channel.reference_distance", "channel.max_power_db")
         return dict.fromkeys(keys, "without power control. Set channel.power_control above 0.")
 
     def start(self) -> None:
-        self.position_rng, self.shadow_rng = self.streams("layout"), self.streams("shadowing")
-        links, antennas = (self.cell.num_ues, self.nakagami_m, self.correlation, self.rng), self.cell.antennas
-        self.fading = Fading(*links) if antennas == 1 else ArrayFading(*links, antennas)
+        cell = self.cell
+        self.position_rng = self.streams("layout")
+        self.shadow_rng = self.streams("shadowing")
+        self.fading: Fading | ArrayFading
+        if cell.antennas == 1:
+            self.fading = Fading(cell.num_ues, self.nakagami_m, self.correlation, self.rng)
+        else:
+            self.fading = ArrayFading(cell.num_ues, self.nakagami_m, self.correlation, self.rng, cell.antennas)
 
     def transmit_power_factors(self) -> np.ndarray | None:
         return self._power if self.power_control else None
 
     def network(self) -> dict[str, np.ndarray]:
-        """The map of a trial with static UEs, in metres: ``aps``, cell ``borders`` as pairs of points, and ``ues``."""
+        """The map of a trial with static UEs, in metres.
+
+        Returns:
+            The positions of the ``aps`` and of the ``ues``, and the cells' ``borders`` as pairs of points.
+        """
         raise NotImplementedError
 
     def _shadows(self, deviation_db: Any, shape: tuple[int, ...]) -> np.ndarray:
-        """Log-normal factors on the gain, with median 1."""
+        """Draw log-normal shadowing, as linear factors on the gain that have the median 1."""
         return 10 ** (deviation_db / 10 * self.shadow_rng.standard_normal(shape))
 
     def _controlled_power(self, relative_loss: np.ndarray) -> np.ndarray:
-        """Power over the nominal one, for a linear loss over that at the reference distance."""
-        return np.minimum(relative_loss**self.power_control, 10 ** (self.max_power_db / 10))
+        """The transmit power that fractional power control sets, relative to the nominal one.
+
+        Args:
+            relative_loss: Each UE's linear path loss over the loss at the reference distance.
+        """
+        max_power = 10 ** (self.max_power_db / 10)
+        return np.minimum(relative_loss**self.power_control, max_power)

@@ -17,34 +17,48 @@ from fedwireless.data.logs.trace import read_recording
 from fedwireless.radio.cell import Cell
 from fedwireless.radio.channels.base import FREE_POWER, Channel, Conditions
 
-_ARRAYS = (".npz", ".npy", ".mat")
-_WIDEST_DB = 1000  # Infinite entries become finite, so that arithmetic on them gives no NaN.
+_ARRAY_SUFFIXES = (".npz", ".npy", ".mat")
+_LIMIT_DB = 1000  # Entries are clipped to ± this, so that arithmetic on infinite ones gives no NaN.
 
 
 @dataclass(frozen=True)
-class _Table(Fixed):
+class _SinrTable(Fixed):
+    """The contents of a trace.
+
+    Attributes:
+        sinr: The linear SINR of each UE in each round, shape (rounds, K).
+        description: Sentences that tell the user how the file was read.
+        checksum: The checksum by which a resumed run sees whether the trace has changed.
+    """
+
     sinr: np.ndarray
     description: str
     checksum: str
 
 
 @functools.lru_cache(maxsize=1)
-def _read(keys: str, version: object) -> _Table:
-    sinr_db, description, checksum, *_ = read_recording(TraceKeys(**json.loads(keys)))
-    return _Table(10 ** (sinr_db.clip(-_WIDEST_DB, _WIDEST_DB) / 10), description, checksum)
+def _read_sinr_table(keys_as_json: str, file_versions: object) -> _SinrTable:
+    """Read a trace once for all trials. ``file_versions`` only keys the cache, so a changed file is read again."""
+    sinr_db, description, checksum, *_ = read_recording(TraceKeys(**json.loads(keys_as_json)))
+    sinr = 10 ** (sinr_db.clip(-_LIMIT_DB, _LIMIT_DB) / 10)
+    return _SinrTable(sinr, description, checksum)
 
 
 @saves("round")
 @dataclass
 class Trace(TraceKeys, Channel):
-    """Replays a radio log, or a table of SINR. Policies see it as the received power."""
+    """Replays a radio log, or a table of SINR. Policies see it as the received power.
+
+    Round t uses row t of the table, which has a column for each UE. The interference plus noise is 1 on every
+    subchannel, so a UE's signal equals its SINR. With ``repeat``, the table starts again after its last row.
+    """
 
     sinr_is_final = True
 
     def idle_keys(self) -> dict[str, str]:
         idle = dict.fromkeys(("alpha", "density", "noise"), "on channel=trace, whose file gives the SINR.")
         idle["power_dbm"] = FREE_POWER
-        if str(self.path).lower().endswith((*_ARRAYS, ".parquet", ".xlsx")):
+        if str(self.path).lower().endswith((*_ARRAY_SUFFIXES, ".parquet", ".xlsx")):
             text_keys = ("channel.encoding", "channel.delimiter", "channel.decimal")
             idle |= dict.fromkeys(text_keys, "on a file that is not text.")
         return idle
@@ -53,11 +67,13 @@ class Trace(TraceKeys, Channel):
         table = self._table()
         rows, columns = table.sinr.shape
         if columns != cell.num_ues:
-            is_array = str(self.path).lower().endswith(_ARRAYS)
-            other = "channel.transpose or channel.array" if is_array else "channel.time, channel.ue and channel.sinr"
+            if str(self.path).lower().endswith(_ARRAY_SUFFIXES):
+                other_keys = "channel.transpose or channel.array"
+            else:
+                other_keys = "channel.time, channel.ue and channel.sinr"
             raise ConfigError(
                 f"K={cell.num_ues} does not fit the file. {table.description} If that is right, set K={columns}, with "
-                f"N at most that; if not, set {other}."
+                f"N at most that; if not, set {other_keys}."
             )
         if rounds > rows and not self.repeat:
             raise ConfigError(
@@ -72,21 +88,27 @@ class Trace(TraceKeys, Channel):
         return [self._table().description]
 
     def start(self) -> None:
-        self.check(self.cell, 0)
-        self.table, self.round = self._table(), 0
+        self.check(self.cell, rounds=0)
+        self.table = self._table()
+        self.round = 0
 
     @fast_path()
     def draw(self, rounds: int) -> Conditions:
-        if self.round + rounds > len(self.table.sinr) and not self.repeat:
-            self.check(self.cell, self.round + rounds)
-        signal = self.table.sinr.take(range(self.round, self.round + rounds), axis=0, mode="wrap")
-        self.round += rounds
-        return Conditions(signal, np.ones((rounds, self.cell.num_subchannels)), signal)
+        """Replay the next rows of the table.
 
-    def _table(self) -> _Table:
+        A default run may call it for many rounds at once; ``fast=false`` turns that off.
+        """
+        end = self.round + rounds
+        if end > len(self.table.sinr) and not self.repeat:
+            self.check(self.cell, end)  # This raises the error that says that the table is too short.
+        signal = self.table.sinr.take(range(self.round, end), axis=0, mode="wrap")
+        self.round = end
+        interference = np.ones((rounds, self.cell.num_subchannels))
+        return Conditions(signal, interference, path_gain=signal)
+
+    def _table(self) -> _SinrTable:
         if self.path is None:
             raise ConfigError("channel=trace needs channel.path, a radio log or a table of SINR.")
         keys = {field.name: getattr(self, field.name) for field in fields(TraceKeys)}
-        return _read(
-            json.dumps(keys, default=str), tuple((path, version_of(str(path))) for path in paths_of(self.path))
-        )
+        file_versions = tuple((path, version_of(str(path))) for path in paths_of(self.path))
+        return _read_sinr_table(json.dumps(keys, default=str), file_versions)
