@@ -1,4 +1,4 @@
-"""The penalties r(w) of the paper's Section II-B."""
+"""The choices of ``regulariser=``, which are the penalties r(w) of Yang, Liu, Quek and Poor, Section II-B."""
 
 from dataclasses import dataclass
 
@@ -9,13 +9,28 @@ from fedwireless.learning.task import Penalty
 
 
 class Regulariser(Part):
-    """Base class. A dual exists where the penalty is strongly convex: ``penalty(1).l2`` is its ζ."""
+    """Base class of regularisers. The objective is the mean loss plus ξ·r(w), and a regulariser gives that penalty.
+
+    Write :meth:`penalty`, which describes ξ·r by the three coefficients of a :class:`Penalty`.
+
+    The dual algorithms need a strongly convex r, which is one with ``l2`` above 0 and no ``concavity``. Its modulus of
+    strong convexity ζ is ``penalty(1).l2``.
+
+    Example::
+
+        class MostlyL2(fedwireless.Regulariser):
+            def penalty(self, xi):
+                return fedwireless.Penalty(l2=xi, l1=0.1 * xi)
+
+        fedwireless.run(regulariser=MostlyL2, rounds=5, trials=1, plot=False)
+    """
 
     def penalty(self, xi: float) -> Penalty:
-        """ξ·r."""
+        """The coefficients of the penalty ξ·r(w), where ``xi`` is its weight ξ in the objective."""
         raise PluginError(f"Regulariser {type(self).__name__} needs a method penalty(self, xi).")
 
     def checked_penalty(self, xi: float) -> Penalty:
+        """Call :meth:`penalty`, and make its coefficients floats. Any other result raises a PluginError."""
         penalty = self.penalty(xi)
         if not isinstance(penalty, Penalty):
             raise PluginError(f"Regulariser {type(self).__name__} must return a fedwireless.Penalty from penalty.")
@@ -23,7 +38,9 @@ class Regulariser(Part):
 
     def declare_offers(self) -> set[Feature]:
         penalty = self.checked_penalty(1.0)
-        return {Feature.STRONG_CONVEXITY} if penalty.l2 and not penalty.concavity else set()
+        if penalty.l2 and not penalty.concavity:
+            return {Feature.STRONG_CONVEXITY}
+        return set()
 
 
 @dataclass
@@ -36,7 +53,10 @@ class L2(Regulariser):
 
 @dataclass
 class ElasticNet(Regulariser):
-    """A mix of the L1 and L2 penalties."""
+    """A mix of the L1 and L2 penalties.
+
+    r = l1_ratio·‖w‖₁ + (1 − l1_ratio)·‖w‖²/2.
+    """
 
     l1_ratio: float = option(0.5, "Weight of the L1 penalty; the L2 penalty has the rest.", at_least=0, below=1)
 

@@ -1,4 +1,4 @@
-"""UEs that follow a table of spells."""
+"""Availability that replays a table of the spells in which each UE is there."""
 
 import functools
 import hashlib
@@ -16,8 +16,14 @@ from fedwireless.devices.availability.base import Availability
 
 
 @dataclass(frozen=True)
-class _Spells(Fixed):
-    """Those of one cell, in order of their ends. ``ues`` count from the cell's first."""
+class _CellSpells(Fixed):
+    """The spells in which the UEs of one cell are available, sorted by their ends. Each array has an entry for each.
+
+    Attributes:
+        ues: The index of the spell's UE within the cell.
+        starts: The time at which the spell starts, in seconds.
+        ends: The time at which it ends.
+    """
 
     ues: np.ndarray
     starts: np.ndarray
@@ -25,7 +31,8 @@ class _Spells(Fixed):
 
 
 @functools.lru_cache(maxsize=1)
-def _read(path: str, version: object, *dialect: str | None) -> SpellTable:
+def _read_spells_cached(path: str, file_version: object, *dialect: str | None) -> SpellTable:
+    """Read a table once for all trials. ``file_version`` only keys the cache, so a changed file is read again."""
     return read_spells(path, *dialect)
 
 
@@ -50,18 +57,21 @@ class AvailabilityTrace(Availability):
     def attach(self, ues: range, rng: np.random.Generator) -> None:
         super().attach(ues, rng)
         table = self._table()
-        rows = np.flatnonzero((ues.start <= table.ues) & (table.ues < ues.stop) & (table.starts < table.ends))
+        is_of_this_cell = (ues.start <= table.ues) & (table.ues < ues.stop)
+        rows = np.flatnonzero(is_of_this_cell & (table.starts < table.ends))
         rows = rows[np.argsort(table.ends[rows])]
-        self._spells = _Spells(table.ues[rows] - ues.start, table.starts[rows], table.ends[rows])
+        self._spells = _CellSpells(table.ues[rows] - ues.start, table.starts[rows], table.ends[rows])
 
     def next_return(self, seconds: float) -> np.ndarray:
-        spells, starts = self._spells, np.full(self.num_ues, np.inf)
-        first = np.searchsorted(spells.ends, seconds, side="right")
-        np.minimum.at(starts, spells.ues[first:], spells.starts[first:])
-        return np.maximum(starts, seconds)
+        # Find each UE's earliest start among the spells that have not yet ended.
+        spells = self._spells
+        num_ended = np.searchsorted(spells.ends, seconds, side="right")
+        earliest_starts = np.full(self.num_ues, np.inf)
+        np.minimum.at(earliest_starts, spells.ues[num_ended:], spells.starts[num_ended:])
+        return np.maximum(earliest_starts, seconds)
 
     def _table(self) -> SpellTable:
         if self.path is None:
             raise ConfigError("availability=trace needs availability.path, a table with the columns ue, start and end.")
         path = os.path.expanduser(self.path)
-        return _read(path, version_of(path), self.encoding, self.delimiter, self.decimal)
+        return _read_spells_cached(path, version_of(path), self.encoding, self.delimiter, self.decimal)

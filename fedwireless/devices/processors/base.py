@@ -1,4 +1,4 @@
-"""The contract of the UEs' processors, which is also ``compute=none``."""
+"""The base class of the UEs' processors, which set the cost of local training. It is also ``compute=none``."""
 
 from dataclasses import dataclass
 
@@ -10,12 +10,35 @@ from fedwireless.core.stateful import Fixed
 
 @dataclass
 class Compute(Part, Fixed):
-    """Computing is free."""
+    """Computing is free.
+
+    This is ``compute=none``, and the base class of the UEs' processors. Write :meth:`per_sample`. The simulator
+    multiplies its result by the samples that a UE processes, repeats included, to get the UE's seconds and joules.
+
+    It must keep no state from call to call, because a checkpoint does not save it.
+
+    Example::
+
+        class PhonesAndSensors(fedwireless.Compute):
+            def per_sample(self, num_ues, model_cycles, rng):
+                is_phone = rng.random(num_ues) < 0.5
+                hertz = np.where(is_phone, 2e9, 1e8)
+                watts = np.where(is_phone, 1.0, 0.02)
+                seconds = model_cycles / hertz
+                return seconds, watts * seconds
+
+        fedwireless.run(compute=PhonesAndSensors, rounds=5, trials=1, plot=False)
+    """
 
     def per_sample(self, num_ues: int, model_cycles: float, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-        """The seconds and the joules that each UE takes for one sample. Every call of a trial gets the same ``rng``.
+        """The seconds and the joules that each UE needs to train on one sample.
 
         Args:
-            model_cycles: The model's arithmetic for one sample.
+            num_ues: K, the number of UEs in the cell.
+            model_cycles: The arithmetic operations of training the model on one sample, at one cycle for each.
+            rng: A NumPy generator. Every call of a trial gets it in the same state, so a UE keeps what it drew.
+
+        Returns:
+            The seconds and the joules, each of shape (K,), finite and not negative.
         """
         return np.zeros(num_ues), np.zeros(num_ues)

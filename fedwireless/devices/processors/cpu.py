@@ -22,7 +22,9 @@ class Cpu(Compute):
     )
 
     def idle_keys(self) -> dict[str, str]:
-        keys = () if self.ghz is None else ("compute.min_ghz", "compute.max_ghz")
+        if self.ghz is None:
+            return {}
+        keys = ("compute.min_ghz", "compute.max_ghz")
         return dict.fromkeys(keys, "with compute.ghz, which gives the speeds. Give only one of them.")
 
     def __post_init__(self) -> None:
@@ -33,4 +35,6 @@ class Cpu(Compute):
         ghz = rng.uniform(self.min_ghz, self.max_ghz, num_ues) if self.ghz is None else np.full(num_ues, self.ghz)
         hertz = 1e9 * ghz
         cycles = model_cycles if self.cycles_per_sample is None else self.cycles_per_sample
-        return cycles / hertz, self.capacitance * cycles * hertz**2
+        seconds = cycles / hertz
+        joules = self.capacitance * cycles * hertz**2
+        return seconds, joules

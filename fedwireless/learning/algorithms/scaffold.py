@@ -10,7 +10,16 @@ from fedwireless import ConfigError, SgdAlgorithm, option, saves
 @saves("control", "controls")
 @dataclass
 class Scaffold(SgdAlgorithm):
-    """Local SGD along gradient − c_k + c. A UE sends the change of its c_k too, and keeps it only if it is decoded."""
+    """Local SGD along gradient − c_k + c. A UE sends the change of its c_k too, and keeps it only if it is decoded.
+
+    The control variate c_k estimates UE k's gradient, and c is the mean of all c_k, weighted by the UEs' samples. The
+    correction c − c_k keeps a UE's local steps from drifting towards the optimum of its own data. After it has made the
+    update Δ_k in S steps of size lr, a UE sets::
+
+        c_k ← c_k − c − Δ_k / (lr·S)
+
+    The AP moves the model by ``server_lr`` times the weighted mean of the decoded updates, and keeps c up to date.
+    """
 
     server_lr: float = option(1.0, "The AP's step size.", above=0)
 
@@ -25,32 +34,36 @@ class Scaffold(SgdAlgorithm):
             )
 
     def start(self) -> None:
-        self.controls = self.zeros_for_each_ue()  # c_k
-        self.control = np.zeros(self.task.num_trainable)  # c, their mean by samples
+        self.controls = self.zeros_for_each_ue()  # c_k, a row for each UE.
+        self.control = np.zeros(self.task.num_trainable)  # c, their mean, weighted by samples.
 
     @property
     def payload(self) -> float:
-        """The control variate is not compressed."""
+        """An upload's bits over those of a full-precision model. It also holds the change of c_k, uncompressed."""
         return super().payload + self.task.num_trainable / self.task.num_sent
 
     @property
     def broadcast_size(self) -> int:
-        """The UEs need c too."""
+        """How many numbers the AP broadcasts: the model, and the control variate c."""
         return super().broadcast_size + self.task.num_trainable
 
     def local_models(self, ues: np.ndarray) -> np.ndarray:
-        return self.task.train(self.weights, ues, self.aggregation, self.sgd, self.control - self.controls[ues])
+        corrections = self.control - self.controls[ues]
+        return self.task.train(self.weights, ues, self.aggregation, self.sgd, corrections)
 
     def step(self, decoded: np.ndarray) -> None:
-        sizes, sgd = self.task.sizes, self.sgd.at(self.aggregation)
-        if not (len(decoded) and sgd.lr):  # A decaying step size ends at 0.
+        sizes = self.task.sizes
+        sgd = self.sgd.at(self.aggregation)
+        if len(decoded) == 0 or sgd.lr == 0:  # A decaying step size ends at 0.
             return
-        step, control_step = np.zeros((2, len(self.control)))
+        mean_update = np.zeros(len(self.control))
+        mean_control_change = np.zeros(len(self.control))
         for ues, shares, updates in self.trained(decoded):
+            # An update is −lr times the sum of the corrected gradients of the UE's steps.
             mean_gradients = -updates / (sgd.lr * sgd.steps_taken(sizes[ues])[:, None])
-            changes = mean_gradients - self.control
-            self.controls[ues] += changes
-            control_step += sizes[ues] / sizes.sum() @ changes
-            step += shares @ self.compression.send(ues, updates)
-        self.weights[: len(step)] += self.server_lr * step
-        self.control += control_step
+            control_changes = mean_gradients - self.control
+            self.controls[ues] += control_changes
+            mean_control_change += (sizes[ues] / sizes.sum()) @ control_changes
+            mean_update += shares @ self.compression.send(ues, updates)
+        self.weights[: len(mean_update)] += self.server_lr * mean_update  # The trainable weights come first.
+        self.control += mean_control_change

@@ -1,5 +1,6 @@
-"""Lossy uploads, and their true size."""
+"""The choices of ``compression=``, which make uploads smaller at the cost of some error."""
 
 from fedwireless.core.moved import forwarder
 
-__getattr__ = forwarder(__name__)  # It was released as one module.
+# Stored configs name paths such as fedwireless.learning.compression.TopK, so those must resolve.
+__getattr__ = forwarder(__name__)

@@ -1,4 +1,4 @@
-"""The contract of compression, which is also ``compression=none``, and error feedback."""
+"""The base class of compression, which is also ``compression=none``, and a subclass that adds error feedback."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -12,10 +12,10 @@ from fedwireless.core.options import option
 from fedwireless.core.stateful import Stateful, saves
 
 FULL_PRECISION = 32
-"""Bits that one uncompressed number counts for."""
+"""The bits that one uncompressed number counts for."""
 
 MAX_PER_UE_BYTES = 4 * 2**30
-"""The limit on each array that has a row of weights for every UE."""
+"""The most bytes in any one array that has a row of weights for every UE."""
 
 
 @saves()
@@ -23,7 +23,28 @@ MAX_PER_UE_BYTES = 4 * 2**30
 class Compression(Part, Stateful):
     """Uploads at full precision.
 
-    It is the base class too: write :meth:`send` and :meth:`upload_bits`.
+    This is ``compression=none``, and the base class of compression. Write two methods:
+
+    - :meth:`send` turns the UEs' updates into what the AP reconstructs of them.
+    - :meth:`upload_bits` gives the size of one upload. By default a smaller upload lowers the SINR threshold.
+
+    Each cell of each trial gets a new instance. To keep state, such as an array with a row for each UE, set it up in
+    :meth:`attach`. The attributes that you set are saved in checkpoints.
+
+    Attributes:
+        rng: The NumPy generator for all random draws in :meth:`send`. It is seeded for the trial.
+
+    Example::
+
+        class ScaledSign(fedwireless.Compression):
+            def upload_bits(self, size):
+                return size + 32  # A sign for each number, and one scale.
+
+            def send(self, ues, updates, used=1.0):
+                scale = np.abs(updates).mean(axis=1, keepdims=True)
+                return scale * np.sign(updates)
+
+        fedwireless.run(compression=ScaledSign, algorithm="fedavg", rounds=5, trials=1, plot=False)
     """
 
     rng: np.random.Generator = field(init=False, repr=False, compare=False)
@@ -38,41 +59,65 @@ class Compression(Part, Stateful):
         return set() if self.changes_updates else {Feature.EXACT_UPDATES}
 
     def attach(self, num_ues: int, size: int, rng: np.random.Generator) -> None:
-        """Start afresh, for updates of ``size`` numbers. Draw random numbers from ``self.rng``."""
-        if self.changes_updates:
-            vars(self).setdefault("rng", rng)
+        """Set up the state for one trial. If you override it, call this method too, as it sets ``self.rng``.
+
+        Args:
+            num_ues: K, the number of UEs in the cell.
+            size: The number of entries in one update.
+            rng: The generator that becomes ``self.rng``, unless that is set already.
+        """
+        if self.changes_updates and "rng" not in vars(self):
+            vars(self)["rng"] = rng
 
     def upload_bits(self, size: int) -> int:
-        """Bits in one upload of ``size`` numbers."""
+        """The bits in one upload of an update that has ``size`` entries."""
         return FULL_PRECISION * size
 
     def send(self, ues: np.ndarray, updates: np.ndarray, used: float = 1.0) -> np.ndarray:
-        """What the AP receives of ``updates``, a row for each decoded UE. It adds ``used`` times that."""
+        """Compress some updates, and return them as the AP reconstructs them.
+
+        Only decoded uploads come here. It may be called several times in a round, for different UEs.
+
+        Args:
+            ues: The indices of the UEs.
+            updates: Their updates, shape (len(ues), size).
+            used: The factor by which the AP scales the result before it adds it, such as a dual algorithm's damping.
+                Error feedback should scale what it carries over by the same factor.
+
+        Returns:
+            An array of the shape of ``updates``.
+        """
         return updates
 
     @property
     def changes_updates(self) -> bool:
-        """Whether :meth:`send` does anything."""
+        """Whether :meth:`send` is overridden, so that the AP may not get the exact updates."""
         return overrides(self, Compression, "send")
 
 
 @saves("rng", "residuals")
 @dataclass
 class Lossy(Compression):
-    """A UE adds to its update what earlier uploads left out. A lost upload changes nothing at the UE."""
+    """Base class of the built-in compressors, which adds error feedback. A subclass writes :meth:`compress`.
+
+    Under error feedback, a UE adds to its update what its earlier uploads left out. ``self.residuals`` holds that,
+    shape (K, size). A lost upload changes nothing at the UE.
+    """
 
     error_feedback: bool = option(True, "Carry what compression drops into the UE's next upload.")
 
     def attach(self, num_ues: int, size: int, rng: np.random.Generator) -> None:
-        if self.error_feedback and 8 * num_ues * size > MAX_PER_UE_BYTES:
+        residual_bytes = 8 * num_ues * size
+        if self.error_feedback and residual_bytes > MAX_PER_UE_BYTES:
             raise ConfigError(
                 f"Error feedback for K={num_ues} UEs and {size:,} weights passes the limit of "
                 f"{MAX_PER_UE_BYTES // 2**30} GB. Lower K, or set compression.error_feedback=false."
             )
-        self.rng, self.residuals = rng, np.zeros((num_ues if self.error_feedback else 0, size))
+        self.rng = rng
+        self.residuals = np.zeros((num_ues if self.error_feedback else 0, size))
 
     def compress(self, updates: np.ndarray) -> np.ndarray:
-        """Each row as the AP reconstructs it."""
+        """Compress each row of ``updates``, and return the rows as the AP reconstructs them."""
         raise NotImplementedError
 
     def send(self, ues: np.ndarray, updates: np.ndarray, used: float = 1.0) -> np.ndarray:
@@ -80,6 +125,7 @@ class Lossy(Compression):
             return self.compress(updates)
         residuals = self.residuals[ues]
         sent = self.compress(updates + residuals)
-        residuals += updates - sent if used == 1 else used * (updates - sent)
+        left_out = updates - sent
+        residuals += left_out if used == 1 else used * left_out
         self.residuals[ues] = residuals
         return sent

@@ -12,7 +12,10 @@ from fedwireless.learning.compression.base import FULL_PRECISION, Lossy
 @saves()
 @dataclass
 class Quantise(Lossy):
-    """Unbiased stochastic rounding to even levels between an update's least and greatest entry."""
+    """Unbiased stochastic rounding to even levels between an update's least and greatest entry.
+
+    There are 2^bits levels. An upload holds the level of each entry, and the two ends of the range at full precision.
+    """
 
     # With one bit, the error spans twice the update's range, and feeding it back diverges.
     bits: int = option(4, "Bits for each number.", at_least=2, at_most=FULL_PRECISION)
@@ -21,11 +24,17 @@ class Quantise(Lossy):
         return self.bits * size + 2 * FULL_PRECISION
 
     def compress(self, updates: np.ndarray) -> np.ndarray:
-        low = updates.min(axis=1, keepdims=True)
-        step = (updates.max(axis=1, keepdims=True) - low) / (2**self.bits - 1)
-        levels = self.rng.random(updates.shape)
-        levels += (updates - low) / np.where(step > 0, step, 1)
-        np.floor(levels, out=levels)
-        levels *= step
-        levels += low
-        return levels
+        lowest = updates.min(axis=1, keepdims=True)
+        highest = updates.max(axis=1, keepdims=True)
+        step = (highest - lowest) / (2**self.bits - 1)
+
+        # Adding a uniform number and rounding down picks one of the two nearest levels, without bias. The arithmetic
+        # is in place, because the array may be large.
+        quantised = self.rng.random(updates.shape)
+        quantised += (updates - lowest) / np.where(step > 0, step, 1)
+        np.floor(quantised, out=quantised)
+
+        # Turn the levels back into values.
+        quantised *= step
+        quantised += lowest
+        return quantised
