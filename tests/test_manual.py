@@ -100,14 +100,14 @@ def test_the_progress_bar_shows_what_trials_reached():
 @pytest.fixture
 def small(monkeypatch, tmp_path):
     """Every run in this process gets few rounds and trials."""
-    taken_from = config.taken_from
+    pop_task_keys = config.pop_task_keys
 
     def shrunk(values):
         values.update(rounds=min(int(values.get("rounds") or 6), 6), trials=min(int(values.get("trials") or 2), 2))
         values["plot"] = False  # Comparisons are still drawn.
-        return taken_from(values)
+        return pop_task_keys(values)
 
-    monkeypatch.setattr(config, "taken_from", shrunk)
+    monkeypatch.setattr(config, "pop_task_keys", shrunk)
     monkeypatch.setattr("sys.argv", ["train"])
     monkeypatch.syspath_prepend(tmp_path)
 

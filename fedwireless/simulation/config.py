@@ -1,4 +1,4 @@
-"""From a user's settings to a checked config, with the defaults that suit the model."""
+"""Turns a user's settings into a checked config, with the defaults that suit the model."""
 
 import dataclasses
 import inspect
@@ -34,7 +34,7 @@ from fedwireless.radio.uplinks.base import Uplink
 from fedwireless.simulation.aggregations.buffered import Buffered
 from fedwireless.simulation.settings import Settings
 from fedwireless.simulation.stopping import Stop
-from fedwireless.simulation.task_keys import TaskKeys, taken_from
+from fedwireless.simulation.task_keys import TaskKeys, pop_task_keys
 
 BASES: dict[str, type] = {
     "policy": Policy,
@@ -51,22 +51,37 @@ BASES: dict[str, type] = {
     "partition": Partition,
     "stop": Stop,
 }
-"""The class that a plug-in of each group derives from. A model is a torch module, and two groups take no plug-in."""
+"""The class that a plug-in of each group derives from.
+
+Three groups are not here: a user's model is a torch module, and ``aggregation`` and ``cloud`` take no plug-in.
+"""
 
 MAX_SAMPLES = 20_000_000
-_BY_MODEL = ("algorithm", "data")  # Their defaults depend on the model.
-_ADDED_SINCE_RELEASE = {
+"""The most samples that the UEs of all cells may hold together."""
+
+_GROUPS_THAT_DEPEND_ON_THE_MODEL = ("algorithm", "data")
+
+# A config that release 0.1.0 stored is complete without these keys.
+_KEYS_ADDED_SINCE_RELEASE = {
+    "augment",
     "bandwidth",
-    *("cells", "loss", "class_weights", "metrics", "augment"),
+    "cells",
+    "class_weights",
+    "loss",
+    "metrics",
     "power_dbm",
-    "regress",
     "precision",
-}  # A config that 0.1.0 stored is whole without them.
+    "regress",
+}
 
 
 @dataclass(frozen=True)
 class Config:
-    """Everything that decides a run."""
+    """The checked config of a run, which :func:`configure` builds.
+
+    ``settings`` holds the top-level keys, and ``task_keys`` the user's functions among them. Each group, such as
+    ``policy``, has a :class:`Component`, which is the chosen class with its options.
+    """
 
     settings: Settings
     policy: Component
@@ -90,34 +105,51 @@ class Config:
     """What the user should know about the settings, such as a key that has no effect."""
 
     def as_dict(self) -> dict[str, Any]:
-        """The form that ``summary.json`` stores and :func:`configure` reads."""
+        """The config as plain values, in the form that ``summary.json`` stores and :func:`configure` reads."""
         return dataclasses.asdict(self.settings) | {group: getattr(self, group).as_dict() for group in GROUPS}
 
     def create_model(self) -> Model:
+        """Build the chosen model, with the keys ``regress`` and ``loss`` applied."""
         return model_of(self.model, self.settings.regress, self.settings.loss is not None)
 
     def lineup(self, cell: int = 0) -> Lineup:
-        """New parts, for one cell of one trial. A list for the UEs of all cells gives it its own."""
-        chosen, num_ues = {group: getattr(self, group) for group in GROUPS}, self.settings.K
-        for group, choice in chosen.items():
-            lists = {name: values for name, values in choice.lists_for_each_ue().items() if len(values) > num_ues}
-            own = {name: values[cell * num_ues : (cell + 1) * num_ues] for name, values in lists.items()}
-            chosen[group] = replace(choice, options=choice.options | own)
+        """Build a new instance of every group's choice, for one cell of one trial.
+
+        If an option lists a value for each UE of all cells, this cell gets only the K values of its UEs.
+        """
+        num_ues = self.settings.K
+        chosen = {}
+        for group in GROUPS:
+            choice = getattr(self, group)
+            options = dict(choice.options)
+            for name, values in choice.lists_for_each_ue().items():
+                if len(values) > num_ues:
+                    options[name] = values[cell * num_ues : (cell + 1) * num_ues]
+            chosen[group] = replace(choice, options=options)
         return Lineup(chosen, model=self.create_model())
 
     def code_checksums(self) -> dict[str, str]:
-        """One for each group that has a plug-in, and for each function of the user's."""
+        """A checksum of the code of each plug-in, by its group, and of each of the user's functions, by its key."""
         plug_ins = {group: getattr(self, group).code_checksum() for group in GROUPS if getattr(self, group).target}
         return plug_ins | {key: function.checksum for key, function in self.task_keys.functions.items()}
 
 
 def configure(settings: Mapping[str, Any]) -> Config:
-    """Check ``settings``, whose keys are those of the command line. It reads no data."""
+    """Check a user's ``settings``, and fill in the defaults. It reads no data.
+
+    Args:
+        settings: The keys of the command line, dotted or nested.
+
+    Raises:
+        ConfigError: If a key is unknown, a value is out of range, or two choices do not work together.
+    """
+    # Separate each group's keys from the top-level ones.
     values = nested(settings)
     groups = {group: values.pop(group, {}) for group in GROUPS}
-    task_keys = taken_from(values)
+    task_keys = pop_task_keys(values)
     values |= task_keys.stored()
-    if clients := clients_in(groups["data"].get("_target_")):  # Each is a UE, unless the user says otherwise.
+    clients = clients_in(groups["data"].get("_target_"))
+    if clients:  # The data came split into clients. Each is a UE, unless the user says otherwise.
         values.setdefault("K", max(1, len(clients) // checked(Settings, values)["cells"]))
         values.setdefault("N", min(DEFAULTS["N"], checked(Settings, values)["K"]))
         groups["partition"] = groups["partition"] or {"name": "column"}
@@ -125,42 +157,56 @@ def configure(settings: Mapping[str, Any]) -> Config:
         if key not in options_of(Settings):
             raise unknown("key", key, [*options_of(Settings), *GROUPS, "resume"])
 
+    # Resolve each group's choice. The model comes first, because other defaults depend on it.
     model_choice = resolve("model", groups["model"])
     model = model_of(model_choice)
-    chosen = {group: resolve(group, groups[group], base) for group, base in BASES.items() if group not in _BY_MODEL}
-    chosen |= {group: _built_in(group, groups[group]) for group in ("aggregation", "cloud")}
-    averager = _needs_fedavg(chosen, checked(Settings, values)["cells"])
-    algorithm = _algorithm(groups["algorithm"], model, model_choice.name, "fedavg" if averager else model.algorithm)
+    chosen = {}
+    for group, base in BASES.items():
+        if group not in _GROUPS_THAT_DEPEND_ON_THE_MODEL:
+            chosen[group] = resolve(group, groups[group], base)
+    for group in ("aggregation", "cloud"):
+        chosen[group] = _resolve_built_in(group, groups[group])
+    needs_fedavg = _setting_that_needs_fedavg(chosen, checked(Settings, values)["cells"])
+    default_algorithm = "fedavg" if needs_fedavg else model.algorithm
+    algorithm = _resolve_algorithm(groups["algorithm"], model, model_choice.name, default_algorithm)
     is_dual = algorithm.derives_from(DualAlgorithm)
-    defaults = {"xi": model.head_xi if is_dual and isinstance(model, NeuralModel) else model.xi, "trials": model.trials}
+    if values.get("xi") is None:
+        values["xi"] = model.head_xi if is_dual and isinstance(model, NeuralModel) else model.xi
+    if values.get("trials") is None:
+        values["trials"] = model.trials
     config = Config(
-        build(Settings, values | {key: value for key, value in defaults.items() if values.get(key) is None}),
+        build(Settings, values),
         algorithm=algorithm,
         model=model_choice,
-        data=_data(groups["data"], model),
+        data=_resolve_data_for_model(groups["data"], model),
         task_keys=task_keys,
         notes=(),
         **chosen,
     )
+
+    # Check that the choices can be built, and that they work together.
     for group in GROUPS:
         if group != "model":
-            _check_builds(group, getattr(config, group))
+            _check_constructor_arguments(group, getattr(config, group))
     parts = config.lineup()
     parts.check()
     if config.settings.cells > 1:
-        _check_cells(config, parts)
-    fitted_cell(config.settings, parts, cells=config.settings.cells)  # A part may refuse the cell.
+        _check_several_cells(config, parts)
+    fitted_cell(config.settings, parts, cells=config.settings.cells)  # This raises an error if a part refuses the cell.
     _check_settings(config, model, is_dual)
-    _check_task(config, model, is_dual, flat(nested(settings)))
+    given = flat(nested(settings))
+    _check_task_keys(config, model, is_dual, given)
     if config.settings.regress:
         _check_regression(config)
-    notes = list(_idle_notes(config, parts, flat(nested(settings))))
-    if averager and model.algorithm != "fedavg" and not choice_in(groups["algorithm"]):
-        notes.append(f"{averager} trains by fedavg, not {model.algorithm}. Compare with algorithm=fedavg.")
+
+    notes = list(_notes_on_idle_keys(config, parts, given))
+    if needs_fedavg and model.algorithm != "fedavg" and not choice_in(groups["algorithm"]):
+        notes.append(f"{needs_fedavg} trains by fedavg, not {model.algorithm}. Compare with algorithm=fedavg.")
     return replace(config, notes=tuple(notes))
 
 
-def _built_in(group: str, given: dict[str, Any]) -> Component:
+def _resolve_built_in(group: str, given: dict[str, Any]) -> Component:
+    """Resolve the choice of a group that takes no plug-in."""
     component = resolve(group, given)
     if component.target:
         raise ConfigError(
@@ -170,23 +216,25 @@ def _built_in(group: str, given: dict[str, Any]) -> Component:
     return component
 
 
-def _needs_fedavg(chosen: Mapping[str, Component], cells: int) -> str | None:
-    """The setting that rules out the dual algorithms as a default."""
+def _setting_that_needs_fedavg(chosen: Mapping[str, Component], cells: int) -> str | None:
+    """The setting that rules out a dual algorithm as the default, in words such as "uplink=analog", or None."""
     if getattr(chosen["uplink"].factory, "sums", False):
         return f"uplink={chosen['uplink'].name}"
     if cells > 1 and chosen["cloud"].options["period"]:
         return f"cells={cells}"
-    return "aggregation=buffered" if chosen["aggregation"].derives_from(Buffered) else None
+    if chosen["aggregation"].derives_from(Buffered):
+        return "aggregation=buffered"
+    return None
 
 
-def _idle_notes(config: Config, parts: Lineup, given: Mapping[str, Any]) -> Iterator[str]:
-    """A note for each key that was set, and that a component declares to have no effect.
+def _notes_on_idle_keys(config: Config, parts: Lineup, given: Mapping[str, Any]) -> Iterator[str]:
+    """Yield a note for each key that the user set, and that has no effect beside the other settings.
 
     A resolved config that is passed back holds every key, so there only a changed value counts as set.
     """
-    is_resolved = options_of(Settings).keys() - _ADDED_SINCE_RELEASE <= given.keys()
+    is_resolved = options_of(Settings).keys() - _KEYS_ADDED_SINCE_RELEASE <= given.keys()
     fields = dict(options_of(Settings))
-    idle: dict[str, str] = {}
+    idle: dict[str, str] = {}  # For each key, the words to follow "KEY has no effect".
     if config.settings.cells == 1:
         idle |= dict.fromkeys(("cloud.period", "cloud.seconds"), "with cells=1. Set cells above 1.")
     if config.model.derives_from(LinearRegression):
@@ -203,10 +251,12 @@ def _idle_notes(config: Config, parts: Lineup, given: Mapping[str, Any]) -> Iter
             yield f"{key} has no effect {reason}"
 
 
-def _algorithm(given: dict[str, Any], model: Model, model_name: str, default: str) -> Component:
+def _resolve_algorithm(given: dict[str, Any], model: Model, model_name: str, default: str) -> Component:
+    """Resolve the algorithm, and fit its options of local SGD to the model."""
     algorithm = resolve("algorithm", given, Algorithm, default)
     options = dict(algorithm.options)
     if algorithm.derives_from(DualAlgorithm) and isinstance(model, LinearModel):
+        # A dual algorithm takes SGD steps only with a network, so here it has no such options.
         for key in (*options_of(SgdAlgorithm), "warmup"):
             if given.get(key) is not None:
                 raise UnusedOption(
@@ -216,39 +266,49 @@ def _algorithm(given: dict[str, Any], model: Model, model_name: str, default: st
                 )
             options.pop(key, None)
     elif algorithm.derives_from(SgdAlgorithm) and "lr" in options:
-        has_work = options["steps"] or options["epochs"]
-        for key in ("lr", "batch_size") if has_work else WORK_KEYS:
+        # The model gives the defaults. If the user set steps or epochs, neither of those two gets one.
+        has_steps_or_epochs = options["steps"] or options["epochs"]
+        keys_to_fill = ("lr", "batch_size") if has_steps_or_epochs else WORK_KEYS
+        for key in keys_to_fill:
             options[key] = options[key] or getattr(model.sgd, key) or None
     return replace(algorithm, options=options)
 
 
-def _data(given: dict[str, Any], model: Model) -> Component:
+def _resolve_data_for_model(given: dict[str, Any], model: Model) -> Component:
+    """Resolve the data source, with the model's defaults for the samples of each UE and for the classes."""
     data = resolve_data(given)
     if not data.derives_from(Source):
         return data
-    defaults: dict[str, Any] = {} if data.derives_from(File) else {"samples_per_ue": model.samples_per_ue}
+    defaults: dict[str, Any] = {}
+    if not data.derives_from(File):
+        defaults["samples_per_ue"] = model.samples_per_ue
     if isinstance(model, Svm) and data.derives_from(Mnist):
         defaults["classes"] = [0, 8]
     return resolve("data", defaults | given, Source)
 
 
-def _check_builds(group: str, component: Component) -> None:
+def _check_constructor_arguments(group: str, component: Component) -> None:
+    """Refuse a choice whose class cannot be called with its options."""
     try:
         inspect.signature(component.factory).bind(**component.options)
     except TypeError as error:
         raise ConfigError(f"Cannot build {group}={component.name}: {error}. Give it as {group}.NAME=VALUE.") from None
 
 
-def _check_cells(config: Config, parts: Lineup) -> None:
-    cells, period = f"cells={config.settings.cells}", config.cloud.options["period"]
-    parts.require(cells, Need(Feature.NEIGHBOURS, "has the cells interfere", "Use channel=ppp or ideal."))
-    parts.require(cells, Need(Feature.SYNCHRONY, "has all cells schedule at one time", "Use aggregation=sync."))
+def _check_several_cells(config: Config, parts: Lineup) -> None:
+    """Refuse the choices that do not work with ``cells`` above 1."""
+    setting = f"cells={config.settings.cells}"
+    parts.require(setting, Need(Feature.NEIGHBOURS, "has the cells interfere", "Use channel=ppp or ideal."))
+    parts.require(setting, Need(Feature.SYNCHRONY, "has all cells schedule at one time", "Use aggregation=sync."))
     reason = "needs each UE's power before anyone sends, which over the air follows the interference"
-    parts.require(cells, Need(Feature.SINGLE_UPDATES, reason, "Use a digital uplink."))
+    parts.require(setting, Need(Feature.SINGLE_UPDATES, reason, "Use a digital uplink."))
+
+    period = config.cloud.options["period"]
     if period:
         fix = "Use algorithm=fedavg, or cloud.period=null."
-        parts.require(cells, Need(Feature.AVERAGING, "has a cloud average the models", fix))
-        if period % (rounds := parts["policy"].rounds_per_aggregation):
+        parts.require(setting, Need(Feature.AVERAGING, "has a cloud average the models", fix))
+        rounds = parts["policy"].rounds_per_aggregation
+        if period % rounds != 0:
             raise ConfigError(
                 f"policy={config.policy.name} collects uploads on one model for {rounds} rounds, and cloud.period="
                 f"{period} would change it in between. Set cloud.period to a multiple of {rounds}."
@@ -256,8 +316,12 @@ def _check_cells(config: Config, parts: Lineup) -> None:
 
 
 def _check_settings(config: Config, model: Model, is_dual: bool) -> None:
-    settings, algorithm, regulariser = config.settings, config.algorithm.name, config.regulariser.name
-    samples, num_ues = config.data.options.get("samples_per_ue") or 1, settings.cells * settings.K
+    """Refuse top-level keys that do not fit the chosen data, model, algorithm or regulariser."""
+    settings = config.settings
+    algorithm = config.algorithm.name
+    regulariser = config.regulariser.name
+    num_ues = settings.cells * settings.K
+    samples = config.data.options.get("samples_per_ue") or 1
     if num_ues * samples > MAX_SAMPLES:
         raise ConfigError(
             f"K·cells={num_ues} UEs with data.samples_per_ue={samples} hold {num_ues * samples:,} samples, and "
@@ -265,10 +329,11 @@ def _check_settings(config: Config, model: Model, is_dual: bool) -> None:
         )
     for group in GROUPS:
         for name, values in getattr(config, group).lists_for_each_ue().items():
-            if len(values) not in (settings.K, settings.cells * settings.K):
+            if len(values) not in (settings.K, num_ues):
+                which_ues = "each UE of a cell or of all cells" if settings.cells > 1 else "each UE"
                 raise ConfigError(
                     f"{group}.{name} lists {len(values):,} values, and K={settings.K}. Give one number, or one for "
-                    f"each UE{' of a cell or of all cells' * (settings.cells > 1)}."
+                    f"{which_ues}."
                 )
     if config.stop.options.get("accuracy") and config.create_model().metric != "accuracy":
         raise ConfigError(f"stop.accuracy needs a classifier, and model={config.model.name} is none here. Remove it.")
@@ -284,10 +349,19 @@ def _check_settings(config: Config, model: Model, is_dual: bool) -> None:
         )
 
 
-def _check_task(config: Config, model: Model, is_dual: bool, given: Mapping[str, Any]) -> None:
-    settings, validation = config.settings, config.data.options.get("validation_fraction")
-    neural = {key: getattr(settings, key) for key in ("loss", "metrics", "augment")}
-    for key in (key for key, value in (neural | {"data.validation_fraction": validation}).items() if value):
+def _check_task_keys(config: Config, model: Model, is_dual: bool, given: Mapping[str, Any]) -> None:
+    """Refuse a loss, metrics, augmentation, class weights or validation that the model or algorithm cannot use."""
+    settings = config.settings
+    validation_fraction = config.data.options.get("validation_fraction")
+    neural_keys = {
+        "loss": settings.loss,
+        "metrics": settings.metrics,
+        "augment": settings.augment,
+        "data.validation_fraction": validation_fraction,
+    }
+    for key, value in neural_keys.items():
+        if not value:
+            continue
         if not isinstance(model, NeuralModel):
             raise ConfigError(f"{key} is for neural models, and model={config.model.name} is none. Use model=mlp.")
         if is_dual:
@@ -296,23 +370,34 @@ def _check_task(config: Config, model: Model, is_dual: bool, given: Mapping[str,
                 "a linear head. Use algorithm=fedavg."
             )
     if settings.loss is not None:
-        has_own_loss = config.model.derives_from(Mlp) and config.model.options["loss"] != Mlp.loss
-        is_resolved = options_of(Settings).keys() <= given.keys()
-        others = {"regress": settings.regress, "class_weights": settings.class_weights}
-        others["model.loss"] = has_own_loss or (
-            config.model.derives_from(Mlp) and "model.loss" in given and not is_resolved
-        )
-        for key in (key for key, value in others.items() if value):
-            raise ConfigError(f"loss= is the whole loss, so {key} has no meaning beside it. Remove one of them.")
+        other_loss_keys = {
+            "regress": settings.regress,
+            "class_weights": settings.class_weights,
+            "model.loss": _has_set_mlp_loss(config, given),
+        }
+        for key, value in other_loss_keys.items():
+            if value:
+                raise ConfigError(f"loss= is the whole loss, so {key} has no meaning beside it. Remove one of them.")
     if settings.class_weights is not None and config.create_model().target != "class":
         raise ConfigError(f"class_weights needs a classifier, and model={config.model.name} is none here. Remove it.")
-    if config.stop.options.get("patience") and not validation:
+    if config.stop.options.get("patience") and not validation_fraction:
         raise ConfigError(
             "stop.patience watches the validation loss. Add a part for it, as data.validation_fraction=0.1."
         )
 
 
+def _has_set_mlp_loss(config: Config, given: Mapping[str, Any]) -> bool:
+    """Whether the user set ``model.loss``. A resolved config holds every key, so there only a changed value counts."""
+    if not config.model.derives_from(Mlp):
+        return False
+    if config.model.options["loss"] != Mlp.loss:
+        return True
+    is_resolved = options_of(Settings).keys() <= given.keys()
+    return "model.loss" in given and not is_resolved
+
+
 def _check_regression(config: Config) -> None:
+    """Refuse ``regress=true`` unless the model predicts values, and the data's labels are values."""
     model = config.create_model()
     if model.target != "value":
         raise ConfigError(

@@ -18,20 +18,26 @@ from fedwireless.simulation.by_hand import Outcome, Simulation
 
 Reward = Callable[[Mapping[str, float], Mapping[str, float], Outcome], float]
 
-_TRIALS = 2**31
+_NUM_TRIALS = 2**31  # Without a seed, reset draws the number of its trial from this many.
 
 
 def fall_in_objective(before: Mapping[str, float], after: Mapping[str, float], outcome: Outcome) -> float:
-    """A round in which training diverges counts as if it had doubled the objective."""
+    """The default reward, which is how much a round lowered the objective.
+
+    A round in which training diverges counts as if it had doubled the objective.
+    """
     fall = before["objective"] - after["objective"]
     return fall if math.isfinite(fall) else -before["objective"]
 
 
 class SchedulingEnv(gymnasium.Env[np.ndarray, np.ndarray]):
-    """An episode is a trial, and a step is a round. An action scores the K UEs, and the best are scheduled.
+    """A Gymnasium environment in which an agent schedules the UEs. :func:`fedwireless.make_env` builds it.
+
+    An episode is a trial, and a step is a round. An observation is the table of :meth:`ScoringPolicy.features`, with a
+    row for each of the K UEs. An action gives each UE a score, shape (K,), and those with the highest are scheduled.
 
     Attributes:
-        simulation: The :class:`fedwireless.Simulation` behind it.
+        simulation: The :class:`fedwireless.Simulation` that plays the rounds.
     """
 
     def __init__(self, reward: Reward | None = None, **keys: Any) -> None:
@@ -41,21 +47,29 @@ class SchedulingEnv(gymnasium.Env[np.ndarray, np.ndarray]):
             raise ConfigError("reward must be a function of (before, after, outcome): two rows of metrics and a round.")
         self.simulation = Simulation(0, **keys | {"policy": ScoringPolicy})
         self._reward = reward or fall_in_objective
-        self._view: View | None = None
-        num_ues, limit = self.simulation.cell.num_ues, ScoringPolicy.LIMIT
+        self._view: View | None = None  # The round that waits for an action, or None outside an episode.
+
+        num_ues = self.simulation.cell.num_ues
+        num_features = len(ScoringPolicy.FEATURES)
+        limit = ScoringPolicy.LIMIT
         self.action_space = gymnasium.spaces.Box(-1, 1, (num_ues,), np.float32)
-        self.observation_space = gymnasium.spaces.Box(-limit, limit, (num_ues, len(ScoringPolicy.FEATURES)), np.float32)
+        self.observation_space = gymnasium.spaces.Box(-limit, limit, (num_ues, num_features), np.float32)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
-        """Start the trial with the number ``seed``; without one, a trial at random. ``info`` is its first row."""
+        """Start an episode, which is the trial with the number ``seed``, or a random trial without a seed.
+
+        Returns:
+            The first observation, and the trial's first row of metrics as ``info``.
+        """
         if options:
             warnings.warn(
                 "options has no effect on reset. Give keys to make_env, and the trial as seed=.", stacklevel=2
             )
         super().reset(seed=seed)
-        self.simulation.reset(int(self.np_random.integers(_TRIALS)) if seed is None else seed)
+        trial = int(self.np_random.integers(_NUM_TRIALS)) if seed is None else seed
+        self.simulation.reset(trial)
         self._row = self.simulation.metrics()
         if self.simulation.done:
             raise ConfigError("The trial ends before its first round, as its first row meets a key of stop. Raise it.")
@@ -63,22 +77,30 @@ class SchedulingEnv(gymnasium.Env[np.ndarray, np.ndarray]):
         return self._features.copy(), self._info()
 
     def step(self, action: np.ndarray) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
-        """The episode is truncated after ``rounds``, and terminated if the trial ends before."""
+        """Play one round, in which the available UEs with the highest scores in ``action`` are scheduled.
+
+        Returns:
+            The next observation, the reward, ``terminated``, ``truncated``, and the row of metrics as ``info``. The
+            episode is truncated after ``rounds`` rounds, and terminated if the trial ends before that.
+        """
         if self._view is None:
             raise OrderError("No episode is going. Call reset() first, and after each episode's end.")
-        simulation, before = self.simulation, self._row
-        outcome = simulation.act(self._scorer.best(action, self._view))
+        simulation = self.simulation
+        row_before = self._row
+        scheduled = self._policy.best(action, self._view)
+        outcome = simulation.act(scheduled)
         self._row = simulation.metrics()
-        reward = self._reward(before, self._row, outcome)
+        reward = self._reward(row_before, self._row, outcome)
         self._open_round()
         truncated = simulation.round == simulation.config["rounds"]
         terminated = self._view is None and not truncated
-        return self._features.copy(), self._checked(reward), terminated, truncated, self._info()
+        return self._features.copy(), self._checked_reward(reward), terminated, truncated, self._info()
 
-    def _checked(self, reward: Any) -> float:
-        """A NaN would spoil an agent's weights without a word."""
+    def _checked_reward(self, reward: Any) -> float:
+        """The reward as a finite float, or a PluginError. A NaN would silently ruin an agent's weights."""
         with suppress(TypeError, ValueError):
-            if math.isfinite(number := float(reward)):
+            number = float(reward)
+            if math.isfinite(number):
                 return number
         raise PluginError(
             f"The reward must be a finite number, but was {reward!r} after round {self.simulation.round}. A row holds "
@@ -86,18 +108,21 @@ class SchedulingEnv(gymnasium.Env[np.ndarray, np.ndarray]):
         )
 
     @property
-    def _scorer(self) -> ScoringPolicy:
+    def _policy(self) -> ScoringPolicy:
         return cast(ScoringPolicy, self.simulation.policy)
 
     def _open_round(self) -> None:
-        """After the last round, the features stay as they were. A trial would see an overflow only at its next row."""
-        has_ended = self.simulation.done or math.isinf(self._row["objective"])
-        self._view = None if has_ended else self.simulation.observe()
+        """Draw the next round and its features. Once the trial has ended, the features stay as they were."""
+        # The trial itself would notice an infinite objective only at its next row of metrics.
+        if self.simulation.done or math.isinf(self._row["objective"]):
+            self._view = None
+            return
+        self._view = self.simulation.observe()
         if self._view is not None:
-            self._features = self._scorer.features(self._view)
+            self._features = self._policy.features(self._view)
 
     def _info(self) -> dict[str, Any]:
-        """Gymnasium compares these for equality, which a NaN would fail."""
+        """The latest row of metrics without its NaNs, which would fail Gymnasium's checks for equality."""
         return {name: value for name, value in self._row.items() if not math.isnan(value)}
 
 

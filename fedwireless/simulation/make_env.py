@@ -1,4 +1,4 @@
-"""The way into the Gymnasium environment. It can be imported without Gymnasium."""
+"""The function that builds the Gymnasium environment. This module can be imported without Gymnasium."""
 
 import importlib.util
 from typing import TYPE_CHECKING, Any
@@ -10,12 +10,15 @@ if TYPE_CHECKING:
 
 
 def make_env(reward: "Reward | None" = None, **keys: Any) -> "SchedulingEnv":
-    """A Gymnasium environment in which an agent schedules.
+    """Build a Gymnasium environment in which an agent schedules the UEs.
+
+    An episode is a trial, and a step is a round. An observation is the table of :meth:`ScoringPolicy.features`, with a
+    row for each of the K UEs. An action gives each UE a score, shape (K,), and those with the highest are scheduled.
 
     Args:
         reward: A function of the rows of metrics before and after a round, and of its :class:`fedwireless.Outcome`.
             By default it is the fall in the objective.
-        keys: Those of :func:`fedwireless.run`, but for ``policy``.
+        keys: The config keys, as for :func:`fedwireless.run`. ``policy`` is not allowed, since the agent is the policy.
     """
     if not importlib.util.find_spec("gymnasium"):
         raise ConfigError('make_env needs Gymnasium. In your clone of fedwireless, run: pip install ".[rl]"')

@@ -1,4 +1,4 @@
-"""When a trial ends before its last round."""
+"""The choices of ``stop=``, which can end a trial before its last round."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -10,10 +10,31 @@ from fedwireless.core.stateful import Fixed
 
 
 class Stop(Part, Fixed):
-    """Base class of ``stop=``. It keeps no state: write :meth:`reason` from the rows alone."""
+    """Base class of stopping rules. A rule ends a trial early, from the rows of metrics that the trial has so far.
+
+    Write :meth:`reason`. It is asked after each row of metrics, which is every ``eval_every`` rounds, and it may be
+    asked about the same rows again. So it must decide from the rows alone, and keep no state. A checkpoint saves none.
+
+    Example::
+
+        class GoodEnough(fedwireless.Stop):
+            def reason(self, rows):
+                if rows[-1]["objective"] < 0.5 * rows[0]["objective"]:
+                    return "the objective had halved"
+                return None
+
+        fedwireless.run(stop=GoodEnough, rounds=5, trials=1, plot=False)
+    """
 
     def reason(self, rows: Sequence[Mapping[str, float]]) -> str | None:
-        """Why a trial with these rows of metrics ends at the last, in words to follow "as"; or None."""
+        """Decide whether the trial ends at its latest row.
+
+        Args:
+            rows: The trial's rows of ``metrics.csv`` so far, the oldest first. Each maps a column's name to its value.
+
+        Returns:
+            Why the trial ends, in words that follow "it ended, as". None lets it go on.
+        """
         return None
 
 
@@ -29,9 +50,12 @@ class Limits(Stop):
     def reason(self, rows: Sequence[Mapping[str, float]]) -> str | None:
         if self.patience and len(rows) > self.patience:
             losses = [row.get("validation_loss", math.inf) for row in rows]
-            if min(losses[-self.patience :]) >= min(losses[: -self.patience]):
+            best_recent = min(losses[-self.patience :])
+            best_before = min(losses[: -self.patience])
+            if best_recent >= best_before:
                 return f"the validation loss had not improved for stop.patience={self.patience} rows"
-        for name, limit in (("seconds", self.seconds), ("joules", self.joules), ("accuracy", self.accuracy)):
+        limits = {"seconds": self.seconds, "joules": self.joules, "accuracy": self.accuracy}
+        for name, limit in limits.items():
             if limit is not None and rows[-1].get(name, 0) >= limit:
                 return f"stop.{name}={limit:g} was reached"
         return None

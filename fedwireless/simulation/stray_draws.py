@@ -1,4 +1,4 @@
-"""Watches a plug-in for randomness from outside the generator that it is given."""
+"""Tools with which :func:`fedwireless.check` finds a plug-in that draws randomness from outside ``self.rng``."""
 
 import random
 import sys
@@ -16,13 +16,14 @@ _GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)
 
 
 @dataclass
-class Draws:
-    """What was seen.
+class StrayDraws:
+    """The uses of global or self-made random generators that :func:`watching` saw.
 
     Attributes:
-        from_python: Whether the generator of ``random`` or of ``numpy.random`` was used.
-        from_torch: Whether torch's was. Building any module uses it, so that alone is no fault.
-        seeds: By the name of the function, what the plug-in's own seeding gave.
+        from_python: Whether the global generator of ``random`` or of ``numpy.random`` was used.
+        from_torch: Whether torch's global generator was used. Building any module uses it, so that alone is no fault.
+        seeds: The seed or state that the plug-in gave a generator, by the name of the function that it called. If two
+            trials have the same entry, they draw the same numbers.
     """
 
     from_python: bool = False
@@ -31,9 +32,14 @@ class Draws:
 
 
 @contextmanager
-def watching(modules: Collection[str], seed: int) -> Iterator[Draws]:
-    """Seed the process's generators, and put them back afterwards. ``modules`` hold the plug-in's code."""
-    draws = Draws()
+def watching(modules: Collection[str], seed: int) -> Iterator[StrayDraws]:
+    """Record the stray random draws in a ``with`` block. The record is complete once the block has ended.
+
+    Args:
+        modules: The names of the modules that hold the plug-in's code.
+        seed: The seed of the global generators within the block. They get their old states back afterwards.
+    """
+    draws = StrayDraws()
     with python_seeded(seed), _watching_torch(draws, seed), _watching_default_rng(draws, modules):
         before = python_state()
         yield draws
@@ -41,8 +47,10 @@ def watching(modules: Collection[str], seed: int) -> Iterator[Draws]:
 
 
 @contextmanager
-def _watching_torch(draws: Draws, seed: int) -> Iterator[None]:
-    if not (torch := sys.modules.get("torch")):
+def _watching_torch(draws: StrayDraws, seed: int) -> Iterator[None]:
+    """Record whether torch's global generator is used or seeded. It does not import torch."""
+    torch = sys.modules.get("torch")
+    if torch is None:
         yield
         return
     with torch.random.fork_rng([]):
@@ -54,24 +62,36 @@ def _watching_torch(draws: Draws, seed: int) -> Iterator[None]:
 
 
 @contextmanager
-def _watching_default_rng(draws: Draws, modules: Collection[str]) -> Iterator[None]:
+def _watching_default_rng(draws: StrayDraws, modules: Collection[str]) -> Iterator[None]:
+    """Record the state of the first generator that code in ``modules`` makes with ``np.random.default_rng``."""
     default_rng = np.random.default_rng
 
-    def recording(seed: Any = None) -> np.random.Generator:
+    def recording_default_rng(seed: Any = None) -> np.random.Generator:
         rng = default_rng(seed)
-        if sys._getframe(1).f_globals.get("__name__") in modules:
+        calling_module = sys._getframe(1).f_globals.get("__name__")
+        if calling_module in modules:
             draws.seeds.setdefault("default_rng", repr(rng.bit_generator.state))
         return rng
 
+    # A module that ran "from numpy.random import default_rng" has its own reference, which must be replaced too.
+    namespaces = [np.random, *(sys.modules.get(name) for name in modules)]
     with ExitStack() as stack:
-        for owner in (np.random, *map(sys.modules.get, modules)):
-            if getattr(owner, "default_rng", None) is default_rng:
-                stack.enter_context(mock.patch.object(owner, "default_rng", recording))
+        for namespace in namespaces:
+            if getattr(namespace, "default_rng", None) is default_rng:
+                stack.enter_context(mock.patch.object(namespace, "default_rng", recording_default_rng))
         yield
 
 
 def same_generator(part: Any, twin: Any) -> str | None:
-    """The attribute in which the parts of two trials hold a generator in one state. It draws from them."""
+    """Find a generator that has the same state in two trials. It draws from the generators, and so changes them.
+
+    Args:
+        part: A plug-in of one trial.
+        twin: The same plug-in of another trial.
+
+    Returns:
+        The name of the attribute that holds such a generator, or None.
+    """
     for name, value in vars(part).items():
         if isinstance(value, _GENERATORS) and value.random() == vars(twin)[name].random():
             return name

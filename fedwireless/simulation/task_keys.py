@@ -13,27 +13,37 @@ BUILT_IN_COLUMNS = (*METRICS, "decoding_rate")
 
 
 class TaskKeys(NamedTuple):
-    """The user's functions, each under its key, such as ``loss`` or ``metrics.f1``."""
+    """The checked values of the keys ``loss``, ``metrics`` and ``augment``.
+
+    Attributes:
+        functions: The user's functions, each under its dotted key, such as ``loss`` or ``metrics.f1``.
+        crops_and_flips: Whether ``augment`` is the built-in ``crop_flip``, which is not among the functions.
+    """
 
     functions: dict[str, Function]
     crops_and_flips: bool = False
 
     def stored(self) -> dict[str, Any]:
-        """The values of the three keys, as a config keeps them."""
+        """The values of the three keys, in the form that a config stores."""
         values = {key: function.stored for key, function in self.functions.items()}
         augment = CROP_FLIP if self.crops_and_flips else values.get("augment")
-        return {"loss": values.get("loss"), "augment": augment, "metrics": _metrics(values) or None}
+        return {"loss": values.get("loss"), "augment": augment, "metrics": _metrics_by_name(values) or None}
 
     def recipe(self, class_weights: Any) -> Recipe:
+        """The functions as the task calls them, together with the value of the key ``class_weights``."""
         calls = {key: function.call for key, function in self.functions.items()}
         augment = CROP_FLIP if self.crops_and_flips else calls.get("augment")
-        return Recipe(calls.get("loss"), class_weights, _metrics(calls), augment)
+        return Recipe(calls.get("loss"), class_weights, _metrics_by_name(calls), augment)
 
 
-def taken_from(values: dict[str, Any]) -> TaskKeys:
-    """Remove the three keys from ``values``, with any dotted ones such as ``metrics.f1`` and ``loss.ignore_index``."""
-    given = {key: _with_dotted(key, values) for key in ("loss", "augment", "metrics")}
-    metrics = given.pop("metrics") or {}
+def pop_task_keys(values: dict[str, Any]) -> TaskKeys:
+    """Remove ``loss``, ``augment`` and ``metrics`` from ``values``, and check them.
+
+    Their dotted keys, such as ``metrics.f1`` and ``loss.ignore_index``, are removed too.
+    """
+    loss = _pop_with_dotted_keys("loss", values)
+    augment = _pop_with_dotted_keys("augment", values)
+    metrics = _pop_with_dotted_keys("metrics", values) or {}
     if not hasattr(metrics, "items") or "_target_" in metrics:
         raise ConfigError("metrics must be a dict of names and functions, such as metrics.f1=my_module.f1.")
     for name in metrics:
@@ -41,20 +51,35 @@ def taken_from(values: dict[str, Any]) -> TaskKeys:
             raise ConfigError(f"The name of a metric must begin with a letter or a digit, and {name!r} does not.")
         if name in BUILT_IN_COLUMNS or name.startswith("validation_"):
             raise ConfigError(f"metrics.{name} has the name of a built-in column. Call it my_{name}, or the like.")
-    given |= {f"metrics.{name}": metric for name, metric in metrics.items()}
-    crops_and_flips = isinstance(given["augment"], str) and given["augment"] == CROP_FLIP
-    if crops_and_flips:
-        del given["augment"]
-    return TaskKeys({key: function_for(key, own) for key, own in given.items() if own is not None}, crops_and_flips)
+
+    crops_and_flips = isinstance(augment, str) and augment == CROP_FLIP
+    given = {"loss": loss, "augment": None if crops_and_flips else augment}
+    for name, metric in metrics.items():
+        given[f"metrics.{name}"] = metric
+    functions = {key: function_for(key, value) for key, value in given.items() if value is not None}
+    return TaskKeys(functions, crops_and_flips)
 
 
-def _with_dotted(key: str, values: dict[str, Any]) -> Any:
+def _pop_with_dotted_keys(key: str, values: dict[str, Any]) -> Any:
+    """Remove ``key`` and every ``key.NAME`` from ``values``, and return them as one value.
+
+    With dotted keys, that is a dict by NAME. A function that ``key`` itself names is then under ``_target_``.
+    """
     value = values.pop(key, None)
-    dotted = {own.partition(".")[2]: values.pop(own) for own in list(values) if own.startswith(f"{key}.")}
+    prefix = f"{key}."
+    dotted = {}
+    for other_key in list(values):
+        if other_key.startswith(prefix):
+            dotted[other_key.removeprefix(prefix)] = values.pop(other_key)
     if not dotted:
         return value
-    return (dict(value) if isinstance(value, Mapping) else {} if value is None else {"_target_": value}) | dotted
+    if value is None:
+        return dotted
+    if isinstance(value, Mapping):
+        return dict(value) | dotted
+    return {"_target_": value} | dotted
 
 
-def _metrics(by_key: Mapping[str, Any]) -> dict[str, Any]:
-    return {key.removeprefix("metrics."): own for key, own in by_key.items() if key.startswith("metrics.")}
+def _metrics_by_name(by_key: Mapping[str, Any]) -> dict[str, Any]:
+    """The entries whose keys are ``metrics.NAME``, by NAME."""
+    return {key.removeprefix("metrics."): value for key, value in by_key.items() if key.startswith("metrics.")}
