@@ -33,7 +33,7 @@ class Stop(Part, Fixed):
             rows: The trial's rows of ``metrics.csv`` so far, the oldest first. Each maps a column's name to its value.
 
         Returns:
-            Why the trial ends, in words that follow "it ended, as". None lets it go on.
+            Why the trial ends, in words that follow "the trial has ended, as". None lets it go on.
         """
         return None
 

@@ -66,8 +66,8 @@ class Compression(Part, Stateful):
             size: The number of entries in one update.
             rng: The generator that becomes ``self.rng``, unless that is set already.
         """
-        if self.changes_updates and "rng" not in vars(self):
-            vars(self)["rng"] = rng
+        if self.changes_updates:
+            vars(self).setdefault("rng", rng)
 
     def upload_bits(self, size: int) -> int:
         """The bits in one upload of an update that has ``size`` entries."""
