@@ -1,4 +1,13 @@
-"""Data sources, and partitions of their samples among UEs."""
+"""Data sources, and partitions of their samples among UEs.
+
+A run gets its data in three steps:
+
+1. ``Source.read`` returns the ``Contents`` of a file or a data set, as they are stored.
+2. ``Source.load`` selects classes, holds out a test set and numbers the labels, which gives a ``Dataset``.
+3. ``Partition.split`` returns the ``Shares``, which say which UE holds which training samples.
+
+``formats/`` has the readers of data files, and ``logs/`` those of radio logs.
+"""
 
 from fedwireless.data.dataset import Contents, Dataset, Rows, Target
 from fedwireless.data.logs.trace import read_trace

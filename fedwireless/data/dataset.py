@@ -1,4 +1,4 @@
-"""A data set as it is read from disk, and as it is handed to a run."""
+"""A data set as a source reads it (``Rows`` and ``Contents``), and as a run gets it (``Dataset`` and ``Split``)."""
 
 import functools
 import hashlib
@@ -18,8 +18,117 @@ Target = Literal["class", "value", "none", "stored"]
 """What a model needs from the labels: classes, numbers to regress on, nothing, or the targets as they are stored."""
 
 
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """The training or the test samples of a source, as they are stored. Each array has a row for each of n samples.
+
+    Attributes:
+        x: The unscaled features, shape ``(n, *sample_shape)``. Sparse features are a SciPy CSR array of shape
+            (n, features). Samples with several inputs are a structured array of shape (n,), with a field for each.
+        labels: Each sample's class (an integer or a string) or value to regress on (a float), shape (n,). None for
+            data without labels, and for targets that have more than one number.
+        owners: The user, device or site that each sample belongs to, as numbers or strings, shape (n,).
+            ``partition=column`` makes one UE of each. None if the samples have no owners.
+        targets: The targets in their own shape and number type, shape ``(n, *target_shape)``, for a user's loss or
+            for a network with several outputs. None if ``labels`` says it all.
+    """
+
+    x: np.ndarray
+    labels: np.ndarray | None = None
+    owners: np.ndarray | None = None
+    targets: np.ndarray | None = None
+
+    def __len__(self) -> int:
+        return self.x.shape[0]
+
+    def take(self, mask: np.ndarray) -> "Rows":
+        """Return the rows where the boolean ``mask``, of shape (n,), is true. They keep their order."""
+        if mask.all():
+            return self
+        return Rows(
+            x=self.x[mask],
+            labels=None if self.labels is None else self.labels[mask],
+            owners=None if self.owners is None else self.owners[mask],
+            targets=None if self.targets is None else self.targets[mask],
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Contents:
+    """Everything that a data source holds, as :meth:`Source.read` returns it. Only the first two fields are required.
+
+    Attributes:
+        source: The name of the data, for messages and the run's summary.
+        train: The training samples.
+        test: The test samples. If it is None, they are held out of ``train``.
+        test_fraction: The share of ``train`` to hold out if ``test`` is None, between 0 and 1.
+        feature_names: The name of each column of the features, if they have names.
+        notes: Sentences to show the user, such as what the reader assumed.
+        auto_scale: The scaling that ``data.scale=auto`` stands for with this kind of data.
+        coding: If float images are kept as 8-bit pixels to save memory, the map from the pixels back to the floats.
+        class_names: The name of each class, if the labels are integers that count from 0.
+        columns: For a table that has categories or missing values, a description of its feature columns.
+            :meth:`Source.load` then fills in and encodes the features.
+        is_by_client: Whether the data came as one set for each client. The owners of ``train``, and any owners of
+            ``test``, are then the clients' numbers.
+        roles: For a table, each column's name and what it is taken for, such as ``("age", "feature: numbers")``.
+    """
+
+    source: str
+    train: Rows
+    test: Rows | None = None
+    test_fraction: float = 0.2
+    feature_names: list[str] | None = None
+    notes: tuple[str, ...] = ()
+    auto_scale: Scale = "standard"
+    coding: Scaler | None = None
+    class_names: list[str] | None = None
+    columns: RawColumns | None = None
+    is_by_client: bool = False
+    roles: list[tuple[str, str]] | None = None
+
+    def checksum(self) -> str:
+        """Return the SHA-256 of the arrays, which a file's compression and text encoding do not change."""
+        return self._checksum
+
+    @functools.cached_property
+    def _checksum(self) -> str:
+        digest = hashlib.sha256()
+        for rows in (self.train, self.test):
+            if rows is None or len(rows) == 0:
+                continue
+            labels = rows.targets if rows.labels is None else rows.labels
+            for array in (rows.x, labels, rows.owners):
+                if array is not None:
+                    _add_to_digest(digest, array)
+
+        if self.coding or self.class_names:
+            coding = None
+            if self.coding:
+                coding = (self.coding.shift.tolist(), self.coding.scale.tolist())
+            digest.update(ascii((coding, self.class_names)).encode())
+        if self.columns:
+            columns = [(column.kind, list(column.words)) for column in self.columns.features]
+            digest.update(ascii(columns).encode())
+        return f"sha256:{digest.hexdigest()}"
+
+
+def _add_to_digest(digest: Any, array: np.ndarray) -> None:
+    """Hash the number type, the shape and the values of a dense or sparse array."""
+    digest.update(f"{array.dtype.str}{array.shape}".encode())
+    pieces = sparse.checksum_pieces(array) if issparse(array) else [array]
+    for piece in pieces:
+        digest.update(np.ascontiguousarray(piece).view(np.uint8).data)
+
+
 class Split(NamedTuple):
-    """The training, the validation or the test samples. ``targets`` are those as stored, where they are kept."""
+    """The n training, validation or test samples of a :class:`Dataset`.
+
+    Attributes:
+        x: The unscaled features, shape ``(n, *sample_shape)``.
+        y: Class indices or values, as in ``Dataset.y_train``, shape (n,).
+        targets: The targets as they were stored, shape ``(n, *target_shape)``, or None if they are not kept.
+    """
 
     x: np.ndarray
     y: np.ndarray
@@ -27,20 +136,37 @@ class Split(NamedTuple):
 
     @property
     def stored(self) -> np.ndarray:
+        """The targets as they were stored if those are kept, and otherwise ``y``."""
         return self.y if self.targets is None else self.targets
 
 
 @dataclass(frozen=True, eq=False)
 class Dataset:
-    """Raw features of shape (n, *sample_shape), with their targets. Sparse features are a SciPy CSR array.
+    """The data of a run: n training samples to share among the UEs, and m test samples.
 
-    ``y_train`` and ``y_test`` are int64 indices into ``classes``. Where ``classes`` is None they are
-    float64 values (regression) or all zero (no labels). ``owners`` numbers each training row's owner
-    from 0. ``checksum`` covers the content before any class or test sample was left out.
-    ``auto_scale`` is the scaling that suits this kind of data. Where float images are kept as 8-bit pixels,
-    ``coding`` maps these back to the floats. ``encoder`` made the features from a table's raw columns.
-    ``targets`` are those of the training and the test samples as stored, for a user's loss or where they have a shape.
-    ``test_owners`` numbers each test row's UE, where each has a test set.
+    All trials of a run share one Dataset, so do not change its arrays.
+
+    Attributes:
+        x_train: The unscaled training features, shape ``(n, *sample_shape)``. Sparse features are a SciPy CSR array
+            of shape (n, features). Samples with several inputs are a structured array of shape (n,).
+        y_train: The training labels, shape (n,). They are int64 indices into ``classes``. If ``classes`` is None,
+            they are float64 values to regress on, or int64 zeros if a sample has no single label.
+        x_test: The test features, shape ``(m, *sample_shape)``.
+        y_test: The test labels, shape (m,), in the same form as ``y_train``.
+        classes: The original label or the name of each class. None for regression and for data without labels.
+        owners: The owner of each training sample, numbered from 0, shape (n,). None if the samples have no owners.
+        feature_names: The names of the source's feature columns, before any category is encoded; or None.
+        source: The name of the data, for messages and the run's summary.
+        checksum: The SHA-256 of the source's contents, before any class or test sample was left out.
+        notes: Sentences to show the user, on how the data was read.
+        auto_scale: The scaling that ``data.scale=auto`` stands for with this kind of data.
+        coding: If float images are kept as 8-bit pixels to save memory, the map from the pixels back to the floats.
+        encoder: For a table with categories or missing values, the encoder that made features of its columns.
+        targets: The training and the test targets as they were stored, of shapes ``(n, *target_shape)`` and
+            ``(m, *target_shape)``. Both are None, unless a user's loss needs them or a target has several numbers.
+        validation: The samples that ``data.validation_fraction`` holds out, which no UE gets; or None.
+        test_owners: The UE of each test sample, shape (m,), if every UE has a test set of its own; otherwise None.
+        is_by_client: Whether the data came as one set for each client. ``owners`` then numbers the clients.
     """
 
     x_train: np.ndarray
@@ -63,18 +189,21 @@ class Dataset:
 
     @property
     def train(self) -> Split:
+        """The training features, labels and targets as one record."""
         return Split(self.x_train, self.y_train, self.targets[0])
 
     @property
     def test(self) -> Split:
+        """The test features, labels and targets as one record."""
         return Split(self.x_test, self.y_test, self.targets[1])
 
     def mean_for_each_test_owner(self, values: np.ndarray) -> np.ndarray:
+        """Average ``values``, of shape (m,), over each UE's own test samples. The result has shape (UEs,)."""
         assert self.test_owners is not None
         return np.bincount(self.test_owners, values) / np.bincount(self.test_owners)
 
     def shaped(self, shape: tuple[int, ...]) -> "Dataset":
-        """With samples of ``shape``, as images. Those share one scaling, so that it does not blur them."""
+        """Return this data set with each sample reshaped to ``shape``, as ``data.shape`` asks."""
         if math.prod(shape) != math.prod(self.x_train.shape[1:]):
             raise ConfigError(
                 f"data.shape={list(shape)} has {math.prod(shape):,} numbers, and a sample has the shape "
@@ -82,79 +211,30 @@ class Dataset:
             )
         if self.encoder:
             raise ConfigError("An image needs a number in every cell, and the table has words or gaps. Use data.drop.")
-        data = self.dense("data.shape", "Remove it.")
-        x_train, x_test = (x.reshape(-1, *shape) for x in (data.x_train, data.x_test))
-        validation = data.validation and data.validation._replace(x=data.validation.x.reshape(-1, *shape))
-        scale = "global" if self.auto_scale == "standard" and len(shape) > 1 else self.auto_scale
-        return replace(data, x_train=x_train, x_test=x_test, validation=validation, auto_scale=scale)
+
+        dataset = self.dense("data.shape", "Remove it.")
+        x_train = dataset.x_train.reshape(-1, *shape)
+        x_test = dataset.x_test.reshape(-1, *shape)
+        validation = dataset.validation
+        if validation is not None:
+            validation = validation._replace(x=validation.x.reshape(-1, *shape))
+
+        # An image's pixels share one scaling, since scaling each on its own would distort the picture.
+        auto_scale = self.auto_scale
+        if auto_scale == "standard" and len(shape) > 1:
+            auto_scale = "global"
+        return replace(dataset, x_train=x_train, x_test=x_test, validation=validation, auto_scale=auto_scale)
 
     def dense(self, needed_by: str, instead: str) -> "Dataset":
-        """With ordinary arrays, or an error that names what needs them and what to do ``instead``."""
-        x_train, x_test = (sparse.dense(x, needed_by, instead) for x in (self.x_train, self.x_test))
-        validation = self.validation and self.validation._replace(x=sparse.dense(self.validation.x, needed_by, instead))
+        """Return this data set with dense features, or raise a DataError if they would be too large.
+
+        Args:
+            needed_by: What needs dense features. It starts the error's message.
+            instead: A sentence on what the user can do instead. It ends the message.
+        """
+        x_train = sparse.dense(self.x_train, needed_by, instead)
+        x_test = sparse.dense(self.x_test, needed_by, instead)
+        validation = self.validation
+        if validation is not None:
+            validation = validation._replace(x=sparse.dense(validation.x, needed_by, instead))
         return replace(self, x_train=x_train, x_test=x_test, validation=validation)
-
-
-@dataclass(frozen=True, eq=False)
-class Rows:
-    """Samples as stored: features, and the original labels and owners where there are any.
-
-    ``labels`` has one class or value for a sample. ``targets`` may have any shape, and keeps its number type.
-    """
-
-    x: np.ndarray
-    labels: np.ndarray | None = None
-    owners: np.ndarray | None = None
-    targets: np.ndarray | None = None
-
-    def __len__(self) -> int:
-        return self.x.shape[0]
-
-    def take(self, mask: np.ndarray) -> "Rows":
-        """The rows where ``mask`` is true, in their order."""
-        if mask.all():
-            return self
-        columns = (self.labels, self.owners, self.targets)
-        return Rows(self.x[mask], *(None if column is None else column[mask] for column in columns))
-
-
-@dataclass(frozen=True, eq=False)
-class Contents:
-    """All that a source holds. Without ``test``, a share ``test_fraction`` of ``train`` is held out."""
-
-    source: str
-    train: Rows
-    test: Rows | None = None
-    test_fraction: float = 0.2
-    feature_names: list[str] | None = None
-    notes: tuple[str, ...] = ()
-    auto_scale: Scale = "standard"
-    coding: Scaler | None = None
-    class_names: list[str] | None = None
-    """The name of each label from 0."""
-    columns: RawColumns | None = None
-    """Those of a table whose features have yet to be filled in and encoded."""
-    is_by_client: bool = False
-    """Whether it came as a set for each client. Any owners of ``test`` are then those clients too."""
-    roles: list[tuple[str, str]] | None = None
-    """The name of each of a table's columns, and what it is taken for."""
-
-    def checksum(self) -> str:
-        """SHA-256 of the arrays, so that compression and text encoding do not change it."""
-        return self._checksum
-
-    @functools.cached_property
-    def _checksum(self) -> str:
-        digest = hashlib.sha256()
-        for rows in filter(None, (self.train, self.test)):
-            for array in (rows.x, rows.targets if rows.labels is None else rows.labels, rows.owners):
-                if array is not None:
-                    digest.update(f"{array.dtype.str}{array.shape}".encode())
-                    for piece in sparse.content(array) if issparse(array) else [array]:
-                        digest.update(np.ascontiguousarray(piece).view(np.uint8).data)
-        if self.coding or self.class_names:
-            coding = self.coding and (self.coding.shift.tolist(), self.coding.scale.tolist())
-            digest.update(ascii((coding, self.class_names)).encode())
-        if self.columns:
-            digest.update(ascii([(raw.kind, list(raw.words)) for raw in self.columns.features]).encode())
-        return f"sha256:{digest.hexdigest()}"

@@ -1,4 +1,4 @@
-"""From the labels that a file holds to class indices."""
+"""Checks a source's labels, and finds those that ``data.classes`` names."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -8,34 +8,43 @@ import numpy as np
 from fedwireless.core.errors import ConfigError, DataError
 from fedwireless.data.formats.numbers import TRUTH
 
-_REGRESS = (
+_REGRESSION_HINT = (
     "For a continuous target use model=linreg, or regress=true with a neural model; otherwise give data.label the "
     "right column, or the file of the labels."
 )
 
 
 def listing(values: Sequence[Any], limit: int = 12) -> str:
-    """The first few ``values``, for a message."""
-    shown = ", ".join(repr(value) for value in values[:limit])
-    return shown + (f", ... ({len(values):,} in all)" if len(values) > limit else "")
+    """Join the first ``limit`` values with commas for a message, and give the total if there are more."""
+    text = ", ".join(repr(value) for value in values[:limit])
+    if len(values) > limit:
+        text += f", ... ({len(values):,} in all)"
+    return text
 
 
 def tidy(labels: np.ndarray) -> np.ndarray:
-    """Labels as int64 where they are all whole numbers, so that 1.0 and 1 name one class."""
+    """Convert numeric labels to int64 if all are whole, so that 1.0 and 1 are one class, and otherwise to float64."""
     if labels.dtype.kind not in "biuf":
         return labels
-    whole = (labels == np.round(labels.astype(float))).all() and np.abs(labels.astype(float)).max() < 2**63
-    return labels.astype(np.int64 if whole else np.float64)
+    values = labels.astype(float)
+    are_whole = (labels == np.round(values)).all()
+    if are_whole and np.abs(values).max() < 2**63:
+        return labels.astype(np.int64)
+    return labels.astype(np.float64)
 
 
 def looks_continuous(labels: np.ndarray) -> bool:
-    """Whether labels are measurements or identifiers: most samples then have a label of their own."""
-    distinct = len(np.unique(labels))
-    return labels.dtype.kind == "f" or distinct > max(20, len(labels) / 2) or distinct == len(labels) > 10
+    """Whether labels look like measurements or identifiers, and not classes: they are floats, or rarely repeat."""
+    if labels.dtype.kind == "f":
+        return True
+    num_distinct = len(np.unique(labels))
+    most_differ = num_distinct > max(20, len(labels) / 2)
+    all_differ = num_distinct == len(labels) and len(labels) > 10
+    return most_differ or all_differ
 
 
 def check_classes(labels: np.ndarray, source: str) -> None:
-    """Refuse labels that a classifier cannot learn."""
+    """Refuse labels that a classifier cannot learn. ``source`` is the data's name in messages."""
     classes = np.unique(labels).tolist()
     if len(classes) < 2:
         raise DataError(
@@ -45,28 +54,45 @@ def check_classes(labels: np.ndarray, source: str) -> None:
     if looks_continuous(labels):
         raise DataError(
             f"The labels of {source} look continuous, not like classes: {listing(classes, 4)} among "
-            f"{len(labels):,} samples. {_REGRESS} If they are classes, list them in data.classes."
+            f"{len(labels):,} samples. {_REGRESSION_HINT} If they are classes, list them in data.classes."
         )
 
 
-def resolve(
-    wanted: Sequence[int | float | str], labels: np.ndarray, source: str, names: list[str] | None = None
+def find_labels(
+    wanted: Sequence[int | float | str], labels: np.ndarray, source: str, class_names: list[str] | None = None
 ) -> list[Any]:
-    """The labels that ``data.classes`` names. The number 8 and the text '8' are the same name."""
+    """Return the label that each entry of ``data.classes`` stands for. The number 8 and the text '8' are the same.
+
+    Args:
+        wanted: The entries of ``data.classes``.
+        labels: The labels of the training samples, shape (n,).
+        source: The data's name in messages.
+        class_names: The name of each label from 0, if the classes have names. The entries are then taken as names,
+            unless every entry is a label and none is a name.
+    """
     present = np.unique(labels).tolist()
-    by_name = {str(label): label for label in present}
-    if names and not all(str(name) in by_name and str(name) not in names for name in wanted):
-        by_name = {names[label]: label for label in present}
-        present = list(by_name)
-    for name in wanted:
-        if isinstance(name, bool):  # YAML reads true, True and yes alike.
-            alike = [
-                label for text, label in by_name.items() if TRUTH.get(text.lower(), text) in (name, str(int(name)))
-            ]
-            by_name = ({str(name): alike[0]} if len(alike) == 1 else {}) | by_name
-    missing = [name for name in wanted if str(name) not in by_name]
+    label_by_text = {str(label): label for label in present}
+    if class_names:
+        are_labels = all(str(entry) in label_by_text and str(entry) not in class_names for entry in wanted)
+        if not are_labels:
+            label_by_text = {class_names[label]: label for label in present}
+            present = list(label_by_text)
+
+    # YAML reads true, True and yes as one value, so look for the one label that spells that value in any way.
+    for entry in wanted:
+        if isinstance(entry, bool):
+            matches = [label for text, label in label_by_text.items() if _spells(text, entry)]
+            if len(matches) == 1:
+                label_by_text.setdefault(str(entry), matches[0])
+
+    missing = [entry for entry in wanted if str(entry) not in label_by_text]
     if missing:
         raise ConfigError(
             f"data.classes names {listing(missing)}, which {source} does not have. Its classes are {listing(present)}."
         )
-    return [by_name[str(name)] for name in wanted]
+    return [label_by_text[str(entry)] for entry in wanted]
+
+
+def _spells(text: str, truth: bool) -> bool:
+    """Whether ``text`` is a word or the digit for ``truth``, such as "yes" or "1" for True."""
+    return TRUTH.get(text.lower()) == truth or text == str(int(truth))

@@ -9,17 +9,18 @@ from scipy import sparse
 from fedwireless.core.errors import DataError
 
 MAX_DENSE_VALUES = 2**28
-"""Most samples × features that are ever made dense: 2 GiB as float64."""
+"""The most values (samples × features) that are ever made dense: 2 GiB as float64."""
 
 MAX_FEATURES = 2**25
+"""The most features that sparse data may have."""
 
-_FEW_VALUES = 2**20
-_MOSTLY_ZERO = 0.25
-_VALUES_AT_ONCE = 2**20
+_MAX_VALUES_ALWAYS_DENSE = 2**20
+_MAX_SPARSE_DENSITY = 0.25  # With a larger share of non-zero values, sparse storage gains nothing.
+_VALUES_PER_BLOCK = 2**20
 
 
 def canonical(x: Any, name: str) -> Any:
-    """A copy of a SciPy matrix in the one form that we keep."""
+    """Copy any SciPy matrix to a float64 CSR array without duplicate entries. ``name`` is its name in messages."""
     if x.ndim != 2 or x.shape[1] > MAX_FEATURES:
         raise DataError(
             f"{name} has shape {x.shape}. Sparse data needs a row for each sample, and at most {MAX_FEATURES:,} "
@@ -31,14 +32,22 @@ def canonical(x: Any, name: str) -> Any:
 
 
 def is_better_dense(parts: list[Any]) -> bool:
-    """Whether the CSR arrays ``parts`` are small or full, so that nothing is gained by keeping them sparse."""
-    values = sum(part.shape[0] * part.shape[1] for part in parts)
-    is_full = sum(part.nnz for part in parts) > _MOSTLY_ZERO * values
-    return values <= _FEW_VALUES or (is_full and values <= MAX_DENSE_VALUES)
+    """Whether the CSR arrays ``parts`` are so small or so full that keeping them sparse gains nothing."""
+    num_values = sum(part.shape[0] * part.shape[1] for part in parts)
+    if num_values <= _MAX_VALUES_ALWAYS_DENSE:
+        return True
+    num_non_zero = sum(part.nnz for part in parts)
+    return num_non_zero > _MAX_SPARSE_DENSITY * num_values and num_values <= MAX_DENSE_VALUES
 
 
 def dense(x: Any, needed_by: str, instead: str) -> np.ndarray:
-    """``x`` as an ordinary array, or an error if that is too large."""
+    """Return ``x`` as a dense array, or raise a DataError if that would be too large.
+
+    Args:
+        x: A dense or a sparse array.
+        needed_by: What needs dense data. It starts the error's message.
+        instead: A sentence on what the user can do instead. It ends the message.
+    """
     if not sparse.issparse(x):
         return x
     if x.shape[0] * x.shape[1] > MAX_DENSE_VALUES:
@@ -49,11 +58,18 @@ def dense(x: Any, needed_by: str, instead: str) -> np.ndarray:
     return x.toarray()
 
 
-def content(x: Any) -> Iterator[np.ndarray]:
-    """The arrays that make its checksum: its dense rows, so that the form does not matter, unless they are too many."""
-    samples, features = x.shape
-    if samples * features > MAX_DENSE_VALUES:
-        yield from (x.indptr.astype(np.int64), x.indices.astype(np.int64), x.data)
+def checksum_pieces(x: Any) -> Iterator[np.ndarray]:
+    """Yield the arrays to hash for the checksum of the CSR array ``x``.
+
+    They are blocks of dense rows, so that the same data has one checksum whether it is sparse or dense. Data that is
+    too large ever to be dense is hashed as it is stored.
+    """
+    num_samples, num_features = x.shape
+    if num_samples * num_features > MAX_DENSE_VALUES:
+        yield x.indptr.astype(np.int64)
+        yield x.indices.astype(np.int64)
+        yield x.data
         return
-    step = max(1, _VALUES_AT_ONCE // features)
-    yield from (x[first : first + step].toarray() for first in range(0, samples, step))
+    rows_per_block = max(1, _VALUES_PER_BLOCK // num_features)
+    for first in range(0, num_samples, rows_per_block):
+        yield x[first : first + rows_per_block].toarray()

@@ -42,7 +42,7 @@ def checked_rows(x: Any, y: Any, part: str, target: Target) -> Rows:
 def as_samples(x: Any) -> np.ndarray:
     """An array, which has fields if ``x`` is a dict or a tuple of inputs."""
     inputs = fields.named_inputs(x)
-    return as_array(x) if inputs is None else fields.packed({name: as_array(own) for name, own in inputs.items()})
+    return as_array(x) if inputs is None else fields.pack({name: as_array(own) for name, own in inputs.items()})
 
 
 def check_alike(train: Rows, test: Rows) -> None:

@@ -12,8 +12,8 @@ from fedwireless.core.options import option
 from fedwireless.data import fields
 from fedwireless.data.dataset import Contents, Dataset, Rows, Split, Target
 from fedwireless.data.encoding import fit_encoder
-from fedwireless.data.labels import check_classes, listing, looks_continuous, resolve
-from fedwireless.data.sampling import quantile_bins, representative
+from fedwireless.data.labels import check_classes, find_labels, listing, looks_continuous
+from fedwireless.data.sampling import quantile_bins, stratified_mask
 from fedwireless.data.scaling import Scale, Scaler, fit_scaler
 
 TEST_SAMPLES = 1000
@@ -103,7 +103,7 @@ class Source(Part, ABC):
         if test_owners is not None:  # A subset would leave a UE with too few.
             notes += _check_test_owners(test_owners, train, self.test_samples)
         elif self.test_samples is not None and self.test_samples < len(test):
-            test = test.take(representative(_strata(test, regress), self.test_samples))
+            test = test.take(stratified_mask(_strata(test, regress), self.test_samples))
         elif self.test_samples not in (None, len(test), TEST_SAMPLES) and len(test) <= TEST_SAMPLES:
             notes += (f"data.test_samples has no effect, as {name} has only {len(test):,} test samples.",)
 
@@ -169,7 +169,7 @@ class Source(Part, ABC):
                 f"data.classes has no meaning for {'regression' if regress else 'data without labels'}. "
                 "Set data.classes=null."
             )
-        kept = resolve(self.classes, train.labels, contents.source, contents.class_names)
+        kept = find_labels(self.classes, train.labels, contents.source, contents.class_names)
         if test is not None and test.labels is not None:
             test = test.take(np.isin(test.labels, kept))
         return train.take(np.isin(train.labels, kept)), test
@@ -205,7 +205,7 @@ def _hold_out(rows: Rows, fraction: float, regress: bool, name: str, part: str) 
     """Training rows, and those of the test or validation ``part``. Every class and every owner keeps a training row."""
     strata = _strata(rows, regress)
     spare = [np.zeros(len(rows)) if regress else strata, *([] if rows.owners is None else [rows.owners])]
-    held = representative(strata, max(1, round(fraction * len(rows))), tuple(spare))
+    held = stratified_mask(strata, max(1, round(fraction * len(rows))), tuple(spare))
     if not held.any():
         raise DataError(
             f"{name} has too few samples ({len(rows)}) to hold out a {part} part and leave one to every "

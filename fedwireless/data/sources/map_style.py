@@ -119,7 +119,7 @@ class Reader:
                 "resize there."
             )
         if inputs := fields.named_inputs(sample):
-            return fields.packed({name: as_array(own)[None] for name, own in inputs.items()}).reshape(())
+            return fields.pack({name: as_array(own)[None] for name, own in inputs.items()}).reshape(())
         array = as_array(sample)
         if array.dtype.kind not in "biuf":
             raise DataError(f"The {place} is a {type(sample).__name__}, not numbers. Convert it in the Dataset.")

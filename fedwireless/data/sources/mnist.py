@@ -15,7 +15,7 @@ from fedwireless.core.errors import DataError
 from fedwireless.core.options import option
 from fedwireless.data.dataset import Contents, Rows, Target
 from fedwireless.data.formats import idx
-from fedwireless.data.sampling import representative
+from fedwireless.data.sampling import stratified_mask
 from fedwireless.data.sources.base import Source
 from fedwireless.data.sources.download import download
 
@@ -79,7 +79,7 @@ class Mnist(_ImageSet):
     def _when_absent(self) -> Contents:
         table = _read_sample()
         rows = Rows(table[:, :-1].reshape(-1, 28, 28), table[:, -1].astype(np.int64))
-        held = representative(table[:, -1], SAMPLE_TEST_SIZE)
+        held = stratified_mask(table[:, -1], SAMPLE_TEST_SIZE)
         note = (
             f"Using a sample of {len(rows):,} MNIST digits, as the full set is not in {self.folder}; "
             "data.download=true fetches it."
