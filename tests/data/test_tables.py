@@ -13,7 +13,7 @@ import pytest
 import fedwireless
 from fedwireless.core.errors import DataError
 from fedwireless.data import File
-from fedwireless.data.formats.delimited import _Stream
+from fedwireless.data.formats.delimited import _BlockStream
 
 
 def people(count=60, seed=0):
@@ -132,7 +132,7 @@ def test_a_category_in_two_spellings_is_noted(write, odd):
 
 
 def test_the_parser_gets_no_more_than_it_asks_for():
-    stream = _Stream(["abcdé\n", "", "f\n"])
+    stream = _BlockStream(["abcdé\n", "", "f\n"])
     pieces = list(iter(lambda: stream.read(3), b""))
     assert max(map(len, pieces)) == 3
     assert b"".join(pieces).decode() == "abcdé\nf\n"

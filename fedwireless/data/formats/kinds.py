@@ -1,10 +1,14 @@
-"""What a file really is, by its first bytes."""
+"""Recognising from its first bytes that a file is not what the user takes it for."""
 
+import codecs
 import re
 
 ZIP_MAGIC = (b"PK\x03\x04", b"PK\x05\x06")
 
-_NO_DATA = {
+_BYTES_TO_MATCH = 2000
+
+# Both tables map a pattern of first bytes to the end of the message "FILE is ...".
+_FAILED_DOWNLOADS = {
     rb"version https://git-lfs": "a Git LFS pointer, and not the data. Run `git lfs pull`, or download the raw file",
     rb"(\.\./)*/?(\.git/)?annex/objects/": "a git-annex pointer, and not the data. Run `git annex get`",
     rb"(?is)\s*(<\?xml[^>]*>\s*)?(<!--.*?-->\s*)*<(!doctype html|html|head)\b": (
@@ -12,7 +16,7 @@ _NO_DATA = {
     ),
     rb"(?i)\s*40[34]: (not found|forbidden)\s*$": "a web server's error, and not the data. Download it again",
 }
-_NO_TEXT = {
+_OTHER_FORMATS = {
     rb"\x93NUMPY": "a single NumPy array. Save it with numpy.savez",
     rb"\x80[\x02-\x05]": "a pickle, which could run code and is never loaded. Save it as NPZ or CSV",
     rb"\xd0\xcf\x11\xe0": "a spreadsheet in Excel's old format. Save it as xlsx or CSV",
@@ -30,15 +34,18 @@ _NO_TEXT = {
 }
 
 
-def in_place_of_data(start: bytes) -> str | None:
-    """What a failed download is, and the fix."""
-    return _found(_NO_DATA, start.removeprefix(b"\xef\xbb\xbf"))
+def diagnose_failed_download(start: bytes) -> str | None:
+    """If a file's first bytes show a failed download, say what the file is and what to do."""
+    return _first_match(_FAILED_DOWNLOADS, start.removeprefix(codecs.BOM_UTF8))
 
 
-def in_place_of_text(start: bytes) -> str | None:
-    """What a file in a known other format is, and the fix."""
-    return _found(_NO_TEXT, start)
+def diagnose_other_format(start: bytes) -> str | None:
+    """If a file's first bytes show a known format other than a text table, name it and say what to do."""
+    return _first_match(_OTHER_FORMATS, start)
 
 
-def _found(kinds: dict[bytes, str], start: bytes) -> str | None:
-    return next((what for magic, what in kinds.items() if re.match(magic, start[:2000])), None)
+def _first_match(diagnoses: dict[bytes, str], start: bytes) -> str | None:
+    for pattern, diagnosis in diagnoses.items():
+        if re.match(pattern, start[:_BYTES_TO_MATCH]):
+            return diagnosis
+    return None

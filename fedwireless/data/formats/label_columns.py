@@ -1,4 +1,4 @@
-"""What a table's columns of labels and of owners hold."""
+"""Reading a table's label column and its owner column."""
 
 import re
 from collections.abc import Collection, Sequence
@@ -6,38 +6,50 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from fedwireless.data.dataset import Target
-from fedwireless.data.formats.features import Place
 from fedwireless.data.formats.numbers import is_missing, is_number
-from fedwireless.data.formats.table import fold
+from fedwireless.data.formats.table import TableColumn, fold_text
 
-Column = tuple[np.ndarray, np.ndarray]
-"""A value for each row, and whether it is missing."""
+MaskedValues = tuple[np.ndarray, np.ndarray]
+"""A value for each row, and a mask that is true where the value is missing."""
+
+_INT64 = re.compile(r"0|-?[1-9][0-9]{0,17}")  # It matches a whole number that has no leading zero and fits an int64.
 
 
-def read_labels(places: Sequence[Place], target: Target, classes: Collection[str], notes: list[str]) -> list[Column]:
-    """Each table's labels: floats if most are numbers, else words. Those in ``classes`` are taken as meant."""
-    if target == "value" or not _are_words(places, classes):
-        hint = (
-            "Regression needs a numeric target: check data.label."
-            if target == "value"
-            else "Most labels are numbers. If it is a class, list the classes in data.classes."
-        )
-        columns = [table.numbers(column, hint, also=["missing"]) for table, column in places]
+def read_labels(
+    sources: Sequence[TableColumn], target: Target, classes: Collection[str], notes: list[str]
+) -> list[MaskedValues]:
+    """Read each table's labels, as floats if most are numbers, and else as words.
+
+    A word that is listed in ``classes`` is always a class, even if it looks like a typo or a missing value.
+    """
+    if target == "value" or not _are_words(sources, classes):
+        if target == "value":
+            hint = "Regression needs a numeric target: check data.label."
+        else:
+            hint = "Most labels are numbers. If it is a class, list the classes in data.classes."
+        columns = [table.numbers(column, hint, also=["missing"]) for table, column in sources]
         return [(values, np.isnan(values)) for values in columns]
-    texts = [table.text(column) for table, column in places]
-    known = set(texts[0][0])
-    for (table, _), (words, _) in zip(places[1:], texts[1:], strict=True):
-        dotted = [index for index, word in enumerate(words) if word not in known and word.removesuffix(".") in known]
-        words[dotted] = [word.removesuffix(".") for word in words[dotted]]
-        notes += [f"The labels of {table.path.name} end in a full stop, and are matched without it."] * bool(dotted)
-    return _words(places, texts, classes, "Spell them alike or, if they differ, list both in data.classes.")
+
+    texts = [table.text(column) for table, column in sources]
+    train_words = set(texts[0][0])
+    for (test_table, _), (words, _) in zip(sources[1:], texts[1:], strict=True):
+        dotted = [
+            index
+            for index, word in enumerate(words)
+            if word not in train_words and word.removesuffix(".") in train_words
+        ]
+        if dotted:
+            words[dotted] = [word.removesuffix(".") for word in words[dotted]]
+            notes.append(f"The labels of {test_table.path.name} end in a full stop, and are matched without it.")
+    return _checked_words(sources, texts, classes, "Spell them alike or, if they differ, list both in data.classes.")
 
 
-def _are_words(places: Sequence[Place], classes: Collection[str]) -> bool:
-    if all(table.is_numeric(column) for table, column in places) and not any(map(is_missing, classes)):
+def _are_words(sources: Sequence[TableColumn], classes: Collection[str]) -> bool:
+    """Whether the labels are words: ``classes`` lists a word among them, or at least half of them are no numbers."""
+    if all(table.is_numeric(column) for table, column in sources) and not any(map(is_missing, classes)):
         return False
     votes = 0
-    for table, column in places:
+    for table, column in sources:
         words, codes = table.text(column)
         if any(word in classes and not is_number(word) for word in words):
             return True
@@ -47,25 +59,36 @@ def _are_words(places: Sequence[Place], classes: Collection[str]) -> bool:
     return votes >= 0
 
 
-def read_owners(place: Place) -> Column:
-    """Owners as whole numbers if all are written so, which sorts 2 before 10; else as text."""
-    words, codes = place[0].text(place[1])
-    owners, is_absent = _words([place], [(words, codes)], (), "Spell them alike, or rename one.")[0]
-    if all(is_missing(word) or re.fullmatch(r"0|-?[1-9][0-9]{0,17}", word) for word in words):
+def read_owners(source: TableColumn) -> MaskedValues:
+    """Read each row's owner, as text or, if all are whole numbers, as integers so that 2 sorts before 10."""
+    table, column = source
+    words, codes = table.text(column)
+    owners, is_absent = _checked_words([source], [(words, codes)], (), "Spell them alike, or rename one.")[0]
+    if all(is_missing(word) or _INT64.fullmatch(word) for word in words):
         owners = np.array([0 if is_missing(word) else int(word) for word in words], np.int64)[codes]
     return owners, is_absent
 
 
-def _words(places: Sequence[Place], texts: Sequence[Column], meant: Collection[str], fix: str) -> list[Column]:
-    """Refuses words that may be one word typed in two ways."""
+def _checked_words(
+    sources: Sequence[TableColumn], texts: Sequence[tuple[np.ndarray, np.ndarray]], listed: Collection[str], fix: str
+) -> list[MaskedValues]:
+    """Give each row its word, and refuse two words that differ only in letter case or spacing.
+
+    Args:
+        texts: What ``Table.text`` gives for each of ``sources``.
+        listed: Words that the user listed, and that are therefore neither typos nor missing values.
+        fix: The advice that ends the error.
+    """
     spellings: dict[str, str] = {}
-    width, columns = max(len(word) for words, _ in texts for word in words), []
-    for (table, column), (words, codes) in zip(places, texts, strict=True):
-        is_absent = np.array([is_missing(word, words) and word not in meant for word in words])
-        for row in np.sort(np.unique(codes, return_index=True)[1][~is_absent]):
+    longest = max(len(word) for words, _ in texts for word in words)
+    columns = []
+    for (table, column), (words, codes) in zip(sources, texts, strict=True):
+        is_absent = np.array([is_missing(word, words) and word not in listed for word in words])
+        first_rows = np.unique(codes, return_index=True)[1]
+        for row in np.sort(first_rows[~is_absent]):
             word = str(words[codes[row]])
-            earlier = spellings.setdefault(fold(word), word)
-            if earlier != word and not (earlier in meant and word in meant):
+            earlier = spellings.setdefault(fold_text(word), word)
+            if earlier != word and not (earlier in listed and word in listed):
                 raise table.error(row, column, f"{word!r} and {earlier!r} differ only in letter case or spacing. {fix}")
-        columns.append((words.astype(f"U{max(width, 1)}")[codes], is_absent[codes]))
+        columns.append((words.astype(f"U{max(longest, 1)}")[codes], is_absent[codes]))
     return columns

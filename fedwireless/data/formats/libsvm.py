@@ -1,4 +1,4 @@
-"""LIBSVM's sparse text format, ``label index:value ...``, read by scikit-learn."""
+"""Reading LIBSVM's sparse text format, ``label index:value ...``, with scikit-learn."""
 
 import io
 import re
@@ -20,12 +20,13 @@ def looks_like_libsvm(text: str) -> bool:
 
 
 def read_libsvm(texts: list[tuple[Path, str]]) -> Contents:
-    """The samples of a training file and, if there is a second, a test file."""
+    """Read the samples from the path and text of a training file and, if there is a second pair, of a test file."""
     parts = [_read(path, text) for path, text in texts]
     used = np.concatenate([x.indices for x, _ in parts])
     if not len(used):
         raise DataError(f"{texts[0][0]} has no features.")
-    first, end = min(1, int(used.min())), int(used.max()) + 1  # Indices start at 1 unless a 0 occurs.
+    first = min(1, int(used.min()))  # Indices start at 1 unless a 0 occurs.
+    end = int(used.max()) + 1
     for x, y in parts:
         x.resize(len(y), end)
     features = [sparse.canonical(x[:, first:], str(texts[0][0])) for x, _ in parts]
@@ -36,16 +37,18 @@ def read_libsvm(texts: list[tuple[Path, str]]) -> Contents:
 
 
 def _read(path: Path, text: str) -> tuple[Any, np.ndarray]:
+    """Parse one file into sparse features and labels, or raise a DataError that locates the fault."""
     try:
         x, y = _parse(text)
     except ValueError:
-        raise _locate(path, text.split("\n")) from None
+        raise _locate_error(path, text.split("\n")) from None
     if not len(y):
         raise DataError(f"{path} is empty.")
     return x, y
 
 
 def _parse(text: str) -> tuple[Any, np.ndarray]:
+    """Parse text into sparse features and labels. Any fault raises a ValueError."""
     from sklearn.datasets import load_svmlight_file
 
     try:
@@ -57,19 +60,19 @@ def _parse(text: str) -> tuple[Any, np.ndarray]:
     return x, y
 
 
-def _locate(path: Path, lines: list[str]) -> DataError:
-    """The error for the first entry that does not parse. scikit-learn does not say where it is."""
-    row = _first_bad(lines, "\n")
+def _locate_error(path: Path, lines: list[str]) -> DataError:
+    """Build the error for the first entry that does not parse, since scikit-learn does not say where it is."""
+    row = _first_bad_piece(lines, "\n")
     entries = lines[row].split()
-    column = _first_bad(entries, " ")
+    column = _first_bad_piece(entries, " ")
     return DataError(
         f"{path}, row {row + 1}, column {column + 1}: cannot read {entries[column][:40]!r}. A LIBSVM row "
         "is a numeric label, then index:value pairs with rising indices and finite values."
     )
 
 
-def _first_bad(pieces: list[str], separator: str) -> int:
-    """Bisect for the shortest beginning of ``pieces`` that fails."""
+def _first_bad_piece(pieces: list[str], separator: str) -> int:
+    """Find the index of the first piece that does not parse, by bisection on the beginnings of ``pieces``."""
     good, bad = 0, len(pieces)
     while bad - good > 1:
         middle = (good + bad) // 2

@@ -1,4 +1,4 @@
-"""NumPy archives, read without pickle."""
+"""Reading NumPy archives without pickle."""
 
 import io
 import math
@@ -10,7 +10,7 @@ import numpy as np
 
 from fedwireless.core.errors import DataError
 from fedwireless.data.dataset import Contents, Rows, Target
-from fedwireless.data.formats.kinds import ZIP_MAGIC, in_place_of_text
+from fedwireless.data.formats.kinds import ZIP_MAGIC, diagnose_other_format
 from fedwireless.data.formats.text import InputFile
 from fedwireless.data.labels import listing, tidy
 from fedwireless.data.scaling import Scale
@@ -20,37 +20,42 @@ class Archive:
     """The arrays of an NPZ file, each loaded only when asked for."""
 
     def __init__(self, file: InputFile) -> None:
-        self.path = path = file.path
-        self._file, self._bytes, content = file, 0, file.content()
+        self.path = file.path
+        self._file = file
+        self._bytes_loaded = 0
+        content = file.content()
         try:
             self._zip = zipfile.ZipFile(io.BytesIO(content))
         except (zipfile.BadZipFile, ValueError, NotImplementedError) as error:
-            what = in_place_of_text(file.start) if not file.start.startswith(ZIP_MAGIC) else None
-            raise DataError(f"{path} is {what or 'damaged, or is not an NPZ file from numpy.savez'}.") from error
+            diagnosis = None if file.start.startswith(ZIP_MAGIC) else diagnose_other_format(file.start)
+            diagnosis = diagnosis or "damaged, or is not an NPZ file from numpy.savez"
+            raise DataError(f"{self.path} is {diagnosis}.") from error
         self.names = [name.removesuffix(".npy") for name in self._zip.namelist() if name.endswith(".npy")]
         if not self.names:
             raise DataError(
-                f"{path} is a ZIP archive of {listing(self._zip.namelist(), 3)}, with no NumPy arrays. Unpack it; or, "
-                "if it is a spreadsheet, save it as xlsx or CSV."
+                f"{self.path} is a ZIP archive of {listing(self._zip.namelist(), 3)}, with no NumPy arrays. Unpack it; "
+                "or, if it is a spreadsheet, save it as xlsx or CSV."
             )
 
     def find(self, name: str) -> str | None:
-        """The member called ``name``, exactly or else in another letter case."""
+        """Find the member called ``name``, exactly or else in another letter case. Return None if there is none."""
         similar = [known for known in self.names if known.lower() == name.lower()]
-        return name if name in similar else similar[0] if len(similar) == 1 else None
+        if name in similar:
+            return name
+        return similar[0] if len(similar) == 1 else None
 
-    def plain(self, member: str) -> np.ndarray | None:
-        """A member's array, or None if it holds Python objects."""
-        self._bytes += self._zip.getinfo(f"{member}.npy").file_size
-        self._file.check_memory(self._bytes)
+    def load(self, member: str) -> np.ndarray | None:
+        """Load a member's array, or return None if it holds Python objects."""
+        self._bytes_loaded += self._zip.getinfo(f"{member}.npy").file_size
+        self._file.check_memory(self._bytes_loaded)
         return read_array(lambda: self._zip.open(f"{member}.npy"), self._file, member)
 
     def array(self, name: str) -> np.ndarray:
-        """The array ``name``, which must exist and have rows."""
+        """Load the array ``name``, which must exist and have rows."""
         member = self.find(name)
         if member is None:
             raise DataError(f"{self.path} has no array {name}. It holds {listing(self.names)}.")
-        array = self.plain(member)
+        array = self.load(member)
         if array is None:
             raise DataError(
                 f"{self.path}: {name} holds pickled objects, which could run code and are never loaded. "
@@ -61,7 +66,7 @@ class Archive:
         return array
 
     def numbers(self, name: str) -> np.ndarray:
-        """The array ``name``, which must hold real numbers."""
+        """Load the array ``name``, which must hold finite real numbers."""
         array = self.array(name)
         if array.dtype.kind not in "biuf":
             raise DataError(f"{self.path}: {name} must hold real numbers, not {array.dtype}.")
@@ -75,15 +80,20 @@ class Archive:
         return array
 
 
-def read_array(opened: Callable[[], IO[bytes]], file: InputFile, name: str) -> np.ndarray | None:
-    """An array in the NPY format, or None if it holds Python objects. Its size is checked first."""
+def read_array(open_stream: Callable[[], IO[bytes]], file: InputFile, name: str) -> np.ndarray | None:
+    """Read an array in the NPY format, or return None if it holds Python objects.
+
+    The size in its header is checked against the memory limit first, so ``open_stream`` is called twice.
+    """
     try:
-        with opened() as stream:
-            is_first = np.lib.format.read_magic(stream) == (1, 0)
-            read_header = np.lib.format.read_array_header_1_0 if is_first else np.lib.format.read_array_header_2_0
-            shape, _, dtype = read_header(stream)
-        file.check_memory(math.prod(shape) * (1 if dtype == np.uint8 else 8 + dtype.itemsize))
-        with opened() as stream:
+        with open_stream() as stream:
+            if np.lib.format.read_magic(stream) == (1, 0):
+                shape, _, dtype = np.lib.format.read_array_header_1_0(stream)
+            else:
+                shape, _, dtype = np.lib.format.read_array_header_2_0(stream)
+        bytes_per_value = 1 if dtype == np.uint8 else 8 + dtype.itemsize  # All but uint8 gets a copy as float64.
+        file.check_memory(math.prod(shape) * bytes_per_value)
+        with open_stream() as stream:
             return None if dtype.hasobject else np.lib.format.read_array(stream, allow_pickle=False)
     except DataError:
         raise
@@ -92,12 +102,16 @@ def read_array(opened: Callable[[], IO[bytes]], file: InputFile, name: str) -> n
 
 
 def read_npz(archives: list[Archive], target: Target, owner: str | None) -> Contents:
-    """``x_train`` and ``y_train`` of the first archive, and any ``x_test`` and ``y_test`` of the last."""
+    """Read ``x_train`` and ``y_train`` from the first archive, and any ``x_test`` and ``y_test`` from the last.
+
+    ``owner`` names the array that holds each training sample's owner, if there is one.
+    """
     first, last = archives[0], archives[-1]
     labelled = target != "none" or first.find("y_train") is not None
-    train, test = _rows(first, "train", labelled, target, owner), None
+    train = _read_part(first, "train", labelled, target, owner)
+    test = None
     if len(archives) > 1 or last.find("x_test") or last.find("y_test"):
-        test = _rows(last, "test", labelled, target, None)
+        test = _read_part(last, "test", labelled, target, None)
         if test.x.shape[1:] != train.x.shape[1:]:
             raise DataError(
                 f"{last.path}: a sample of x_test has shape {test.x.shape[1:]}, "
@@ -111,26 +125,31 @@ def read_npz(archives: list[Archive], target: Target, owner: str | None) -> Cont
     return Contents("", train, test, auto_scale=scale)
 
 
-def _rows(archive: Archive, part: str, labelled: bool, target: Target, owner: str | None) -> Rows:
+def _read_part(archive: Archive, part: str, labelled: bool, target: Target, owner: str | None) -> Rows:
+    """Read the samples of ``part``, which is "train" or "test"."""
     x = archive.numbers(f"x_{part}")
-    x = np.ascontiguousarray(x[:, None] if x.ndim == 1 else x, np.uint8 if x.dtype == np.uint8 else float)
-    labels = _per_row(archive, f"y_{part}", len(x), words=target != "value") if labelled else None
-    return Rows(x, labels, None if owner is None else _per_row(archive, owner, len(x), words=True))
+    if x.ndim == 1:
+        x = x[:, None]
+    x = np.ascontiguousarray(x, np.uint8 if x.dtype == np.uint8 else float)
+    labels = _read_per_sample(archive, f"y_{part}", len(x), allows_words=target != "value") if labelled else None
+    owners = None if owner is None else _read_per_sample(archive, owner, len(x), allows_words=True)
+    return Rows(x, labels, owners)
 
 
-def _per_row(archive: Archive, name: str, count: int, words: bool) -> np.ndarray:
-    """An array of one label or owner for each of ``count`` samples."""
+def _read_per_sample(archive: Archive, name: str, count: int, allows_words: bool) -> np.ndarray:
+    """Read an array that has one label or owner for each of ``count`` samples."""
     array = archive.array(name)
     if array.shape not in ((count,), (count, 1)):
         raise DataError(
             f"{archive.path}: {name} has shape {array.shape}, but needs one entry for each of {count:,} "
             "samples. (For one-hot labels, save their argmax.)"
         )
-    if not words or array.dtype.kind not in "SU":
+    if not allows_words or array.dtype.kind not in "SU":
         return tidy(archive.numbers(name).ravel())
     if array.dtype.kind == "S":
         array = np.char.decode(array, "utf-8", "backslashreplace")
     array = np.char.strip(array.ravel())
-    if len(missing := np.flatnonzero(np.isin(array, ["", "nan"]))):
+    missing = np.flatnonzero(np.isin(array, ["", "nan"]))
+    if len(missing):
         raise DataError(f"{archive.path}: {name} has no value in row {missing[0] + 1} (counting from 1).")
     return array

@@ -1,4 +1,4 @@
-"""Labels or owners in a file of their own, as UCI's HAR has them."""
+"""Reading labels or owners from a separate file, as UCI's HAR data set has them."""
 
 from dataclasses import replace
 
@@ -13,7 +13,10 @@ from fedwireless.data.labels import listing
 
 
 def read_side_file(file: InputFile, features: Table, decimal: str | None) -> Table:
-    """A table whose last column has a value for each row of ``features``. Its length tells whether it has a header."""
+    """Read a table whose last column has a value for each row of ``features``.
+
+    The file is taken to have a header if it is one row longer than ``features``.
+    """
     dialect = Dialect(decimal=decimal, header=False)
     table = read_any_table(file, dialect)
     if len(table) == len(features) + 1 and not table.names:
@@ -32,10 +35,17 @@ def read_side_file(file: InputFile, features: Table, decimal: str | None) -> Tab
 
 
 def _has_same_rows(table: Table, features: Table) -> bool:
-    def cells(own: Table, column: int) -> np.ndarray:
-        words, codes = own.text(column)
-        return words[codes]
+    """Whether the first column of ``table`` names the rows of ``features``, in the same order."""
+    row_names = _cells(table, 0)
+    namesakes = features.matches(table.name(0)) if table.names else []
+    if namesakes:
+        return np.array_equal(row_names, _cells(features, namesakes[0]))
+    row_numbers = np.arange(len(row_names))
+    counts_rows = any(np.array_equal(row_names, (first + row_numbers).astype(str)) for first in (0, 1))
+    return counts_rows or np.array_equal(row_names, _cells(features, 0))
 
-    ours, namesakes = cells(table, 0), features.matches(table.name(0)) if table.names else []
-    is_index = any(np.array_equal(ours, (first + np.arange(len(ours))).astype(str)) for first in (0, 1))
-    return (is_index and not namesakes) or np.array_equal(ours, cells(features, next(iter(namesakes), 0)))
+
+def _cells(table: Table, column: int) -> np.ndarray:
+    """The text of each cell in a column."""
+    words, codes = table.text(column)
+    return words[codes]

@@ -1,4 +1,4 @@
-"""The columns of a table, with errors that point at a row and a column."""
+"""A parsed table, whose errors point at a row and a column of its file."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -13,19 +13,24 @@ from fedwireless.data.formats import numbers
 from fedwireless.data.labels import listing
 
 Row = tuple[int, list[str]]
-"""A line of the file, and its cells."""
+"""The number of a row's line in the file, counted from 1, and the row's cells."""
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """A table of a file.
+    """The columns of a table that was read from a file. Rows and columns count from 0, except in messages.
 
     Attributes:
-        columns: Each is float64 with NaN for a missing value or, if pandas found other cells, a Categorical of text.
-        rows: Reads the rows again as they are written. It is slow, and serves messages.
-        reread: Reads one column again as text.
-        decimal: The mark that the user gave. Only then may the other mark separate thousands in a cell such as 1,234.
-        mark: The decimal mark, if the option or the file settles it.
+        names: The names of the columns, or None if there is no header.
+        columns: A float64 array with NaN for a missing value, for each column of numbers. A column in which pandas
+            found other cells is a Categorical of text.
+        rows: A function that reads the rows again as they are written. It is slow, and serves messages.
+        reread: A function that reads one column again, as a Categorical of text.
+        prefix: The start of the keys' names in messages, such as ``data.``.
+        decimal: The decimal mark that the user gave. Only if there is one may the other mark separate thousands in a
+            cell such as 1,234.
+        mark: The decimal mark in use, or None if neither the user nor the file settles it.
+        notes: Remarks for the user on how the file was read.
     """
 
     path: Path
@@ -47,34 +52,39 @@ class Table:
         return len(self.columns)
 
     def name(self, column: int) -> str:
-        """A column's name, or else its position."""
-        return (self.names and self.names[column]) or f"column {column + 1}"
+        """Return a column's name for messages. A column without one goes by its position, as in "column 3"."""
+        if self.names and self.names[column]:
+            return self.names[column]
+        return f"column {column + 1}"
 
     def is_numeric(self, column: int) -> bool:
-        """Whether it is known to hold only numbers and missing values."""
+        """Whether a column is known to hold only numbers and missing values."""
         return isinstance(self.columns[column], np.ndarray)
 
     def text(self, column: int) -> tuple[np.ndarray, np.ndarray]:
-        """The distinct trimmed cells of a column in sorted order, and each row's index among them."""
+        """Return the distinct trimmed cells of a column in sorted order, and each row's index among them."""
         cells = self.reread(column) if self.is_numeric(column) else self.columns[column]
         words, codes = np.unique(np.array([word.strip() for word in cells.categories], object), return_inverse=True)
         return words, codes[cells.codes]
 
     def error(self, row: int, column: int, problem: str | Callable[[str], str]) -> DataError:
-        """The error for one cell, from whose text ``problem`` may follow. It counts from 1, as an editor does."""
+        """Build the error for one cell. Its message counts lines and columns from 1, as an editor does.
+
+        ``problem`` is the end of the message, or a function that makes it from the cell's text.
+        """
         line, cells = next(islice(self.rows(), row, None))
         named = f" ({self.names[column]})" if self.names and self.names[column] else ""
         problem = problem if isinstance(problem, str) else problem(cells[column])
         return DataError(f"{self.path}, row {line}, column {column + 1}{named}: {problem}")
 
     def matches(self, name: str) -> list[int]:
-        """The columns called ``name``: exactly so, or else in any letter case and spacing."""
+        """Find the columns called ``name``: exactly so, or else in any letter case and spacing."""
         names = self.names or []
         exact = [column for column, known in enumerate(names) if known == name]
-        return exact or [column for column, known in enumerate(names) if fold(known) == fold(name)]
+        return exact or [column for column, known in enumerate(names) if fold_text(known) == fold_text(name)]
 
     def find(self, wanted: int | str, key: str) -> int:
-        """The column that option ``key`` gives by name, or by position from 1 (from −1 at the end)."""
+        """Find the column that the user's setting ``key`` gives: by name, or by position from 1 (−1 is the last)."""
         found = self.matches(str(wanted))
         if len(found) > 1:
             raise DataError(f"{self.path} has {len(found)} columns named '{wanted}'. Rename all but one.")
@@ -88,36 +98,40 @@ class Table:
         )
 
     def numbers(self, column: int, hint: str = "", also: Sequence[str] = ()) -> np.ndarray:
-        """A column as float64, with NaN for a missing value.
+        """Read a column as float64 of shape (rows,), and raise an error for the first cell that is not allowed.
 
         Args:
-            hint: Ends the error for a cell that holds a word.
-            also: What is allowed beside finite numbers: "missing" and "infinite".
+            hint: The advice that ends the error for a cell that holds a word.
+            also: What is allowed beside finite numbers: "missing", which becomes NaN, and "infinite".
         """
-        values = self.columns[column]
-        is_missing = np.isnan(values) if self.is_numeric(column) else None
-        if is_missing is None:
+        if self.is_numeric(column):
+            values = self.columns[column]
+            is_missing = np.isnan(values)
+        else:
             words, codes = self.text(column)
-            values = np.array([self._float(word) for word in words], float)[codes]
+            values = np.array([self._parse_cell(word) for word in words], float)[codes]
             is_missing = np.array([numbers.is_missing(word) or word.lower() == "none" for word in words])[codes]
         is_bad = np.isnan(values) if "infinite" in also else ~np.isfinite(values)
         if "missing" in also:
             is_bad &= ~is_missing
         if is_bad.any():
-            raise self.error(int(is_bad.argmax()), column, lambda cell: self._fault(cell, hint))
+            raise self.error(int(is_bad.argmax()), column, lambda cell: self._explain_bad_cell(cell, hint))
         return values
 
-    def _float(self, cell: str) -> float | None:
-        if self.decimal is None and numbers.either_way(cell):
+    def _parse_cell(self, cell: str) -> float | None:
+        """Parse a cell with the table's decimal mark. Return None if it is no number, or if its mark is ambiguous."""
+        if self.decimal is None and numbers.has_ambiguous_mark(cell):
             return numbers.parse(cell, self.mark) if self.mark else None
         return numbers.parse(cell, self.mark or ".", grouped=True)
 
-    def _fault(self, cell: str, hint: str) -> str:
+    def _explain_bad_cell(self, cell: str, hint: str) -> str:
+        """Say why ``numbers`` refuses a cell, and what to do."""
         if numbers.is_missing(cell):
-            return f"the value is missing{f' ({cell})' if cell else ''}. Fill it in or remove the row."
+            shown = f" ({cell})" if cell else ""
+            return f"the value is missing{shown}. Fill it in or remove the row."
         if not numbers.is_number(cell):
             return f"{cell[:40]!r} is not a number. {hint}".rstrip()
-        if numbers.either_way(cell) and self.decimal is None:
+        if numbers.has_ambiguous_mark(cell) and self.decimal is None:
             return (
                 f"the mark in {cell!r} may be decimal or may separate thousands. "
                 f"Set {self.prefix}decimal=comma or {self.prefix}decimal=point."
@@ -130,8 +144,12 @@ class Table:
         )
 
 
-def table_of(path: Path, names: list[str] | None, columns: Sequence[Any], prefix: str) -> Table:
-    """A table of arrays of numbers, and of Categoricals of text."""
+TableColumn = tuple[Table, int]
+"""A table, and the position of one of its columns."""
+
+
+def table_from_arrays(path: Path, names: list[str] | None, columns: Sequence[Any], prefix: str) -> Table:
+    """Build a table from columns that are arrays of numbers or Categoricals of text."""
 
     def rows() -> Iterator[Row]:
         return ((number, list(map(str, cells))) for number, cells in enumerate(zip(*columns, strict=True), 1))
@@ -146,6 +164,6 @@ def table_of(path: Path, names: list[str] | None, columns: Sequence[Any], prefix
     return Table(path, names, typed, rows, reread, prefix)
 
 
-def fold(text: str) -> str:
-    """``text`` without differences of letter case and spacing."""
+def fold_text(text: str) -> str:
+    """Remove differences of letter case and spacing from ``text``, for a loose comparison."""
     return " ".join(text.casefold().split())

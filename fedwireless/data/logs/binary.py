@@ -11,7 +11,7 @@ import numpy as np
 from fedwireless.core.errors import ConfigError, DataError
 from fedwireless.data.formats.kinds import ZIP_MAGIC
 from fedwireless.data.formats.npz import Archive, read_array
-from fedwireless.data.formats.table import Table, table_of
+from fedwireless.data.formats.table import Table, table_from_arrays
 from fedwireless.data.formats.text import InputFile
 from fedwireless.data.labels import listing
 from fedwireless.data.logs.keys import TraceKeys
@@ -46,7 +46,9 @@ def read_binary(file: InputFile, kind: str, keys: TraceKeys) -> tuple[Table, str
         matrices = [name for name in names if np.ndim(arrays[name]) > 1]
         vectors = {name: array for name, array in arrays.items() if np.ndim(array) == 1}
         if not matrices and len(vectors) > 1 and len(set(map(len, vectors.values()))) == 1:
-            return table_of(file.path, list(vectors), [_real(file, *own) for own in vectors.items()], file.prefix), ""
+            return table_from_arrays(
+                file.path, list(vectors), [_real(file, *own) for own in vectors.items()], file.prefix
+            ), ""
         found = found or matrices or (list(vectors) if kind == "mat" else [])
     if len(found) != 1:
         raise DataError(
@@ -58,7 +60,7 @@ def read_binary(file: InputFile, kind: str, keys: TraceKeys) -> tuple[Table, str
 
 def _npz(file: InputFile) -> tuple[list[str], Callable[[str], Any]]:
     archive = Archive(file)
-    return archive.names, archive.plain
+    return archive.names, archive.load
 
 
 def _mat(file: InputFile) -> tuple[list[str], Callable[[str], Any]]:
@@ -94,4 +96,4 @@ def _matrix(file: InputFile, name: str, array: Any, keys: TraceKeys, least_axes:
     if not least_axes <= values.ndim <= 2:
         raise DataError(f"{file.path}: {name} has shape {array.shape}. {_LAYOUT} Average or choose along other axes.")
     values = values.reshape(len(values), -1)
-    return table_of(file.path, None, list(values if keys.transpose else values.T), file.prefix)
+    return table_from_arrays(file.path, None, list(values if keys.transpose else values.T), file.prefix)

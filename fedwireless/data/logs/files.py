@@ -92,7 +92,7 @@ def _table(file: InputFile, keys: TraceKeys) -> Table:
     dialect = Dialect(keys.delimiter, keys.decimal, prefix=file.prefix, header_fix=header_fix)
     names = [name for name in (keys.time, keys.ue, keys.sinr) if isinstance(name, str) and name != "none"]
     # No SINR reaches a thousand dB, so the mark in 12.345 is a decimal one, whatever the delimiter.
-    table = read_any_table(file, dialect, (*HEADER_WORDS, *names), keys.sheet, likely_mark=True)
+    table = read_any_table(file, dialect, (*HEADER_WORDS, *names), keys.sheet, assume_decimal=True)
     if table.width == 1 and (file.lines > len(table) + 1 or frame_format(file)):
         for (line, _), (next_line, _) in pairwise(table.rows()):
             if next_line > line + 1:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fedwireless.core.errors import ConfigError, DataError
-from fedwireless.data.formats.table import Table, table_of
+from fedwireless.data.formats.table import Table, table_from_arrays
 from fedwireless.data.formats.text import InputFile
 from fedwireless.data.labels import listing
 from fedwireless.data.logs.columns import words
@@ -44,7 +44,7 @@ def read_vectors(file: InputFile, keys: TraceKeys) -> Table:
         raise DataError(f"{file.path} is damaged: a vector of {name} has more or fewer times than values.")
     modules = pd.Categorical([own.module for own in vectors]).repeat([len(own.times) for own in vectors])
     times, values = (np.concatenate(parts) for parts in zip(*(own[2:] for own in vectors), strict=True))
-    return table_of(file.path, ["time", "module", name], [times, modules, values], file.prefix)
+    return table_from_arrays(file.path, ["time", "module", name], [times, modules, values], file.prefix)
 
 
 def _exported(text: str) -> list[_Vector]:

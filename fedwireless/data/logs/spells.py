@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fedwireless.core.errors import ConfigError, DataError
-from fedwireless.data.formats.delimited import read_table
+from fedwireless.data.formats.delimited import read_csv_table
 from fedwireless.data.formats.layout import Dialect
 from fedwireless.data.formats.numbers import is_missing
 from fedwireless.data.formats.table import Table
@@ -61,7 +61,7 @@ def read_spells(
     path: str, encoding: str | None = None, delimiter: str | None = None, decimal: str | None = None
 ) -> SpellTable:
     dialect = Dialect(delimiter, decimal, prefix=_PREFIX, header_fix="Start the file with the header ue,start,end.")
-    table = read_table(InputFile(Path(path), _PREFIX, encoding, _MAX_GB), dialect, tuple(_COLUMNS))
+    table = read_csv_table(InputFile(Path(path), _PREFIX, encoding, _MAX_GB), dialect, tuple(_COLUMNS))
     ue, start, end = columns = [_column(table, name) for name in _COLUMNS]
     hint = "Write seconds from the trial's start."
     starts, ends = table.numbers(start, hint), table.numbers(end, hint, also=["infinite"])
