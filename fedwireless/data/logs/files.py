@@ -1,4 +1,4 @@
-"""The files of a trace, and the table in each."""
+"""Listing the files of a trace, and reading the table in each."""
 
 import glob
 import os
@@ -15,54 +15,63 @@ from fedwireless.data.formats.layout import Dialect
 from fedwireless.data.formats.table import Table
 from fedwireless.data.formats.text import LONGEST_LINE, InputFile
 from fedwireless.data.logs.binary import binary_format, read_binary
-from fedwireless.data.logs.columns import HEADER_WORDS, Roles, find_roles
+from fedwireless.data.logs.columns import HEADER_WORDS, ColumnRoles, find_roles
 from fedwireless.data.logs.keys import TraceKeys
-from fedwireless.data.logs.omnet import is_of_omnet, read_vectors
+from fedwireless.data.logs.omnet import looks_like_omnet, read_vectors
 from fedwireless.data.logs.reports import natural_order
 
-_NO_LOG = re.compile(r"(?i)[.~].*|(readme|licen[cs]e)\b.*|.*\.(md|png|pdf)|thumbs\.db|desktop\.ini")
+_SKIPPED_IN_FOLDER = re.compile(r"(?i)[.~].*|(readme|licen[cs]e)\b.*|.*\.(md|png|pdf)|thumbs\.db|desktop\.ini")
 
 
-class Log(NamedTuple):
-    """One file.
+class ParsedLog(NamedTuple):
+    """One file of a trace, as a table with the roles of its columns.
 
     Attributes:
-        keys: Those that are left to apply.
-        kind, array: The format and the name of an array of NumPy or MATLAB.
+        keys: The user's keys, without any that reading the file has already applied.
+        kind: ``npy``, ``npz`` or ``mat`` for a file of arrays, and else None.
+        array: The name of the array that was chosen from such a file, or "".
     """
 
     table: Table
-    roles: Roles
+    roles: ColumnRoles
     keys: TraceKeys
     kind: str | None = None
     array: str = ""
 
 
 class _LogFile(InputFile):
-    """ns-3's mmWave module writes a blank cell that has no column into its downlink rows."""
+    """An input file that removes the stray blank cell which ns-3's mmWave module writes into its downlink rows."""
 
     def __init__(self, path: Path, keys: TraceKeys, prefix: str) -> None:
         super().__init__(path, prefix, keys.encoding, keys.max_gb)
-        self._is_of_mmwave = b"\t1stSym\t" in self.start[:200]
-        self.is_as_stored = self.is_as_stored and not self._is_of_mmwave
+        self._is_from_mmwave = b"\t1stSym\t" in self.start[:200]
+        self.is_as_stored = self.is_as_stored and not self._is_from_mmwave
 
     def blocks(self, longest_line: float = LONGEST_LINE) -> Iterator[str]:
         blocks = super().blocks(longest_line)
-        return (block.replace("\t \t", "\t") for block in blocks) if self._is_of_mmwave else blocks
+        if self._is_from_mmwave:
+            return (block.replace("\t \t", "\t") for block in blocks)
+        return blocks
 
 
 def paths_of(given: list[str] | str | None) -> list[Path]:
-    """The files of a folder or a pattern come in the order of their names, with ue2 before ue10."""
+    """List the files that ``channel.path`` gives as a file, a folder, a pattern, or a list of these.
+
+    The files of a folder or a pattern come in the order of their names, with ue2 before ue10.
+    """
+    entries = given if isinstance(given, list) else [given or ""]
     paths: list[str] = []
-    for entry in map(os.path.expanduser, given if isinstance(given, list) else [given or ""]):
+    for entry in map(os.path.expanduser, entries):
+        is_pattern = glob.escape(entry) != entry and not os.path.exists(entry)
         if os.path.isdir(entry):
-            found = [os.path.join(entry, name) for name in os.listdir(entry) if not _NO_LOG.fullmatch(name)]
-        elif glob.escape(entry) != entry and not os.path.exists(entry):
+            found = [os.path.join(entry, name) for name in os.listdir(entry) if not _SKIPPED_IN_FOLDER.fullmatch(name)]
+        elif is_pattern:
             found = glob.glob(entry, recursive=True)
         else:
             paths.append(entry)
             continue
-        if not (files := sorted(filter(os.path.isfile, found), key=natural_order)):
+        files = sorted(filter(os.path.isfile, found), key=natural_order)
+        if not files:
             raise DataError(f"There is no file in {os.path.abspath(entry)}. Check channel.path.")
         paths += files
     if not paths or len(set(map(os.path.abspath, paths))) < len(paths):
@@ -70,24 +79,36 @@ def paths_of(given: list[str] | str | None) -> list[Path]:
     return list(map(Path, paths))
 
 
-def read_log(path: Path, keys: TraceKeys, prefix: str) -> Log:
+def read_log(path: Path, keys: TraceKeys, prefix: str) -> ParsedLog:
+    """Read one file of a trace in any format. ``prefix`` starts the keys' names in messages, such as ``channel.``."""
     file = _LogFile(path, keys, prefix)
-    if kind := None if frame_format(file) else binary_format(file):
-        if keys.sheet is not None:
-            raise ConfigError(f"channel.sheet has no meaning for {path}, which is no workbook. Remove it.")
-        table, array = read_binary(file, kind, keys)
-        is_all_sinr = not table.names and "sinr" in array.lower() and (keys.time, keys.ue, keys.sinr) == (None,) * 3
-        roles = Roles(list(range(table.width)), [], None, None, None, False) if is_all_sinr else find_roles(table, keys)
-        return Log(table, roles, keys, kind, array)
+    kind = None if frame_format(file) else binary_format(file)  # A workbook is a ZIP archive, as an NPZ file is.
+    if kind:
+        return _read_array_file(file, kind, keys)
     if keys.array or keys.transpose:
         raise ConfigError(f"channel.array and channel.transpose are for NPY, NPZ and MAT files, not for {path}.")
-    if is_of_omnet(file):
-        return Log(read_vectors(file, keys), Roles([2], [0], 0, 1, None, True), replace(keys, direction=None))
-    table = _table(file, keys)
-    return Log(table, find_roles(table, keys), keys)
+    if looks_like_omnet(file):
+        roles = ColumnRoles(sinr=[2], clocks=[0], time=0, ue=1, cell=None, is_log=True)
+        return ParsedLog(read_vectors(file, keys), roles, replace(keys, direction=None))
+    table = _read_table(file, keys)
+    return ParsedLog(table, find_roles(table, keys), keys)
 
 
-def _table(file: InputFile, keys: TraceKeys) -> Table:
+def _read_array_file(file: InputFile, kind: str, keys: TraceKeys) -> ParsedLog:
+    """Read an NPY, NPZ or MATLAB file. A matrix with SINR in its name holds nothing else, unless the keys say so."""
+    if keys.sheet is not None:
+        raise ConfigError(f"channel.sheet has no meaning for {file.path}, which is no workbook. Remove it.")
+    table, array = read_binary(file, kind, keys)
+    keys_name_no_column = keys.time is None and keys.ue is None and keys.sinr is None
+    if not table.names and "sinr" in array.lower() and keys_name_no_column:
+        roles = ColumnRoles(sinr=list(range(table.width)), clocks=[], time=None, ue=None, cell=None, is_log=False)
+    else:
+        roles = find_roles(table, keys)
+    return ParsedLog(table, roles, keys, kind, array)
+
+
+def _read_table(file: InputFile, keys: TraceKeys) -> Table:
+    """Read a CSV file, a Parquet file or a workbook. A table of one column must have no blank row."""
     header_fix = "Start the file with a header of words, such as ue0,ue1."
     dialect = Dialect(keys.delimiter, keys.decimal, prefix=file.prefix, header_fix=header_fix)
     names = [name for name in (keys.time, keys.ue, keys.sinr) if isinstance(name, str) and name != "none"]

@@ -1,4 +1,4 @@
-"""What the user can say about a trace's file."""
+"""The keys by which the user says how to read the files of a trace."""
 
 from dataclasses import KW_ONLY, dataclass
 from typing import Literal
@@ -8,7 +8,7 @@ from fedwireless.core.options import option
 
 @dataclass
 class TraceKeys:
-    """The keys of ``channel=trace``. The first five are in the order of the release's constructor."""
+    """The keys of ``channel=trace``. The first five keep their order, since released programs pass them by position."""
 
     path: list[str] | str | None = option(
         None, "A log with a row for each time and UE, or a table of rounds × UEs; or a folder, a pattern or a list."

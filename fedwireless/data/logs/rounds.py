@@ -1,15 +1,23 @@
-"""From reports at any times to one SINR for each round and UE."""
+"""Turning reports at any times into one SINR for each round and UE."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-_EARLY = 0.1  # Of the typical gap. A report that jitter brings this much early still counts in its own round.
+# Both are shares of the length of a round.
+_JITTER = 0.1  # A report that comes this much early still counts in its own round.
 _ROUNDING = 1e-6
 
 
-class Entries(NamedTuple):
-    """``values`` as stored, and their ``places`` in the flattened table of rounds × UEs; None if they fill it."""
+class PlacedValues(NamedTuple):
+    """Values of SINR, each with its place in the table of rounds × UEs.
+
+    Attributes:
+        shape: The number of rounds and the number of UEs.
+        places: Each value's index into the flattened table. A place may have several values, or none. It is None if
+            the values fill the table row by row.
+        values: A vector of SINR in the file's unit.
+    """
 
     shape: tuple[int, ...]
     places: np.ndarray | None
@@ -17,62 +25,89 @@ class Entries(NamedTuple):
 
 
 def typical_gap(times: np.ndarray, ues: np.ndarray) -> float | None:
-    """The median time between a UE's successive reports, or None if none reports at two times."""
+    """Find the usual time between a UE's successive reports. Return None if no UE reports at two times.
+
+    It is the mean of the gaps near the median, since the rounding errors of the times cancel in a mean.
+    """
     order = np.lexsort((times, ues))
-    gaps = np.diff(times[order])[np.diff(ues[order]) == 0]
+    is_same_ue = np.diff(ues[order]) == 0
+    gaps = np.diff(times[order])[is_same_ue]
     gaps = gaps[gaps > 0]
     if not len(gaps):
         return None
     median = np.quantile(gaps, 0.5, method="lower")
-    return float(gaps[np.abs(gaps - median) <= 2 * _EARLY * median].mean())  # Errors of rounding cancel in the mean.
+    is_near_median = np.abs(gaps - median) <= 2 * _JITTER * median
+    return float(gaps[is_near_median].mean())
 
 
-def round_numbers(times: np.ndarray, ues: np.ndarray, length: float, is_typical: bool) -> np.ndarray:
-    """Each report's round as a float, counted from the earliest report."""
-    position, slack = (times - times.min()) / length, _ROUNDING
-    if is_typical:
-        firsts = np.full(ues.max() + 1, np.inf)
-        np.minimum.at(firsts, ues, position)
-        slack = np.clip((1 - ((firsts + _ROUNDING) % 1).max()) / 2, _ROUNDING, _EARLY)  # UEs that take turns stay put.
-    return np.floor(position + slack)
+def round_numbers(times: np.ndarray, ues: np.ndarray, length: float, allows_jitter: bool) -> np.ndarray:
+    """Find the round of each report, as a whole float that counts from the earliest report.
+
+    Args:
+        length: The length of a round, in the unit of ``times``.
+        allows_jitter: Count a report that comes slightly early in the following round. This suits a ``length`` that
+            is the period of the reports.
+    """
+    positions = (times - times.min()) / length
+    slack = _ROUNDING
+    if allows_jitter:
+        # If the UEs take turns, one reports late in each round. The slack must not push it into the next round.
+        first_positions = np.full(ues.max() + 1, np.inf)
+        np.minimum.at(first_positions, ues, positions)
+        latest_phase = ((first_positions + _ROUNDING) % 1).max()
+        slack = np.clip((1 - latest_phase) / 2, _ROUNDING, _JITTER)
+    return np.floor(positions + slack)
 
 
-def in_db(entries: Entries, is_linear: bool, holds: bool, taken: list[str]) -> tuple[np.ndarray, int]:
-    """The table, with NaN where no value is known; and how many entries hold an earlier report."""
+def table_in_db(placed: PlacedValues, is_linear: bool, holds: bool, assumptions: list[str]) -> tuple[np.ndarray, int]:
+    """Build the table of SINR in dB, of shape (rounds, UEs), with NaN where no value is known.
+
+    Args:
+        holds: Fill the rounds between two reports of a UE with the earlier one.
+
+    Returns:
+        The table, and the number of entries that were filled in that way.
+    """
     with np.errstate(divide="ignore"):
-        sinr_db = 10 * np.log10(entries.values) if is_linear else entries.values.copy()
-    if entries.places is None:
-        return sinr_db.reshape(entries.shape), 0
-    table, has_report = _averaged(entries.shape, entries.places, sinr_db)
-    if (reported := np.count_nonzero(has_report)) < len(sinr_db):
-        taken.append(f"the mean of a UE's reports in a round, which makes {reported:,} of {len(sinr_db):,}")
-    held = _hold(table, has_report) if holds else 0
-    taken += [f"a UE's last report for {held:,} of the {table.size:,} entries"] * bool(held)
-    return table, held
+        sinr_db = 10 * np.log10(placed.values) if is_linear else placed.values.copy()
+    if placed.places is None:
+        return sinr_db.reshape(placed.shape), 0
+    table, has_report = _average_by_place(placed.shape, placed.places, sinr_db)
+    num_reported = np.count_nonzero(has_report)
+    if num_reported < len(sinr_db):
+        assumptions.append(f"the mean of a UE's reports in a round, which makes {num_reported:,} of {len(sinr_db):,}")
+    num_held = _hold_last_reports(table, has_report) if holds else 0
+    if num_held:
+        assumptions.append(f"a UE's last report for {num_held:,} of the {table.size:,} entries")
+    return table, num_held
 
 
-def _averaged(shape: tuple[int, ...], cells: np.ndarray, sinr_db: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The mean in linear units for each round and UE, and who reported at all."""
+def _average_by_place(shape: tuple[int, ...], places: np.ndarray, sinr_db: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Average the reports of each round and UE in linear units. Return the means in dB, and where any report was."""
+    size = shape[0] * shape[1]
+    has_report = np.zeros(size, bool)
+    has_report[places] = True
     is_known = ~np.isnan(sinr_db)
-    has_report = np.zeros(shape[0] * shape[1], bool)
-    has_report[cells] = True
-    cells, sinr_db = cells[is_known], sinr_db[is_known]
-    counts = np.bincount(cells, minlength=has_report.size)
+    places = places[is_known]
+    sinr_db = sinr_db[is_known]
+    counts = np.bincount(places, minlength=size)
     with np.errstate(all="ignore"):
-        means = 10 * np.log10(np.bincount(cells, 10 ** (sinr_db / 10), has_report.size) / counts)
-    is_alone = counts[cells] == 1
-    means[cells[is_alone]] = sinr_db[is_alone]  # To the last digit.
+        means = 10 * np.log10(np.bincount(places, weights=10 ** (sinr_db / 10), minlength=size) / counts)
+    # A single report is copied, since converting it to linear and back could change its last digit.
+    is_single = counts[places] == 1
+    means[places[is_single]] = sinr_db[is_single]
     return means.reshape(shape), has_report.reshape(shape)
 
 
-def _hold(table: np.ndarray, has_report: np.ndarray) -> int:
-    """Let each report stand until the UE's next one. Returns the entries that it filled."""
-    filled = 0
-    for column, reported in zip(table.T, has_report.T, strict=True):
-        rounds = np.flatnonzero(reported)
+def _hold_last_reports(table: np.ndarray, has_report: np.ndarray) -> int:
+    """Repeat each report in ``table`` until the UE's next one. Return the number of entries that gained a value."""
+    num_filled = 0
+    for column, is_reported in zip(table.T, has_report.T, strict=True):
+        rounds = np.flatnonzero(is_reported)
         if not len(rounds):
             continue
+        span = slice(rounds[0], rounds[-1])
         held = column[rounds[:-1]].repeat(np.diff(rounds))
-        filled += int(np.count_nonzero(~np.isnan(held) & ~reported[rounds[0] : rounds[-1]]))
-        column[rounds[0] : rounds[-1]] = held
-    return filled
+        num_filled += int(np.count_nonzero(~np.isnan(held) & ~is_reported[span]))
+        column[span] = held
+    return num_filled

@@ -1,36 +1,63 @@
-"""From a trace's columns to values of SINR, and their unit."""
+"""Reading the values in a trace's columns of SINR, and finding their unit.
+
+In each function, ``columns`` are the positions of those columns, and ``values`` has the shape (rows, len(columns)).
+"""
 
 import numpy as np
 
 from fedwireless.core.errors import DataError
 from fedwireless.data.formats.table import Table
 from fedwireless.data.labels import listing
-from fedwireless.data.logs.columns import has_radio_context, named, words
+from fedwireless.data.logs.columns import as_words, columns_named, looks_like_drive_test
 
-_NO_VALUE = (2**31 - 1, 2**31, 2**32 - 1)
-_NO_VALUE_IN_DB = (9999, 32767, 65535, 99999)
+# A sentinel is a number that a logger writes where it has no value.
+_SENTINELS_OF_ANY_UNIT = (2**31 - 1, 2**31, 2**32 - 1)  # These count with either sign.
+_SENTINELS_IN_DB = (9999, 32767, 65535, 99999)
+_LINEAR_SENTINELS = (-1, -999, -9999, -32767, -65535, -99999)
+
 _HIGHEST_DB = 200
-_NAMED_UNITS = {
+_UNIT_NAMES = {
     "db": r".*(?<![a-z])(si?nr)?(d ?b|decibels?)(?![a-z]).*",
     "linear": r"(?!lin$).*(?<![a-z])(si?nr)?lin(ear)?(?![a-z]).*",
 }
-_POWERS_DBM = (-150, -60)  # The range of their median.
-_HIGH_POWER_DBM = -40
+_POWER_NAMES = r".*(?<![a-z])(d ?bm|rsrp|rssi?|power)(?![a-z]).*"
+_LOWEST_POWER_DBM = -150
+_WEAK_POWER_DBM = -60
+_STRONG_POWER_DBM = -40
+_NS3_HEADER = ["time", "cell id", "imsi", "rnti", "rsrp", "sinr"]  # This is how ns-3 starts DlRsrpSinrStats.
 
 
-def stored_sinr(table: Table, columns: list[int]) -> np.ndarray:
-    """A column for each of ``columns``, in the file's unit, with NaN for a missing value."""
+def read_sinr_columns(table: Table, columns: list[int]) -> np.ndarray:
+    """Read ``columns`` in the file's unit, with NaN for a missing value."""
     values = np.empty((len(table), len(columns)))
     for position, column in enumerate(columns):
         values[:, position] = table.numbers(column, "A column of SINR holds numbers.", also=["missing", "infinite"])
-    values[np.isin(np.abs(values), _NO_VALUE)] = np.nan
+    values[np.isin(np.abs(values), _SENTINELS_OF_ANY_UNIT)] = np.nan
     return values
 
 
+def evident_unit(table: Table, columns: list[int], values: np.ndarray) -> str | None:
+    """Return ``db`` or ``linear`` if the header or the values show that unit, and else None."""
+    named_units = [unit for unit, pattern in _UNIT_NAMES.items() if _any_is_named(table, columns, pattern)]
+    if len(named_units) > 1:
+        raise DataError(f"{table.path} has columns in dB and linear ones. List those of one unit in channel.sinr.")
+    if named_units:
+        return named_units[0]
+    header = [as_words(name) for name in table.names or ()]
+    if header[: len(_NS3_HEADER)] == _NS3_HEADER:
+        rsrp = table.numbers(_NS3_HEADER.index("rsrp"), also=["missing", "infinite"])
+        if not (rsrp < 0).any():  # The RSRP is in watts, as ns-3 writes it, so nobody has converted the file to dB.
+            return "linear"
+    if (values < 0).any() or looks_like_drive_test(table):
+        return "db"
+    return None
+
+
 def check_may_be_db(table: Table, columns: list[int], values: np.ndarray, may_assume_db: bool) -> None:
-    """For values that do not show their unit."""
+    """Refuse values of an unknown unit, unless ``may_assume_db`` is true and they do not look linear."""
     finite = values[np.isfinite(values)]
-    looks_linear = (finite > 0).all() and ((finite > _HIGHEST_DB) & (finite != finite.round())).any()
+    is_too_high_for_db = (finite > _HIGHEST_DB) & (finite != finite.round())  # A whole number may be a sentinel.
+    looks_linear = (finite > 0).all() and is_too_high_for_db.any()
     if looks_linear or not may_assume_db:
         raise DataError(
             f"{table.path} does not show whether {listing([table.name(column) for column in columns], 3)} is in dB "
@@ -38,16 +65,16 @@ def check_may_be_db(table: Table, columns: list[int], values: np.ndarray, may_as
         )
 
 
-def check_is_no_power(table: Table, columns: list[int], values: np.ndarray) -> None:
-    """Values near −100 are received powers in dBm, unless their name says dB."""
+def check_is_not_power(table: Table, columns: list[int], values: np.ndarray) -> None:
+    """Refuse values that look like received powers in dBm, which lie near −100, unless their name says dB."""
     sample = values[:: max(1, len(values) // 1000)]
     finite = sample[np.isfinite(sample) & (sample != 0)]
-    if len(np.unique(finite)) < 2 or set(columns) & set(named(table, _NAMED_UNITS["db"])):
+    if len(np.unique(finite)) < 2 or _any_is_named(table, columns, _UNIT_NAMES["db"]):
         return
-    median, high = np.quantile(finite, [0.5, 0.9])
-    is_named_so = set(columns) & set(named(table, r".*(?<![a-z])(d ?bm|rsrp|rssi?|power)(?![a-z]).*"))
-    is_near = median < _POWERS_DBM[1] and high < _HIGH_POWER_DBM
-    if _POWERS_DBM[0] < median < _HIGH_POWER_DBM and (is_named_so or is_near):
+    median, top_decile = np.quantile(finite, [0.5, 0.9])
+    could_be_power = _LOWEST_POWER_DBM < median < _STRONG_POWER_DBM
+    is_too_low_for_sinr = median < _WEAK_POWER_DBM and top_decile < _STRONG_POWER_DBM
+    if could_be_power and (is_too_low_for_sinr or _any_is_named(table, columns, _POWER_NAMES)):
         raise DataError(
             f"{table.path}: the values of {listing([table.name(column) for column in columns], 3)} lie near "
             f"{median:.0f}, so they are received power in dBm, and not SINR. Name a column of SINR in channel.sinr, or "
@@ -55,24 +82,15 @@ def check_is_no_power(table: Table, columns: list[int], values: np.ndarray) -> N
         )
 
 
-def without_markers(table: Table, columns: list[int], values: np.ndarray, is_linear: bool) -> np.ndarray:
-    """With NaN for the numbers that stand for no value in that unit."""
-    is_marker = np.isin(-values, (1, 999, *_NO_VALUE_IN_DB)) if is_linear else np.isin(values, _NO_VALUE_IN_DB)
-    values[is_marker] = np.nan
+def replace_sentinels(table: Table, columns: list[int], values: np.ndarray, is_linear: bool) -> np.ndarray:
+    """Replace the sentinels of the unit by NaN, in place. Any other negative value of a linear SINR is refused."""
+    sentinels = _LINEAR_SENTINELS if is_linear else _SENTINELS_IN_DB
+    values[np.isin(values, sentinels)] = np.nan
     if is_linear and (values < 0).any():
         row, position = np.argwhere(values < 0)[0]
         raise table.error(row, columns[position], "a linear SINR cannot be negative. If it is dB, set channel.unit=db.")
     return values
 
 
-def shown_unit(table: Table, columns: list[int], values: np.ndarray) -> str | None:
-    """``db`` or ``linear``, if the names or the values tell."""
-    shown = [unit for unit, pattern in _NAMED_UNITS.items() if set(columns) & set(named(table, pattern))]
-    if len(shown) > 1:
-        raise DataError(f"{table.path} has columns in dB and linear ones. List those of one unit in channel.sinr.")
-    if shown:
-        return shown[0]
-    is_of_ns3 = [words(name) for name in table.names or ()][:6] == ["time", "cell id", "imsi", "rnti", "rsrp", "sinr"]
-    if is_of_ns3 and not (table.numbers(4, also=["missing", "infinite"]) < 0).any():
-        return "linear"  # DlRsrpSinrStats, with the RSRP in watts.
-    return "db" if (values < 0).any() or has_radio_context(table) else None
+def _any_is_named(table: Table, columns: list[int], pattern: str) -> bool:
+    return bool(set(columns) & set(columns_named(table, pattern)))
