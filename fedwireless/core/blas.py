@@ -1,4 +1,4 @@
-"""BLAS gets one thread wherever rounds are played."""
+"""Limits BLAS, the library behind NumPy's matrix products, to one thread while rounds are simulated."""
 
 import functools
 from collections.abc import Iterator
@@ -6,11 +6,16 @@ from contextlib import contextmanager
 
 from threadpoolctl import ThreadpoolController
 
-_libraries = functools.cache(ThreadpoolController)  # Finding them takes longer than a round.
+# The controller is cached because finding the loaded libraries takes longer than a round.
+_controller = functools.cache(ThreadpoolController)
 
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """With more, its sums would depend on the launcher, and a round's small products stall when the cores are busy."""
-    with _libraries().limit(limits=1, user_api="blas"):
+    """Run the ``with`` block with BLAS on one thread.
+
+    With more threads, the order of its sums would depend on how many cores the launcher gives a job. A round's small
+    products would also stall when the cores are busy.
+    """
+    with _controller().limit(limits=1, user_api="blas"):
         yield

@@ -1,4 +1,8 @@
-"""Tells a plug-in from an edited version of it."""
+"""Checksums of a user's code, by which a resumed run notices that a plug-in was edited.
+
+A checksum has the form ``SOURCE`` or ``SOURCE-MEMORY``. The first part covers the source text. The second is a
+fingerprint of the objects in memory, for what the source text does not show.
+"""
 
 import ast
 import gc
@@ -10,69 +14,91 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from fedwireless.core.fingerprints import fingerprint, is_built_in
+from fedwireless.core.fingerprints import fingerprint, is_interpreter_class
 from fedwireless.core.objects import is_module
 
-_PARSING = threading.Lock()
+_LIBRARIES = ("fedwireless", "torch")  # Classes and functions of these packages are not the user's code.
+_PARSING_LOCK = threading.Lock()
 
 
 def code_checksum(factory: Callable[..., Any]) -> str:
-    """The checksum of the source of ``factory`` and its bases. Comments, and what it calls, do not count.
+    """Return the checksum of a function, or of a class and its bases.
 
-    Source does not tell all about code from a notebook, a lambda or a closure. Then a hyphen follows, and the
-    checksum of the code in memory.
+    Comments do not count, and nor does the code that ``factory`` calls. The source text does not fully describe a
+    lambda, a closure or code from a notebook, so their checksums also have the part for the code in memory.
     """
+    definitions = factory.__mro__ if isinstance(factory, type) else [factory]
     sources: list[str] = []
     in_memory: list[Any] = []
-    for part in factory.__mro__ if isinstance(factory, type) else [factory]:
-        if (part.__module__ or "").partition(".")[0] in ("fedwireless", "torch") or is_built_in(part):
+    for definition in definitions:
+        package = (definition.__module__ or "").partition(".")[0]
+        if package in _LIBRARIES or is_interpreter_class(definition):
             continue
-        source = _source(part)
+        source = _normalised_source(definition)
         sources.append(source)
-        if not source or "<" in part.__qualname__ or _is_namesake(part):
-            in_memory.append(part)
-        in_memory += map(object_checksum, _modules_used_by(part))
+        is_local = "<" in definition.__qualname__  # The name then holds <locals> or <lambda>.
+        if not source or is_local or _has_source_of_another_class(definition):
+            in_memory.append(definition)
+        in_memory += [object_checksum(module) for module in _torch_modules_used_by(definition)]
     checksum = f"{zlib.crc32(''.join(sources).encode()):08x}"
     return f"{checksum}-{fingerprint(in_memory)}" if in_memory else checksum
 
 
 def object_checksum(value: Any) -> str:
-    """Of a partial, or of a module instance: the code of all its parts, its attributes and its weights."""
-    if is_module(value):
-        codes = [code_checksum(kind) for kind in dict.fromkeys(type(part) for part in value.modules())]
-        codes += [fingerprint([value.code])] if type(value).__name__ == "RecursiveScriptModule" else []
-        is_trained = [tensor.requires_grad for tensor in value.parameters()]
-        held = [value, list(value.parameters()), is_trained]
-    else:
-        codes = [code_checksum(value.func) if hasattr(value.func, "__qualname__") else fingerprint([value.func])]
-        held = [
-            (key, object_checksum(item) if is_module(item) else item) for key, item in sorted(value.keywords.items())
-        ]
-        held += [value.args, [code_checksum(item) for item in value.keywords.values() if isinstance(item, type)]]
-    source = zlib.crc32("".join(map(of_source, codes)).encode())
-    return f"{source:08x}-{fingerprint([codes, held])}"
+    """Return the checksum of a ``torch.nn.Module`` instance or a ``functools.partial``.
+
+    It covers the code of all the object's parts, as well as its attributes, weights or arguments.
+    """
+    codes, contents = _parts_of_torch_module(value) if is_module(value) else _parts_of_partial(value)
+    source = zlib.crc32("".join(map(source_part, codes)).encode())
+    return f"{source:08x}-{fingerprint([codes, contents])}"
 
 
-def _modules_used_by(part: Any) -> list[Any]:
-    """The instances that a function such as ``lambda: net`` refers to."""
-    if not inspect.isfunction(part):
-        return []
-    values = [part.__globals__.get(name) for name in part.__code__.co_names]
-    for cell in part.__closure__ or ():
-        with suppress(ValueError):  # It has no value yet.
-            values.append(cell.cell_contents)
-    return list(filter(is_module, values))
-
-
-def of_source(checksum: str) -> str:
-    """The part of ``checksum`` that covers source. Release 0.1.0 stored no more."""
+def source_part(checksum: str) -> str:
+    """Return the part of ``checksum`` that covers the source text. Release 0.1.0 stored only this part."""
     return checksum.partition("-")[0]
+
+
+def _parts_of_torch_module(module: Any) -> tuple[list[str], list[Any]]:
+    """Return the checksums of a network's classes, and the values that the network holds."""
+    classes = dict.fromkeys(type(layer) for layer in module.modules())
+    codes = [code_checksum(cls) for cls in classes]
+    if type(module).__name__ == "RecursiveScriptModule":  # TorchScript keeps the code on the instance.
+        codes.append(fingerprint([module.code]))
+    is_trained = [tensor.requires_grad for tensor in module.parameters()]
+    return codes, [module, list(module.parameters()), is_trained]
+
+
+def _parts_of_partial(partial: Any) -> tuple[list[str], list[Any]]:
+    """Return the checksum of a partial's function in a list, and the arguments that the partial holds."""
+    function = partial.func
+    code = code_checksum(function) if hasattr(function, "__qualname__") else fingerprint([function])
+    keywords = [
+        (name, object_checksum(argument) if is_module(argument) else argument)
+        for name, argument in sorted(partial.keywords.items())
+    ]
+    classes = [code_checksum(argument) for argument in partial.keywords.values() if isinstance(argument, type)]
+    return [code], [*keywords, partial.args, classes]
+
+
+def _torch_modules_used_by(definition: Any) -> list[Any]:
+    """Return the network instances that a function such as ``lambda: net`` refers to."""
+    if not inspect.isfunction(definition):
+        return []
+    values = [definition.__globals__.get(name) for name in definition.__code__.co_names]
+    for cell in definition.__closure__ or ():
+        with suppress(ValueError):  # The captured variable has no value yet.
+            values.append(cell.cell_contents)
+    return [value for value in values if is_module(value)]
 
 
 @contextmanager
 def _parsing_alone() -> Iterator[None]:
-    """Python 3.11 can fail if two threads build a syntax tree at once. A garbage collection would let another in."""
-    with _PARSING:
+    """Keep other threads from building a syntax tree, as Python 3.11 can fail if two do so at once.
+
+    The garbage collector is paused too, because a collection would let another thread in.
+    """
+    with _PARSING_LOCK:
         was_enabled = gc.isenabled()
         gc.disable()
         try:
@@ -82,18 +108,22 @@ def _parsing_alone() -> Iterator[None]:
                 gc.enable()
 
 
-def _source(part: Any) -> str:
+def _normalised_source(definition: Any) -> str:
+    """Return the source text without comments and in a standard layout, or "" if it cannot be found."""
     try:
         with _parsing_alone():
-            return ast.unparse(ast.parse(textwrap.dedent(inspect.getsource(part))))
+            return ast.unparse(ast.parse(textwrap.dedent(inspect.getsource(definition))))
     except (OSError, TypeError, SyntaxError):
         return ""
 
 
-def _is_namesake(part: Any) -> bool:
-    """Whether the source that was found is that of another class. It is looked up by name in the module's file."""
-    if not isinstance(part, type):
+def _has_source_of_another_class(definition: Any) -> bool:
+    """Tell whether ``inspect`` finds the source of a different class with the same name.
+
+    It looks a class up by name in the module's file. So it is wrong if the methods were compiled from elsewhere.
+    """
+    if not isinstance(definition, type):
         return False
-    codes = [member.__code__ for member in vars(part).values() if inspect.isfunction(member)]
-    files = {code.co_filename for code in codes if code.co_qualname.startswith(f"{part.__qualname__}.")}
-    return bool(files - {inspect.getfile(part)})
+    codes = [member.__code__ for member in vars(definition).values() if inspect.isfunction(member)]
+    files = {code.co_filename for code in codes if code.co_qualname.startswith(f"{definition.__qualname__}.")}
+    return bool(files - {inspect.getfile(definition)})

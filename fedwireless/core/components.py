@@ -1,10 +1,18 @@
-"""Turns a choice such as ``policy=rr`` or ``policy._target_=mine.Mine`` into a class and its options."""
+"""Turns a choice such as ``policy=rr`` or ``policy._target_=mine.Mine`` into a class and its options.
+
+A *group* is a replaceable part of the simulation, such as ``policy``, and has a folder in ``conf/``. A *choice* is the
+class that fills a group: a built-in, given by its ``name``, or a user's plug-in, given as ``_target_``. A choice's
+*options* are the arguments of its constructor. Settings come in two forms::
+
+    {"policy": "pf", "policy.memory": 20}       # flat
+    {"policy": {"name": "pf", "memory": 20}}    # nested
+"""
 
 import functools
 import inspect
 import json
 import pkgutil
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -14,15 +22,18 @@ import yaml
 from fedwireless.core.checksums import code_checksum, object_checksum
 from fedwireless.core.defaults import CONF, DEFAULT_CHOICES
 from fedwireless.core.errors import ConfigError, UnusedOption
-from fedwireless.core.objects import builder_of, is_module, placeholder, refuse_placeholder, unfolded
+from fedwireless.core.objects import is_module, network_builder, placeholder, refuse_placeholder, with_objects_as_target
 from fedwireless.core.options import checked, options_of, unknown
 
 GROUPS = tuple(DEFAULT_CHOICES)
 
+_CHOICE_KEYS = ("name", "_target_")
+_LIST_OPTIONS_OF_DATA = ("classes", "resize")  # An array under any other key of data may hold samples.
+
 
 @dataclass(frozen=True)
 class Component:
-    """A class with checked options. Each trial gets an instance of its own from :meth:`create`."""
+    """One group's choice: a class and its checked options. Each trial gets a new instance from :meth:`create`."""
 
     name: str
     factory: Callable[..., Any]
@@ -33,32 +44,38 @@ class Component:
     """The module instance or the partial that ``factory`` stands for."""
 
     def create(self) -> Any:
+        """Build a new instance from a deep copy of the options, so that trials share no list or dict."""
         return self.factory(**json.loads(json.dumps(self.options)))
 
     def lists_for_each_ue(self) -> dict[str, list[Any]]:
-        """The options that were given for each UE."""
-        declared = (name for name, field in options_of(self.factory).items() if field.metadata["per_ue"])  # type: ignore[arg-type]
-        return {name: self.options[name] for name in declared if isinstance(self.options.get(name), list)}
+        """Return the ``per_ue`` options that were given as a list, and not as one value for all UEs."""
+        declared = options_of(self.factory)  # type: ignore[arg-type]
+        per_ue = [name for name, option in declared.items() if option.metadata["per_ue"]]
+        return {name: self.options[name] for name in per_ue if isinstance(self.options.get(name), list)}
 
     def code_checksum(self) -> str:
+        """Return the checksum by which a resumed run notices that this plug-in was edited."""
         return code_checksum(self.factory) if self.original is None else object_checksum(self.original)
 
     def derives_from(self, base: type) -> bool:
         return isinstance(self.factory, type) and issubclass(self.factory, base)
 
     def as_dict(self) -> dict[str, Any]:
-        """The form that ``summary.json`` stores and :func:`resolve` reads."""
-        return {"name": self.name, **({"_target_": self.target} if self.target else {}), **self.options}
+        """Return the nested form, which ``summary.json`` stores and :func:`resolve` reads."""
+        choice = {"name": self.name}
+        if self.target:
+            choice["_target_"] = self.target
+        return choice | self.options
 
 
 @functools.cache
 def choices(group: str) -> dict[str, str]:
-    """The built-in names of ``group``, each with the import path of its class."""
+    """Return the built-in choices of ``group``: each name, with the import path of its class."""
     return {path.stem: yaml.safe_load(path.read_text())["_target_"] for path in sorted((CONF / group).glob("*.yaml"))}
 
 
 def nested(settings: Mapping[str, Any]) -> dict[str, Any]:
-    """``settings`` with dotted keys folded into their group, and each group's choice as a dict."""
+    """Return ``settings`` in the nested form, with one dict for each group and NumPy values as plain Python ones."""
     result: dict[str, Any] = {}
     for key, value in settings.items():
         group, _, name = key.partition(".")
@@ -73,19 +90,22 @@ def nested(settings: Mapping[str, Any]) -> dict[str, Any]:
             result.setdefault(group, {})["name" if is_name else "_target_"] = value
     for group in result.keys() & GROUPS:
         result[group] = {
-            name: value if _is_data(group, name, value) else _without_numpy(value)
-            for name, value in unfolded(group, result[group]).items()
+            name: value if _may_hold_samples(group, name, value) else _without_numpy(value)
+            for name, value in with_objects_as_target(group, result[group]).items()
         }
     return result
 
 
-def _is_data(group: str, name: str, value: Any) -> bool:
-    """Whether ``value`` may hold samples, which must not become lists."""
+def _may_hold_samples(group: str, name: str, value: Any) -> bool:
+    """Tell whether an option may be the user's data, whose arrays must not be turned into lists."""
+    if group != "data":
+        return False
     is_array = isinstance(value, np.ndarray) and value.ndim > 0
-    return group == "data" and (name == "_target_" or (is_array and name not in ("classes", "resize")))
+    return name == "_target_" or (is_array and name not in _LIST_OPTIONS_OF_DATA)
 
 
 def _without_numpy(value: Any) -> Any:
+    """Replace NumPy arrays and tuples with lists, and NumPy scalars with Python ones, at any depth."""
     if isinstance(value, Mapping):
         return {key: _without_numpy(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
@@ -94,41 +114,46 @@ def _without_numpy(value: Any) -> Any:
 
 
 def merged(base: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:
-    """Both sets of settings, nested. A group keeps the options of ``base`` even if ``over`` makes its choice."""
+    """Merge two sets of settings into the nested form. Where both set a key, ``over`` wins.
+
+    A group keeps its options from ``base`` even if ``over`` makes another choice for it.
+    """
     result = nested(base)
     for key, value in nested(over).items():
         if key in GROUPS:
             kept = result.get(key, {})
-            value = {
-                name: item for name, item in kept.items() if not (choice_in(value) and name in choice_in(kept))
-            } | value
-        result[key] = value
+            if choice_in(value):
+                kept = {name: item for name, item in kept.items() if name not in _CHOICE_KEYS}
+            result[key] = kept | value
+        else:
+            result[key] = value
     return result
 
 
 def choice_in(group: Mapping[str, Any]) -> dict[str, Any]:
-    """The entries of a group's dict that say which class it is."""
-    return {key: value for key, value in group.items() if key in ("name", "_target_")}
+    """Return the entries of a group's dict that say which class it is: ``name`` and ``_target_``."""
+    return {key: value for key, value in group.items() if key in _CHOICE_KEYS}
 
 
 def flat(config: Mapping[str, Any]) -> dict[str, Any]:
-    """A stored config with dotted keys, and each group's name under the group's own key."""
+    """Return a nested config in the flat form, with dotted keys and each choice's name under its group's key."""
     result = {}
     for key, value in config.items():
         if key in GROUPS:
-            result.update({key if name == "name" else f"{key}.{name}": item for name, item in value.items()})
+            for name, item in value.items():
+                result[key if name == "name" else f"{key}.{name}"] = item
         else:
             result[key] = value
     return result
 
 
 def resolve(group: str, values: Mapping[str, Any], base: type | None = None, default: str | None = None) -> Component:
-    """Find and check one group's choice.
+    """Find the class that ``values`` chooses for ``group``, and check its options.
 
     Args:
         values: ``name`` or ``_target_`` (an import path, or the class itself), and options.
         base: The class that a plug-in must derive from.
-        default: The choice where ``values`` makes none, if not that of ``conf/config.yaml``.
+        default: The choice to take if ``values`` makes none. Without it, ``conf/config.yaml`` decides.
     """
     options = dict(values)
     name, target = options.pop("name", None), options.pop("_target_", None)
@@ -140,45 +165,66 @@ def resolve(group: str, values: Mapping[str, Any], base: type | None = None, def
         target = builtins[name]
     factory = imported(group, target) if isinstance(target, str) else target
     if group == "model" and (is_module(factory) or isinstance(factory, functools.partial)):
-        builder = builder_of(factory)
-        name = builder.__name__ if name is None or name in builtins else str(name)
-        if is_module(factory) and options:
-            key = f"model.{next(iter(options))}"
-            raise UnusedOption(key, f"{key} has no meaning for a {name} that is built already. Pass its class.")
-        path = target if isinstance(target, str) else placeholder(builder.__name__)
-        return Component(name, builder, _options(group, name, builder, options), path, factory)
+        return _model_from_object(factory, name, target, options)
+
     if not isinstance(factory, type) and not inspect.isroutine(factory):
         raise ConfigError(f"{group} must be a name, a class or an import path, not a {type(factory).__name__} object.")
     path = target if isinstance(target, str) else f"{factory.__module__}.{factory.__qualname__}"
     if base and not (isinstance(factory, type) and issubclass(factory, base)):
         raise ConfigError(f"{group}._target_={path} must be a subclass of fedwireless.{base.__name__}.")
-    if builtin := builtin_name(group, factory):
-        return Component(builtin, factory, _options(group, builtin, factory, options))
-    name = factory.__name__ if name is None or name in builtins else str(name)
-    return Component(name, factory, _options(group, name, factory, options), path)
+
+    builtin = builtin_name(group, factory)
+    if builtin:
+        return Component(builtin, factory, _checked_options(group, builtin, factory, options))
+    name = _plug_in_name(group, name, factory)
+    return Component(name, factory, _checked_options(group, name, factory, options), path)
+
+
+def _model_from_object(model: Any, name: Any, target: Any, options: dict[str, Any]) -> Component:
+    """Make the component for a model that is given as a ``torch.nn.Module`` instance or a partial."""
+    builder = network_builder(model)
+    name = _plug_in_name("model", name, builder)
+    if is_module(model) and options:
+        key = f"model.{next(iter(options))}"
+        raise UnusedOption(key, f"{key} has no meaning for a {name} that is built already. Pass its class.")
+    path = target if isinstance(target, str) else placeholder(builder.__name__)
+    return Component(name, builder, _checked_options("model", name, builder, options), path, original=model)
+
+
+def _plug_in_name(group: str, given: Any, factory: Any) -> str:
+    """Return a plug-in's label: the ``given`` name, or that of its class if there is none or a built-in has it."""
+    if given is None or given in choices(group):
+        return factory.__name__
+    return str(given)
 
 
 def is_built_in(cls: Any) -> bool:
-    """Whether the class is one of this package, and not a plug-in."""
+    """Tell whether a class belongs to this package, and is not a plug-in."""
     return (getattr(cls, "__module__", None) or "").startswith("fedwireless.")
 
 
 def builtin_name(group: str, target: Any) -> str | None:
-    """The built-in choice that is this class, or that this import path leads to. It imports no plug-in."""
+    """Return the name of the built-in choice that a class or import path stands for, or None. It imports no plug-in."""
     if isinstance(target, str):
         try:
             target = pkgutil.resolve_name(target) if target.startswith("fedwireless.") else None
         except (ImportError, AttributeError, ValueError):
             return None
-    namesakes = (name for name, path in choices(group).items() if path.endswith(f".{getattr(target, '__name__', '')}"))
-    return next((name for name in namesakes if pkgutil.resolve_name(choices(group)[name]) is target), None)
+    class_name = getattr(target, "__name__", "")
+    for name, path in choices(group).items():
+        # Comparing the names first avoids importing every built-in of the group.
+        if path.endswith(f".{class_name}") and pkgutil.resolve_name(path) is target:
+            return name
+    return None
 
 
 def imported(group: str, target: str) -> Any:
+    """Import the object that the path ``target`` names. A failure is a ConfigError that names ``group``."""
     refuse_placeholder(group, target)
     try:
         found = pkgutil.resolve_name(target)
-        if inspect.ismodule(found) and "." in target:  # torchvision.models.alexnet is a function too.
+        if inspect.ismodule(found) and "." in target:
+            # A path such as torchvision.models.alexnet names both a module and a function. The function is meant.
             found = pkgutil.resolve_name(":".join(target.rsplit(".", 1)))
         return found
     except (ImportError, AttributeError, ValueError) as error:
@@ -188,21 +234,17 @@ def imported(group: str, target: str) -> Any:
         ) from error
 
 
-def _options(group: str, name: str, factory: Any, given: dict[str, Any]) -> dict[str, Any]:
-    """Declared options are checked in full; a plain constructor's arguments, by name."""
+def _checked_options(group: str, name: str, factory: Any, given: dict[str, Any]) -> dict[str, Any]:
+    """Check the options that were given for a choice, and return them as plain values.
+
+    If the class declares all its arguments with ``option``, their types and bounds are checked and the defaults are
+    filled in. For a plain constructor, only the names are checked, and that JSON can store the values.
+    """
     parameters = inspect.signature(factory).parameters
     takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
-    for key in given:
-        if key not in parameters and not takes_any:
-            takers = [other for other in choices(group) if key in builtin_options(group, other)]
-            if takers:
-                raise UnusedOption(
-                    f"{group}.{key}",
-                    f"{group}.{key} has no meaning with {group}={name}: it is an option of {group}="
-                    f"{' or '.join(takers)}. Remove it, or choose that {group}.",
-                )
-            error = unknown("key", f"{group}.{key}", [f"{group}.{known}" for known in parameters])
-            raise UnusedOption(f"{group}.{key}", str(error))
+    unused = [key for key in given if key not in parameters]
+    if unused and not takes_any:
+        raise _unused_option_error(group, name, unused[0], parameters)
     if set(parameters) == set(options_of(factory)):
         return checked(factory, given, f"{group}.")
     try:
@@ -211,6 +253,19 @@ def _options(group: str, name: str, factory: Any, given: dict[str, Any]) -> dict
         raise ConfigError(f"The options of {group}={name} must be finite numbers, text, lists or dicts.") from error
 
 
+def _unused_option_error(group: str, name: str, key: str, parameters: Iterable[str]) -> UnusedOption:
+    """Make the error for an option that a choice does not take. It names the built-ins that do, or a similar key."""
+    takers = [other for other in choices(group) if key in builtin_options(group, other)]
+    if takers:
+        message = (
+            f"{group}.{key} has no meaning with {group}={name}: it is an option of {group}="
+            f"{' or '.join(takers)}. Remove it, or choose that {group}."
+        )
+    else:
+        message = str(unknown("key", f"{group}.{key}", [f"{group}.{known}" for known in parameters]))
+    return UnusedOption(f"{group}.{key}", message)
+
+
 def builtin_options(group: str, name: str) -> dict[str, Any]:
-    """The option fields of a built-in choice; none for any other name."""
+    """Return the option fields of a built-in choice, or an empty dict for any other name."""
     return options_of(pkgutil.resolve_name(choices(group)[name])) if name in choices(group) else {}

@@ -7,9 +7,10 @@ import yaml
 
 _PACKAGE = Path(__file__).parents[1]
 CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
-"""The Hydra groups: inside the package in a wheel, beside it in a checkout."""
+"""The folder of config files. It lies inside the package in a wheel, and beside the package in a checkout."""
 
 DEFAULTS: dict[str, Any] = yaml.safe_load((CONF / "config.yaml").read_text(encoding="utf-8"))
+"""The content of ``conf/config.yaml``."""
 
 DEFAULT_CHOICES: dict[str, str] = {
     group: name
@@ -18,4 +19,4 @@ DEFAULT_CHOICES: dict[str, str] = {
     for group, name in entry.items()
     if "hydra/" not in group
 }
-"""Every group, with its default choice. That of ``algorithm`` is None, as it depends on the model."""
+"""Every group, with its default choice. For ``algorithm`` the default is None, as it depends on the model."""

@@ -1,14 +1,18 @@
-"""Errors that a user can mend. The commands print them as one message, without a traceback."""
+"""Errors that a user can fix. The commands print them as one message, without a traceback."""
 
 import re
+import signal
+
+# The operating system, the dynamic loader, pandas and torch each report a lack of memory in their own words.
+_OUT_OF_MEMORY = "allocate memory|out of memory|failed to map segment|can't start new thread|bad_alloc"
 
 
 class FedWirelessError(Exception):
-    """Base class. The message names the cause and the fix."""
+    """The base class of the errors that fedwireless raises. The message names the cause and the fix."""
 
 
 class ConfigError(FedWirelessError, ValueError):
-    """A setting is unknown, out of range, or has no meaning beside another."""
+    """A setting is unknown, out of range, or in conflict with another setting."""
 
 
 class DataError(FedWirelessError, ValueError):
@@ -28,7 +32,11 @@ class StorageError(FedWirelessError):
 
 
 class UnusedOption(ConfigError):
-    """An option that the chosen component does not take. A sweep may give it to another choice."""
+    """The chosen component does not take an option that was given. A sweep may give it to another choice.
+
+    Attributes:
+        key: The option's dotted key, such as ``policy.memory``.
+    """
 
     def __init__(self, key: str, message: str = "") -> None:
         super().__init__(message or key)
@@ -36,14 +44,17 @@ class UnusedOption(ConfigError):
 
 
 class Interrupted(KeyboardInterrupt):
-    """A run was told to stop, and has saved its work."""
+    """A run was told to stop, and has saved its work.
 
-    def __init__(self, message: str, signal_number: int = 2) -> None:
+    Attributes:
+        signal_number: The signal that stopped the run. It decides the command's exit status.
+    """
+
+    def __init__(self, message: str, signal_number: int = signal.SIGINT) -> None:
         super().__init__(message)
         self.signal_number = signal_number
 
 
 def is_out_of_memory(error: BaseException) -> bool:
-    """Besides Python's own error, the system, the loader, pandas and torch each have their words for it."""
-    words = "allocate memory|out of memory|failed to map segment|can't start new thread|bad_alloc"
-    return isinstance(error, MemoryError) or bool(re.search(words, str(error), re.IGNORECASE))
+    """Tell whether ``error`` reports a lack of memory, by its type or by its message."""
+    return isinstance(error, MemoryError) or bool(re.search(_OUT_OF_MEMORY, str(error), re.IGNORECASE))

@@ -1,4 +1,4 @@
-"""Keys whose value is code: a function, a class or an object, in Python or by its import path."""
+"""Reads the keys whose value is code, such as ``loss``: a function, a class or an object, or its import path."""
 
 import functools
 import inspect
@@ -8,18 +8,19 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Any, NamedTuple
 
-from fedwireless.core.checksums import code_checksum, object_checksum
+from fedwireless.core.checksums import code_checksum, object_checksum, source_part
 from fedwireless.core.errors import ConfigError
 from fedwireless.core.fingerprints import fingerprint
 from fedwireless.core.objects import is_module, is_plain, placeholder, refuse_placeholder
 
 
 class Function(NamedTuple):
-    """A user's function.
+    """A user's function, with what a run folder records about it.
 
     Attributes:
-        stored: What a config keeps of it: an import path, a dict of ``_target_`` and arguments, or a placeholder.
-        checksum: Tells it from an edited version.
+        call: The function itself, with any arguments from the config already bound.
+        stored: Its value in a stored config: an import path, a dict of ``_target_`` and arguments, or a placeholder.
+        checksum: A checksum of its code, by which a resumed run notices an edit.
     """
 
     call: Callable[..., Any]
@@ -28,12 +29,16 @@ class Function(NamedTuple):
 
 
 def function_for(key: str, given: Any) -> Function:
-    """A class is built, with the other entries of a dict as its arguments. A function gets them in every call."""
+    """Turn the value that was ``given`` for ``key`` into a function.
+
+    The value is a callable, its import path, or a dict with either as ``_target_`` and arguments as its other entries.
+    A class is instantiated once with those arguments. A function gets them in every call.
+    """
     arguments = dict(given) if isinstance(given, Mapping) else {"_target_": given}
     if "_target_" not in arguments:
         raise ConfigError(f"{key} has the entries {list(arguments)}, and no _target_ that names a function or class.")
     target = arguments.pop("_target_")
-    found = _imported(key, target) if isinstance(target, str) else target
+    found = _import_callable(key, target) if isinstance(target, str) else target
     if not callable(found):
         raise ConfigError(f"{key} must be a function, a class or an import path, not a {type(found).__name__}.")
     if not is_plain(arguments):
@@ -44,16 +49,16 @@ def function_for(key: str, given: Any) -> Function:
         raise ConfigError(
             f"Cannot build {key}={found.__name__}: {error}. Give its arguments as {key}={{_target_:PATH,NAME:VALUE}}."
         ) from None
-    path = target if isinstance(target, str) else _path_of(found)
+    path = target if isinstance(target, str) else _import_path_or_placeholder(found)
     stored = {"_target_": path, **json.loads(json.dumps(arguments))} if arguments else path
-    return Function(call, stored, _checksum(found))
+    return Function(call, stored, _callable_checksum(found))
 
 
 def _with_arguments(function: Callable[..., Any], arguments: Mapping[str, Any]) -> Callable[..., Any]:
     return functools.partial(function, **arguments) if arguments else function
 
 
-def _imported(key: str, path: str) -> Any:
+def _import_callable(key: str, path: str) -> Any:
     refuse_placeholder(key, path)
     try:
         return pkgutil.resolve_name(path)
@@ -64,7 +69,8 @@ def _imported(key: str, path: str) -> Any:
         ) from error
 
 
-def _path_of(found: Any) -> str:
+def _import_path_or_placeholder(found: Any) -> str:
+    """Return the import path that leads back to ``found``, or a placeholder if there is none."""
     path = f"{getattr(found, '__module__', None)}.{getattr(found, '__qualname__', '')}"
     with suppress(ImportError, AttributeError, ValueError):
         if pkgutil.resolve_name(path) is found:
@@ -72,14 +78,16 @@ def _path_of(found: Any) -> str:
     return placeholder(getattr(found, "__name__", type(found).__name__).strip("<>"))
 
 
-def _checksum(found: Any) -> str:
-    if getattr(found, "__name__", "") == "<lambda>":  # Its source would be the whole line that it stands in.
+def _callable_checksum(found: Any) -> str:
+    if getattr(found, "__name__", "") == "<lambda>":
+        # The source text of a lambda would be the whole line that it stands in, so only its bytecode counts.
         return f"lambda-{fingerprint([found])}"
     if isinstance(found, type) or inspect.isroutine(found):
         return code_checksum(found)
-    if hasattr(found, "reset") and hasattr(found, "clone"):  # A metric of torchmetrics holds the sums of its last use.
+    if hasattr(found, "reset") and hasattr(found, "clone"):
+        # A metric of torchmetrics holds the sums of its last use, which must not count.
         found = found.clone()
         found.reset()
     if is_module(found) or isinstance(found, functools.partial):
         return object_checksum(found)
-    return f"{code_checksum(type(found)).partition('-')[0]}-{fingerprint([found])}"
+    return f"{source_part(code_checksum(type(found)))}-{fingerprint([found])}"

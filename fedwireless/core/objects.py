@@ -1,7 +1,8 @@
-"""Choices that are Python objects, which a config cannot store: a module instance, a partial, or data."""
+"""Handles choices that are Python objects, which a config cannot store: a network instance, a partial, or data."""
 
 import functools
 import inspect
+import math
 import sys
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -12,28 +13,30 @@ from fedwireless.core.errors import ConfigError
 
 
 def is_module(value: Any) -> bool:
-    """Whether ``value`` is a ``torch.nn.Module``. It imports no torch."""
-    torch = sys.modules.get("torch")
-    return isinstance(value, getattr(getattr(torch, "nn", None), "Module", ()))
+    """Tell whether ``value`` is a ``torch.nn.Module``, without importing torch."""
+    torch_nn = getattr(sys.modules.get("torch"), "nn", None)
+    module_class = getattr(torch_nn, "Module", None)  # It is None until torch has been imported that far.
+    return module_class is not None and isinstance(value, module_class)
 
 
 def is_plain(value: Any) -> bool:
-    """Whether JSON gives ``value`` back as it is."""
+    """Tell whether ``value`` would be unchanged after being written as JSON and read back."""
     if type(value) is dict:
         return all(isinstance(key, str) and is_plain(item) for key, item in value.items())
     if type(value) is list:
         return all(map(is_plain, value))
     if type(value) is float:
-        return abs(value) < float("inf")
+        return math.isfinite(value)
     return value is None or type(value) in (str, int, bool)
 
 
 def placeholder(kind: str) -> str:
-    """What a stored config has in place of an object."""
+    """Return the text that a stored config holds in place of a Python object."""
     return f"<{kind} object>"
 
 
 def refuse_placeholder(key: str, value: Any) -> None:
+    """Raise a ConfigError if ``value`` is a placeholder, which means that the user must pass the object again."""
     if isinstance(value, str) and value.startswith("<") and value.endswith(" object>"):
         raise ConfigError(
             f"{key} was a Python object, {value}, which a run folder does not store. Pass the same one again, "
@@ -41,38 +44,57 @@ def refuse_placeholder(key: str, value: Any) -> None:
         )
 
 
-def unfolded(group: str, values: Mapping[str, Any]) -> dict[str, Any]:
-    """A group's ``values``, with the arguments of a ``functools.partial`` as options.
+def with_objects_as_target(group: str, values: Mapping[str, Any]) -> dict[str, Any]:
+    """Return a group's ``values`` with any Python object in its standard place, ``_target_``.
 
-    A network's builder keeps the arguments that JSON would change.
+    The arguments of a ``functools.partial`` become options, so that a config can store them. Data that is given as
+    ``clients`` and ``test`` becomes one dict under ``_target_``.
     """
     if group == "data" and "clients" in values and "_target_" not in values:
-        parts = {key: values[key] for key in ("clients", "test") if key in values}
-        return {**{key: value for key, value in values.items() if key not in parts}, "_target_": parts}
+        datasets = {key: values[key] for key in ("clients", "test") if key in values}
+        options = {key: value for key, value in values.items() if key not in datasets}
+        return {**options, "_target_": datasets}
     target = values.get("_target_")
     if not isinstance(target, functools.partial):
         return dict(values)
+
+    arguments = _arguments_by_name(group, target)
+    still_bound = {}
+    if group == "model":
+        # A network's partial keeps the arguments that cannot be options: `name`, and those that JSON would change.
+        still_bound = {key: value for key, value in arguments.items() if key == "name" or not is_plain(value)}
+    elif "name" in arguments:
+        raise ConfigError(f"The partial in {group}= sets name, which is the key of its label. Rename the argument.")
+    options = {key: value for key, value in arguments.items() if key not in still_bound}
+    factory = functools.partial(target.func, **still_bound) if still_bound else target.func
+    return {**options, **values, "_target_": factory}
+
+
+def _arguments_by_name(group: str, partial: functools.partial[Any]) -> dict[str, Any]:
+    """Return all the arguments of ``partial`` as keywords, with NumPy scalars as Python ones."""
     try:
-        signature = inspect.signature(target.func)
-        by_position = signature.bind_partial(*target.args).arguments
-        signature.bind_partial(**by_position)
+        signature = inspect.signature(partial.func)
+        by_position = signature.bind_partial(*partial.args).arguments
+        signature.bind_partial(**by_position)  # This fails for an argument that can only be given by position.
     except (TypeError, ValueError) as error:
         raise ConfigError(f"Give the arguments of the partial in {group}= by name ({error}).") from None
-    given = {**by_position, **target.keywords}
-    arguments = {key: value.item() if isinstance(value, np.generic) else value for key, value in given.items()}
-    kept = {key: value for key, value in arguments.items() if key == "name" or not is_plain(value)}
-    if group != "model":
-        if "name" in kept:
-            raise ConfigError(f"The partial in {group}= sets name, which is the key of its label. Rename the argument.")
-        kept = {}
-    options = {key: value for key, value in arguments.items() if key not in kept}
-    return {**options, **values, "_target_": functools.partial(target.func, **kept) if kept else target.func}
+    given = {**by_position, **partial.keywords}
+    return {key: value.item() if isinstance(value, np.generic) else value for key, value in given.items()}
 
 
-def builder_of(value: Any) -> Callable[..., Any]:
-    """A function with a name, for a module instance or a partial. Whoever trains the instance copies it first."""
-    origin = type(value) if is_module(value) else value.func
-    builder: Any = (lambda: value) if is_module(value) else functools.partial(value)
+def network_builder(value: Any) -> Callable[..., Any]:
+    """Wrap a network instance or a partial in a callable that returns the network and has a ``__name__``.
+
+    An instance is returned as it is on every call, so whoever trains it must copy it first.
+    """
+    builder: Any
+    if is_module(value):
+        origin = type(value)
+        builder = lambda: value  # noqa: E731
+        builder.__module__ = __name__
+    else:
+        origin = value.func
+        builder = functools.partial(value)
+        builder.__module__ = origin.__module__
     builder.__name__ = getattr(origin, "__name__", type(origin).__name__)
-    builder.__module__ = __name__ if is_module(value) else origin.__module__
     return builder

@@ -19,7 +19,9 @@ from fedwireless.core.errors import ConfigError
 T = TypeVar("T")
 
 _BOUNDS = {"above": operator.gt, "at least": operator.ge, "below": operator.lt, "at most": operator.le}
-_KINDS = {int: "a whole number", float: "a number", bool: "true or false", str: "text", type(None): "null"}
+_TYPES_IN_WORDS = {int: "a whole number", float: "a number", bool: "true or false", str: "text", type(None): "null"}
+_HELP_INDENT = 34  # The meaning of a key starts at this column of --help.
+_HELP_WIDTH = 110
 
 
 def option(
@@ -32,9 +34,39 @@ def option(
     at_most: float | None = None,
     per_ue: bool = False,
 ) -> Any:
-    """Declare a dataclass field as a config key. ``help`` gives its meaning and its unit.
+    """Declare a field of a dataclass as a config key, with a default, a meaning and bounds.
 
-    With ``per_ue``, a list must have an entry for each UE.
+    A field ``exponent`` of a policy becomes the key ``policy.exponent``. A value for it is checked before the run
+    starts: it is converted to the field's annotated type, and one of another type or out of bounds raises a
+    :class:`ConfigError` that says what is allowed. The run's config records every option, also those left at their
+    defaults. An option is not saved in checkpoints, so do not change it during a trial.
+
+    The annotation may be ``int``, ``float``, ``bool``, ``str``, a ``Literal`` of strings, a ``list`` of one of these,
+    or a union such as ``float | None``. Declare every argument of the class in this way. If the constructor has any
+    other argument, only the names of the keys are checked.
+
+    Args:
+        default: The value if the user gives none. It is not checked, and cannot be a list or a dict.
+        help: The key's meaning and its unit. Error messages quote it, as does ``--help`` for a built-in choice.
+        above: A number must be greater than this. Each bound also applies to every entry of a list.
+        at_least: A number must be this or greater.
+        below: A number must be less than this.
+        at_most: A number must be this or less.
+        per_ue: Whether a list must have an entry for each UE. Annotate such a field as ``float | list[float]``.
+
+    Example::
+
+        import dataclasses
+
+        @dataclasses.dataclass
+        class NoisyBest(fedwireless.Policy):
+            spread_db: float = fedwireless.option(3.0, "The noise on each UE's signal, in dB.", at_least=0)
+
+            def select(self, view):
+                noise_db = self.rng.normal(0, self.spread_db, self.cell.num_ues)
+                return view.best(view.signal * 10 ** (noise_db / 10), self.cell.slots)
+
+        fedwireless.run(policy={"_target_": NoisyBest, "spread_db": 6}, rounds=5, trials=1, plot=False)
     """
     limits = zip(_BOUNDS, (above, at_least, below, at_most), strict=True)
     bounds = {word: limit for word, limit in limits if limit is not None}
@@ -42,17 +74,23 @@ def option(
 
 
 def options_of(cls: type) -> dict[str, dataclasses.Field[Any]]:
-    """The fields of ``cls`` that were declared with :func:`option`."""
+    """Return the fields of ``cls`` that were declared with :func:`option`."""
     fields = dataclasses.fields(cls) if dataclasses.is_dataclass(cls) else ()
     return {field.name: field for field in fields if "help" in field.metadata}
 
 
-_type_hints = functools.lru_cache(typing.get_type_hints)  # Every trial checks the options of all its parts.
+# The hints are cached because every trial checks the options of all its parts.
+_type_hints = functools.lru_cache(typing.get_type_hints)
 
 
 def checked(cls: type, values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    """Every option of ``cls``, from ``values`` or its default, converted to its declared type."""
-    fields, hints = options_of(cls), _type_hints(cls)
+    """Return every option of ``cls``: its entry in ``values``, checked and converted to its type, or its default.
+
+    Args:
+        prefix: What error messages put before an option's name, such as ``"policy."``.
+    """
+    fields = options_of(cls)
+    hints = _type_hints(cls)
     result = {name: field.default for name, field in fields.items()}
     for name, value in values.items():
         if name not in fields:
@@ -64,18 +102,18 @@ def checked(cls: type, values: Mapping[str, Any], prefix: str = "") -> dict[str,
             shown = "null" if value is None else value
             raise ConfigError(
                 f"{prefix}{name}={shown} is not allowed: {prefix}{name} must be "
-                f"{_allowed(hints[name], bounds)}. ({fields[name].metadata['help']})"
+                f"{_allowed_in_words(hints[name], bounds)}. ({fields[name].metadata['help']})"
             ) from None
     return result
 
 
 def build(cls: type[T], values: Mapping[str, Any], prefix: str = "") -> T:
-    """An instance of the dataclass ``cls`` from checked ``values``."""
+    """Check ``values``, and build an instance of the dataclass ``cls`` from them."""
     return cls(**checked(cls, values, prefix))
 
 
 def unknown(kind: str, name: str, allowed: Iterable[str]) -> ConfigError:
-    """The error for a name that is not among ``allowed``, with the nearest match."""
+    """Make the error for a name that is not among ``allowed``. It suggests the nearest match."""
     by_lower_case = {known.lower(): known for known in allowed}
     close = difflib.get_close_matches(name.lower(), by_lower_case, n=1)
     hint = f" Did you mean '{by_lower_case[close[0]]}'?" if close else ""
@@ -83,21 +121,28 @@ def unknown(kind: str, name: str, allowed: Iterable[str]) -> ConfigError:
 
 
 def help_entry(name: str, field: dataclasses.Field[Any]) -> str:
-    """The ``--help`` lines of one option."""
-    default = field.default
-    shown = "null" if default is None else str(default).lower() if isinstance(default, bool) else default
-    return help_line(f"{name}={shown}", field.metadata["help"])
+    """Format one option for ``--help``: ``name=default``, and its meaning."""
+    if field.default is None:
+        default = "null"
+    elif isinstance(field.default, bool):
+        default = str(field.default).lower()
+    else:
+        default = field.default
+    return help_line(f"{name}={default}", field.metadata["help"])
 
 
 def help_line(usage: str, meaning: str) -> str:
-    """Two columns. A ``usage`` that is too wide for the first gets a line of its own."""
-    indent, left = " " * 34, f"  {usage} "
-    right = textwrap.fill(meaning, 110, initial_indent=indent, subsequent_indent=indent)
-    return left + right[len(left) :] if len(left) <= len(indent) else f"{left.rstrip()}\n{right}"
+    """Format one entry of ``--help`` in two columns. A ``usage`` that is too wide gets a line of its own."""
+    indent = " " * _HELP_INDENT
+    left = f"  {usage} "
+    right = textwrap.fill(meaning, _HELP_WIDTH, initial_indent=indent, subsequent_indent=indent)
+    if len(left) > _HELP_INDENT:
+        return f"{left.rstrip()}\n{right}"
+    return left + right[len(left) :]
 
 
 def _convert(value: Any, hint: Any, bounds: Mapping[str, float]) -> Any:
-    """``value`` as the type ``hint``; TypeError if it is not one or is out of bounds."""
+    """Convert ``value`` to the type ``hint``. Raise a TypeError if it does not fit the type or the bounds."""
     origin, arguments = typing.get_origin(hint), typing.get_args(hint)
     if origin in (types.UnionType, typing.Union):
         if isinstance(value, str) and str in arguments:
@@ -114,7 +159,7 @@ def _convert(value: Any, hint: Any, bounds: Mapping[str, float]) -> Any:
         if isinstance(value, list | tuple | range):
             return [_convert(item, arguments[0], bounds) for item in value]
     elif hint in (int, float):
-        value = _unquoted(value)
+        value = _number_from_text(value)
         is_number = isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value)
         fits = is_number and (hint is float or value == int(value))
         if fits and all(_BOUNDS[word](value, limit) for word, limit in bounds.items()):
@@ -129,21 +174,23 @@ def _convert(value: Any, hint: Any, bounds: Mapping[str, float]) -> Any:
     raise TypeError
 
 
-def _unquoted(value: Any) -> Any:
-    """The number in a text, such as a quoted value or an environment variable gives."""
-    for kind in (int, float) if isinstance(value, str) else ():
-        with suppress(ValueError):
-            return kind(value)
+def _number_from_text(value: Any) -> Any:
+    """Read a number from text, as a quoted value or an environment variable gives it. Return anything else as it is."""
+    if isinstance(value, str):
+        for number_type in (int, float):
+            with suppress(ValueError):
+                return number_type(value)
     return value
 
 
-def _allowed(hint: Any, bounds: Mapping[str, float]) -> str:
+def _allowed_in_words(hint: Any, bounds: Mapping[str, float]) -> str:
+    """Describe the values that an option takes, such as "a whole number, at least 1"."""
     origin, arguments = typing.get_origin(hint), typing.get_args(hint)
     if origin in (types.UnionType, typing.Union):
-        return ", or ".join(_allowed(member, bounds) for member in arguments)
+        return ", or ".join(_allowed_in_words(member, bounds) for member in arguments)
     if origin is Literal:
         return "one of " + ", ".join(arguments)
     if origin is list:
-        return f"a list, each entry {_allowed(arguments[0], bounds)}" if bounds else "a list such as [0,8]"
+        return f"a list, each entry {_allowed_in_words(arguments[0], bounds)}" if bounds else "a list such as [0,8]"
     limits = " and ".join(f"{word} {limit:,}" for word, limit in bounds.items())
-    return f"{_KINDS[hint]}, {limits}" if limits and hint in (int, float) else _KINDS[hint]
+    return f"{_TYPES_IN_WORDS[hint]}, {limits}" if limits and hint in (int, float) else _TYPES_IN_WORDS[hint]

@@ -1,4 +1,4 @@
-"""Seeds the generators that the whole process shares, for users' code that draws from them."""
+"""Seeds the global generators of ``random`` and NumPy, so that a user's code that draws from them is repeatable."""
 
 import os
 import random
@@ -13,6 +13,7 @@ _lock = threading.RLock()
 
 
 def _renew_lock() -> None:
+    """Give a forked process a new lock, as the thread that held the old one may not exist there."""
     global _lock
     _lock = threading.RLock()
 
@@ -22,26 +23,30 @@ if hasattr(os, "register_at_fork"):
 
 
 def lock() -> threading.RLock:
-    """Whoever holds it owns the shared generators, torch's included."""
+    """Return the lock that a thread must hold while it seeds or uses the global generators, including torch's."""
     return _lock
 
 
 @contextmanager
 def python_seeded(seed: int) -> Iterator[None]:
-    """Seed the generators of ``random`` and NumPy, keep other runs from them, and put them back afterwards."""
+    """Seed the global generators of ``random`` and NumPy for a ``with`` block, and restore their states afterwards.
+
+    The block holds the lock, so runs in other threads wait for it.
+    """
     with _lock:
-        in_python, in_numpy = random.getstate(), np.random.get_state()
+        python_before = random.getstate()
+        numpy_before = np.random.get_state()
         random.seed(seed)
-        np.random.seed(divmod(seed, 2**32))
+        np.random.seed(divmod(seed, 2**32))  # NumPy takes a seed as words of 32 bits.
         try:
             yield
         finally:
-            random.setstate(in_python)
-            np.random.set_state(in_numpy)
+            random.setstate(python_before)
+            np.random.set_state(numpy_before)
 
 
 def python_state() -> Any:
-    """It changes with every draw from ``random`` or ``numpy.random``."""
+    """Return a snapshot of the global generators. Two snapshots differ if ``random`` or NumPy drew in between."""
     with _lock:
         numpy_state: Any = np.random.get_state()
         return random.getstate(), numpy_state[1].tobytes(), numpy_state[2:]
