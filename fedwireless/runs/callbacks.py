@@ -1,4 +1,4 @@
-"""Hooks into a run: the interface, a progress bar and TensorBoard logging."""
+"""Callbacks, which follow a run as it trains: the base class, a progress bar and TensorBoard logging."""
 
 import math
 from collections.abc import Mapping
@@ -12,58 +12,107 @@ from fedwireless.core.storage import remove, writing_to
 if TYPE_CHECKING:
     from fedwireless.runs.live_trial import LiveTrial
 
-_SHOWN = ("accuracy", "mse", "test_loss", "objective")
+_BAR_METRICS = ("accuracy", "mse", "test_loss", "objective")  # The progress bar shows the first that a run has.
 
 
 class Callback:
-    """Override what you need, and pass instances as ``run(callbacks=[...])``.
+    """The base class for code that follows a run as it trains, for example to log it or to stop it early.
 
-    It is called in the thread that called ``run``, trial after trial. Training waits for it, unless ``threads`` is
-    set above 1 or ``processes`` is true: then the trials of a linear model may be further on than it has heard.
+    Override any of the methods, and pass instances as ``run(callbacks=[...])``. One instance serves all trials of a
+    run, and all runs of a sweep. The methods are called in the thread that called ``run``, in this order:
+
+    1. ``on_start``, once.
+    2. For one trial after another: ``on_progress`` as rounds are done, and ``on_evaluation`` and then ``on_trial`` for
+       each row of metrics. A trial has a row at round 0, every ``eval_every`` rounds and at its end.
+    3. ``on_end``, once.
+
+    ``on_note`` may be called at any time, also before ``on_start``.
+
+    Training waits for the callback at each row. If ``threads`` is set above 1 or ``processes`` is true, the trials of
+    a linear model may instead run ahead of it, unless it overrides ``on_trial``.
+
+    Checkpoints do not save a callback. A resumed run reports only its new rounds and rows, and one that is already
+    finished calls nothing but ``on_note``.
+
+    Example::
+
+        class StopAtTarget(fedwireless.Callback):
+            def on_start(self, config):
+                self.accuracies = []
+
+            def on_evaluation(self, row):
+                self.accuracies.append(row["accuracy"])
+
+            def on_trial(self, trial):
+                if trial.row["accuracy"] >= 0.8:
+                    trial.stop("it reached 80%")
+
+        callback = StopAtTarget()
+        fedwireless.run(callbacks=[callback], rounds=5, eval_every=1, trials=1, plot=False)
+        print(callback.accuracies)
     """
 
     def on_start(self, config: dict[str, Any]) -> None:
-        """Before the first trial. ``config`` is the resolved config, as in ``summary.json``."""
+        """Called once before the first trial.
+
+        Args:
+            config: Every setting of the run with its value, as ``summary.json`` stores them.
+        """
 
     def on_note(self, text: str) -> None:
-        """Something that the user should know before training, such as which data is used."""
+        """Called with a message that the user should see, such as which data is used."""
 
     def on_progress(self, trial: int, round: int) -> None:
-        """``trial`` has now done ``round`` rounds. Fast models report several rounds at once."""
+        """Called when a trial has done further rounds. A fast model reports several rounds in one call.
+
+        Args:
+            trial: The trial's number, from 0.
+            round: The number of rounds that the trial has done so far.
+        """
 
     def on_evaluation(self, row: dict[str, float]) -> None:
-        """A new row of ``metrics.csv``."""
+        """Called with each new row of ``metrics.csv``.
+
+        Args:
+            row: The value of each column, such as ``trial``, ``round`` and ``accuracy``. It is a copy, free to keep.
+        """
 
     def on_trial(self, trial: "LiveTrial") -> None:
-        """After each row, with the trial itself: its ``model()``, and ``stop()`` to end it. Trials then run in turn."""
+        """Called after each row with the trial itself. If a callback overrides this, the trials run one at a time.
+
+        Args:
+            trial: Its ``model()`` gives the present model, and ``stop()`` ends it. Use it only during this call.
+        """
 
     def on_end(self) -> None:
-        """Training has stopped, for whatever reason."""
+        """Called once when training has stopped, also after an error or an interrupt."""
 
 
 class Progress(Callback):
-    """A progress bar on standard error."""
+    """A progress bar on standard error, with the run's main metric beside it."""
 
     ahead = 0
-    """The rounds of later trials that run beside the one that reports."""
+    """The rounds that later trials have done in parallel. The code that runs those trials keeps it up to date."""
 
     def on_start(self, config: dict[str, Any]) -> None:
         from tqdm import tqdm
 
-        self.rounds, self.latest = config["rounds"], dict[float, float]()
+        self.rounds = config["rounds"]
+        self.latest: dict[float, float] = {}  # The latest value of the metric in each trial.
         self.bar = tqdm(total=config["trials"] * self.rounds, unit=" rounds", leave=False, mininterval=0.5)
 
     def on_progress(self, trial: int, round: int) -> None:
-        self.bar.update(max(0, trial * self.rounds + round + self.ahead - self.bar.n))
+        rounds_done = trial * self.rounds + round + self.ahead
+        self.bar.update(max(0, rounds_done - self.bar.n))
 
     def on_evaluation(self, row: dict[str, float]) -> None:
-        """It shows the mean of the trials that have ended; until one has, the latest row of the first."""
-        metric, trial = next(name for name in _SHOWN if name in row), row["trial"]
-        self.latest[trial] = row[metric]
-        if ended := [value for own, value in self.latest.items() if own < trial]:
-            self.bar.set_postfix_str(
-                f"final {metric} {sum(ended) / len(ended):.3f} in {len(ended)} trial(s)", refresh=False
-            )
+        """Show the mean final metric of the trials that have ended. Until one has, show the latest value."""
+        metric = next(name for name in _BAR_METRICS if name in row)
+        self.latest[row["trial"]] = row[metric]
+        finals = [value for trial, value in self.latest.items() if trial < row["trial"]]
+        if finals:
+            mean = sum(finals) / len(finals)
+            self.bar.set_postfix_str(f"final {metric} {mean:.3f} in {len(finals)} trial(s)", refresh=False)
         elif row["round"]:
             self.bar.set_postfix_str(f"{metric} {row[metric]:.3f} in round {row['round']}", refresh=False)
 
@@ -72,10 +121,14 @@ class Progress(Callback):
 
 
 class TensorBoard(Callback):
-    """Scalars named ``metric/trial_N``, against the round.
+    """Logs each metric for TensorBoard, as a scalar named ``METRIC/trial_N`` against the round.
 
-    A resumed run writes its log anew from ``earlier``, the rows of each trial's checkpoint. The old log may
-    have gone past the checkpoints, or stopped short of them.
+    A resumed run writes the whole log again, because the old one may have gone past the checkpoints or stopped short
+    of them.
+
+    Args:
+        folder: Where to write the log.
+        earlier: The rows that each trial's checkpoint holds, by trial. It is read in ``on_start``.
     """
 
     def __init__(self, folder: Path, earlier: Mapping[int, list[dict[str, float]]]) -> None:
@@ -83,19 +136,22 @@ class TensorBoard(Callback):
             from tensorboard.summary import Writer
         except ImportError:
             raise ConfigError("tensorboard=true needs the package. Run: pip install tensorboard") from None
-        self.folder, self.earlier, self.open = folder, earlier, Writer
+        self.folder = folder
+        self.earlier = earlier
+        self._writer_class = Writer
 
     def on_start(self, config: dict[str, Any]) -> None:
         with writing_to(self.folder):
             for log in self.folder.glob("events.out.tfevents.*"):
                 try:
                     remove(log)
-                except PermissionError:  # TensorBoard keeps it open.
+                except PermissionError:  # A running TensorBoard has the file open, so it can only be emptied.
                     log.write_bytes(b"")
-        self.writer = self.open(str(self.folder))
+        self.writer = self._writer_class(str(self.folder))
         for rows in self.earlier.values():
             for row in rows:
-                is_earlier_end = row["round"] % config["eval_every"] and row["round"] < config["rounds"]
+                # If a shorter run ended between two evaluations, its last row is not part of the extended run.
+                is_earlier_end = row["round"] % config["eval_every"] != 0 and row["round"] < config["rounds"]
                 if not is_earlier_end:
                     self.on_evaluation(row)
 
@@ -109,7 +165,7 @@ class TensorBoard(Callback):
 
 
 def watches_rounds(callback: Callback) -> bool:
-    """Whether it is a user's own, and hears of rounds or rows."""
+    """Tell whether ``callback`` is a user's, and has ``on_progress`` or ``on_evaluation``. Training waits for those."""
     if not isinstance(callback, Callback):
         return True
     is_built_in = type(callback) in (Progress, TensorBoard)
@@ -117,5 +173,5 @@ def watches_rounds(callback: Callback) -> bool:
 
 
 def holds_trials(callback: Callback) -> bool:
-    """Whether it wants each trial in its hands."""
+    """Tell whether ``callback`` overrides ``on_trial``, so that each trial must run in the caller's thread."""
     return getattr(type(callback), "on_trial", Callback.on_trial) is not Callback.on_trial

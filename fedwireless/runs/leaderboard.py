@@ -1,4 +1,4 @@
-"""The leaderboard's scenarios, and a run of each policy that applies to them."""
+"""Sets up the leaderboard's scenarios, and runs every policy that applies to each."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -19,22 +19,28 @@ from fedwireless.runs.sweeps import job_config, job_name
 from fedwireless.simulation.config import Config
 
 TARGETS = {"paper": 0.65, "harsh": 0.5, "cell": 0.75, "deadline": 0.65, "devices": 0.7}
-"""Each scenario's target accuracy. Its settings are the preset ``board_NAME``. Both were fixed on seed 1000."""
+"""Each scenario's target accuracy. Its settings are the preset ``board_NAME``. Both were chosen with ``seed=1000``."""
 
 _BASELINE = "rs"
-_POOL_OVER_N = 1.5
+_POOL_PER_SUBCHANNEL = 1.5  # The pool of policy=fastest holds this many UEs for each subchannel.
 
 
 @dataclass
 class Scenario:
-    """The checked config of each policy that applies, and the reason for each that does not."""
+    """One setting of the network and the task, on which the policies are ranked.
+
+    Attributes:
+        name: The scenario's key in ``TARGETS``.
+        configs: The checked config of each policy that applies, by the policy's name.
+        skipped: The reason why each other policy does not apply, by the policy's name.
+    """
 
     name: str
     configs: dict[str, Config]
     skipped: dict[str, str]
 
     def run(self, root: Path, callbacks: Sequence[Callback] = ()) -> dict[str, Result]:
-        """Do what is unfinished of each policy's run. A policy that refuses to start joins ``skipped``."""
+        """Run or continue each policy in a folder below ``root``. One that refuses to start is added to ``skipped``."""
         results = {}
         for policy, config in self.configs.items():
             folder = root / self.name / job_name({"policy": config.policy.target or policy})
@@ -47,36 +53,51 @@ class Scenario:
         return results
 
 
-def entrants(own: Sequence[str]) -> dict[str, str]:
-    """Each policy's name, with its value for ``policy=``. RS and the user's come first, so faults show early."""
-    named = {_BASELINE: _BASELINE}
-    for path in own:
+def scenarios(names: Sequence[str], plug_ins: Sequence[str], overrides: Mapping[str, Any]) -> list[Scenario]:
+    """Build the named scenarios, so that every run is checked before any starts.
+
+    Args:
+        names: Keys of ``TARGETS``.
+        plug_ins: The import paths of the user's policies, which are ranked beside the built-in ones.
+        overrides: Settings for every run, which replace those of the scenarios' presets.
+
+    Raises:
+        ConfigError: If the baseline, random scheduling, cannot run in a scenario, or if a plug-in can run in none.
+    """
+    policies = _policies_to_rank(plug_ins)
+    built = [_build_scenario(name, policies, _scenario_settings(name, overrides)) for name in names]
+    for policy, path in policies.items():
+        if path in plug_ins and all(policy in scenario.skipped for scenario in built):
+            raise ConfigError(f"{path} runs in no scenario: {built[0].skipped[policy]}")
+    return built
+
+
+def _policies_to_rank(plug_ins: Sequence[str]) -> dict[str, str]:
+    """Map each policy's name to its value for ``policy=``.
+
+    The baseline and the user's policies come first, so that an error in them shows early.
+    """
+    policies = {_BASELINE: _BASELINE}
+    for path in plug_ins:
         if "." not in path and path not in choices("policy"):
             raise ConfigError(f"Cannot read '{path}': write a policy as module.Class, or a setting as key=value.")
         name = resolve("policy", nested({"policy": path})["policy"], Policy).name
         if name in choices("policy"):
             raise ConfigError(f"{name} is built in, and so is ranked already. Name only policies of your own.")
-        if named.setdefault(name, path) != path:
-            raise ConfigError(f"{named[name]} and {path} would both be listed as {name}. Rename one of the classes.")
-    return named | {name: name for name in choices("policy")}
+        if name in policies and policies[name] != path:
+            raise ConfigError(f"{policies[name]} and {path} would both be listed as {name}. Rename one of the classes.")
+        policies[name] = path
+    return policies | {name: name for name in choices("policy")}
 
 
-def scenarios(names: Sequence[str], own: Sequence[str], overrides: Mapping[str, Any]) -> list[Scenario]:
-    """Check every run before any starts. What RS refuses, or a policy that applies nowhere, is an error."""
-    policies = entrants(own)
-    checked = [_scenario(name, policies, _settings(name, overrides)) for name in names]
-    for policy, path in policies.items():
-        if path in own and all(policy in scenario.skipped for scenario in checked):
-            raise ConfigError(f"{path} runs in no scenario: {checked[0].skipped[policy]}")
-    return checked
-
-
-def _scenario(name: str, policies: Mapping[str, str], settings: Mapping[str, Any]) -> Scenario:
-    scenario, grid = Scenario(name, {}, {}), {"policy": list(policies.values())}
+def _build_scenario(name: str, policies: Mapping[str, str], settings: Mapping[str, Any]) -> Scenario:
+    """Check each policy under a scenario's ``settings``, and record its config or the reason to skip it."""
+    scenario = Scenario(name, configs={}, skipped={})
+    grid = {"policy": list(policies.values())}
     for policy, choice in policies.items():
         try:
-            own = merged(_stronger_form(policy, settings), settings)
-            scenario.configs[policy] = job_config(merged(own, {"policy": choice}), grid)
+            tuned = merged(_tuned_options(policy, settings), settings)
+            scenario.configs[policy] = job_config(merged(tuned, {"policy": choice}), grid)
         except ConfigError as error:
             if policy == _BASELINE:
                 raise ConfigError(f"In scenario {name}: {error}") from None
@@ -88,25 +109,30 @@ def _scenario(name: str, policies: Mapping[str, str], settings: Mapping[str, Any
     return scenario
 
 
-def _stronger_form(policy: str, settings: Mapping[str, Any]) -> dict[str, Any]:
-    """The options that did best on seed 1000, where those are not the defaults."""
-    sizes = settings["K"], settings["N"]
-    pool = min(sizes[0], int(_POOL_OVER_N * sizes[1])) if all(isinstance(size, int) for size in sizes) else None
-    forms = {"fastest": {"pool": pool}, "oort": {"pacer": True}, "importance": {"normalise": True}}
-    return {"policy": forms[policy]} if policy in forms else {}
+def _tuned_options(policy: str, settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the options with which a policy did best with ``seed=1000``, if those are not its defaults."""
+    num_ues = settings["K"]
+    num_subchannels = settings["N"]
+    pool = None
+    if isinstance(num_ues, int) and isinstance(num_subchannels, int):  # The settings are not checked yet.
+        pool = min(num_ues, int(_POOL_PER_SUBCHANNEL * num_subchannels))
+    options = {"fastest": {"pool": pool}, "oort": {"pacer": True}, "importance": {"normalise": True}}
+    return {"policy": options[policy]} if policy in options else {}
 
 
-def _settings(name: str, overrides: Mapping[str, Any]) -> dict[str, Any]:
+def _scenario_settings(name: str, overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """Read a scenario's preset, and apply the user's ``overrides`` to it."""
     preset = nested(yaml.safe_load((CONF / "experiment" / f"board_{name}.yaml").read_text(encoding="utf-8")))
-    del preset["hydra"]  # Its own sweep, for the training command.
+    del preset["hydra"]  # This part holds the preset's sweep over policies, which only the training command uses.
     given = nested(overrides)
     if choice_in(given.get("policy", {})):
         raise ConfigError("The leaderboard runs every policy. Add one of your own as module.Class, without policy=.")
     for group, options in given.items():
         choice = choice_in(options) if isinstance(options, dict) else {}
         if choice and choice_in(preset.get(group, {})) not in ({}, choice):
-            del preset[group]  # Its options were for the choice that is replaced.
-    if not given.get("data", {}).keys() & {"name", "_target_", "root", "download"}:
-        # This folder holds no MNIST, so every machine ranks on the digits that the targets were fixed for.
+            del preset[group]  # The preset's options were for the choice that the user has replaced.
+    chooses_data = any(key in given.get("data", {}) for key in ("name", "_target_", "root", "download"))
+    if not chooses_data:
+        # conf/ holds no MNIST, so every machine falls back on the packaged sample, for which the targets were chosen.
         preset = merged(preset, {"data.root": str(CONF)})
     return merged(preset | {"plot": False}, given)

@@ -1,4 +1,7 @@
-"""A sweep as jobs that each own a folder, whichever launcher runs them."""
+"""Sweeps, which run every combination of some settings. Each combination is a *job*, with a folder of its own.
+
+:func:`sweep` is the Python interface. The command line uses the same functions for a job's name, folder and config.
+"""
 
 import functools
 import itertools
@@ -23,7 +26,9 @@ from fedwireless.simulation.config import Config, configure
 from fedwireless.simulation.settings import HOW_TO_RUN
 from fedwireless.simulation.upgrading import upgraded
 
-_LONGEST_LIST = 100
+_MAX_OPTION_ARRAY_SIZE = 100  # A larger array is taken for samples, and is not spelled out in a job's name.
+_MAX_NAME_LENGTH = 120
+_MAX_OBJECTS_IN_NAME = 4  # Of a list of objects, such as a data set for each UE, only the first few are named.
 
 
 def sweep(
@@ -37,98 +42,140 @@ def sweep(
 
     Args:
         grid: The values of each swept key, such as ``{"policy": ["rs", "rr"], "theta": [-25, 20]}``.
-        folder: Where each job gets a folder. Jobs that it holds already are finished, not repeated.
+        folder: The folder in which each job gets a subfolder. A job that is already there is continued, and not
+            repeated. By default nothing is written.
+        callbacks: Objects that follow the progress of every job.
         settings: The keys that all jobs share, as for :func:`fedwireless.run`.
+
+    Returns:
+        The result of each combination. The last key of ``grid`` varies fastest.
 
     Raises:
         ConfigError: Before any job runs, if one of them is invalid.
     """
+    grid_lists = _as_lists(grid)
+    points = _combinations(grid_lists)
+    names = [job_name(point) for point in points]
+    _check_distinct_names(grid_lists)
+    configs = [job_config(merged(settings, point), grid_lists) for point in points]
+    warn_of(*configs)
+
+    results = []
+    for config, name in zip(configs, names, strict=True):
+        run_folder = None if folder is None else job_folder(Path(folder), name, config, grid_lists)
+        results.append(Run(config, run_folder, callbacks, continues=True).execute())
+    return results
+
+
+def _as_lists(grid: Mapping[str, Iterable[Any]]) -> dict[str, list[Any]]:
+    """Return each key's values as a list. A single value is refused, even if Python could iterate over it."""
     for key, values in grid.items():
         if isinstance(values, str | Mapping) or is_module(values) or not isinstance(values, Iterable):
             raise ConfigError(f"The grid must give a list of values for {key}, such as [{values!r}].")
-    lists = {key: list(values) for key, values in grid.items()}
-    points = [dict(zip(lists, values, strict=True)) for values in itertools.product(*lists.values())]
-    names = [job_name(point) for point in points]
-    for key, values in lists.items():
+    return {key: list(values) for key, values in grid.items()}
+
+
+def _combinations(grid: Mapping[str, Sequence[Any]]) -> list[dict[str, Any]]:
+    """Return every way to pick one value for each key of ``grid``."""
+    return [dict(zip(grid, values, strict=True)) for values in itertools.product(*grid.values())]
+
+
+def _check_distinct_names(grid: Mapping[str, Sequence[Any]]) -> None:
+    """Refuse different Python objects that would give their jobs the same name."""
+    for key, values in grid.items():
         objects = {id(value): value for value in values if _holds_object(value)}
-        if len({job_name({key: value}) for value in objects.values()}) < len(objects):
+        names = {job_name({key: value}) for value in objects.values()}
+        if len(names) < len(objects):
             raise ConfigError(
                 f"Two values of {key} are different objects with the same name, so their runs could not be told apart. "
                 f"Sweep an option instead, such as {key}.width, or give each as {{'_target_': ..., 'name': ...}}."
             )
-    configs = [job_config(merged(settings, point), lists) for point in points]
-    warn_of(*configs)
-    return [
-        Run(
-            config, None if folder is None else job_folder(Path(folder), name, config, lists), callbacks, True
-        ).execute()
-        for config, name in zip(configs, names, strict=True)
-    ]
 
 
 def job_folder(root: Path, name: str, config: Config, swept: Iterable[str]) -> Path:
-    """``root / name``, unless an earlier sweep over other keys has begun the same run under another name."""
-    if not (root / name / "summary.json").exists():
-        now, free = flat(config.as_dict()), {"rounds", "trials", *HOW_TO_RUN} - set(swept)
-        for path in sorted(root.glob("*/summary.json")):
-            with suppress(StorageError):
-                before = flat(upgraded(read_summary(path.parent)["config"], config))
-                is_same = all(before.get(key) == now.get(key) for key in (before | now).keys() - free)
-                if is_same and before["rounds"] <= now["rounds"] and before["trials"] <= now["trials"]:
-                    return path.parent
+    """Return the folder for a job, which is normally ``root / name``.
+
+    An earlier sweep over other keys may have begun the same run under another name. Then that folder is returned, so
+    that its work is not repeated.
+    """
+    if (root / name / "summary.json").exists():
+        return root / name
+    wanted = flat(config.as_dict())
+    may_differ = {"rounds", "trials", *HOW_TO_RUN} - set(swept)
+    for path in sorted(root.glob("*/summary.json")):
+        with suppress(StorageError):
+            stored = flat(upgraded(read_summary(path.parent)["config"], config))
+            must_match = (stored | wanted).keys() - may_differ
+            is_same = all(stored.get(key) == wanted.get(key) for key in must_match)
+            if is_same and stored["rounds"] <= wanted["rounds"] and stored["trials"] <= wanted["trials"]:
+                return path.parent
     return root / name
 
 
 def job_name(point: Mapping[str, Any]) -> str:
-    """The folder of the job with these swept values. It does not depend on their order."""
-    full = "_".join(f"{key}={_text(point[key])}" for key in sorted(point)) or "run"
-    safe = re.sub(r"[^A-Za-z0-9._=+-]+", "-", full)[:120]
-    return safe if safe == full else f"{safe.rstrip('-')}_{zlib.crc32(full.encode()):08x}"
+    """Return the folder name for the job with these swept values, such as ``policy=rr_theta=-25``.
+
+    The order of the keys does not matter. If the name is too long or has characters that are unsafe in a path, it is
+    tidied and gets a checksum, so that different jobs keep different names.
+    """
+    full = "_".join(f"{key}={_value_in_name(point[key])}" for key in sorted(point)) or "run"
+    safe = re.sub(r"[^A-Za-z0-9._=+-]+", "-", full)[:_MAX_NAME_LENGTH]
+    if safe == full:
+        return full
+    return f"{safe.rstrip('-')}_{zlib.crc32(full.encode()):08x}"
 
 
-def _text(value: Any) -> str:
-    """It names no address and no sample, so it is the same in every process."""
+def _value_in_name(value: Any) -> str:
+    """Write a value for a job's name. The text has no memory address and no sample, so every process gets the same."""
     if isinstance(value, Mapping):
-        return ",".join(f"{key}={_text(item)}" for key, item in value.items())
+        return ",".join(f"{key}={_value_in_name(item)}" for key, item in value.items())
     if isinstance(value, functools.partial):
-        arguments = [*map(_text, value.args), *([_text(value.keywords)] if value.keywords else [])]
-        return f"{_text(value.func)}({','.join(arguments)})"
+        arguments = [_value_in_name(argument) for argument in value.args]
+        if value.keywords:
+            arguments.append(_value_in_name(value.keywords))
+        return f"{_value_in_name(value.func)}({','.join(arguments)})"
     if not _holds_object(value):
         return shown(value)
     if isinstance(value, list | tuple):
-        return "+".join(map(_text, value[:4]))
-    return f"{value.__module__}.{value.__qualname__}" if hasattr(value, "__qualname__") else type(value).__name__
+        return "+".join(map(_value_in_name, value[:_MAX_OBJECTS_IN_NAME]))
+    if hasattr(value, "__qualname__"):
+        return f"{value.__module__}.{value.__qualname__}"
+    return type(value).__name__
 
 
 def _holds_object(value: Any) -> bool:
-    """Whether ``value`` is or holds code or samples."""
-    if isinstance(value, Mapping | list | tuple):
-        return any(map(_holds_object, value.values() if isinstance(value, Mapping) else value))
+    """Tell whether ``value`` is or contains code or samples, and not just plain settings."""
+    if isinstance(value, Mapping):
+        return any(map(_holds_object, value.values()))
+    if isinstance(value, list | tuple):
+        return any(map(_holds_object, value))
     if isinstance(value, np.ndarray):
-        return value.ndim > 1 or value.size > _LONGEST_LIST
+        return value.ndim > 1 or value.size > _MAX_OPTION_ARRAY_SIZE
     return callable(value) or (hasattr(value, "__len__") and not isinstance(value, str | range))
 
 
 def job_config(settings: Mapping[str, Any], grid: Mapping[str, Sequence[Any]]) -> Config:
-    """One job's config, without the options that are meant for another of the swept choices.
+    """Build one job's config, leaving out the options that are meant for another of the swept choices.
 
     So ``policy=rs,multi_round policy.C=5`` works, while an option that no choice takes is still an error.
     """
     values = nested(settings)
-    while True:
+    while True:  # Each pass removes one option that this job does not take.
         try:
             return configure(values)
         except UnusedOption as error:
             group, _, name = error.key.partition(".")
             option = {error.key: values[group].pop(name)}
-            swept = {key: grid[key] for key in (group, "model") if key in grid}
-            own = {key: choice_in(values[key]) for key in (group, "model") if key in values}
-            siblings = (dict(zip(swept, choices, strict=True)) for choices in itertools.product(*swept.values()))
-            if not any(_takes(own | sibling | option) for sibling in siblings):
+            # Whether an option is taken depends on its group's choice, and on the model, which sets some defaults.
+            deciding_groups = (group, "model")
+            this_job = {key: choice_in(values[key]) for key in deciding_groups if key in values}
+            swept_choices = _combinations({key: grid[key] for key in deciding_groups if key in grid})
+            if not any(_takes_every_option(this_job | choices | option) for choices in swept_choices):
                 raise
 
 
-def _takes(settings: Mapping[str, Any]) -> bool:
+def _takes_every_option(settings: Mapping[str, Any]) -> bool:
+    """Tell whether the choices in ``settings`` take all the options in it. Any other error is ignored."""
     try:
         configure(settings)
     except ConfigError as error:
