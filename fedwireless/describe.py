@@ -1,4 +1,4 @@
-"""``python -m fedwireless.describe FILE [keys]``: how a radio log or a table is read."""
+"""``python -m fedwireless.describe FILE [keys]`` shows how a radio log or a table is read."""
 
 import sys
 

@@ -1,4 +1,4 @@
-"""``python -m fedwireless.leaderboard [my_module.MyPolicy ...]``: every policy, ranked on preset scenarios."""
+"""``python -m fedwireless.leaderboard [my_module.MyPolicy ...]`` ranks every policy on preset scenarios."""
 
 import sys
 

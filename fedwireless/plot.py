@@ -1,4 +1,4 @@
-"""``python -m fedwireless.plot DIR...``: tables and figures of runs and sweeps."""
+"""``python -m fedwireless.plot DIR...`` makes tables and figures of runs and sweeps."""
 
 import sys
 

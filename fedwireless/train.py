@@ -1,4 +1,4 @@
-"""``python -m fedwireless.train policy=rr theta=-25``: a run, or with ``-m`` a sweep."""
+"""``python -m fedwireless.train policy=rr theta=-25`` trains a model. With ``-m``, it runs a sweep."""
 
 import sys
 

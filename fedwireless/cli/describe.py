@@ -1,4 +1,4 @@
-"""``python -m fedwireless.describe FILE [keys]``: how a radio log or a table is read."""
+"""``python -m fedwireless.describe FILE [keys]`` shows how a radio log or a table is read."""
 
 import argparse
 import os
@@ -8,9 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from hydra.core.override_parser.overrides_parser import OverridesParser
-
-from fedwireless.cli.arguments import as_override
+from fedwireless.cli.arguments import parse_overrides
 from fedwireless.core.console import exit_status
 from fedwireless.core.errors import ConfigError, FedWirelessError
 from fedwireless.core.options import build
@@ -22,8 +20,14 @@ from fedwireless.data.logs.keys import TraceKeys
 from fedwireless.data.logs.trace import read_recording
 from fedwireless.results.readings import draw_trace, table_report, trace_report
 
-_KINDS = {"channel": "log", "data": "table"}
-_CHOICES = {"channel": "trace", "data": "file"}
+# The training command reads a log with channel=trace, and a table with data=file.
+_KIND_OF_GROUP = {"channel": "log", "data": "table"}
+_CHOICE_OF_GROUP = {"channel": "trace", "data": "file"}
+
+# Words in the first bytes of a file that suggest its kind, in lower case. A log may also be a NumPy or MATLAB array.
+_TABLE_WORDS = rb"x_train|@relation|(?<![a-z_])(label|class|target)(?![a-z_])"
+_LOG_WORDS = rb"si?nr|cinr|snir|vectime|^version \d|rsrp|(?<![a-z])ue_?\d|^.numpy|^matlab"
+_SEARCHED_BYTES = 2000
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -38,56 +42,73 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _describe(options: argparse.Namespace) -> int:
-    kinds, keys = {options.kind} - {None}, dict[str, Any]()
-    for override in OverridesParser.create().parse_overrides(list(map(as_override, options.keys))):
+    keys, kinds = _read_keys(options.keys)
+    if options.kind:
+        kinds.add(options.kind)
+    if len(kinds) > 1:
+        raise ConfigError("A file is a log, with keys of channel, or a table, with keys of data. Give one kind.")
+    kind = kinds.pop() if kinds else _guess_kind(options.file)
+    keys["path"] = options.file
+    if kind == "table":
+        print(table_report(build(File, keys, "data.")))
+    else:
+        _describe_log(keys, options.out)
+    return 0
+
+
+def _read_keys(words: Sequence[str]) -> tuple[dict[str, Any], set[str]]:
+    """Return the options in ``words`` without their group's prefix, and the kinds of file that the words are for."""
+    keys = {}
+    kinds = set()
+    for override in parse_overrides(words):
         group, _, key = override.key_or_group.partition(".")
-        if (
-            group not in _KINDS
-            or key == "path"
-            or override.is_sweep_override()
-            or not (key or override.value() == _CHOICES[group])
-        ):
+        is_valid = group in _KIND_OF_GROUP and key != "path" and not override.is_sweep_override()
+        if is_valid and not key:  # The word makes a choice, which must be the one that reads files.
+            is_valid = override.value() == _CHOICE_OF_GROUP[group]
+        if not is_valid:
             raise ConfigError(
                 f"{override.input_line} has no meaning here. Give one value for a key of channel or data."
             )
-        kinds.add(_KINDS[group])
-        keys |= {key: override.value()} if key else {}
-    if len(kinds) > 1:
-        raise ConfigError("A file is a log, with keys of channel, or a table, with keys of data. Give one kind.")
-    if (kinds.pop() if kinds else _kind_of(options.file)) == "table":
-        print(table_report(build(File, keys | {"path": options.file}, "data.")))
-        return 0
-    recording = read_recording(build(TraceKeys, keys | {"path": options.file}, "channel."))
+        kinds.add(_KIND_OF_GROUP[group])
+        if key:
+            keys[key] = override.value()
+    return keys, kinds
+
+
+def _describe_log(keys: dict[str, Any], out: Path | None) -> None:
+    """Print how a log is read, and draw each UE's SINR into the folder ``out``, or into a new one."""
+    recording = read_recording(build(TraceKeys, keys, "channel."))
     print(trace_report(recording))
-    folder = options.out or new_folder()
+    folder = out or new_folder()
     with writing_to(folder):
         folder.mkdir(parents=True, exist_ok=True)
     draw_trace(recording, folder / "trace")
     print(f"\nEach UE's SINR over time is in {folder / 'trace.png'}. For a table of samples, add --as table.")
-    return 0
 
 
-def _kind_of(name: str) -> str:
-    """A log has no labels, and has a column of SINR, or one for each UE, or is an array."""
-    first = paths_of(name)[0]
-    if first.suffix.lower() == ".json":
+def _guess_kind(name: str) -> str:
+    """Guess whether a file is a "log" or a "table".
+
+    A log has no labels. It has a column of SINR values, or a column for each UE, or is an array.
+    """
+    first_file = paths_of(name)[0]
+    if first_file.suffix.lower() == ".json":
         return "table"
-    if first.is_file() and not os.path.isfile(os.path.expanduser(name)):  # A folder or a pattern.
+    is_folder_or_pattern = first_file.is_file() and not os.path.isfile(os.path.expanduser(name))
+    if is_folder_or_pattern:
         return "log"
-    start = InputFile(first, "data.").start[:2000].replace(b"\0", b"").lower()
-    if re.search(rb"x_train|@relation|(?<![a-z_])(label|class|target)(?![a-z_])", start):
+    # Removing the zero bytes makes text in UTF-16 searchable too.
+    header = InputFile(first_file, "data.").start[:_SEARCHED_BYTES].replace(b"\0", b"").lower()
+    if re.search(_TABLE_WORDS, header):
         return "table"
     with suppress(FedWirelessError):
-        log = read_log(first, TraceKeys(), "channel.")
+        log = read_log(first_file, TraceKeys(), "channel.")
         if log.kind or (log.roles.clocks and (log.roles.is_log or log.roles.time is not None)):
             return "log"
-        start = " ".join(log.table.names or ()).lower().encode()
-    return (
-        "log"
-        if re.search(rb"si?nr|cinr|snir|vectime|^version \d|rsrp|(?<![a-z])ue_?\d|^.numpy|^matlab", start)
-        else "table"
-    )
+        header = " ".join(log.table.names or ()).lower().encode()  # With the columns known, only their names count.
+    return "log" if re.search(_LOG_WORDS, header) else "table"
 
 
 def main(arguments: Sequence[str]) -> int:
+    """Run the describe command, and return its exit status."""
     return exit_status(lambda: _describe(_parser().parse_intermixed_args(arguments)))

@@ -1,4 +1,4 @@
-"""``python -m fedwireless.plot DIR...``: tables and figures of runs and sweeps."""
+"""``python -m fedwireless.plot DIR...`` makes tables and figures of runs and sweeps."""
 
 import argparse
 import math
@@ -39,31 +39,48 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _plot(options: argparse.Namespace) -> int:
-    from fedwireless.core.storage import new_folder
-    from fedwireless.results.comparison import compare
-    from fedwireless.results.network_figure import draw_network
-    from fedwireless.results.result import load_run
-
-    first, is_alone = options.folders[0], len(options.folders) == 1
     if options.target is not None and not math.isfinite(options.target):
         raise ConfigError("--target must be a finite number.")
-    if options.network is not None:
-        if not is_alone:
-            raise ConfigError("--network draws one run. Give one folder.")
-        if options.against != "round":
-            raise ConfigError("--network draws a map, which has no axis for --against. Give one of them.")
-        draw_network(load_run(first), options.network, stem := (options.out or first) / f"network_{options.network}")
-        print(f"Wrote {stem}.png and .pdf")
-        return 0
-    comparison = compare(
-        *options.folders, metric=options.metric, target=options.target, line=options.line, against=options.against
-    )
-    folder = options.out or (first if is_alone else new_folder())
-    written = comparison.write(folder, options.x)
-    print(f"{comparison}\nIn {folder}: {', '.join(path.name for path in written)}, and each figure as PDF")
+    if options.network is None:
+        _write_comparison(options)
+    else:
+        _write_network_map(options)
     return 0
 
 
+def _write_comparison(options: argparse.Namespace) -> None:
+    # These imports are slow, and --help does not need them.
+    from fedwireless.core.storage import new_folder
+    from fedwireless.results.comparison import compare
+
+    comparison = compare(
+        *options.folders, metric=options.metric, target=options.target, line=options.line, against=options.against
+    )
+    if options.out:
+        folder = options.out
+    elif len(options.folders) == 1:
+        folder = options.folders[0]
+    else:
+        folder = new_folder()
+    written = comparison.write(folder, options.x)
+    print(f"{comparison}\nIn {folder}: {', '.join(path.name for path in written)}, and each figure as PDF")
+
+
+def _write_network_map(options: argparse.Namespace) -> None:
+    """Draw the UEs of the trial that ``--network`` names."""
+    from fedwireless.results.network_figure import draw_network
+    from fedwireless.results.result import load_run
+
+    if len(options.folders) > 1:
+        raise ConfigError("--network draws one run. Give one folder.")
+    if options.against != "round":
+        raise ConfigError("--network draws a map, which has no axis for --against. Give one of them.")
+    run_folder = options.folders[0]
+    stem = (options.out or run_folder) / f"network_{options.network}"
+    draw_network(load_run(run_folder), options.network, stem)
+    print(f"Wrote {stem}.png and .pdf")
+
+
 def main(arguments: Sequence[str]) -> int:
-    """Write the files, and return the exit status."""
+    """Run the plot command, and return its exit status."""
     return exit_status(lambda: _plot(_parser().parse_args(arguments)))

@@ -1,4 +1,4 @@
-"""Sweepers that search, such as Optuna's, on the mean of a run's final metric."""
+"""Supports sweepers that search, such as Optuna's. They optimise the mean of a run's final metric."""
 
 import logging
 from collections.abc import Sequence
@@ -9,7 +9,7 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Glob
 from omegaconf import DictConfig, ListConfig, OmegaConf
 
-from fedwireless.cli.job import Outcome
+from fedwireless.cli.job import JobOutcome
 from fedwireless.cli.request import Request
 from fedwireless.core.components import resolve
 from fedwireless.core.errors import ConfigError
@@ -17,11 +17,12 @@ from fedwireless.learning.models.choice import model_of
 
 
 def is_search(composed: DictConfig) -> bool:
+    """Tell whether the sweeper picks the points itself. Hydra's basic sweeper runs every point of a grid."""
     return not composed.hydra.sweeper["_target_"].endswith("BasicSweeper")
 
 
 def check(request: Request) -> None:
-    """Refuse what Optuna would crash on or ignore."""
+    """Refuse the settings that Optuna would crash on or ignore."""
     sweeper = request.composed.hydra.sweeper
     direction = OmegaConf.select(sweeper, "direction")
     if isinstance(direction, ListConfig) and len(direction) != 1:
@@ -30,68 +31,81 @@ def check(request: Request) -> None:
         raise ConfigError("Optuna's grid sampler crashes if its last job fails. A plain -m sweep runs the same grid.")
     if 0 < sweeper.get("max_failure_rate", 0) < 1:
         raise ConfigError("A search goes on after any number of failed jobs. Leave out hydra.sweeper.max_failure_rate.")
-    if sweeper.get("storage") and _major("optuna") < 3 and _major("sqlalchemy") >= 2:
+    if sweeper.get("storage") and _major_version("optuna") < 3 and _major_version("sqlalchemy") >= 2:
         raise ConfigError('hydra.sweeper.storage needs an older SQLAlchemy. Run: pip install "sqlalchemy<2"')
-    for override in request.varying.values():
+    for override in request.swept.values():
         interval: Any = override.value()
         if override.is_interval_sweep() and interval.start > interval.end:
             raise ConfigError(f"{override.input_line} is empty. Give the lower end first.")
 
 
-def _major(package: str) -> int:
+def _major_version(package: str) -> int:
     return int(version(package).partition(".")[0])
 
 
-def defaults(request: Request) -> list[str]:
-    return _direction(request) + _seed(request.composed.hydra.sweeper)
+def extra_overrides(request: Request) -> list[str]:
+    """Return overrides for a search's direction and seed, where the user has not set them."""
+    return _direction_override(request) + _seed_override(request.composed.hydra.sweeper)
 
 
-def prepare(sweeper: Any, request: Request) -> list[str]:
-    """Make ``sweeper`` ready, and return its overrides: the last for each key, from the file or the command line.
+def _direction_override(request: Request) -> list[str]:
+    """Maximise an accuracy, and minimise any other metric. By itself, Optuna would always minimise."""
+    composed = request.composed
+    if not OmegaConf.is_missing(composed.hydra.sweeper, "direction"):
+        return []
+    # If the model is swept, its first value stands for all, as the jobs of a search must share their metric.
+    grid = request.grid()
+    swept_model = grid["model"][0] if grid.get("model") else None
+    if swept_model:
+        choice = {"_target_" if "." in swept_model else "name": swept_model}
+    elif "_target_" in composed.model:
+        choice = {"_target_": composed.model["_target_"]}
+    else:
+        choice = {"name": composed.model.name}
+    regress = grid["regress"][0] if grid.get("regress") else composed.get("regress")
+    metric = model_of(resolve("model", choice), bool(regress)).metric
+    return [f"hydra.sweeper.direction={'maximize' if metric == 'accuracy' else 'minimize'}"]
 
-    Optuna would let any single value beat a later interval, and cannot read a glob.
-    """
-    sweeper.params = {}
-    logging.getLogger("optuna").setLevel(logging.WARNING)
-    logging.getLogger(type(sweeper).__module__).setLevel(logging.CRITICAL)  # It calls a failed job a wrong type.
-    params = request.composed.hydra.sweeper.get("params") or {}
-    lines = [*(f"{key}={value}" for key, value in params.items()), *request.composed.hydra.overrides.task]
-    parsed = OverridesParser.create(request.hydra.config_loader).parse_overrides(lines)
-    last: dict[str, str] = {}
-    for override, line in zip(parsed, lines, strict=True):
-        key, is_glob = override.key_or_group, isinstance(override.value(), Glob)
-        last[key] = f"{key}=choice({','.join(override.sweep_string_iterator())})" if is_glob else line
-    return list(last.values())
 
+def _seed_override(sweeper: DictConfig) -> list[str]:
+    """Seed the sampler, so that the same command draws the same points and finds the jobs that it has finished.
 
-def _seed(sweeper: DictConfig) -> list[str]:
-    """With a seed, the same command draws the same points, and so finds the jobs that it has finished.
-
-    A stored study remembers its points, and a seed would only make it draw them again.
+    A study in ``hydra.sweeper.storage`` gets no seed. It remembers its points, and a seed would only repeat them.
     """
     sampler = sweeper.get("sampler") or {}
     is_unseeded = "seed" in sampler and sampler["seed"] is None
     return ["hydra.sweeper.sampler.seed=0"] if is_unseeded and not sweeper.get("storage") else []
 
 
-def _direction(request: Request) -> list[str]:
-    """Optuna would minimise an accuracy. Unless the user gives the direction, the model's metric does."""
-    composed = request.composed
-    if not OmegaConf.is_missing(composed.hydra.sweeper, "direction"):
-        return []
-    name = next(iter(request.grid().get("model", [])), "")
-    own = {"_target_": composed.model["_target_"]} if "_target_" in composed.model else {"name": composed.model.name}
-    model = resolve("model", {"_target_" if "." in name else "name": name} if name else own)
-    regress = next(iter(request.grid().get("regress", [])), composed.get("regress"))
-    metric = model_of(model, bool(regress)).metric
-    return [f"hydra.sweeper.direction={'maximize' if metric == 'accuracy' else 'minimize'}"]
+def prepare(sweeper: Any, request: Request) -> list[str]:
+    """Make ``sweeper`` ready to start, and return the overrides to pass to it.
+
+    They are the last override of each key, from the config file or the command line, because Optuna would let any
+    single value win over a later interval. A glob is written out as a list, because Optuna cannot read one.
+    """
+    sweeper.params = {}  # The returned overrides include these.
+    logging.getLogger("optuna").setLevel(logging.WARNING)
+    # The sweeper would log each failed job as having returned a value of the wrong type.
+    logging.getLogger(type(sweeper).__module__).setLevel(logging.CRITICAL)
+
+    words = [*request.sweeper_params(), *request.composed.hydra.overrides.task]
+    overrides = OverridesParser.create(request.hydra.config_loader).parse_overrides(words)
+    last_of_key: dict[str, str] = {}
+    for override, word in zip(overrides, words, strict=True):
+        key = override.key_or_group
+        if isinstance(override.value(), Glob):
+            last_of_key[key] = f"{key}=choice({','.join(override.sweep_string_iterator())})"
+        else:
+            last_of_key[key] = word
+    return list(last_of_key.values())
 
 
-def report(composed: DictConfig, outcomes: Sequence[Outcome]) -> str:
-    outcomes = list({outcome.name: outcome for outcome in outcomes}.values())  # A point can be drawn twice.
-    finished = [outcome for outcome in outcomes if outcome.value is not None]
+def report(composed: DictConfig, outcomes: Sequence[JobOutcome]) -> str:
+    """Return the closing message of a search, which names its best job."""
+    distinct = {outcome.name: outcome for outcome in outcomes}  # A point can be drawn twice.
+    finished = [outcome for outcome in distinct.values() if outcome.value is not None]
     if not finished or "direction" not in composed.hydra.sweeper:
-        return f"\n{len(finished)} of {len(outcomes)} jobs finished."
+        return f"\n{len(finished)} of {len(distinct)} jobs finished."
     pick = max if "maximize" in str(composed.hydra.sweeper.direction) else min
     best = pick(finished, key=lambda outcome: outcome.value or 0.0)
     return (

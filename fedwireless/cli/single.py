@@ -1,4 +1,4 @@
-"""One run, and ``--cfg job``."""
+"""Runs the training command without ``-m``, and prints the config for ``--cfg job``."""
 
 import os
 import shutil
@@ -10,7 +10,7 @@ from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig, OmegaConf
 
 from fedwireless.cli.arguments import quoted
-from fedwireless.cli.composed import Composed, written
+from fedwireless.cli.job_settings import JobSettings, given_value
 from fedwireless.cli.request import Request
 from fedwireless.core.errors import ConfigError
 from fedwireless.core.storage import new_folder
@@ -20,90 +20,62 @@ from fedwireless.runs.callbacks import Callback, Progress
 from fedwireless.runs.folder import holds_results
 from fedwireless.runs.runner import Run, resumed
 
-_MAY_BE_FILES = ("label", "test_label", "owner")
+_COLUMN_OR_FILE_OPTIONS = ("label", "test_label", "owner")  # Each of these names either a column or a file.
 
 
-class _Notes(Callback):
+class _NotePrinter(Callback):
+    """Prints a run's notes on standard error."""
+
     def on_note(self, text: str) -> None:
         print(text, file=sys.stderr, flush=True)
 
 
-def show(request: Request, package: str | None) -> None:
-    """Print the resolved config, in a form that ``--config-name`` reads."""
+def run_single(request: Request) -> int:
+    """Train one run, print its report and return the exit status."""
     _refuse_several_values(request)
-    HydraConfig.instance().set_config(request.composed)
-    job = Composed(request.composed, request.composed.hydra.runtime.choices, request.chosen_groups())
-    source = job.settings.pop("resume", None)
-    if source is None:
-        config = job.config(request.grid())
-    else:
-        config = resumed(Path(source).expanduser(), job.settings, None, []).config
-    for note in config.notes:
-        print(note, file=sys.stderr)
-    if request.varying:
-        print(f"# One run alone, without the sweep over {', '.join(request.varying)}.")
-    shown: Any = _escaped(config.as_dict())
-    if package and package != "_global_":
-        if not isinstance(shown := shown.get(package), dict):
-            raise ConfigError(f"--package {package} is not a group. Give one such as policy or data.")
-        print(f"# @package {package}")
-    print(OmegaConf.to_yaml(shown), end="")
-
-
-def _escaped(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _escaped(item) for key, item in value.items()}
-    return value.replace("${", r"\${") if isinstance(value, str) else value
-
-
-def conduct(request: Request) -> int:
-    """Train, print the result and return the exit status."""
-    _refuse_several_values(request)
-    hydra = request.composed.hydra
-    if "hydra.sweep.dir" in request.typed and "hydra.run.dir" not in request.typed:
+    if "hydra.sweep.dir" in request.command_line and "hydra.run.dir" not in request.command_line:
         raise ConfigError("hydra.sweep.dir is the folder of a sweep. Add -m, or use hydra.run.dir.")
-    unused = [f"hydra/{kind}" for kind in ("launcher", "sweeper") if hydra.runtime.choices[f"hydra/{kind}"] != "basic"]
-    for key in unused + ["hydra.sweeper.params"] * bool(hydra.sweeper.get("params")):
-        print(f"{key} has no effect on a single run. Add -m to sweep.", file=sys.stderr)
-    folder = written(hydra, "run.dir")
+    _warn_of_sweep_settings(request.composed.hydra)
+    folder = given_value(request.composed.hydra, "run.dir")
     if folder is not None:
-        request = request.plus(f"hydra.run.dir={quoted(os.path.expanduser(str(folder)))}")
-    chosen = request.chosen_groups()
+        request = request.with_overrides(f"hydra.run.dir={quoted(os.path.expanduser(str(folder)))}")
+    chosen_groups = request.chosen_groups()
 
     def task(composed: DictConfig) -> Result | Exception:
         try:
-            return _train(Composed(composed, HydraConfig.get().runtime.choices, chosen), folder is not None)
-        except Exception as error:  # Hydra would put a line of its own in front.
+            job = JobSettings(composed, HydraConfig.get().runtime.choices, chosen_groups)
+            return _train(job, has_folder=folder is not None)
+        except Exception as error:  # It is raised below, because Hydra would print a line of its own before it.
             return error
 
-    outcome = request.hydra.run(request.config_name, task, request.overrides).return_value
-    if isinstance(outcome, Exception):
-        raise outcome
-    print(report(outcome))
-    return int(outcome.status != "complete")
+    result = request.hydra.run(request.config_name, task, request.overrides).return_value
+    if isinstance(result, Exception):
+        raise result
+    print(report(result))
+    return 0 if result.status == "complete" else 1
 
 
-def from_start(path: object) -> Path:
-    """``path`` as it was meant where the command was typed, also after ``hydra.job.chdir``."""
-    start, own = HydraConfig.get().runtime.cwd, Path(str(path)).expanduser()
-    return own if start == os.getcwd() else start / own
+def _train(job: JobSettings, has_folder: bool) -> Result:
+    """Start or resume the run. ``has_folder`` says whether the user has set ``hydra.run.dir``."""
+    folder = path_from_launch_dir(HydraConfig.get().run.dir) if has_folder else None
+    anchor_paths(job.settings)
+    callbacks = [_NotePrinter(), Progress()]
+    resume_folder = job.settings.pop("resume", None)
+    if resume_folder is not None:
+        return resumed(path_from_launch_dir(resume_folder), job.settings, folder, callbacks, is_command=True).execute()
 
-
-def anchor_paths(settings: dict[str, Any]) -> None:
-    """After ``hydra.job.chdir``, an option that names a file still starts where the command was typed."""
-    if HydraConfig.get().runtime.cwd == os.getcwd():
-        return
-    for options in settings.values():
-        for key, value in options.items() if isinstance(options, dict) else ():
-            is_path = key.rpartition("_")[2] in ("path", "root")
-            if is_path and isinstance(value, list):
-                options[key] = [str(from_start(str(own))) for own in value]
-            elif isinstance(value, str) and (is_path or (key in _MAY_BE_FILES and from_start(value).is_file())):
-                options[key] = str(from_start(value))
+    config = job.config()
+    folder = folder or new_folder()
+    try:
+        return Run(config, folder, callbacks, is_command=True).execute()
+    except Exception:
+        if not has_folder and not holds_results(folder):  # Leave no empty folder in outputs/.
+            shutil.rmtree(folder, ignore_errors=True)
+        raise
 
 
 def _refuse_several_values(request: Request) -> None:
-    for key, override in request.typed.items():
+    for key, override in request.command_line.items():
         if override.is_sweep_override():
             raise ConfigError(
                 f"{override.input_line} gives several values. Add -m to sweep over them, or write a list as "
@@ -111,17 +83,70 @@ def _refuse_several_values(request: Request) -> None:
             )
 
 
-def _train(job: Composed, has_folder: bool) -> Result:
-    folder = from_start(HydraConfig.get().run.dir) if has_folder else None
-    anchor_paths(job.settings)
-    callbacks = [_Notes(), Progress()]
-    if (source := job.settings.pop("resume", None)) is not None:
-        return resumed(from_start(source), job.settings, folder, callbacks, is_command=True).execute()
-    config = job.config()
-    folder = folder or new_folder()
-    try:
-        return Run(config, folder, callbacks, is_command=True).execute()
-    except Exception:
-        if not has_folder and not holds_results(folder):
-            shutil.rmtree(folder, ignore_errors=True)
-        raise
+def _warn_of_sweep_settings(hydra: DictConfig) -> None:
+    """Print a line for each of Hydra's settings that is given but matters only in a sweep."""
+    unused = [key for key in ("hydra/launcher", "hydra/sweeper") if hydra.runtime.choices[key] != "basic"]
+    if hydra.sweeper.get("params"):
+        unused.append("hydra.sweeper.params")
+    for key in unused:
+        print(f"{key} has no effect on a single run. Add -m to sweep.", file=sys.stderr)
+
+
+def print_config(request: Request, package: str | None) -> None:
+    """Print the resolved config as YAML that ``--config-name`` can read. With ``package``, print only that group."""
+    _refuse_several_values(request)
+    HydraConfig.instance().set_config(request.composed)
+    job = JobSettings(request.composed, request.composed.hydra.runtime.choices, request.chosen_groups())
+    resume_folder = job.settings.pop("resume", None)
+    if resume_folder is None:
+        config = job.config(request.grid())
+    else:
+        config = resumed(Path(resume_folder).expanduser(), job.settings, None, []).config
+
+    for note in config.notes:
+        print(note, file=sys.stderr)
+    if request.swept:
+        print(f"# One run alone, without the sweep over {', '.join(request.swept)}.")
+    content: Any = _escape_interpolations(config.as_dict())
+    if package and package != "_global_":
+        content = content.get(package)
+        if not isinstance(content, dict):
+            raise ConfigError(f"--package {package} is not a group. Give one such as policy or data.")
+        print(f"# @package {package}")
+    print(OmegaConf.to_yaml(content), end="")
+
+
+def _escape_interpolations(value: Any) -> Any:
+    """Escape each ``${`` in the text of a config, so that Hydra reads it back literally."""
+    if isinstance(value, dict):
+        return {key: _escape_interpolations(item) for key, item in value.items()}
+    return value.replace("${", r"\${") if isinstance(value, str) else value
+
+
+def path_from_launch_dir(path: object) -> Path:
+    """Return ``path`` as seen from the folder where the command was typed, even if ``hydra.job.chdir`` has left it."""
+    launch_dir = HydraConfig.get().runtime.cwd
+    expanded = Path(str(path)).expanduser()
+    return expanded if launch_dir == os.getcwd() else launch_dir / expanded
+
+
+def anchor_paths(settings: dict[str, Any]) -> None:
+    """Make the options in ``settings`` that name files absolute, if ``hydra.job.chdir`` has changed the folder."""
+    if HydraConfig.get().runtime.cwd == os.getcwd():
+        return
+    for options in settings.values():
+        if isinstance(options, dict):
+            for key, value in options.items():
+                options[key] = _anchored(key, value)
+
+
+def _anchored(key: str, value: Any) -> Any:
+    """Return an option's value with any path in it made absolute."""
+    is_path_option = key.rpartition("_")[2] in ("path", "root")  # Such as path, test_path and root.
+    if is_path_option and isinstance(value, list):
+        return [str(path_from_launch_dir(path)) for path in value]
+    if not isinstance(value, str):
+        return value
+    if is_path_option or (key in _COLUMN_OR_FILE_OPTIONS and path_from_launch_dir(value).is_file()):
+        return str(path_from_launch_dir(value))
+    return value
