@@ -48,7 +48,9 @@ class Choices(NamedTuple):
     owner_table: Table | None = None
 
 
-def read_csv(tables: Sequence[Table], target: Target, choices: Choices, nominal: Collection[int] = ()) -> Contents:
+def contents_of_tables(
+    tables: Sequence[Table], target: Target, choices: Choices, nominal: Collection[int] = ()
+) -> Contents:
     """Turn parsed tables of any format into samples, with notes on each decision that was taken.
 
     Args:

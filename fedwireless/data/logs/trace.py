@@ -22,7 +22,7 @@ _BYTES_PER_ENTRY = 40  # This estimates the memory that building the table takes
 _MOST_ASSUMPTIONS_SHOWN = 20
 
 
-class Recording(NamedTuple):
+class TraceRecording(NamedTuple):
     """A trace of SINR that was read from files.
 
     Attributes:
@@ -64,7 +64,7 @@ def read_trace(
     return read_recording(keys, prefix).sinr_db
 
 
-def read_recording(keys: TraceKeys, prefix: str = "channel.") -> Recording:
+def read_recording(keys: TraceKeys, prefix: str = "channel.") -> TraceRecording:
     """Read the files in ``keys.path`` as one trace. ``prefix`` starts the keys' names in messages."""
     logs = [read_log(path, keys, prefix) for path in paths_of(keys.path)]
     assumptions: list[str] = []
@@ -109,7 +109,7 @@ def read_recording(keys: TraceKeys, prefix: str = "channel.") -> Recording:
     shown = list(dict.fromkeys(assumptions))[:_MOST_ASSUMPTIONS_SHOWN]
     sheet_notes = "".join(f" {note}" for note in first.table.notes if "sheet" in note)
     description = f"Trace {title}: {size}. It takes {'; '.join(shown)}.{sheet_notes}"
-    return Recording(sinr_db, description, _checksum(placed, is_linear, num_held), names, round_seconds)
+    return TraceRecording(sinr_db, description, _checksum(placed, is_linear, num_held), names, round_seconds)
 
 
 def _sinr_names(log: ParsedLog) -> str:

@@ -1,4 +1,4 @@
-"""Calls a Dataset's class, or a function, for its training and its test part."""
+"""Builds the training and the test set from a Dataset's class, such as one of torchvision, or from a function."""
 
 import inspect
 import pkgutil
@@ -10,23 +10,35 @@ from fedwireless.core.errors import ConfigError, DataError, UnusedOption
 from fedwireless.core.options import unknown
 
 TEST_KEYS = {"test_root": "root", "test_split": "split"}
-"""Each replaces an argument for the test part."""
+"""The keys that apply to the test set only, and the argument that each of them replaces."""
 
 
 @dataclass(frozen=True)
 class Constructor:
+    """A Dataset's class or a function, with the arguments to call it with. Call it to get the data.
+
+    It is called a second time, for the test set, if it has a parameter ``train`` or ``split``, or if the user gave one
+    of ``TEST_KEYS``.
+
+    Attributes:
+        build: The class or the function.
+        arguments: The keys under ``data`` that are meant for it.
+    """
+
     build: Callable[..., Any]
     arguments: dict[str, Any]
 
     def check(self, other_keys: list[str]) -> None:
-        """Refuse arguments that do not fit, without calling anything."""
+        """Refuse arguments that do not fit, without calling anything. ``other_keys`` are the other keys of ``data``."""
         parameters, takes_any = self._parameters()
-        known = [*parameters, *(key for key, replaced in TEST_KEYS.items() if replaced in parameters), *other_keys]
+        test_keys = [key for key, replaced in TEST_KEYS.items() if replaced in parameters]
+        known = [*parameters, *test_keys, *other_keys]
         for key in self.arguments:
             if key not in known and not takes_any:
                 error = unknown("key", f"data.{key}", [f"data.{name}" for name in known])
                 raise UnusedOption(f"data.{key}", str(error))
-        train, *tests = self._calls()
+
+        train, test = self._train_and_test_arguments()
         try:
             inspect.signature(self.build).bind(**train)
         except TypeError as error:
@@ -35,70 +47,108 @@ class Constructor:
             ) from None
         if "train" in parameters and self.arguments.get("train", True) is not True:
             raise ConfigError("data.train is set for each part: true for training, and false for testing. Remove it.")
-        if tests and all(tests[0][key] == train.get(key) for key in tests[0].keys() & {"train", "root", "split"}):
+        if test is not None and all(test[key] == train.get(key) for key in ("train", "root", "split") if key in test):
             raise ConfigError("The test part would be the training part. Change data.test_split or data.test_root.")
 
     def __call__(self) -> Any:
-        """What it builds, or a pair of them."""
-        built = [self._built(arguments) for arguments in self._calls()]
-        return built[0] if len(built) == 1 else tuple(built)
+        """Build and return the pair (training set, test set), or the result of the only call."""
+        train, test = self._train_and_test_arguments()
+        if test is None:
+            return self._build_with(train)
+        return self._build_with(train), self._build_with(test)
 
     def _parameters(self) -> tuple[dict[str, inspect.Parameter], bool]:
-        """Its named parameters, with those of the bases that get its ``**kwargs``, and whether it takes any other."""
+        """Return the named parameters of ``build``, and whether it takes any other keyword too.
+
+        A class that has ``**kwargs`` is taken to pass them to its base class, whose parameters then count as well.
+        """
+        callables: list[Any] = [self.build]
+        if isinstance(self.build, type):
+            bases = self.build.__mro__[1:-1]  # Without the class itself and object.
+            callables += [base for base in bases if "__init__" in vars(base)]
+
         parameters: dict[str, inspect.Parameter] = {}
-        for part in self.build.__mro__[:-1] if isinstance(self.build, type) else [self.build]:
-            if part is not self.build and "__init__" not in vars(part):
-                continue
-            own = inspect.signature(part).parameters.values()
-            for one in own:
-                if one.kind not in (one.VAR_KEYWORD, one.VAR_POSITIONAL):
-                    parameters.setdefault(one.name, one)
-            if not any(one.kind is one.VAR_KEYWORD for one in own):
+        for function in callables:
+            has_kwargs = False
+            for parameter in inspect.signature(function).parameters.values():
+                if parameter.kind is parameter.VAR_KEYWORD:
+                    has_kwargs = True
+                elif parameter.kind is not parameter.VAR_POSITIONAL:
+                    parameters.setdefault(parameter.name, parameter)
+            if not has_kwargs:
                 return parameters, False
         return parameters, True
 
-    def _calls(self) -> list[dict[str, Any]]:
+    def _train_and_test_arguments(self) -> tuple[dict[str, Any], dict[str, Any] | None]:
+        """Return the arguments for the training set, and those for the test set, or None if there is only one call."""
         parameters, _ = self._parameters()
-        train = {key: value for key, value in self.arguments.items() if key in parameters or key not in TEST_KEYS}
-        test = {TEST_KEYS[key]: self.arguments[key] for key in self.arguments.keys() - train.keys()}
+        train = {}
+        test_changes = {}
+        for key, value in self.arguments.items():
+            if key in TEST_KEYS and key not in parameters:
+                test_changes[TEST_KEYS[key]] = value
+            else:
+                train[key] = value
+
         if "download" in parameters:
             train.setdefault("download", False)
         if "train" in parameters:
-            train["train"], test["train"] = True, False
+            train["train"] = True
+            test_changes["train"] = False
         elif "split" in parameters:
             default = parameters["split"].default
             split = train.get("split", default)
+            # A split that is no text, such as a fraction, does not name a part of the data.
             if isinstance(split, str) or split is inspect.Parameter.empty:
-                train.setdefault("split", default if isinstance(default, str) and "train" in default else "train")
-                test.setdefault("split", "test")
-        test = {key: value for key, value in test.items() if value is not None}
-        return [train, train | test] if test else [train]
+                is_default_for_training = isinstance(default, str) and "train" in default
+                train.setdefault("split", default if is_default_for_training else "train")
+                test_changes.setdefault("split", "test")
 
-    def _built(self, arguments: dict[str, Any]) -> Any:
-        objects = {key: _instantiated(key, value) for key, value in arguments.items()}
+        # data.test_split=null asks for no second call, so that the test set is held out of the training set.
+        test_changes = {key: value for key, value in test_changes.items() if value is not None}
+        if not test_changes:
+            return train, None
+        return train, train | test_changes
+
+    def _build_with(self, arguments: dict[str, Any]) -> Any:
+        """Call ``build``, and turn any failure into a DataError that says what to try."""
+        objects = {key: _instantiate(key, value) for key, value in arguments.items()}
         try:
             return self.build(**objects)
-        except Exception as error:  # torchvision reports missing files with several kinds.
+        except Exception as error:  # torchvision reports missing files with several kinds of exception.
             shown = ", ".join(f"{key}={arguments[key]!r}" for key in ("root", "split", "train") if key in arguments)
-            hint = " Only data.download=true fetches files." if arguments.get("download") is False else ""
+            hint = ""
             if "split" in str(error) and "train" not in arguments:
                 hint = " Name the parts in data.split and data.test_split; a null test_split holds one out."
+            elif arguments.get("download") is False:
+                hint = " Only data.download=true fetches files."
             raise DataError(
                 f"{self.build.__name__}({shown}) failed: {type(error).__name__}: {str(error).rstrip('.')}.{hint}"
             ) from error
 
 
-def _instantiated(key: str, value: Any) -> Any:
-    """An argument, with each dict that has a ``_target_`` called. A transform may also be an import path."""
+def _instantiate(key: str, value: Any) -> Any:
+    """Build the objects that the argument ``key`` describes, and return any other value as it is.
+
+    A dict with a ``_target_`` stands for a call of that import path, with the dict's other keys as arguments. A
+    transform may also be a bare import path: of a function, or of a class that is called without arguments.
+    """
     if isinstance(value, list):
-        return [_instantiated(key, item) for item in value]
-    is_path = isinstance(value, str) and "." in value and key.endswith(("transform", "transforms"))
-    if not is_path and not (isinstance(value, dict) and "_target_" in value):
+        return [_instantiate(key, item) for item in value]
+    is_bare_path = isinstance(value, str) and "." in value and key.endswith(("transform", "transforms"))
+    if is_bare_path:
+        path = value
+        arguments = {}
+    elif isinstance(value, dict) and "_target_" in value:
+        path = value["_target_"]
+        arguments = {name: _instantiate(name, item) for name, item in value.items() if name != "_target_"}
+    else:
         return value
-    spec: dict[str, Any] = {"_target_": value} if isinstance(value, str) else value
-    arguments = {name: _instantiated(name, item) for name, item in spec.items() if name != "_target_"}
+
     try:
-        found = pkgutil.resolve_name(spec["_target_"])
-        return found if is_path and not isinstance(found, type) else found(**arguments)
+        found = pkgutil.resolve_name(path)
+        if is_bare_path and not isinstance(found, type):
+            return found
+        return found(**arguments)
     except (ImportError, AttributeError, ValueError, TypeError) as error:
-        raise ConfigError(f"Cannot build {spec['_target_']} for the data's {key}: {error}.") from error
+        raise ConfigError(f"Cannot build {path} for the data's {key}: {error}.") from error

@@ -1,4 +1,4 @@
-"""Verified, atomic downloads that several processes may start at once."""
+"""Downloads MNIST or Fashion-MNIST. The files are verified, and several processes may ask for them at once."""
 
 import os
 import shutil
@@ -14,14 +14,18 @@ from fedwireless.core.storage import patiently
 from fedwireless.data.formats import idx
 
 ATTEMPTS = 3
-"""Tries of each mirror for each file."""
+"""How often each mirror is tried for each file."""
 
 TIMEOUT_SECONDS = 30.0
-"""Silence from a server after which a try has failed."""
+"""How long a server may stay silent before the attempt counts as failed."""
 
 
 def download(torchvision_name: str, folder: Path) -> None:
-    """Add the files that ``folder`` lacks. They appear there only once all have their published MD5."""
+    """Download those files of torchvision's data set ``torchvision_name`` that ``folder`` lacks.
+
+    They are fetched into a staging folder, and appear in ``folder`` only once all have their published MD5. A lock
+    makes other processes wait, and these then find nothing missing.
+    """
     from filelock import FileLock
 
     staging = folder.with_name(".download")
@@ -34,7 +38,7 @@ def download(torchvision_name: str, folder: Path) -> None:
             try:
                 for name in missing:
                     _fetch(torchvision_name, name, staging)
-                _publish(staging, folder, missing)
+                _move_into_place(staging, folder, missing)
             finally:
                 shutil.rmtree(staging, ignore_errors=True)
     except OSError as error:
@@ -45,16 +49,18 @@ def download(torchvision_name: str, folder: Path) -> None:
 
 
 def _fetch(torchvision_name: str, name: str, staging: Path) -> None:
+    """Download the file ``name`` into ``staging``, from the first mirror that delivers it with the right MD5."""
     from torchvision import datasets
     from torchvision.datasets.utils import download_url
 
-    published = getattr(datasets, torchvision_name)
+    dataset_class = getattr(datasets, torchvision_name)
+    md5 = dict(dataset_class.resources)[name]
     staging.mkdir(exist_ok=True)
     failures = {}
-    for mirror in published.mirrors * ATTEMPTS:
+    for mirror in dataset_class.mirrors * ATTEMPTS:
         try:
             with _socket_timeout():
-                download_url(f"{mirror}{name}", str(staging), name, dict(published.resources)[name])
+                download_url(f"{mirror}{name}", str(staging), name, md5)
             return
         except RuntimeError:
             failures[mirror] = "the file arrived cut short or altered"
@@ -67,7 +73,8 @@ def _fetch(torchvision_name: str, name: str, staging: Path) -> None:
     )
 
 
-def _publish(staging: Path, folder: Path, names: list[str]) -> None:
+def _move_into_place(staging: Path, folder: Path, names: list[str]) -> None:
+    """Flush the staged files to disk, and move them to ``folder``. A new folder appears with all of them at once."""
     for name in names:
         with (staging / name).open("rb+") as file:
             os.fsync(file.fileno())
@@ -80,7 +87,10 @@ def _publish(staging: Path, folder: Path, names: list[str]) -> None:
 
 @contextmanager
 def _socket_timeout() -> Iterator[None]:
-    """torchvision takes no timeout, and a stalled server would hang every job that waits on the lock."""
+    """Give new sockets a timeout for the duration of the block.
+
+    torchvision takes no timeout, and a stalled server would hang every job that waits on the lock.
+    """
     previous = socket.getdefaulttimeout()
     socket.setdefaulttimeout(TIMEOUT_SECONDS)
     try:

@@ -1,4 +1,8 @@
-"""A user's arrays or torch Dataset as a source."""
+"""The source for data that a user passes from Python: arrays, torch Datasets, or one of either for each client.
+
+A *part* is one set of samples: the training set, the test set, or a client's set. It is either a tuple (x, y) of
+arrays, in which y may be None, or a map-style data set.
+"""
 
 import sys
 from collections.abc import Callable, Iterator, Mapping
@@ -20,8 +24,9 @@ from fedwireless.data.sources import map_style
 from fedwireless.data.sources.arrays import as_array, check_alike, checked_rows
 from fedwireless.data.sources.base import Source
 
+# If all of a Dataset's classes have such names, its root folder is one level too high.
 _PART_NAMES = {"train", "training", "test", "testing", "val", "valid", "validation"}
-_TO_TENSOR = Scaler(np.array(0.0), np.array(255.0))
+_TO_TENSOR = Scaler(np.array(0.0), np.array(255.0))  # What torchvision's ToTensor does to 8-bit pixels.
 _RANDOM_NOTE = (
     "The Dataset draws random numbers, as augmentation does. Each sample is read once, with a fixed seed, so the "
     "augmentation is not repeated in later epochs, and a test or validation part that is held out of it is augmented "
@@ -35,7 +40,12 @@ _PAIR_NOTE = (
 
 @dataclass(frozen=True)
 class InMemory(Source):
-    """Whatever ``supply`` returns: arrays or map-style data sets, in a form that :func:`parts_of` knows."""
+    """A source of arrays or map-style data sets.
+
+    Attributes:
+        name: The name of the data in messages.
+        supply: Returns the data, in a form that :func:`parts_of` or :func:`clients_in` accepts.
+    """
 
     test_fraction: float = option(
         0.2, "Share of the samples to hold out where there is no test part.", above=0, below=1
@@ -51,122 +61,135 @@ class InMemory(Source):
             raise ConfigError(f"data.resize={self.resize} is not allowed: give one side, or [height,width].")
 
     def read(self, target: Target) -> Contents:
-        with _seeded():
+        with _fixed_seeds():
             data = self.supply()
-            clients, tests = _clients_and_tests(data)
-            parts = {**clients, **tests}
-            before = _random_state()
-            rows, contents = (self._arrays if isinstance(next(iter(parts.values())), tuple) else self._datasets)(
-                parts, target
-            )
-            notes = [_RANDOM_NOTE] if _random_state() != before else []
+            train_parts, test_parts = _train_and_test_parts(data)
+            parts = train_parts | test_parts
+            state_before = _random_state()
+            if _is_pair(next(iter(parts.values()))):
+                rows, contents = self._read_arrays(parts, target)
+            else:
+                rows, contents = self._read_datasets(parts, target)
+            drew_random_numbers = _random_state() != state_before
         for other in rows[1:]:
             check_alike(rows[0], other)
+
+        train_rows = rows[: len(train_parts)]
+        test_rows = rows[len(train_parts) :]
         is_by_client = bool(clients_in(data))
-        train, test = _joined(rows[: len(clients)], is_by_client), _joined(rows[len(clients) :], len(tests) > 1)
+        train = _join_clients(train_rows) if is_by_client else train_rows[0]
+        test = None
+        if test_rows:
+            test = _join_clients(test_rows) if len(test_rows) > 1 else test_rows[0]
+
+        notes = []
+        if drew_random_numbers:
+            notes.append(_RANDOM_NOTE)
         if test is not None:
-            notes += [_PAIR_NOTE] if isinstance(data, list) and len(data) == 2 else []
+            if isinstance(data, list) and len(data) == 2:
+                notes.append(_PAIR_NOTE)
             if self.test_fraction != InMemory.test_fraction:
                 notes.append(f"data.test_fraction has no effect, as {self.name} has a test part of its own.")
-            if train is not None and _are_equal(train.x, test.x):
+            if _are_equal(train.x, test.x):
                 notes.append("Warning: the test samples are the training samples, so the test figures are too good.")
-        details = {"test_fraction": self.test_fraction, "notes": tuple(notes), "is_by_client": is_by_client}
-        return replace(contents, train=train, test=test, **details)  # type: ignore[arg-type]
+        return replace(
+            contents,
+            train=train,
+            test=test,
+            test_fraction=self.test_fraction,
+            notes=tuple(notes),
+            is_by_client=is_by_client,
+        )
 
-    def _arrays(self, parts: dict[str, Any], target: Target) -> tuple[list[Rows], Contents]:
-        """The rows of each part, and what holds for all of them."""
+    def _read_arrays(self, parts: dict[str, Any], target: Target) -> tuple[list[Rows], Contents]:
+        """Read parts that are pairs (x, y). Return the rows of each, and Contents with the fields common to all."""
         if self.resize:
             raise ConfigError("data.resize is for the PIL images of a Dataset, not for arrays. Remove it.")
-        frames = [x for x, _ in parts.values()]
-        columns = [[str(name) for name in x.columns] if hasattr(x, "columns") else None for x in frames]
-        for name, own in zip(parts, columns, strict=True):
-            if columns[0] and own and own != columns[0]:
-                raise DataError(f"The training frame has the columns {columns[0]}, but the {name} frame has {own}.")
-        names = columns[0] if columns[0] and columns[0] == list(frames[0].columns) else None
-        rows = [checked_rows(x, y, name, target) for name, (x, y) in parts.items()]
-        trained_on = [own.x for name, own in zip(parts, rows, strict=True) if "test" not in name]
-        scale = "pixels" if "pixels" in map(_auto_scale, trained_on) else _auto_scale(rows[0].x)
-        return rows, Contents(self.name, rows[0], feature_names=names, auto_scale=scale)
+        feature_names = _feature_names({name: x for name, (x, _) in parts.items()})
+        rows = {name: checked_rows(x, y, name, target) for name, (x, y) in parts.items()}
 
-    def _datasets(self, datasets: dict[str, Any], target: Target) -> tuple[list[Rows], Contents]:
-        names = [map_style.class_names(dataset) for dataset in datasets.values()]
-        if names[0] and {name.lower() for name in names[0]} <= _PART_NAMES:
+        # One client's images may be too dark to be recognised as pixels, so any training part can decide that.
+        scales = [_auto_scale(part.x) for name, part in rows.items() if "test" not in name]
+        scale = "pixels" if "pixels" in scales else scales[0]
+        all_rows = list(rows.values())
+        return all_rows, Contents(self.name, all_rows[0], feature_names=feature_names, auto_scale=scale)
+
+    def _read_datasets(self, datasets: dict[str, Any], target: Target) -> tuple[list[Rows], Contents]:
+        """Read parts that are data sets. Return the rows of each, and Contents with the fields common to all."""
+        names_by_part = [map_style.class_names(dataset) for dataset in datasets.values()]
+        first_names = names_by_part[0]
+        if first_names and {name.lower() for name in first_names} <= _PART_NAMES:
             raise DataError(
-                f"The classes of {self.name} are {listing(names[0])}, which look like its parts. Point data.root at "
+                f"The classes of {self.name} are {listing(first_names)}, which look like its parts. Point data.root at "
                 "the training folder, and data.test_root at the test folder."
             )
-        size: Any = [self.resize] * 2 if isinstance(self.resize, int) else self.resize
+
         normalisation = map_style.normalisation(next(iter(datasets.values())))
-        reader = map_style.Reader(size and tuple(size), self.max_gb, normalisation or _TO_TENSOR)
+        reader = map_style.DatasetReader(self._image_size(), self.max_gb, normalisation or _TO_TENSOR)
         x, labels = reader.read(datasets)
-        is_labelled, ends = any(label is not None for label in labels), np.cumsum([0, *map(len, datasets.values())])
-        rows = [
-            checked_rows(x[span], labels[span] if is_labelled else None, name, target)
-            for name, span in zip(datasets, map(slice, ends[:-1], ends[1:]), strict=True)
-        ]
-        scale: Scale = "none" if normalisation else "pixels" if reader.coding else _auto_scale(x)
-        rows, class_names = _with_names(rows, names)
+
+        # The reader put all parts into one array, so cut it up again.
+        has_labels = any(label is not None for label in labels)
+        rows = []
+        start = 0
+        for name, dataset in datasets.items():
+            end = start + len(dataset)
+            rows.append(checked_rows(x[start:end], labels[start:end] if has_labels else None, name, target))
+            start = end
+
+        scale: Scale
+        if normalisation:
+            scale = "none"  # The Dataset's transform has scaled the samples already.
+        elif reader.coding:
+            scale = "pixels"
+        else:
+            scale = _auto_scale(x)
+        rows, class_names = _match_classes_by_name(rows, names_by_part)
         return rows, Contents(self.name, rows[0], auto_scale=scale, coding=reader.coding, class_names=class_names)
+
+    def _image_size(self) -> tuple[int, int] | None:
+        """Return ``data.resize`` as (height, width), or None."""
+        if self.resize is None:
+            return None
+        if isinstance(self.resize, int):
+            return self.resize, self.resize
+        height, width = self.resize
+        return height, width
 
 
 def clients_in(data: Any) -> list[Any]:
-    """The clients' sets, if ``data`` is a dict with them."""
+    """Return each client's set if ``data`` has the form ``{"clients": [...], "test": ...}``, and otherwise []."""
     if not (isinstance(data, Mapping) and "clients" in data):
         return []
     clients = data["clients"]
-    if set(data) - {"clients", "test"} or not (isinstance(clients, list | tuple) and clients):
+    other_keys = set(data) - {"clients", "test"}
+    if other_keys or not isinstance(clients, list | tuple) or not clients:
         raise ConfigError(
             "data must be {'clients': [...], 'test': ...}, with a Dataset or a pair (x, y) for each client."
         )
     return list(clients)
 
 
-def _clients_and_tests(data: Any) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The training parts and the test parts, by their names in messages. All are pairs, or all are data sets."""
-    if not (clients := clients_in(data)):
-        train, *test = parts_of(data)
-        return {"training": train}, dict(zip(["test"], test, strict=False))
-    test = data.get("test")
-    is_for_each = isinstance(test, list) and bool(test) and not (_is_array(test[0]) or _is_sample(test[0]))
-    if is_for_each and len(test) != len(clients):
-        raise ConfigError(f"data lists {len(test)} test sets for {len(clients)} clients. Give one, or one for each.")
-    tests = {f"client {number}'s test": own for number, own in enumerate(test)} if is_for_each else {"test": test}
-    given = {f"client {number}": own for number, own in enumerate(clients)}, {} if test is None else tests
-    parts = [{name: parts_of(own) for name, own in group.items()} for group in given]
-    every = [own for group in parts for own in group.values()]
-    if any(len(own) > 1 for own in every) or len({isinstance(own[0], tuple) for own in every}) > 1:
-        raise ConfigError("The clients and the test sets must each be one Dataset, or each be one pair (x, y).")
-    return {name: own[0] for name, own in parts[0].items()}, {name: own[0] for name, own in parts[1].items()}
-
-
-def _is_sample(value: Any) -> bool:
-    """Whether it is one (x, y) of a data set that is a list, and not the arrays of a whole set."""
-    return isinstance(value, dict) or (isinstance(value, tuple) and np.ndim(as_array(value[-1])) == 0)
-
-
-def _joined(parts: list[Rows], has_owners: bool) -> Rows | None:
-    if not has_owners:
-        return next(iter(parts), None)
-    x = vstack([own.x for own in parts], "csr") if issparse(parts[0].x) else np.concatenate([own.x for own in parts])
-    labels, targets = (
-        None if any(column is None for column in columns) else np.concatenate(columns)
-        for columns in zip(*((own.labels, own.targets) for own in parts), strict=True)
-    )
-    return Rows(x, labels, np.repeat(np.arange(len(parts)), list(map(len, parts))), targets)
-
-
 def parts_of(data: Any) -> list[Any]:
-    """The training part and any test part: each a pair (x, y or None), or each a map-style data set."""
+    """Return the training part, followed by any test part. Both are pairs (x, y or None), or both are data sets.
+
+    ``data`` may be x alone, (x, y), (x, y, x_test, y_test), a data set, or a pair of a training and a test part.
+    """
     if _is_array(data):
         return [(data, None)]
-    if not isinstance(data, tuple | list) or (isinstance(data, list) and len(data) > 4):
+    is_list_of_samples = isinstance(data, list) and len(data) > 4  # None of the other forms is that long.
+    if is_list_of_samples or not isinstance(data, tuple | list):
         map_style.check_map_style(type(data))
         return [data]
-    if len(data) in (2, 4) and (_is_array(data[0]) or _is_list_of_rows(data[0]) or _has_inputs(*data[:2])):
-        return [tuple(data[start : start + 2]) for start in range(0, len(data), 2)]
+
+    if len(data) in (2, 4) and _are_features(data[0], followed_by=data[1]):
+        pairs = [(data[0], data[1])]
+        if len(data) == 4:
+            pairs.append((data[2], data[3]))
+        return pairs
     if len(data) == 2:
         parts = [*parts_of(data[0]), *parts_of(data[1])]
-        if len(parts) == 2 and isinstance(parts[0], tuple) == isinstance(parts[1], tuple):
+        if len(parts) == 2 and _is_pair(parts[0]) == _is_pair(parts[1]):
             return parts
     raise ConfigError(
         "data must be arrays (x, y) or (x, y, x_test, y_test), a Dataset, or a pair of Datasets, not "
@@ -174,25 +197,109 @@ def parts_of(data: Any) -> list[Any]:
     )
 
 
+def _train_and_test_parts(data: Any) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Return the training parts and the test parts, by their names in messages. All are pairs, or all data sets."""
+    clients = clients_in(data)
+    if not clients:
+        parts = parts_of(data)
+        return {"training": parts[0]}, ({"test": parts[1]} if len(parts) == 2 else {})
+
+    train_sets = {f"client {number}": client for number, client in enumerate(clients)}
+    test_sets = _test_sets_of_clients(data.get("test"), len(clients))
+    parts_by_name = {name: parts_of(given) for name, given in (train_sets | test_sets).items()}
+    is_each_one_part = all(len(parts) == 1 for parts in parts_by_name.values())
+    are_pairs = [_is_pair(parts[0]) for parts in parts_by_name.values()]
+    if not is_each_one_part or (any(are_pairs) and not all(are_pairs)):
+        raise ConfigError("The clients and the test sets must each be one Dataset, or each be one pair (x, y).")
+
+    train_parts = {name: parts_by_name[name][0] for name in train_sets}
+    test_parts = {name: parts_by_name[name][0] for name in test_sets}
+    return train_parts, test_parts
+
+
+def _test_sets_of_clients(test: Any, num_clients: int) -> dict[str, Any]:
+    """Name the test sets that come with clients. ``test`` is None, one set for all, or a list with a set for each."""
+    if test is None:
+        return {}
+    # A list may also be a single set: the arrays [x, y], or its samples.
+    is_list_of_sets = isinstance(test, list) and len(test) > 0 and not (_is_array(test[0]) or _is_sample(test[0]))
+    if not is_list_of_sets:
+        return {"test": test}
+    if len(test) != num_clients:
+        raise ConfigError(f"data lists {len(test)} test sets for {num_clients} clients. Give one, or one for each.")
+    return {f"client {number}'s test": test_set for number, test_set in enumerate(test)}
+
+
+def _is_pair(part: Any) -> bool:
+    """Whether a part from :func:`parts_of` is a pair of arrays, and not a data set."""
+    return isinstance(part, tuple)
+
+
 def _is_array(value: Any) -> bool:
+    """Whether ``value`` is a NumPy array, a tensor, a data frame or a sparse matrix."""
     return hasattr(value, "__array__") or hasattr(value, "toarray")
 
 
-def _has_inputs(x: Any, y: Any) -> bool:
-    """Whether ``x`` is a dict or a tuple of inputs. A tuple that is followed by a tuple is the training pair."""
-    return isinstance(x, Mapping) or (isinstance(x, tuple) and bool(fields.named_inputs(x)) and _is_array(y))
+def _is_sample(value: Any) -> bool:
+    """Whether ``value`` is a single sample: a dict, or a tuple that ends in one label and not in an array of them."""
+    return isinstance(value, dict) or (isinstance(value, tuple) and np.ndim(as_array(value[-1])) == 0)
 
 
-def _is_list_of_rows(value: Any) -> bool:
-    """Unlike a list of (x, y) samples, or the two arrays [x, y]."""
-    return isinstance(value, list) and len(value) > 2 and not isinstance(value[0], tuple | dict)
+def _are_features(value: Any, followed_by: Any) -> bool:
+    """Whether ``value``, the first item of ``data``, is the x of (x, y), and not a whole training part."""
+    if _is_array(value) or isinstance(value, Mapping):
+        return True
+    if isinstance(value, list):
+        # A list of rows, as opposed to the two arrays [x, y], or a list of samples (x, y).
+        return len(value) > 2 and not isinstance(value[0], tuple | dict)
+    if isinstance(value, tuple):
+        # Several inputs are followed by their labels, whereas a training pair is followed by the test pair.
+        return bool(fields.named_inputs(value)) and _is_array(followed_by)
+    return False
+
+
+def _feature_names(x_by_part: dict[str, Any]) -> list[str] | None:
+    """Return the training frame's column names if all are text, and refuse a frame that has other columns."""
+    train_x = next(iter(x_by_part.values()))
+    train_columns = _column_names(train_x)
+    if not train_columns:
+        return None
+    for name, x in x_by_part.items():
+        columns = _column_names(x)
+        if columns and columns != train_columns:
+            raise DataError(f"The training frame has the columns {train_columns}, but the {name} frame has {columns}.")
+    return train_columns if train_columns == list(train_x.columns) else None
+
+
+def _column_names(x: Any) -> list[str]:
+    """Return the column names of a data frame as text, or [] for anything else."""
+    return [str(name) for name in getattr(x, "columns", ())]
+
+
+def _join_clients(parts: list[Rows]) -> Rows:
+    """Concatenate the clients' rows, with each client's number as the owner of its rows."""
+    features = [part.x for part in parts]
+    return Rows(
+        x=vstack(features, "csr") if issparse(features[0]) else np.concatenate(features),
+        labels=_concatenate_if_complete([part.labels for part in parts]),
+        owners=np.repeat(np.arange(len(parts)), [len(part) for part in parts]),
+        targets=_concatenate_if_complete([part.targets for part in parts]),
+    )
+
+
+def _concatenate_if_complete(arrays: list[Any]) -> np.ndarray | None:
+    if any(array is None for array in arrays):
+        return None
+    return np.concatenate(arrays)
 
 
 def _are_equal(first: Any, second: Any) -> bool:
-    return first.shape == second.shape and not (first != second).sum()
+    """Compare two arrays in a way that works for sparse ones too."""
+    return first.shape == second.shape and (first != second).sum() == 0
 
 
 def _auto_scale(x: np.ndarray) -> Scale:
+    """Choose the scaling that ``data.scale=auto`` stands for with the samples ``x``."""
     if fields.has_fields(x):
         return "none"
     if issparse(x):
@@ -202,33 +309,51 @@ def _auto_scale(x: np.ndarray) -> Scale:
     return "standard" if x.ndim == 2 else "global"
 
 
-def _with_names(parts: list[Rows], names: list[list[str] | None]) -> tuple[list[Rows], list[str] | None]:
-    """A folder may lack a class, and then numbers the rest differently. So labels are matched by name."""
-    own_names = [own or names[0] or [] for own in names]
-    if not all(map(_are_named, parts, own_names)):
+def _match_classes_by_name(
+    parts: list[Rows], names_by_part: list[list[str] | None]
+) -> tuple[list[Rows], list[str] | None]:
+    """Renumber the labels so that a class has one number in all parts, and return the parts and the class names.
+
+    A folder of images that lacks a class numbers the others differently. A part without names takes those of the
+    first part. If any label has no name, the parts are returned as they are, with None.
+    """
+    name_lists = [names or names_by_part[0] or [] for names in names_by_part]
+    if not all(_has_name_for_each_label(rows, names) for rows, names in zip(parts, name_lists, strict=True)):
         return parts, None
-    every = list(dict.fromkeys(name for own in own_names for name in own))
-    numbers = [np.array([every.index(name) for name in own], np.int64) for own in own_names]
-    return [
-        replace(rows, labels=own[rows.labels], targets=None) for rows, own in zip(parts, numbers, strict=True)
-    ], every
+
+    number_of_name: dict[str, int] = {}
+    renumbered = []
+    for rows, names in zip(parts, name_lists, strict=True):
+        for name in names:
+            number_of_name.setdefault(name, len(number_of_name))
+        new_labels = np.array([number_of_name[name] for name in names], np.int64)
+        renumbered.append(replace(rows, labels=new_labels[rows.labels], targets=None))
+    return renumbered, list(number_of_name)
 
 
-def _are_named(rows: Rows, names: list[str]) -> bool:
+def _has_name_for_each_label(rows: Rows, names: list[str]) -> bool:
     labels = rows.labels
-    return labels is not None and labels.dtype.kind == "i" and 0 <= labels.min() <= labels.max() < len(names)
+    if labels is None or labels.dtype.kind != "i":
+        return False
+    return labels.min() >= 0 and labels.max() < len(names)
 
 
 @contextmanager
-def _seeded() -> Iterator[None]:
-    """The data does not depend on the run's seed. Only a Dataset that has imported torch can draw from it."""
+def _fixed_seeds() -> Iterator[None]:
+    """Seed the global random generators within the block, so that the data does not depend on the run's seed.
+
+    torch is seeded only if it is loaded, since a Dataset that has not imported it cannot draw from it.
+    """
     with python_seeded(0), ExitStack() as stack:
-        if torch := sys.modules.get("torch"):
+        torch = sys.modules.get("torch")
+        if torch:
             stack.enter_context(torch.random.fork_rng([]))
             torch.default_generator.manual_seed(0)
         yield
 
 
 def _random_state() -> Any:
+    """Return the state of the global random generators, in a form that ``!=`` can compare."""
     torch = sys.modules.get("torch")
-    return python_state(), torch and torch.get_rng_state().numpy().tobytes()
+    torch_state = torch.get_rng_state().numpy().tobytes() if torch else None
+    return python_state(), torch_state
