@@ -5,6 +5,9 @@ Every function takes the keys of :class:`fedwireless.theory.settings.Setting` as
 ``n``, ``epsilon``, ``family``, ``rounds``, ``layouts`` and ``seed``.
 Numbers broadcast as NumPy arrays do, and scalars give a scalar.
 
+``family`` chooses the formulas. ``paper`` has the paper's corollaries as printed, and ``refined`` has decoding rates
+close to those of a simulation. Both assume an average UE. ``per_ue`` follows each UE of sampled layouts.
+
 >>> round(decoding_rate("pf", theta=0, K=100, N=10, family="paper"), 4)
 0.8992
 """

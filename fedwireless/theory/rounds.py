@@ -1,4 +1,4 @@
-"""Rounds to a given duality gap, by Theorem 1 and its corollaries.
+"""The rounds needed to reach a given duality gap, by Theorem 1 and its corollaries.
 
 The theorem leaves out the conditioning of the learning problem. Use these figures to compare policies and
 settings, not to choose the length of a run.
@@ -16,7 +16,7 @@ from fedwireless.theory.settings import Setting, check_policy, evaluate
 
 
 def normalised_rounds(policy: str, **settings: Any) -> float | np.ndarray:
-    """Rounds for each factor e off the duality gap, in the settings' broadcast shape.
+    """Return the rounds that it takes to divide the duality gap by e, in the settings' broadcast shape.
 
     T/log(n/ε) = −L/log(1 − (1 − β)·s·p), where p is the decoding rate and a fraction s of the UEs transmits
     in a cycle of L rounds. (L, s) is (1, N/K) for ``rs`` and ``pf``, (K/N, 1) for ``rr``, (1, 1) for ``ns``,
@@ -29,28 +29,31 @@ def normalised_rounds(policy: str, **settings: Any) -> float | np.ndarray:
 
 
 def required_rounds(policy: str, **settings: Any) -> float | np.ndarray:
-    """T = log(n/ε) × :func:`normalised_rounds`: rounds to the gap ε with n samples, unrounded."""
+    """Return the rounds that it takes to reach the gap ε with n samples, in the settings' broadcast shape.
+
+    It is T = log(n/ε) × :func:`normalised_rounds`, and is not rounded to a whole number.
+    """
     check_policy(policy)
-    return evaluate(lambda at: (math.log(at.n) - math.log(at.epsilon)) * rounds_at(policy, at), settings)
+    return evaluate(lambda at: _log_reduction(at) * rounds_at(policy, at), settings)
 
 
 def remaining_gap(policy: str, **settings: Any) -> float | np.ndarray:
-    """The share of the duality gap that is left after ``rounds`` rounds, in the settings' broadcast shape."""
+    """Return the share of the duality gap that is left after ``rounds`` rounds, in the settings' broadcast shape."""
     check_policy(policy)
     return evaluate(lambda at: math.exp(log_gap_at(policy, at)), settings)
 
 
 def low_threshold_rounds(policy: str, **settings: Any) -> float | np.ndarray:
-    """The limit of :func:`normalised_rounds` as θ → 0: −L/log(1 − (1 − β)·s), for an average UE.
+    """Return the limit of :func:`normalised_rounds` as θ → 0: −L/log(1 − (1 − β)·s), for an average UE.
 
     For ``ns`` it is −1/log β; the paper prints the opposite sign. ``per_ue`` gives its own, damped, limit.
     """
     check_policy(policy)
-    return evaluate(lambda at: _rounds(policy, at, rate=1.0), settings)
+    return evaluate(lambda at: _rounds_with_rate(policy, at, rate=1.0), settings)
 
 
 def high_threshold_rounds(policy: str, **settings: Any) -> float | np.ndarray:
-    """The asymptote of :func:`normalised_rounds` for large θ, evaluated at ``theta``: L/((1 − β)·s·p).
+    """Return the asymptote of :func:`normalised_rounds` for large θ, evaluated at ``theta``: L/((1 − β)·s·p).
 
     The exception is ``pf`` with ``family="paper"``. It gives the printed remark, the value of ``rs`` over
     K − N + 1, which is far below the asymptote of the paper's own Corollary 3. ``per_ue`` has no asymptote.
@@ -60,31 +63,37 @@ def high_threshold_rounds(policy: str, **settings: Any) -> float | np.ndarray:
 
 
 def rounds_at(policy: str, at: Setting) -> float:
-    """The normalised rounds at one point."""
+    """Return the normalised rounds at one operating point."""
     if at.family == "per_ue":
         return _rounds_per_ue(policy, at, per_ue.decoding_rates(policy, at))
-    return _rounds(policy, at, rate_at(policy, at))
+    return _rounds_with_rate(policy, at, rate_at(policy, at))
 
 
 def log_gap_at(policy: str, at: Setting) -> float:
-    """The log of the remaining gap at one point."""
+    """Return the log of the remaining share of the gap at one operating point."""
     if at.family != "per_ue":
         return -at.rounds / rounds_at(policy, at)
     success = scheduled_share(policy, at) * per_ue.decoding_rates(policy, at)
-    return per_ue.log_gap(success, at.rounds / _period(policy, at), at)
+    return per_ue.log_gap(success, at.rounds / _rounds_per_aggregation(policy, at), at)
+
+
+def _log_reduction(at: Setting) -> float:
+    """Return log(n/ε), the number of factors e by which the gap must fall."""
+    return math.log(at.n) - math.log(at.epsilon)
 
 
 def _rounds_per_ue(policy: str, at: Setting, rates: np.ndarray) -> float:
+    """Return the normalised rounds of the family ``per_ue``, for decoding rates of shape (layouts, UEs)."""
     aggregations = per_ue.aggregations_needed(scheduled_share(policy, at) * rates, at)
-    return _period(policy, at) * aggregations / (math.log(at.n) - math.log(at.epsilon))
+    return _rounds_per_aggregation(policy, at) * aggregations / _log_reduction(at)
 
 
-def _period(policy: str, at: Setting) -> int:
-    """The rounds that one aggregation takes."""
+def _rounds_per_aggregation(policy: str, at: Setting) -> int:
     return at.C if policy == "multi_round" else 1
 
 
-def _rounds(policy: str, at: Setting, rate: float) -> float:
+def _rounds_with_rate(policy: str, at: Setting, rate: float) -> float:
+    """Return the normalised rounds if every UE has the decoding rate ``rate``."""
     if at.family == "per_ue":
         return _rounds_per_ue(policy, at, np.full((1, 1), rate))
     length, share = _cycle(policy, at)
@@ -95,6 +104,7 @@ def _rounds(policy: str, at: Setting, rate: float) -> float:
 
 
 def _asymptote(policy: str, at: Setting) -> float:
+    """Return :func:`high_threshold_rounds` at one operating point."""
     if at.family == "per_ue":
         raise ConfigError(
             "family=per_ue has no asymptote for a large theta, as its slowest UEs set the pace. "
@@ -108,8 +118,8 @@ def _asymptote(policy: str, at: Setting) -> float:
 
 
 def _cycle(policy: str, at: Setting) -> tuple[float, float]:
-    """(L, s): the rounds in a cycle, and the chance that a given UE transmits in it."""
+    """Return (L, s): the rounds in a cycle, and the chance that a given UE transmits in it."""
     share = scheduled_share(policy, at)
     if policy in ("rr", "one_shot"):
         return 1 / share, 1.0
-    return _period(policy, at), share
+    return _rounds_per_aggregation(policy, at), share

@@ -11,17 +11,20 @@ from fedwireless.core import options, spectrum
 from fedwireless.core.errors import ConfigError
 from fedwireless.core.options import option
 
-FAMILIES = ("paper", "refined")  # Those of an average UE, which every function takes. per_ue is the third.
-POLICIES = ("rs", "rr", "pf", "ns", "one_shot", "multi_round")
+FAMILIES = ("paper", "refined")
+"""The families of formulas that assume an average UE. The third family, ``per_ue``, does not."""
 
-# The PF kernel subtracts log-gamma values of size K·log K, which leaves seven digits at this K.
+POLICIES = ("rs", "rr", "pf", "ns", "one_shot", "multi_round")
+"""The scheduling policies that have formulas."""
+
+# The paper's formula for PF subtracts log-gamma values of size K·log K, which leaves seven digits at this K.
 MAX_UES = 10_000_000
-MAX_SAMPLED_ALPHA = 10  # As in a simulation. The grid of gains grows with it.
+MAX_SAMPLED_ALPHA = 10  # The limit for per_ue, as in a simulation. Its grid of gains grows with alpha.
 
 
 @dataclasses.dataclass(frozen=True)
 class Setting:
-    """One operating point. The fields are named as the config keys."""
+    """One operating point at which the formulas are evaluated. The fields are named as the config keys."""
 
     theta: float = option(0.0, "SINR threshold in dB, for a full update on one of N_ref subchannels.")
     K: int = option(100, "UEs in a cell.", at_least=1, at_most=MAX_UES)
@@ -55,8 +58,8 @@ class Setting:
                 "Use family=refined."
             )
 
-    def link(self, subchannels: int) -> tuple[float, float]:
-        """Natural logs of the linear threshold and the noise, with the band cut into ``subchannels``.
+    def log_threshold_and_noise(self, subchannels: int) -> tuple[float, float]:
+        """Return the natural logs of a subchannel's linear threshold and noise, if the band has ``subchannels``.
 
         The log of no noise is −inf. The log of the threshold is kept within ±10⁴, and so finite.
         """
@@ -74,23 +77,36 @@ def check_policy(policy: str) -> None:
 
 
 def evaluate(formula: Callable[[Setting], Any], settings: Mapping[str, Any]) -> Any:
-    """``formula`` at every point of the broadcast ``settings``: an array of their shape, or a scalar."""
-    arrays = {key: array for key, value in settings.items() if (array := _as_array(key, value)) is not None}
-    scalars = options.checked(Setting, {key: settings[key] for key in settings if key not in arrays})
+    """Check ``settings``, and call ``formula`` at each point of their broadcast shape.
+
+    Returns:
+        An array of that shape, or the formula's one result if all settings are scalars.
+    """
+    arrays = {}
+    others = {}
+    for key, value in settings.items():
+        array = _as_checked_array(key, value)
+        if array is None:
+            others[key] = value
+        else:
+            arrays[key] = array
+    fixed = options.checked(Setting, others)
+
     try:
-        points = np.broadcast(*arrays.values(), 0, 0)
+        points = np.broadcast(*arrays.values(), 0, 0)  # With the zeros, each point is a tuple even without arrays.
     except ValueError:
         shapes = ", ".join(f"{key} has shape {array.shape}" for key, array in arrays.items() if array.ndim)
         raise ConfigError(f"The arrays must broadcast to one shape, but {shapes}.") from None
-    results = [
-        formula(Setting(**scalars | {key: value.item() for key, value in zip(arrays, point, strict=False)}))
-        for point in points
-    ]
+
+    results = []
+    for point in points:
+        varied = {key: value.item() for key, value in zip(arrays, point, strict=False)}
+        results.append(formula(Setting(**(fixed | varied))))
     return np.reshape(results, points.shape) if points.shape else results[0]
 
 
-def _as_array(key: str, value: Any) -> np.ndarray | None:
-    """``value`` as a checked array of the key's type, or None if it is not made of numbers."""
+def _as_checked_array(key: str, value: Any) -> np.ndarray | None:
+    """Check ``value`` and convert it to an array of the key's type. Return None if it is not made of numbers."""
     try:
         array = np.asarray(value)
     except ValueError:
@@ -99,7 +115,8 @@ def _as_array(key: str, value: Any) -> np.ndarray | None:
         return None
     if not array.size:
         return array
-    # An array is valid if its extremes and one of its fractions are.
-    for sample in (array.min(), array.max(), *array[array != np.floor(array)][:1]):
+    # An array is valid if its extremes are, and one of its values that are not whole numbers.
+    not_whole = array[array != np.floor(array)]
+    for sample in (array.min(), array.max(), *not_whole[:1]):
         converted = options.checked(Setting, {key: sample.item()})[key]
     return array.astype(type(converted))

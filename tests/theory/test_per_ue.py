@@ -16,36 +16,36 @@ def gains(ues):
     return rng.lognormal(2, 2, ues), rng.lognormal(-1, 1.5, (3, ues))
 
 
-def rates(policy, own, others, subchannels, threshold, far=0.1, noise=0.3, ues=None):
-    layouts = Layouts(ues or len(own), own[None], others[None], np.array([far]))
+def rates(policy, cell_gains, others, subchannels, threshold, far=0.1, noise=0.3, ues=None):
+    layouts = Layouts(ues or len(cell_gains), cell_gains[None], others[None], np.array([far]))
     return layouts.decoding_rates(policy, subchannels, np.log(threshold), np.log(noise))[0]
 
 
 @pytest.mark.parametrize("threshold", [1e-9, 0.01, 1, 30, 1e9])
 def test_rates_are_the_product_over_cells(threshold):
-    own, others = gains(9)
-    plain = [np.exp(-s * 0.4) * np.mean(1 / (1 + s * others), axis=1).prod() for s in threshold / own]
-    assert rates("rs", own, others, 3, threshold) == pytest.approx(plain, abs=5e-4)
+    cell_gains, others = gains(9)
+    plain = [np.exp(-s * 0.4) * np.mean(1 / (1 + s * others), axis=1).prod() for s in threshold / cell_gains]
+    assert rates("rs", cell_gains, others, 3, threshold) == pytest.approx(plain, abs=5e-4)
 
 
 @pytest.mark.parametrize(("ues", "chosen"), [(9, 8), (100, 10), (100_000, 10)])
 def test_pf_agrees_with_drawing_the_top_gains(ues, chosen):
-    (own, others), rng, draws = gains(9), np.random.default_rng(1), 100_000
+    (cell_gains, others), rng, draws = gains(9), np.random.default_rng(1), 100_000
     rank = rng.integers(1, chosen + 1, draws)
     fading = -np.log(rng.beta(rank, ues + 1 - rank))
     unwanted = 0.4 + sum(rng.choice(cell, draws) * rng.exponential(size=draws) for cell in others)
-    drawn = (own[:, None] * fading > 20 * unwanted).mean(axis=1)
-    assert rates("pf", own, others, chosen, 20, ues=ues) == pytest.approx(drawn, abs=4 * 0.5 / np.sqrt(draws))
+    drawn = (cell_gains[:, None] * fading > 20 * unwanted).mean(axis=1)
+    assert rates("pf", cell_gains, others, chosen, 20, ues=ues) == pytest.approx(drawn, abs=4 * 0.5 / np.sqrt(draws))
 
 
 @pytest.mark.parametrize(("subchannels", "tolerance"), [(1, 1e-3), (2, 0.02), (4, 1e-3)])
 def test_ns_agrees_with_listing_the_sharers(subchannels, tolerance):
-    own, load = gains(8)[0], 8 // subchannels
+    cell_gains, load = gains(8)[0], 8 // subchannels
     listed = []
-    for ue, s in enumerate(0.3 / own):
-        groups = np.array(list(itertools.combinations(np.delete(own, ue), load - 1)))
+    for ue, s in enumerate(0.3 / cell_gains):
+        groups = np.array(list(itertools.combinations(np.delete(cell_gains, ue), load - 1)))
         listed.append(np.exp(-s * (0.3 + 0.1 * load)) / (1 + s) ** load * np.prod(1 / (1 + s * groups), axis=1).mean())
-    assert rates("ns", own, np.ones((1, 8)), subchannels, 0.3) == pytest.approx(listed, abs=tolerance)
+    assert rates("ns", cell_gains, np.ones((1, 8)), subchannels, 0.3) == pytest.approx(listed, abs=tolerance)
 
 
 @pytest.mark.parametrize("policy", ["rs", "pf", "one_shot"])

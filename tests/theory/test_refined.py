@@ -29,8 +29,8 @@ def by_quadrature(threshold, alpha, noise=0.0, load=1, others_in_cell=((0, 1.0),
             return 1 / (1 + (y / s) ** (alpha / 2) / threshold)
 
         other_cells = quad(lambda y: -np.expm1(-2.4 * y) * blocks(y), 0, np.inf)[0]
-        own = quad(lambda y: 1.25 * np.exp(-1.25 * y) * blocks(y), 0, np.inf)[0] if load > 1 else 0
-        quiet = sum(chance * (1 - own) ** count for count, chance in others_in_cell)
+        blocks_in_cell = quad(lambda y: 1.25 * np.exp(-1.25 * y) * blocks(y), 0, np.inf)[0] if load > 1 else 0
+        quiet = sum(chance * (1 - blocks_in_cell) ** count for count, chance in others_in_cell)
         return quiet * np.exp(-load * other_cells - threshold * noise * (s / (np.pi * 1e-4)) ** (alpha / 2))
 
     return quad(lambda s: 1.25 * np.exp(-1.25 * s) * conditional(s), 0, 25, epsabs=1e-7)[0]

@@ -210,7 +210,8 @@ class Source(Part, ABC):
                 mode = "global"
 
         if mode == "none" and dataset.coding:
-            scaler = dataset.coding  # Float images that are kept as 8-bit pixels get their original values back.
+            # Float images that are kept as 8-bit pixels get their original values back.
+            scaler = dataset.coding
         else:
             scaler = fit_scaler(dataset.x_train, mode)
 
