@@ -209,11 +209,8 @@ class Source(Part, ABC):
             if mode == "pixels" and standardise_pixels:
                 mode = "global"
 
-        if mode == "none" and dataset.coding:
-            # Float images that are kept as 8-bit pixels get their original values back.
-            scaler = dataset.coding
-        else:
-            scaler = fit_scaler(dataset.x_train, mode)
+        # Without scaling, float images that are kept as 8-bit pixels must still get their original values back.
+        scaler = dataset.coding if mode == "none" and dataset.coding else fit_scaler(dataset.x_train, mode)
 
         # Indicators stay 0 or 1. Standardised, that of a rare category would outweigh all other features.
         if self.scale == "auto" and dataset.encoder:
