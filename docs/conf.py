@@ -12,12 +12,8 @@ import fedwireless
 reference_pages.write()
 
 project, release = "fedwireless", fedwireless.__version__
-extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+extensions = ["myst_parser"]
 myst_heading_anchors = 3
 myst_enable_extensions = ["deflist"]
-autodoc_member_order = "bysource"
-autodoc_typehints = "description"
-autodoc_typehints_description_target = "documented_params"
-napoleon_use_ivar = True
 html_theme, html_title, html_show_copyright = "furo", "fedwireless", False
 html_static_path, html_css_files = ["static"], ["manual.css"]

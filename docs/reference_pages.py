@@ -1,4 +1,4 @@
-"""Writes the reference pages from the code. Every build of the manual runs it."""
+"""Writes the reference pages from the code. Every build of the manual runs it, and it can be run as a script."""
 
 import dataclasses
 import re
@@ -6,7 +6,8 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-import fedwireless
+import python_page
+
 from fedwireless.cli.help import DEFAULTS_IN_WORDS, choices_of, options_by_takers, presets
 from fedwireless.core import columns
 from fedwireless.core.components import GROUPS
@@ -18,39 +19,35 @@ _MARK = "<!-- docs/reference_pages.py writes this page from the code. Edit the c
 _TERMS = (
     "A UE is a device, and the AP is its access point. The [glossary](../concepts/glossary.md) has the other terms."
 )
-_HANDED_OUT = {
-    "fedwireless.results.comparison.Comparison": "What `compare` returns",
-    "fedwireless.learning.saved_model.TrainedModel": "What `load_model` returns",
-    "fedwireless.simulation.clients.Clients": "A policy's `self.clients`",
-}
 
 
 def _table(head: list[str], rows: Iterable[list[str]]) -> str:
     return "\n".join(f"| {' | '.join(row)} |" for row in (head, ["---"] * len(head), *rows))
 
 
-def _text(meaning: str) -> str:
+def _cell(meaning: str) -> str:
+    """Text on one line, with the signs escaped that would break a Markdown table."""
     return re.sub(r"([|*<])", r"\\\1", " ".join(meaning.split()))
 
 
 def _meanings(title: str, meanings: Mapping[str, str], prefix: str = "") -> str:
-    return _table([title, "Meaning"], ([f"`{prefix}{name}`", _text(meaning)] for name, meaning in meanings.items()))
+    return _table([title, "Meaning"], ([f"`{prefix}{name}`", _cell(meaning)] for name, meaning in meanings.items()))
 
 
 def _options(fields: Mapping[str, dataclasses.Field[Any]]) -> str:
     rows = []
     for key, field in fields.items():
-        default = (
-            "null" if field.default is None else str(field.default).replace("True", "true").replace("False", "false")
-        )
-        bounds = " and ".join(f"{word} {limit:,}" for word, limit in field.metadata["bounds"].items())
-        rows.append(
-            [f"`{key}`", f"`{default}`", _text(field.metadata["help"]) + f" It must be {bounds}." * bool(bounds)]
-        )
+        default = str(field.default).replace("True", "true").replace("False", "false")
+        if field.default is None:
+            default = "null"
+        meaning = _cell(field.metadata["help"])
+        if bounds := " and ".join(f"{word} {limit:,}" for word, limit in field.metadata["bounds"].items()):
+            meaning += f" It must be {bounds}."
+        rows.append([f"`{key}`", f"`{default}`", meaning])
     return _table(["Key", "Default", "Meaning"], rows)
 
 
-def _keys() -> list[str]:
+def _keys_page() -> list[str]:
     parts = ["# Keys and choices", f"These serve the command line, config files and `fedwireless.run` alike. {_TERMS}"]
     parts += ["## Main keys", _options(options_of(Settings))]
     for group in GROUPS:
@@ -64,44 +61,39 @@ def _keys() -> list[str]:
     return [*parts, "## Presets", _meanings("Preset", presets(), "+experiment=")]
 
 
-def _columns() -> list[str]:
+def _columns_page() -> list[str]:
     return [
-        *("# Columns", f"A value that does not apply is empty, or its column is absent. {_TERMS}"),
-        *(
-            "## metrics.csv",
-            "A trial has a row at round 0, every `eval_every` rounds and at its end. It is `result.metrics`.",
-        ),
+        "# Columns",
+        f"A value that does not apply is empty, or its column is absent. {_TERMS}",
+        "## metrics.csv",
+        "A trial has a row at round 0, every `eval_every` rounds and at its end. It is `result.metrics`.",
         _meanings("Column", columns.METRICS),
-        *("## ues.csv", "It has a row for each trial and UE, and is `result.per_ue`."),
+        "## ues.csv",
+        "It has a row for each trial and UE, and is `result.per_ue`.",
         _meanings("Column", columns.OF_EACH_UE),
-        *("## classes.csv", "It has a row for each trial and class, and is `result.per_class`."),
+        "## classes.csv",
+        "It has a row for each trial and class, and is `result.per_class`.",
         _meanings("Column", columns.OF_EACH_CLASS),
     ]
 
 
-def _documented(paths: Iterable[str], kind: str) -> str:
-    members = "\n   :members:" * (kind != "function")
-    return "```{eval-rst}\n" + "\n\n".join(f".. auto{kind}:: {path}{members}" for path in paths) + "\n```"
-
-
-def _python() -> list[str]:
-    classes = [f"fedwireless.{name}" for name in fedwireless.__all__ if name[0].isupper()]
-    functions = [f"fedwireless.{name}" for name in fedwireless.__all__ if name[0].islower()]
-    parts = ["# Python", f"These names keep working in later releases. Other modules are internal. {_TERMS}"]
-    parts += ["## Functions", _documented(functions, "function"), "## Classes", _documented(classes, "class")]
-    for path, title in _HANDED_OUT.items():
-        parts += [f"## {title}", _documented([path], "class")]
-    for module in ("fedwireless.theory", "fedwireless.style"):
-        parts += [f"## {module}", _documented([module], "module")]
-    return parts
+def _python_page() -> list[str]:
+    promise = "The names that `fedwireless`, `fedwireless.theory` and `fedwireless.style` export keep working"
+    return ["# Python", f"{promise} in later releases. Other modules are internal. {_TERMS}", *python_page.parts()]
 
 
 def pages() -> dict[Path, str]:
-    made = {"keys": _keys(), "columns": _columns(), "python": _python()}
+    """The path of each page, and the text that it should have."""
+    made = {"keys": _keys_page(), "columns": _columns_page(), "python": _python_page()}
     return {FOLDER / f"{name}.md": "\n\n".join([title, _MARK, *parts]) + "\n" for name, (title, *parts) in made.items()}
 
 
 def write() -> None:
+    """Write the pages that have changed."""
     for path, text in pages().items():
         if not path.exists() or path.read_text(encoding="utf-8") != text:
             path.write_text(text, encoding="utf-8")
+
+
+if __name__ == "__main__":
+    write()
