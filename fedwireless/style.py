@@ -1,4 +1,6 @@
-"""The look of every figure. Use it to draw figures of your own that match.
+"""The look of every figure that fedwireless draws. Use it to draw figures of your own that match.
+
+This saves ``rounds.png`` and ``rounds.pdf``, with a line in the colour and marker of round robin:
 
 >>> with figure("rounds", panels=1) as (axes,):  # doctest: +SKIP
 ...     axes.plot([0, 10], [20, 45], label="RR", **looks(["rr"])[0])

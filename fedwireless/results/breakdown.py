@@ -13,27 +13,38 @@ from fedwireless.core.errors import StorageError
 from fedwireless.core.storage import atomic_write, remove
 
 Table = dict[str, np.ndarray]
+"""The columns of a CSV file by name, all of one length."""
 
 _UE_COUNTS = ("trial", "ue", "samples", "scheduled", "decoded")
-_UE_EXTRAS = ("accuracy", "test_samples", "test_loss", "test_accuracy", "cell", "joules")
-# The joules come last, and are empty where they are unknown.
+_UE_EXTRAS = ("accuracy", "test_samples", "test_loss", "test_accuracy", "cell", "joules")  # Only some runs have them.
 _ROWS_AT_ONCE = 10_000
 
 
 class Breakdown(NamedTuple):
-    """The columns of both files. A table without rows has no columns either."""
+    """How the final models do for each UE and on each class. A table without rows has no columns either.
+
+    Attributes:
+        ues: The columns of ``ues.csv``, with a row for each trial and UE.
+        classes: The columns of ``classes.csv``, with a row for each trial and class.
+    """
 
     ues: Table
     classes: Table
 
 
-def joined(tables: Sequence[Table]) -> Table:
-    return {name: np.concatenate([table[name] for table in tables]) for name in (tables[0] if tables else ())}
+def concatenate_tables(tables: Sequence[Table]) -> Table:
+    """One table with the rows of all ``tables``, which have the same columns."""
+    if not tables:
+        return {}
+    return {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
 
 
-def of_trial(table: Table, trial: int) -> Table:
-    is_own = table["trial"] == trial if table else np.array([])
-    return {name: column[is_own] for name, column in table.items()} if is_own.any() else {}
+def rows_of_trial(table: Table, trial: int) -> Table:
+    """The part of ``table`` that belongs to one trial. It is empty if there is none."""
+    if not table or trial not in table["trial"]:
+        return {}
+    is_of_trial = table["trial"] == trial
+    return {name: column[is_of_trial] for name, column in table.items()}
 
 
 def worst_class(classes: Table) -> dict[str, Any] | None:
@@ -47,25 +58,33 @@ def worst_class(classes: Table) -> dict[str, Any] | None:
 
 
 def write_breakdown(folder: Path, breakdown: Breakdown, class_cells: Sequence[Any]) -> None:
-    """Write both files, or remove one that has no rows. ``class_cells`` are the classes as CSV should have them."""
+    """Write ``ues.csv`` and ``classes.csv``, or remove one that has no rows.
+
+    Args:
+        class_cells: The name of each class, escaped for a CSV file.
+    """
     ues, classes = breakdown
     if ues and np.isnan(ues["joules"]).any():
         ues = ues | {"joules": _with_blanks(ues["joules"])}
     if classes:
         accuracy = _with_blanks(classes["accuracy"])
-        names = np.resize(np.array(class_cells, object), len(accuracy))
+        names = np.resize(np.array(class_cells, object), len(accuracy))  # Repeated for each trial.
         classes = classes | {"class": names, "accuracy": accuracy}
     for name, table in (("ues.csv", ues), ("classes.csv", classes)):
-        _write(folder / name, table) if table else remove(folder / name)
+        if table:
+            _write_table(folder / name, table)
+        else:
+            remove(folder / name)
 
 
 def _with_blanks(values: np.ndarray) -> np.ndarray:
+    """A column with an empty cell for each NaN."""
     return np.array(["" if math.isnan(value) else value for value in values.tolist()], object)
 
 
-def _write(path: Path, table: Table) -> None:
+def _write_table(path: Path, table: Table) -> None:
     with atomic_write(path) as file:
-        file.write(_as_csv([table]))
+        file.write(_as_csv([table.keys()]))
         for first in range(0, len(table["trial"]), _ROWS_AT_ONCE):
             columns = (column[first : first + _ROWS_AT_ONCE].tolist() for column in table.values())
             file.write(_as_csv(zip(*columns, strict=True)))
@@ -78,10 +97,15 @@ def _as_csv(rows: Iterable[Iterable[Any]]) -> bytes:
 
 
 def read_breakdown(folder: Path, summary: Mapping[str, Any]) -> Breakdown:
-    """Empty for a run that is going, whose files are those of its last stop, and for one of release 0.1.0."""
+    """Read ``ues.csv`` and ``classes.csv``.
+
+    The tables are empty for a run that is still going, whose files date from its last stop, and for a run of
+    release 0.1.0, which did not write them.
+    """
     if summary["status"] == "running" or not summary.get("assessed_trials"):
         return Breakdown({}, {})
-    config, trials, path = summary["config"], summary["assessed_trials"], folder / "ues.csv"
+    config, trials = summary["config"], summary["assessed_trials"]
+    path = folder / "ues.csv"
     try:
         ues = _read_ues(path, trials["ues"] * config["K"] * config.get("cells", 1))
         path = folder / "classes.csv"
@@ -98,16 +122,17 @@ def _read_ues(path: Path, rows: int) -> Table:
         names = file.readline().strip().split(",")
         if [name for name in names if name not in _UE_EXTRAS] != [*_UE_COUNTS, "loss"]:
             raise ValueError("its header has changed")
-        lines = (line.rstrip("\n") + "nan" if line.rstrip("\n").endswith(",") else line for line in file)
-        values = np.loadtxt(
-            lines,
-            [(name, int if name in (*_UE_COUNTS, "test_samples", "cell") else float) for name in names],
-            "#",
-            ",",
-            ndmin=1,
-        )
+        integers = (*_UE_COUNTS, "test_samples", "cell")
+        dtype = [(name, int if name in integers else float) for name in names]
+        values = np.loadtxt(map(_with_nan_joules, file), dtype, comments="#", delimiter=",", ndmin=1)
     _check_rows(len(values), rows)
     return {name: values[name] for name in names}
+
+
+def _with_nan_joules(line: str) -> str:
+    """A line of ``ues.csv`` that NumPy can read. The joules come last, and are empty where they are unknown."""
+    content = line.rstrip("\n")
+    return f"{content}nan" if content.endswith(",") else line
 
 
 def _read_classes(path: Path, classes: Sequence[Any], trials: int) -> Table:
@@ -115,7 +140,7 @@ def _read_classes(path: Path, classes: Sequence[Any], trials: int) -> Table:
         rows = list(csv.DictReader(file))
     _check_rows(len(rows), trials * len(classes))
     names = {str(name) for name in classes}
-    cells = [row["class"] for row in rows]
+    cells = [row["class"] for row in rows]  # An apostrophe may have been put in front, for spreadsheets.
     return {
         "trial": np.array([int(row["trial"]) for row in rows]),
         "class": np.array([cell if cell in names else str(cell).removeprefix("'") for cell in cells]),

@@ -1,4 +1,4 @@
-"""One trial's network: how often each UE was heard, and how the final model serves it."""
+"""``network.png``: a map of one trial's cells, with each UE's decoded uploads and its final loss and accuracy."""
 
 from pathlib import Path
 
@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 from fedwireless.core.errors import StorageError
 from fedwireless.core.storage import read_archive, trial_file
 from fedwireless.results import style
-from fedwireless.results.breakdown import Table, of_trial
+from fedwireless.results.breakdown import Table, rows_of_trial
 from fedwireless.results.result import Result
 
 _COLOUR_MAPS = {"decoded": "viridis", "loss": "viridis_r", "accuracy": "viridis"}  # Dark is bad in each.
@@ -19,11 +19,18 @@ _MOST_CLASSES, _LONGEST_NAME, _MOST_VECTOR_DOTS = 20, 14, 5000
 
 
 def draw_network(result: Result, trial: int, stem: Path, formats: tuple[str, ...] = ("png", "pdf")) -> None:
-    """A map for each figure of the UEs, and the classes. Without a layout, the UEs stand in a row."""
+    """Draw a map each of the UEs' decoded uploads, losses and accuracies, and a bar for each class's accuracy.
+
+    If the channel does not place the UEs on a map, their values are drawn against their numbers.
+    """
     assert result.folder
     path = trial_file(result.folder, trial, "network")
-    layout, header = read_archive(path) if path.exists() else ({}, {"rounds": _last_round(result, trial)})
-    ues, classes = (of_trial(table, trial) for table in result.breakdown)
+    if path.exists():
+        layout, header = read_archive(path)
+    else:
+        layout, header = {}, {"rounds": _last_round(result, trial)}
+    ues = rows_of_trial(result.breakdown.ues, trial)
+    classes = rows_of_trial(result.breakdown.classes, trial)
     if not (layout or ues):
         raise StorageError(
             f"There is no layout in {path}, and ues.csv has no trial {trial}. Give a run folder and one of its "
@@ -36,26 +43,30 @@ def draw_network(result: Result, trial: int, stem: Path, formats: tuple[str, ...
         "accuracy": "Final accuracy on the UE's own samples",
     }
     names = [name for name in titles if name in ues]
-    panels = len(names) + bool(classes)
+    panels = len(names) + 1 if classes else len(names)
     size = (style.PAGE_INCHES if panels > 1 else style.COLUMN_INCHES, 6.2 if panels > 2 else 3.5)
     with style.figure(stem, panels, columns=min(panels, 2), size=size, formats=formats) as axes:
-        _place_panels(axes[0], *size)
+        _fix_margins(axes[0], *size)
         for panel, name in zip(axes, names, strict=False):
-            _draw_map(panel, layout, name, ues[name], result.config.get("cells", 1)) if layout else _draw_row(
-                panel, name, ues[name]
-            )
+            if layout:
+                _draw_map(panel, layout, name, ues[name], result.config.get("cells", 1))
+            else:
+                _draw_by_ue_number(panel, name, ues[name])
             panel.set_title(titles[name])
         if classes:
             _draw_classes(axes[-1], classes)
-        axes[0].figure.suptitle(f"Trial {trial}" + ", ringed UEs in line of sight" * ("line_of_sight" in layout))
+        title = f"Trial {trial}"
+        if "line_of_sight" in layout:
+            title += ", ringed UEs in line of sight"
+        axes[0].figure.suptitle(title)
 
 
 def _last_round(result: Result, trial: int) -> int:
     return int(result.metrics["round"][result.metrics["trial"] == trial].max(initial=0))
 
 
-def _place_panels(axes: Axes, width: float, height: float) -> None:
-    """Fixed margins, in inches. Fitting them would take as long as the drawing, in every run."""
+def _fix_margins(axes: Axes, width: float, height: float) -> None:
+    """Give a figure of this size in inches fixed margins. Fitting them would take as long as the drawing."""
     drawing = axes.figure
     assert isinstance(drawing, Figure)
     drawing.set_layout_engine(None)
@@ -67,6 +78,7 @@ def _dot_size(count: int) -> float:
 
 
 def _limits(name: str, values: np.ndarray) -> tuple[float, float]:
+    """The range of the colour bar, or of the y axis, for the column ``name``."""
     if name == "accuracy":
         return min(values.min(), 0.9), 1.0
     if name == "loss" and values.min() < values.max():
@@ -75,30 +87,22 @@ def _limits(name: str, values: np.ndarray) -> tuple[float, float]:
 
 
 def _draw_map(axes: Axes, layout: Table, name: str, values: np.ndarray, cells: int) -> None:
-    """Cell borders, APs, and the UEs of the ``cells`` that train."""
+    """Draw the cell borders, the APs, and the UEs of the ``cells`` that train, coloured by ``values``."""
     ues, aps, size = layout["ues"], layout["aps"], _dot_size(len(values))
     if len(aps) == 1:
         reach = 1.05 * np.abs(layout["borders"]).max()
-    else:
+    else:  # Show all the UEs, and the nearest APs around them.
         reach = max((1.25 if cells == 1 else 1.05) * np.abs(ues).max(), 1.1 * np.hypot(*aps[5]))
     axes.add_collection(LineCollection(list(layout["borders"]), colors="0.55", linewidths=0.6))
     dots = axes.scatter(ues[:, 0], ues[:, 1], size, values, cmap=_COLOUR_MAPS[name], linewidths=0)
     dots.set(clim=_limits(name, values), rasterized=len(ues) > _MOST_VECTOR_DOTS)
     if "line_of_sight" in layout:
-        seen = ues[layout["line_of_sight"]]
-        rings = axes.scatter(seen[:, 0], seen[:, 1], 3.5 * size, facecolors="none", edgecolors="tab:red")
+        in_sight = ues[layout["line_of_sight"]]
+        rings = axes.scatter(in_sight[:, 0], in_sight[:, 1], 3.5 * size, facecolors="none", edgecolors="tab:red")
         rings.set(linewidth=0.2 * np.sqrt(size), rasterized=dots.get_rasterized())
-    axes.scatter([], [], 14, "0.4", linewidths=0, label="UE")
-    training = aps if cells == 1 else aps[:cells]
-    axes.scatter(
-        training[:, 0],
-        training[:, 1],
-        16,
-        "black",
-        marker="^",
-        linewidths=0,
-        label="AP" if cells == 1 else "AP that trains",
-    )
+    axes.scatter([], [], 14, "0.4", linewidths=0, label="UE")  # For the legend.
+    black_aps, label = (aps, "AP") if cells == 1 else (aps[:cells], "AP that trains")
+    axes.scatter(black_aps[:, 0], black_aps[:, 1], 16, "black", marker="^", linewidths=0, label=label)
     if cells > 1:
         axes.scatter(aps[cells:, 0], aps[cells:, 1], 12, "0.6", marker="^", linewidths=0, label="Other AP")
     axes.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal", xlabel="x (m)", ylabel="y (m)")
@@ -107,7 +111,7 @@ def _draw_map(axes: Axes, layout: Table, name: str, values: np.ndarray, cells: i
     axes.figure.colorbar(dots, axes.inset_axes((1.04, 0, 0.04, 1)), ticks=MaxNLocator(5, integer=name == "decoded"))
 
 
-def _draw_row(axes: Axes, name: str, values: np.ndarray) -> None:
+def _draw_by_ue_number(axes: Axes, name: str, values: np.ndarray) -> None:
     low, high = _limits(name, values)
     size, margin = _dot_size(len(values)), (high - low) / 20
     axes.scatter(np.arange(len(values)), values, size, linewidths=0, rasterized=len(values) > _MOST_VECTOR_DOTS)
@@ -116,7 +120,7 @@ def _draw_row(axes: Axes, name: str, values: np.ndarray) -> None:
 
 
 def _draw_classes(axes: Axes, classes: Table) -> None:
-    """The classes that the test set has, the worst on top."""
+    """Draw the accuracy on each class that the test set has as a bar, the worst on top."""
     tested = np.flatnonzero(classes["test_samples"])
     shown = tested[np.argsort(classes["accuracy"][tested], kind="stable")][:_MOST_CLASSES]
     names = [

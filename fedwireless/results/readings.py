@@ -1,4 +1,4 @@
-"""How a radio log or a table was read, in words and in a figure."""
+"""What ``fedwireless.describe`` shows of a radio log or a table: how it was read, in words and in a figure."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -15,6 +15,7 @@ _MOST_ROWS, _MOST_LINES, _MOST_MARKED_ROUNDS = 50, 8, 60
 
 
 def trace_report(recording: Recording) -> str:
+    """How a radio log was read, each UE's range of SINR and outages, and the keys that replay the log."""
     rounds, num_ues = recording.sinr_db.shape
     rows = []
     for ue, (name, sinr) in enumerate(zip(recording.names[:_MOST_ROWS], recording.sinr_db.T, strict=False)):
@@ -23,18 +24,20 @@ def trace_report(recording: Recording) -> str:
         rows.append([str(ue), name, *(f"{value:.4g}" for value in spread), f"{rounds - len(known):,}"])
     head = ["UE", "In the file", "Lowest dB", "Median", "Highest", "Outages"]
     keys = f"To replay it, add to your keys: channel=trace K={num_ues} N={min(num_ues, 10)} rounds={rounds}"
-    return "\n\n".join([recording.description, _columns(head, rows, num_ues), keys])
+    return "\n\n".join([recording.description, _aligned_table(head, rows, num_ues), keys])
 
 
 def draw_trace(recording: Recording, stem: Path) -> None:
-    """A line for each UE, or for many a row of colours."""
+    """Draw each UE's SINR over time: as a line, or as a row of colours if there are many UEs."""
     sinr = np.where(np.isfinite(recording.sinr_db), recording.sinr_db, np.nan)
-    step, (rounds, num_ues) = recording.round_seconds or 1, sinr.shape
+    rounds, num_ues = sinr.shape
+    step = recording.round_seconds or 1
     with style.figure(stem, size=(style.PAGE_INCHES, 3.2), formats=["png"]) as (axes,):
         if num_ues <= _MOST_LINES:
             for ue, look in enumerate(style.looks(range(num_ues))):
                 label = style.literal(f"UE {ue}: {recording.names[ue][:40]}")
-                look |= {} if rounds <= _MOST_MARKED_ROUNDS else {"marker": ".", "markersize": 1}
+                if rounds > _MOST_MARKED_ROUNDS:
+                    look |= {"marker": ".", "markersize": 1}
                 axes.plot(step * np.arange(rounds), sinr[:, ue], label=label, drawstyle="steps-post", **look)
             axes.set_ylabel("SINR (dB)")
         else:
@@ -47,32 +50,40 @@ def draw_trace(recording: Recording, stem: Path) -> None:
 
 
 def table_report(source: File) -> str:
+    """How a data file was read: its size, the role of each column, and its classes or the range of its labels."""
     try:
         contents = source.read("class")
     except DataError as error:
         if "y_train" not in str(error):
             raise
-        contents = source.read("none")
+        contents = source.read("none")  # The file has no labels.
     train, test = contents.train, contents.test
     size = f"{len(train):,} samples of {' × '.join(f'{side:,}' for side in train.x.shape[1:])} features"
-    size += f", and {len(test):,} to test on" if test else ""
-    size += "" if train.owners is None else f", from {len(np.unique(train.owners)):,} owners"
+    if test:
+        size += f", and {len(test):,} to test on"
+    if train.owners is not None:
+        size += f", from {len(np.unique(train.owners)):,} owners"
     parts = [f"Table {Path(source.path or '').name}: {size}."]
     if contents.roles:
         rows = [[str(number), *role] for number, role in enumerate(contents.roles, 1)]
         shown = [row for number, row in enumerate(rows) if number < _MOST_ROWS or "feature" not in row[2]]
-        parts.append(_columns(["", "Column", "Role"], shown, len(rows)))
+        parts.append(_aligned_table(["", "Column", "Role"], shown, len(rows)))
     if train.labels is not None and looks_continuous(train.labels) and train.labels.dtype.kind != "U":
         low, high = train.labels.min(), train.labels.max()
         parts.append(f"The labels are values from {low:.6g} to {high:.6g}, for model=linreg or regress=true.")
     elif train.labels is not None:
         classes, counts = np.unique(train.labels, return_counts=True)
         rows = [[str(name), f"{count:,}"] for name, count in zip(classes, counts, strict=True)]
-        parts.append(_columns([f"{len(rows):,} classes", "Samples"], rows[:_MOST_ROWS], len(rows)))
-    return "\n\n".join([*parts, *["\n".join(contents.notes)] * bool(contents.notes)])
+        parts.append(_aligned_table([f"{len(rows):,} classes", "Samples"], rows[:_MOST_ROWS], len(rows)))
+    if contents.notes:
+        parts.append("\n".join(contents.notes))
+    return "\n\n".join(parts)
 
 
-def _columns(head: Sequence[str], rows: Sequence[Sequence[str]], total: int) -> str:
+def _aligned_table(head: Sequence[str], rows: Sequence[Sequence[str]], total: int) -> str:
+    """``rows`` in aligned columns, with a last line on how many of the ``total`` are left out."""
     widths = [max(map(len, column)) for column in zip(head, *rows, strict=True)]
     lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in (head, *rows)]
-    return "\n".join([*lines, *[f"... and {total - len(rows):,} more"] * (total > len(rows))])
+    if total > len(rows):
+        lines.append(f"... and {total - len(rows):,} more")
+    return "\n".join(lines)

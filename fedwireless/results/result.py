@@ -25,15 +25,17 @@ CLASS_COLUMNS = ("balanced_accuracy", "lowest_recall")
 """A classifier's columns that rows written by release 0.1.0 lack."""
 
 COUNTS = ("trial", "round", "scheduled", "decoded")
+"""The columns of ``metrics.csv`` that hold whole numbers."""
 
 
 @dataclass(frozen=True)
 class Result:
-    """One run.
+    """The outcome of one run, as :func:`run` and :func:`load_run` return it.
 
     Attributes:
         summary: The content of ``summary.json``.
-        metrics: The columns of ``metrics.csv``. A value that does not apply is NaN.
+        metrics: The columns of ``metrics.csv``, with an entry for each trial and evaluated round. A value that does
+            not apply is NaN.
         folder: Where the files are, or None for a run that wrote none.
     """
 
@@ -53,41 +55,48 @@ class Result:
         return self.summary["status"]
 
     def final(self, metric: str | None = None) -> np.ndarray:
-        """Each trial's last value of a column or of ``decoding_rate``; by default, of the model's own metric."""
+        """Each trial's last value of a metric, shape (trials,).
+
+        Args:
+            metric: A column of ``metrics.csv``, or ``decoding_rate``. By default, the one that suits the model.
+        """
         if metric == "decoding_rate":
             with np.errstate(invalid="ignore"):
                 return self.final("decoded") / self.final("scheduled")
-        last_rows = np.flatnonzero(np.diff(self.metrics["trial"], append=-1))
+        last_rows = np.flatnonzero(np.diff(self.metrics["trial"], append=-1))  # Where the trial's number changes.
         return self.metrics[metric or self.summary["metric"]][last_rows]
 
     @property
     def per_ue(self) -> dict[str, np.ndarray]:
         """The columns of ``ues.csv``: each UE's samples, uploads, final loss and accuracy, and joules, by trial."""
-        return self._recorded(self.breakdown.ues)
+        return self._require_rows(self.breakdown.ues)
 
     @property
     def per_class(self) -> dict[str, np.ndarray]:
         """The columns of ``classes.csv``: the final test accuracy on each class, in each trial."""
         if self.breakdown.ues and not self.breakdown.classes:
             raise ConfigError(f"This run has no classes: its metric is {self.summary['metric']}. Use per_ue.")
-        return self._recorded(self.breakdown.classes)
+        return self._require_rows(self.breakdown.classes)
 
-    def _recorded(self, table: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-        if not table:
-            is_old = self.status == "complete"
-            raise StorageError(
-                "This run has no figures for each UE and class, as "
-                + ("an earlier release wrote it. resume=FOLDER fills them in." if is_old else f"it is {self.status}.")
-            )
-        return table
+    def _require_rows(self, table: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+        if table:
+            return table
+        if self.status == "complete":
+            reason = "an earlier release wrote it. resume=FOLDER fills them in."
+        else:
+            reason = f"it is {self.status}."
+        raise StorageError(f"This run has no figures for each UE and class, as {reason}")
 
     @cached_property
     def breakdown(self) -> Breakdown:
-        """Both tables, empty where there are none. They may be large, so a folder's are read on first use."""
+        """The tables of :attr:`per_ue` and :attr:`per_class`, which are empty here if the run has none.
+
+        They may be large, so they are read from the folder on first use.
+        """
         if self._breakdown is not None or self.folder is None:
             return self._breakdown or Breakdown({}, {})
-        now = read_summary(self.folder)
-        if self.status != "running" and any(now[key] != self.summary[key] for key in ("status", "config")):
+        on_disk = read_summary(self.folder)
+        if self.status != "running" and any(on_disk[key] != self.summary[key] for key in ("status", "config")):
             raise StorageError(f"{self.folder} has changed since it was loaded. Load it again.")
         return read_breakdown(self.folder, self.summary)
 
@@ -99,7 +108,7 @@ class Result:
 
 
 def as_columns(rows: Sequence[Mapping[str, float]]) -> dict[str, np.ndarray]:
-    """Rows of metrics as one array a column."""
+    """Turn rows of metrics into an array for each column, with NaN where a row lacks the column."""
     names = dict.fromkeys([*FIRST_METRICS, *(name for row in rows for name in row)])
     return {
         name: np.array([row.get(name, math.nan) for row in rows], int if name in COUNTS else float) for name in names
@@ -148,13 +157,21 @@ def read_checkpoint(folder: Path, index: int) -> tuple[dict[str, np.ndarray], di
     return read_archive(path, "Restore it from a copy, or delete it to run that trial again from round 0.")
 
 
+def _rows_of_checkpoints(folder: Path, trials: int) -> list[dict[str, float]]:
+    rows = []
+    for trial in range(trials):
+        if checkpoint := read_checkpoint(folder, trial):
+            _, header = checkpoint
+            rows += header["rows"]
+    return rows
+
+
 def load_run(folder: str | os.PathLike[str]) -> Result:
     """Read a run folder. For a run that is still going, or was killed, the rows are those of its checkpoints."""
     folder = Path(folder)
     summary, path = read_summary(folder), folder / "metrics.csv"
     if summary["status"] == "running":
-        checkpoints = filter(None, (read_checkpoint(folder, trial) for trial in range(summary["config"]["trials"])))
-        return Result(summary, as_columns([row for _, header in checkpoints for row in header["rows"]]), folder)
+        return Result(summary, as_columns(_rows_of_checkpoints(folder, summary["config"]["trials"])), folder)
     try:
         with path.open(encoding="utf-8", newline="") as file:
             reader = csv.DictReader(file)

@@ -18,14 +18,23 @@ Runs = str | os.PathLike[str] | Result | Iterable[Result]
 
 
 def collect(sources: Iterable[Runs], unreadable: list[str] | None = None) -> list[Result]:
-    """Every run of ``sources``, once. A damaged one is an error, unless there is a list to note it in."""
+    """Load every run of ``sources``, each only once.
+
+    Args:
+        unreadable: Gets a note on each damaged run, which is then left out. Without it, such a run is an error.
+    """
     results: dict[object, Result] = {}
     for source in sources:
         for result in _results_of(source, unreadable):
-            # Results in memory may come from one folder at different times.
-            stage = (result.status, json.dumps(result.config, sort_keys=True))
-            results.setdefault((result.folder.resolve(), stage) if result.folder else id(result), result)
+            results.setdefault(_run_id(result), result)
     return list(results.values())
+
+
+def _run_id(result: Result) -> object:
+    """What is equal for copies of one run. Results in memory may come from one folder at different stages."""
+    if not result.folder:
+        return id(result)
+    return result.folder.resolve(), result.status, json.dumps(result.config, sort_keys=True)
 
 
 def _results_of(source: Runs, unreadable: list[str] | None) -> Iterator[Result]:
@@ -42,12 +51,13 @@ def _results_of(source: Runs, unreadable: list[str] | None) -> Iterator[Result]:
         except StorageError as error:
             if unreadable is None:
                 raise
-            if (note := f"Left out: {error}") not in unreadable:
+            note = f"Left out: {error}"
+            if note not in unreadable:
                 unreadable.append(note)
 
 
 def load_sweep(*sources: Runs) -> "pd.DataFrame":
-    """A tidy frame with a row for each run, trial and evaluated round.
+    """Load runs or sweeps as one pandas frame, with a row for each run, trial and evaluated round.
 
     The columns are those of ``metrics.csv``, every config key (dotted, as on the command line), and
     ``source``, ``checksum``, ``status`` and ``folder``.
@@ -56,12 +66,19 @@ def load_sweep(*sources: Runs) -> "pd.DataFrame":
 
     frames = []
     for result in collect(sources):
-        if data := result.summary["data"]:
-            about = {"source": data["source"], "checksum": data["checksum"], "status": result.status}
-            values = flat(result.config) | about | {"folder": result.folder and str(result.folder)}
-            rows = len(result.metrics["round"])
-            columns = {
-                key: [tuple(value) if isinstance(value, list) else value] * rows for key, value in values.items()
-            }
-            frames.append(pd.DataFrame(columns | result.metrics))
+        data = result.summary["data"]
+        if not data:  # The run has not loaded its data yet.
+            continue
+        constants = flat(result.config) | {
+            "source": data["source"],
+            "checksum": data["checksum"],
+            "status": result.status,
+            "folder": str(result.folder) if result.folder else None,
+        }
+        rows = len(result.metrics["round"])
+        columns = {}
+        for key, value in constants.items():
+            cell = tuple(value) if isinstance(value, list) else value  # pandas cannot group by a list.
+            columns[key] = [cell] * rows
+        frames.append(pd.DataFrame(columns | result.metrics))
     return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()

@@ -1,5 +1,6 @@
-"""Confidence intervals over trials, and over test samples."""
+"""How far a result can be trusted: confidence intervals, and a check for an accuracy that misleads."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -27,16 +28,34 @@ def mean_interval(values: ArrayLike) -> Interval:
 
 
 def proportion_interval(share: float, samples: int) -> tuple[float, float]:
-    """Wilson's 95% interval for a ``share`` of independent ``samples``. Importing scipy.stats would slow every run."""
+    """Wilson's 95% interval for a ``share`` of independent ``samples``.
+
+    It is written out here because importing scipy.stats would slow every run.
+    """
     weight = float(ndtri(0.975)) ** 2 / samples
     centre = (share + weight / 2) / (1 + weight)
     half_width = (weight * share * (1 - share) + weight**2 / 4) ** 0.5 / (1 + weight)
     return max(0.0, centre - half_width), min(1.0, centre + half_width)
 
 
-def margin(half_width: float, style: str) -> str:
+def format_margin(half_width: float, number_format: str) -> str:
     """The text " ± half_width". It is empty where there is no spread, and never a zero that comes from rounding."""
     if not half_width > 0:
         return ""
-    text = format(half_width, style if style.endswith("f") else ".3g")
+    text = format(half_width, number_format if number_format.endswith("f") else ".3g")
     return f" ± {text}" if float(text) else f" ± {half_width:.1g}"
+
+
+def accuracy_fault(accuracy: float, lowest_recall: float, class_counts: Sequence[int] | None) -> str | None:
+    """Why ``accuracy`` flatters a classifier, as words to follow "The accuracy", or None if it does not.
+
+    Args:
+        class_counts: The test samples of each class, where they are known.
+    """
+    if class_counts:
+        commonest = max(class_counts) / sum(class_counts)
+        if accuracy <= commonest + 1e-9:
+            return f"is no better than always predicting the commonest class ({commonest:.4f})"
+    if lowest_recall < accuracy / 2:
+        return f"hides a failed class, of which {lowest_recall:.0%} of the test samples are predicted right"
+    return None

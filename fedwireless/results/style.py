@@ -3,6 +3,7 @@
 import itertools
 import math
 import os
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -15,7 +16,7 @@ from matplotlib.figure import Figure
 from fedwireless.core.storage import atomic_write
 from fedwireless.results.groups import POLICIES
 
-COLUMN_INCHES, PAGE_INCHES = 3.5, 7.16  # IEEE Transactions.
+COLUMN_INCHES, PAGE_INCHES = 3.5, 7.16  # The widths of a column and of a page in IEEE Transactions.
 
 # Okabe and Ito's palette, with Tol's wine in the place of a yellow that is faint on white.
 # Five more follow, which a colour-blind reader may need the markers to tell apart.
@@ -25,7 +26,9 @@ _COLOURS = (
 )
 _MARKERS = "os^vP<XD*>pdh"
 _DASHES = ("-", "--", ":", "-.")
-_FIXED = {name: slot for slot, name in enumerate(POLICIES)} | {"cocoa": 6, "cocoa_paper": 5, "fedavg": 4}
+# A slot is a position in _COLOURS and _MARKERS. The built-in policies and algorithms always have the same.
+_FIXED_SLOTS = {name: slot for slot, name in enumerate(POLICIES)} | {"cocoa": 6, "cocoa_paper": 5, "fedavg": 4}
+_BLACK_SLOT = _COLOURS.index("#000000")
 _LABELS = {
     "round": "Communication round",
     "seconds": "Time (s)",
@@ -68,11 +71,23 @@ _LABELS = {
     "inertia": "Test inertia (per sample)",
     "purity": "Test purity (fraction)",
 }
-_SETTINGS: dict[Any, Any] = {
-    **{"font.size": 8, "axes.titlesize": 8, "figure.titlesize": 8, "legend.fontsize": 7},
-    **{"xtick.labelsize": 7, "ytick.labelsize": 7, "lines.linewidth": 1, "lines.markersize": 3.5},
-    **{"axes.grid": True, "grid.alpha": 0.3, "grid.linewidth": 0.5, "axes.linewidth": 0.6},
-    **{"legend.frameon": False, "legend.columnspacing": 1.2, "text.usetex": False, "text.parse_math": True},
+_RC_PARAMS: dict[Any, Any] = {
+    "font.size": 8,
+    "axes.titlesize": 8,
+    "figure.titlesize": 8,
+    "legend.fontsize": 7,
+    "xtick.labelsize": 7,
+    "ytick.labelsize": 7,
+    "lines.linewidth": 1,
+    "lines.markersize": 3.5,
+    "axes.grid": True,
+    "grid.alpha": 0.3,
+    "grid.linewidth": 0.5,
+    "axes.linewidth": 0.6,
+    "legend.frameon": False,
+    "legend.columnspacing": 1.2,
+    "text.usetex": False,
+    "text.parse_math": True,
     "pdf.fonttype": 42,  # IEEE refuses Type 3 fonts.
 }
 
@@ -83,20 +98,29 @@ def label(key: str) -> str:
 
 
 def literal(text: str) -> str:
-    """``text`` such that Matplotlib does not take it for mathematics."""
+    """``text`` with its dollar signs escaped, so that Matplotlib does not take it for mathematics."""
     return text.replace("$", r"\$")
 
 
 def looks(names: Sequence[Any]) -> list[dict[str, Any]]:
-    """Arguments of ``plot`` for each line. Built-in policies and algorithms keep their colour and marker."""
-    taken = {_FIXED[name] for name in names if name in _FIXED}
-    spare = itertools.cycle([slot for slot in range(len(_COLOURS)) if slot not in taken] or [6])
-    others = dict(zip(dict.fromkeys(name for name in names if name not in _FIXED), spare, strict=False))
-    slots = [(_FIXED | others)[name] for name in names]
-    return [
-        {"color": _COLOURS[slot], "marker": _MARKERS[slot], "linestyle": _DASHES[slots[:line].count(slot) % 4]}
-        for line, slot in enumerate(slots)
-    ]
+    """The ``color``, ``marker`` and ``linestyle`` of a line for each of ``names``, as arguments of ``plot``.
+
+    Built-in policies and algorithms have the same colour and marker in every figure. Lines that share a colour
+    get different dashes.
+    """
+    slots = {name: _FIXED_SLOTS[name] for name in names if name in _FIXED_SLOTS}
+    free_slots = [slot for slot in range(len(_COLOURS)) if slot not in slots.values()]
+    spare_slots = itertools.cycle(free_slots or [_BLACK_SLOT])
+    times_used: Counter[int] = Counter()
+    arguments = []
+    for name in names:
+        if name not in slots:
+            slots[name] = next(spare_slots)
+        slot = slots[name]
+        dashes = _DASHES[times_used[slot] % len(_DASHES)]
+        times_used[slot] += 1
+        arguments.append({"color": _COLOURS[slot], "marker": _MARKERS[slot], "linestyle": dashes})
+    return arguments
 
 
 @contextmanager
@@ -108,23 +132,40 @@ def figure(
     size: tuple[float, float] | None = None,
     formats: Sequence[str] = ("png", "pdf"),
 ) -> Iterator[list[Axes]]:
-    """Axes to draw on. Afterwards, labelled lines get one legend, and ``stem`` is saved in each format.
+    """Make a figure, and give the ``with`` block a list of its axes to draw on.
 
-    By default the figure is one IEEE column wide; ``size`` is in inches.
+    When the block ends, the lines that have a label get one legend, and the figure is saved.
+
+    Args:
+        stem: The path of the files, without a suffix.
+        panels: The number of axes.
+        columns: How many of them stand side by side. By default one, or two for more than two panels.
+        size: The width and the height in inches. By default the figure is one IEEE column wide.
+        formats: The suffixes of the files to save.
     """
     columns = columns or (1 if panels <= 2 else 2)
     rows = math.ceil(panels / columns)
-    with matplotlib.rc_context(_SETTINGS):
-        drawing = Figure(size or (COLUMN_INCHES, 0.5 + rows * (2.0 if columns == 1 else 1.6)), layout="constrained")
+    row_inches = 2.0 if columns == 1 else 1.6
+    with matplotlib.rc_context(_RC_PARAMS):
+        drawing = Figure(size or (COLUMN_INCHES, 0.5 + rows * row_inches), layout="constrained")
         axes = [drawing.add_subplot(rows, columns, number + 1) for number in range(panels)]
         yield axes
-        entries = {
-            text: handle for panel in axes for handle, text in zip(*panel.get_legend_handles_labels(), strict=True)
-        }
-        if entries:
-            fitting = int(drawing.get_figwidth() * 17 / (max(map(len, entries)) + 7))
-            drawing.legend(entries.values(), entries, loc="outside lower center", ncols=max(1, fitting))
+        _add_legend(drawing, axes)
+        dpi = 770 / min(drawing.get_figwidth(), 4.5)
         for suffix in formats:
+            # Without its date, a PDF file is the same each time that it is drawn.
+            options: dict[str, Any] = {"metadata": {"CreationDate": None}} if suffix == "pdf" else {}
             with atomic_write(Path(f"{stem}.{suffix}")) as file:
-                details: dict[str, Any] = {"metadata": {"CreationDate": None}} if suffix == "pdf" else {}
-                drawing.savefig(file, format=suffix, dpi=770 / min(drawing.get_figwidth(), 4.5), **details)
+                drawing.savefig(file, format=suffix, dpi=dpi, **options)
+
+
+def _add_legend(drawing: Figure, axes: Sequence[Axes]) -> None:
+    """Put one legend below all panels, with each label once, in as many columns as fit."""
+    handles_by_label: dict[str, Any] = {}
+    for panel in axes:
+        handles, labels = panel.get_legend_handles_labels()
+        handles_by_label.update(zip(labels, handles, strict=True))
+    if handles_by_label:
+        entry_characters = max(map(len, handles_by_label)) + 7  # The line's sample and the gap take about 7.
+        columns = int(drawing.get_figwidth() * 17 / entry_characters)  # About 17 characters fill an inch.
+        drawing.legend(handles_by_label.values(), handles_by_label, loc="outside lower center", ncols=max(1, columns))

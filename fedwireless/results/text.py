@@ -1,114 +1,144 @@
-"""The tables as they are printed, with what a reader needs to know of them."""
+"""A comparison's tables as they are printed, and the legend that explains their marks."""
 
 import math
 import textwrap
 from collections.abc import Sequence
 
 from fedwireless.devices.ledger import COSTS
-from fedwireless.results.statistics import margin
-from fedwireless.results.tables import Row, shown
+from fedwireless.results.statistics import format_margin
+from fedwireless.results.tables import Row, format_setting
 
 Cells = dict[str, str]
+"""One printed row: the text under each heading."""
 
 _WIDTH, _GAP = 120, "  "
 _SIGNS = {"at_most": "<=", "at_least": ">="}
 _PREFIXES = {"T": 1e12, "G": 1e9, "M": 1e6, "k": 1e3}
 
 
-def as_text(rows: Sequence[Row], keys: Sequence[str]) -> str:
-    """Summary or difference rows as two tables: how the runs end, and what they spend to the target."""
-    sign = "+" * ("pairs" in rows[0])
-    names = [{key: shown(row[key]) for key in keys} for row in rows]
-    if sign:
+def format_rows(rows: Sequence[Row], keys: Sequence[str]) -> str:
+    """Summary or difference rows as two tables: how the runs end, and what they spend to reach the target."""
+    are_differences = "pairs" in rows[0]
+    names = [{key: format_setting(row[key]) for key in keys} for row in rows]
+    if are_differences:
         for cells, row in zip(names, rows, strict=True):
             cells["difference"] = f"{row['first']} vs {row['second']}"
-    return "\n\n".join([*blocks(names, _endings(rows, sign)), *blocks(names, _spending(rows, sign))])
+    sign = "+" if are_differences else ""  # The sign option of a format: + shows it for positive numbers too.
+    finals = aligned_blocks(names, _final_cells(rows, sign))
+    to_target = aligned_blocks(names, _to_target_cells(rows, sign))
+    return "\n\n".join([*finals, *to_target])
 
 
-def _endings(rows: Sequence[Row], sign: str) -> list[Cells]:
-    is_mixed = len({row["metric"] for row in rows}) > 1
-    shows_balance = any(row.get("accuracy_note") for row in rows)
+def _final_cells(rows: Sequence[Row], sign: str) -> list[Cells]:
+    """The table of how the runs end: the final metric, the decoding rate and the fairness."""
+    has_several_metrics = len({row["metric"] for row in rows}) > 1
+    shows_balanced_accuracy = any(row.get("accuracy_note") for row in rows)
     table = []
     for row in rows:
-        cells = {"trials": str(row["trials"])} if "trials" in row else {}
-        cells |= {"metric": row["metric"]} if is_mixed else {}
-        final = _interval(row, "final", sign, _style(row)) + " !" * bool(row.get("accuracy_note"))
-        name = "metric" if is_mixed else row["metric"]
+        cells = {}
+        if "trials" in row:
+            cells["trials"] = str(row["trials"])
+        if has_several_metrics:
+            cells["metric"] = row["metric"]
+        final = _format_interval(row, "final", sign, _format_of_final(row))
+        if row.get("accuracy_note"):
+            final += " !"
+        name = "metric" if has_several_metrics else row["metric"]
         cells[f"final {name}"] = "not comparable" if row.get("not_comparable") else final
-        if shows_balance:
-            cells["balanced"] = _interval(row, "balanced_accuracy", sign, ".4f")
-        cells["decoded"] = _interval(row, "decoding_rate", sign, ".3f")
-        cells["fairness"] = _interval(row, "fairness", sign, ".3f")
+        if shows_balanced_accuracy:
+            cells["balanced"] = _format_interval(row, "balanced_accuracy", sign, ".4f")
+        cells["decoded"] = _format_interval(row, "decoding_rate", sign, ".3f")
+        cells["fairness"] = _format_interval(row, "fairness", sign, ".3f")
         table.append(cells)
     return table
 
 
-def _spending(rows: Sequence[Row], sign: str) -> list[Cells]:
+def _to_target_cells(rows: Sequence[Row], sign: str) -> list[Cells]:
+    """The table of the target, the trials that never reach it, and the rounds and costs to it."""
     table = []
     for row in rows:
         never = ", ".join(str(row[column]) for column in row if column.endswith("never_reached"))
-        cells = {"target": shown(row["target"]), "never": never}
-        cells |= {f"{unit} to it": to_target(row, unit, sign) for unit in ("rounds", *COSTS)}
+        cells = {"target": format_setting(row["target"]), "never": never}
+        cells |= {f"{unit} to it": format_to_target(row, unit, sign) for unit in ("rounds", *COSTS)}
         table.append(dict.fromkeys(cells, "-") if math.isnan(row["target"]) else cells)
     return table
 
 
-def blocks(names: Sequence[Cells], figures: Sequence[Cells]) -> list[str]:
-    """Aligned columns. Those that do not fit in a terminal go to a further block, which repeats the ``names``."""
-    table = [own | cells for own, cells in zip(names, figures, strict=True)]
+def aligned_blocks(names: Sequence[Cells], values: Sequence[Cells]) -> list[str]:
+    """A table in aligned columns. Each row has its ``names`` and then its ``values``.
+
+    Columns that do not fit in a terminal go to a further block, which repeats the ``names``.
+    """
+    table = [name_cells | value_cells for name_cells, value_cells in zip(names, values, strict=True)]
     widths = {column: max(len(column), *(len(cells[column]) for cells in table)) for column in table[0]}
-    first, *others = figures[0]
-    parts = [[*names[0], first]]
-    has_room = sum(widths[name] + len(_GAP) for name in names[0]) < _WIDTH * 2 / 3  # Else a break would not help.
-    for column in others:
-        if has_room and sum(widths[own] + len(_GAP) for own in parts[-1]) + widths[column] > _WIDTH:
-            parts.append([*names[0]])
-        parts[-1].append(column)
-    lines = [{column: column for column in widths}, *table]
-    return [
-        "\n".join(_GAP.join(cells[column].ljust(widths[column]) for column in block).rstrip() for cells in lines)
-        for block in parts
-    ]
+
+    def width_of(columns: Sequence[str]) -> int:
+        return sum(widths[column] + len(_GAP) for column in columns)
+
+    name_columns = list(names[0])
+    first_column, *other_columns = values[0]
+    blocks = [[*name_columns, first_column]]
+    can_break = width_of(name_columns) < _WIDTH * 2 / 3  # With wider names, a further block would not help.
+    for column in other_columns:
+        if can_break and width_of(blocks[-1]) + widths[column] > _WIDTH:
+            blocks.append([*name_columns])
+        blocks[-1].append(column)
+
+    def line(cells: Cells, columns: Sequence[str]) -> str:
+        return _GAP.join(cells[column].ljust(widths[column]) for column in columns).rstrip()
+
+    headings = {column: column for column in widths}
+    return ["\n".join(line(cells, columns) for cells in (headings, *table)) for columns in blocks]
 
 
-def _style(row: Row) -> str:
+def _format_of_final(row: Row) -> str:
     if row["metric"].endswith("accuracy"):
         return ".4f"
     return ".6g" if abs(row["final"]) >= 100 else ".4g"
 
 
-def _interval(row: Row, column: str, sign: str, style: str) -> str:
-    mean, half = row[column], row[f"{column}_high"] - row[column]
+def _format_interval(row: Row, column: str, sign: str, number_format: str) -> str:
+    """A mean with its margin, or with "(all)" if every trial gave that value."""
+    mean = row[column]
     if math.isnan(mean):
         return "-"
-    return f"{mean:{sign}{style}}" + (" (all)" if half == 0 else margin(half, style))
+    half_width = row[f"{column}_high"] - mean
+    margin = " (all)" if half_width == 0 else format_margin(half_width, number_format)
+    return f"{mean:{sign}{number_format}}{margin}"
 
 
-def to_target(row: Row, unit: str, sign: str = "") -> str:
+def format_to_target(row: Row, unit: str, sign: str = "") -> str:
     """The ``rounds``, ``seconds``, ``joules`` or ``bits`` to the target, as an estimate or as bounds."""
     column = f"{unit}_to_target"
-    kind, half = row[f"{column}_kind"], row[f"{column}_margin"]
+    kind, half_width = row[f"{column}_kind"], row[f"{column}_margin"]
 
     def number(value: float) -> str:
-        return f"{value:{sign}.1f}" if unit == "rounds" else short(value, sign)
+        return f"{value:{sign}.1f}" if unit == "rounds" else with_si_prefix(value, sign)
 
-    error = margin(half, ".1f") if unit == "rounds" else f" ± {short(half, digits=2)}" * (half > 0)
+    if unit == "rounds":
+        margin = format_margin(half_width, ".1f")
+    else:
+        margin = f" ± {with_si_prefix(half_width, digits=2)}" if half_width > 0 else ""
     if kind == "estimate":
-        return number(row[column]) + (" (all)" if half == 0 else error)
+        return number(row[column]) + (" (all)" if half_width == 0 else margin)
     if kind == "between":
-        return f"{number(row[f'{column}_at_least'])} to {number(row[f'{column}_at_most'])}{error}"
-    return f"{_SIGNS[kind]}{number(row[f'{column}_{kind}'])}{error}" if kind in _SIGNS else "unknown"
+        return f"{number(row[f'{column}_at_least'])} to {number(row[f'{column}_at_most'])}{margin}"
+    if kind in _SIGNS:
+        return f"{_SIGNS[kind]}{number(row[f'{column}_{kind}'])}{margin}"
+    return "unknown"
 
 
-def short(value: float, sign: str = "", digits: int = 3) -> str:
-    """``value`` to a few ``digits``, such as 12.3M."""
+def with_si_prefix(value: float, sign: str = "", digits: int = 3) -> str:
+    """``value`` to a few significant ``digits``, such as 12.3M."""
     rounded = float(f"{value:.{digits}g}")
-    prefix = next((prefix for prefix, size in _PREFIXES.items() if abs(rounded) >= size), "")
-    return f"{rounded / _PREFIXES.get(prefix, 1):{sign}g}{prefix}"
+    for prefix, size in _PREFIXES.items():
+        if abs(rounded) >= size:
+            return f"{rounded / size:{sign}g}{prefix}"
+    return f"{rounded:{sign}g}"
 
 
 def legend(rows: Sequence[Row], differences: Sequence[Row]) -> list[str]:
-    """How to read the marks that these tables have."""
+    """The paragraphs that explain the marks in these tables, such as ±, >= and !."""
     lines = ["± is a 95% interval over trials, and (all) means that every trial gave that value."]
     tested = [row for row in rows if not math.isnan(row["final_test_low"])]
     for size in sorted({row["test_samples"] for row in tested}):
@@ -133,8 +163,9 @@ def legend(rows: Sequence[Row], differences: Sequence[Row]) -> list[str]:
         lines.append("There is no default target where no setting improves on its start.")
     elif any(math.isnan(row["target"]) and not row["not_comparable"] for row in differences):
         lines.append("Rounds and costs are subtracted only where both sides have the same target. Set one for all.")
-    if apart := dict.fromkeys(filter(None, (row["not_comparable"] for row in differences))):
-        lines.append(f"Not comparable: the metric measures something else with another {'; '.join(apart)}.")
+    differing = dict.fromkeys(row["not_comparable"] for row in differences if row["not_comparable"])
+    if differing:
+        lines.append(f"Not comparable: the metric measures something else with another {'; '.join(differing)}.")
     if any(row["accuracy_note"] for row in rows):
         lines.append(
             "! marks an accuracy that is no better than predicting the commonest class, or hides a failed class. "

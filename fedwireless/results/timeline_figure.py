@@ -11,22 +11,32 @@ from matplotlib.figure import Figure
 from fedwireless.results import style
 from fedwireless.simulation.timeline import Activity
 
-_MOST_UES, _BAR = 12, 0.6
+_MOST_UES, _BAR_HEIGHT = 12, 0.6
+_UPLOADING = (Activity.SENDS, Activity.IS_LOST)
+_PREPARING = (Activity.RECEIVES, Activity.COMPUTES)
 _LOOKS = {  # The label, the colour and the height of each bar, in the order of drawing.
     Activity.IS_AWAY: ("away", "#DDDDDD", 1.0),
     Activity.WAITS: ("waits", "#555555", 0.1),
-    Activity.RECEIVES: ("receives", "#56B4E9", _BAR),
-    Activity.COMPUTES: ("computes", "#E69F00", _BAR),
-    Activity.SENDS: ("sends", "#009E73", _BAR),
-    Activity.IS_LOST: ("sends, and is lost", "#882255", _BAR),
+    Activity.RECEIVES: ("receives", "#56B4E9", _BAR_HEIGHT),
+    Activity.COMPUTES: ("computes", "#E69F00", _BAR_HEIGHT),
+    Activity.SENDS: ("sends", "#009E73", _BAR_HEIGHT),
+    Activity.IS_LOST: ("sends, and is lost", "#882255", _BAR_HEIGHT),
 }
 
 
 def draw_timeline(timeline: Mapping[str, np.ndarray], title: str, stem: Path) -> None:
-    """``timeline`` has the arrays of ``timeline.npz``."""
-    spans, (ends, steps), charges = timeline["spans"], timeline["rounds"].T, timeline["charges"]
-    ues, has_batteries = _busiest(spans, charges.shape[1]), np.isfinite(charges).any()
-    height = 3.6 + 1.3 * has_batteries
+    """Draw a bar for each activity of the busiest UEs, and below that their batteries, if they have any.
+
+    Args:
+        timeline: The arrays of ``timeline.npz``. A row of its ``spans`` is a UE, an activity, a start and an end.
+    """
+    spans, charges = timeline["spans"], timeline["charges"]
+    ends, steps = timeline["rounds"].T  # When each round ends, and whether the AP then steps.
+    ues = _busiest(spans, num_ues=charges.shape[1])
+    has_batteries = np.isfinite(charges).any()
+    height = 3.6
+    if has_batteries:
+        height += 1.3
     with style.figure(stem, 1, size=(style.PAGE_INCHES, height), formats=["png"]) as (axes,):
         drawing = axes.figure
         assert isinstance(drawing, Figure)
@@ -47,29 +57,35 @@ def draw_timeline(timeline: Mapping[str, np.ndarray], title: str, stem: Path) ->
 
 
 def _busiest(spans: np.ndarray, num_ues: int) -> np.ndarray:
-    uploads = np.isin(spans[:, 1], (Activity.SENDS, Activity.IS_LOST))
-    counts = np.bincount(spans[uploads, 0].astype(int), minlength=num_ues)
-    shuffled = np.random.default_rng(0).permutation(num_ues)  # Or round robin would show the UEs of one round.
-    return np.sort(shuffled[np.argsort(-counts[shuffled], kind="stable")[:_MOST_UES]])
+    """The UEs with the most uploads, in ascending order."""
+    span_ues, activities, _, _ = spans.T
+    counts = np.bincount(span_ues[np.isin(activities, _UPLOADING)].astype(int), minlength=num_ues)
+    # Ties are broken at random, or round robin would show only the UEs of one round.
+    shuffled = np.random.default_rng(0).permutation(num_ues)
+    busiest_first = shuffled[np.argsort(-counts[shuffled], kind="stable")]
+    return np.sort(busiest_first[:_MOST_UES])
 
 
 def _waits_for_a_turn(spans: np.ndarray, ues: np.ndarray, end: float) -> np.ndarray:
-    """From the end of each job's receiving or computing to its upload."""
+    """Spans in which ``ues`` wait: from the end of receiving or computing to the next upload, or else to ``end``."""
     waits = []
     for ue in ues:
-        own = spans[spans[:, 0] == ue]
-        uploads = own[np.isin(own[:, 1], (Activity.SENDS, Activity.IS_LOST)), 2]
-        for done in own[np.isin(own[:, 1], (Activity.RECEIVES, Activity.COMPUTES)), 3]:
-            waits.append((ue, Activity.WAITS, done, uploads[uploads >= done * (1 - 1e-9)].min(initial=max(end, done))))
+        _, activities, starts, ends = spans[spans[:, 0] == ue].T
+        upload_starts = starts[np.isin(activities, _UPLOADING)]
+        for ready in ends[np.isin(activities, _PREPARING)]:
+            later_uploads = upload_starts[upload_starts >= ready * (1 - 1e-9)]  # Allow for rounding.
+            waits.append((ue, Activity.WAITS, ready, later_uploads.min(initial=max(end, ready))))
     return np.reshape(waits, (-1, 4))
 
 
 def _draw_bars(axes: Axes, spans: np.ndarray, ues: np.ndarray) -> None:
+    """Draw the spans of each of ``ues`` as a row of bars."""
     for activity, (label, colour, height) in _LOOKS.items():
-        own = spans[(spans[:, 1] == activity) & np.isin(spans[:, 0], ues)]
-        low, (left, right) = np.searchsorted(ues, own[:, 0]) - height / 2, own[:, 2:].T
+        is_shown = (spans[:, 1] == activity) & np.isin(spans[:, 0], ues)
+        span_ues, _, left, right = spans[is_shown].T
+        low = np.searchsorted(ues, span_ues) - height / 2
         corners = np.transpose([(left, low), (right, low), (right, low + height), (left, low + height)], (2, 0, 1))
-        edges = "white" if activity in (Activity.SENDS, Activity.IS_LOST) else "none"
+        edges = "white" if activity in _UPLOADING else "none"
         bars = PolyCollection(list(corners), facecolors=colour, edgecolors=edges, linewidths=0.3, label=label)
         axes.add_collection(bars)
     axes.set_yticks(np.arange(len(ues)), map(str, ues))

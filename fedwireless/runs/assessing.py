@@ -8,7 +8,7 @@ import numpy as np
 
 from fedwireless.data import Dataset
 from fedwireless.learning.task import Assessment
-from fedwireless.results.breakdown import Breakdown, Table, joined
+from fedwireless.results.breakdown import Breakdown, Table, concatenate_tables
 from fedwireless.simulation.trial import Trial
 
 MAX_UE_ROWS = 2_000_000
@@ -107,7 +107,7 @@ class Assessor:
 
     def breakdown(self) -> Breakdown:
         ues, classes = ([tables[index] for index in sorted(tables)] for tables in (self._ues, self._classes))
-        return Breakdown(joined(ues), joined(classes))
+        return Breakdown(concatenate_tables(ues), concatenate_tables(classes))
 
 
 def _on_own_test_sets(data: Dataset, assessments: Sequence[Assessment]) -> Table:

@@ -107,7 +107,9 @@ class Run:
         self.continues, self.waits, self.should_stop = continues, waits, should_stop
         self.is_command = is_command
         self.threads = config.settings.thread_count(cores)
-        self.summary = summaries.opening(config.as_dict(), config.create_model().metric, config.code_checksums())
+        self.summary = summaries.initial_summary(
+            config.as_dict(), config.create_model().metric, config.code_checksums()
+        )
         self.rows: dict[int, list[dict[str, float]]] = {}
         self.assessor, self.predictor = Assessor(), Predictor(self.summary["config"])
         if config.settings.tensorboard and folder:
@@ -137,7 +139,7 @@ class Run:
             theta = self.config.settings.theta
             self.summary["data"]["shared_fraction"] = first.task.problem.shares.shared_fraction
             self.summary["payload"] = first.algorithm.payload
-            self.summary["link"] = summaries.of_link(
+            self.summary["link"] = summaries.link_summary(
                 first.first_cell.radio.uplink, first.first_cell.learner.workload(0).bits, theta
             )
             self.summary["metric"] = first.task.metric or self.summary["metric"]
@@ -169,7 +171,7 @@ class Run:
         checksums, input_notes = check_inputs(config.settings, parts)
         self.dataset, self.scaler = load_data(parts)
         notes = [*config.notes, *input_notes, *self.dataset.notes]
-        self.summary |= {"data": summaries.of_data(self.dataset), "notes": notes, **checksums}
+        self.summary |= {"data": summaries.data_summary(self.dataset), "notes": notes, **checksums}
 
     def _already_finished(self, stored: Mapping[str, Any]) -> Result | None:
         result = resuming.finished(stored, self.config, self.folder) if self.folder else None
@@ -259,7 +261,7 @@ class Run:
         summary = self.summary | {"status": status, "assessed_trials": self.assessor.trials, **self.assessor.findings()}
         result = Result(summary, metrics, self.folder, self.assessor.breakdown())
         why_lost = self.config.uplink.create().explain_losses(self.config.settings.theta)
-        result.summary.update(summaries.closing(result, why_lost, self.predictor.decoding_rate()))
+        result.summary.update(summaries.final_summary(result, why_lost, self.predictor.decoding_rate()))
         if self.folder:
             files.write_tables(self.folder, result)
             if self.config.settings.plot and status != "diverged":

@@ -16,7 +16,7 @@ from fedwireless.core.components import choice_in, flat, merged, nested
 from fedwireless.core.errors import ConfigError, StorageError, UnusedOption
 from fedwireless.core.objects import is_module
 from fedwireless.results.result import Result, read_summary
-from fedwireless.results.tables import shown
+from fedwireless.results.tables import format_setting
 from fedwireless.runs.callbacks import Callback
 from fedwireless.runs.runner import Run, warn_of
 from fedwireless.simulation.config import Config, configure
@@ -94,7 +94,7 @@ def _text(value: Any) -> str:
         arguments = [*map(_text, value.args), *([_text(value.keywords)] if value.keywords else [])]
         return f"{_text(value.func)}({','.join(arguments)})"
     if not _holds_object(value):
-        return shown(value)
+        return format_setting(value)
     if isinstance(value, list | tuple):
         return "+".join(map(_text, value[:4]))
     return f"{value.__module__}.{value.__qualname__}" if hasattr(value, "__qualname__") else type(value).__name__

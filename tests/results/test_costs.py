@@ -9,7 +9,7 @@ import pytest
 from fedwireless import compare, plot, run, style, sweep
 from fedwireless.cli.command import main
 from fedwireless.devices.ledger import COSTS
-from fedwireless.results.curves import on_common_axis
+from fedwireless.results.comparison import on_common_axis
 from fedwireless.results.groups import POLICIES, pool
 
 RELEASED = Path(__file__).parents[1] / "format_1" / "linear"
