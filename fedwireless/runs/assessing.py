@@ -9,7 +9,7 @@ import numpy as np
 from fedwireless.data import Dataset
 from fedwireless.learning.measuring import assessments_of
 from fedwireless.learning.task import Assessment
-from fedwireless.results.breakdown import Breakdown, Table, joined
+from fedwireless.results.breakdown import Breakdown, Table, concatenate_tables
 from fedwireless.simulation.trial import Trial
 
 MAX_UE_ROWS = 2_000_000
@@ -115,7 +115,7 @@ class Assessor:
         """The two tables, each with the trials in order."""
         ues = [self._ues[index] for index in sorted(self._ues)]
         classes = [self._classes[index] for index in sorted(self._classes)]
-        return Breakdown(joined(ues), joined(classes))
+        return Breakdown(concatenate_tables(ues), concatenate_tables(classes))
 
 
 def _on_own_test_sets(data: Dataset, assessments: Sequence[Assessment]) -> Table:

@@ -116,7 +116,9 @@ class Run:
         self.should_stop = should_stop
         self.is_command = is_command
         self.threads = config.settings.thread_count(cores)
-        self.summary = summaries.opening(config.as_dict(), config.create_model().metric, config.code_checksums())
+        self.summary = summaries.initial_summary(
+            config.as_dict(), config.create_model().metric, config.code_checksums()
+        )
         self.rows: dict[int, list[dict[str, float]]] = {}
         self.assessor = Assessor()
         self.predictor = Predictor(self.summary["config"])
@@ -154,7 +156,7 @@ class Run:
         upload_bits = first.learner.workload(0, 0).bits
         summary["data"]["shared_fraction"] = first.task.problem.shares.shared_fraction
         summary["payload"] = first.algorithm.payload
-        summary["link"] = summaries.of_link(first.first_cell.radio.uplink, upload_bits, self.config.settings.theta)
+        summary["link"] = summaries.link_summary(first.first_cell.radio.uplink, upload_bits, self.config.settings.theta)
         summary["metric"] = first.task.metric or summary["metric"]
         summary["clients_trained"] = first.task.way
         summary["fast_paths"] = list(first.fast_paths)
@@ -185,7 +187,7 @@ class Run:
         checksums, input_notes = check_inputs(config.settings, parts)
         self.dataset, self.scaler = load_data(parts)
         notes = [*config.notes, *input_notes, *self.dataset.notes]
-        self.summary |= {"data": summaries.of_data(self.dataset), "notes": notes, **checksums}
+        self.summary |= {"data": summaries.data_summary(self.dataset), "notes": notes, **checksums}
 
     def _already_finished(self, stored: Mapping[str, Any]) -> Result | None:
         """The stored result, if the folder holds this very run and it has ended."""
@@ -282,7 +284,7 @@ class Run:
         summary = self.summary | {"status": status, "assessed_trials": self.assessor.trials, **self.assessor.findings()}
         result = Result(summary, metrics, self.folder, self.assessor.breakdown())
         why_lost = self.config.uplink.create().explain_losses(self.config.settings.theta)
-        result.summary.update(summaries.closing(result, why_lost, self.predictor.decoding_rate()))
+        result.summary.update(summaries.final_summary(result, why_lost, self.predictor.decoding_rate()))
         if self.folder:
             files.write_tables(self.folder, result)
             if self.config.settings.plot and status != "diverged":

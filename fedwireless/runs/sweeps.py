@@ -19,7 +19,7 @@ from fedwireless.core.components import choice_in, flat, merged, nested
 from fedwireless.core.errors import ConfigError, StorageError, UnusedOption
 from fedwireless.core.objects import is_module
 from fedwireless.results.result import Result, read_summary
-from fedwireless.results.tables import shown
+from fedwireless.results.tables import format_setting
 from fedwireless.runs.callbacks import Callback
 from fedwireless.runs.runner import Run, warn_of
 from fedwireless.simulation.config import Config, configure
@@ -135,7 +135,7 @@ def _value_in_name(value: Any) -> str:
             arguments.append(_value_in_name(value.keywords))
         return f"{_value_in_name(value.func)}({','.join(arguments)})"
     if not _holds_object(value):
-        return shown(value)
+        return format_setting(value)
     if isinstance(value, list | tuple):
         return "+".join(map(_value_in_name, value[:_MAX_OBJECTS_IN_NAME]))
     if hasattr(value, "__qualname__"):
