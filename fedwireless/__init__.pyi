@@ -5,11 +5,11 @@ from . import theory as theory
 from .core.errors import ConfigError as ConfigError
 from .core.errors import FedWirelessError as FedWirelessError
 from .core.fast_paths import fast_path as fast_path
-from .core.handover import AirSum as AirSum
 from .core.needs import Feature as Feature
 from .core.needs import Need as Need
 from .core.options import option as option
-from .core.stateful import saves as saves
+from .core.state import saves as saves
+from .core.uploads import AirSum as AirSum
 from .data import Contents as Contents
 from .data import Partition as Partition
 from .data import Rows as Rows
@@ -19,8 +19,8 @@ from .devices.availability.base import Availability as Availability
 from .devices.batteries.base import Battery as Battery
 from .devices.processors.base import Compute as Compute
 from .learning.algorithms.base import Algorithm as Algorithm
-from .learning.algorithms.intake import Updates as Updates
 from .learning.algorithms.sgd import SgdAlgorithm as SgdAlgorithm
+from .learning.algorithms.updates import Updates as Updates
 from .learning.compression.base import Compression as Compression
 from .learning.regularisers import Regulariser as Regulariser
 from .learning.saved_model import load_model as load_model

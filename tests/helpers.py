@@ -12,20 +12,21 @@ import fedwireless
 from fedwireless.simulation.assembly import load_data
 from fedwireless.simulation.config import configure
 from fedwireless.simulation.learning_side import NoLearning
+from fedwireless.simulation.paths import trial_class
 from fedwireless.simulation.radio_only import Radio
-from fedwireless.simulation.trial import Trial
 
 ROOT = Path(__file__).parents[1]
 
 
 def make_trial(index=0, fast=True, **settings):
     config = configure(settings)
-    return Trial(config, *load_data(config.lineup()), index, config.settings.threads or 1, fast)
+    build = trial_class(fast and config.settings.fast)
+    return build(config, *load_data(config.new_parts()), index, config.settings.threads or 1)
 
 
 def transmit(trial, rounds):
     """The uploads of the trial's next rounds, of which its algorithm hears nothing."""
-    trial.engine.learner = NoLearning(trial.learner.workload(0), trial.learner.payload)
+    trial.engine.learner = NoLearning(trial.learner.workload(0, 0), trial.learner.payload(0))
     return Radio(trial.engine).transmit(rounds)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial import Voronoi
 from scipy.special import hyp2f1
 
-from fedwireless.core.stateful import Fixed
+from fedwireless.core.state import Fixed
 
 NUM_NEIGHBOURS = 64
 """The number of interfering cells that are simulated one by one."""

@@ -72,7 +72,7 @@ MOVED = {
     "radio.trace": ["radio.channels.trace"],
     "radio.uplink": ["radio.uplinks.base"],
     "settings": ["simulation.settings"],
-    "state": ["core.stateful"],
+    "state": ["core.state"],
     "streams": ["core.streams"],
 }
 """Each released module, and the modules that now hold its names."""

@@ -70,7 +70,7 @@ class Part:
         return {}
 
 
-class Lineup:
+class Parts:
     """The parts of one cell in one trial, by group: ``parts["policy"]`` is its own instance of the chosen policy.
 
     Args:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fedwireless.core.errors import PluginError
-from fedwireless.core.needs import Feature, Lineup
+from fedwireless.core.needs import Feature, Parts
 from fedwireless.core.streams import Streams
 from fedwireless.core.uploads import Uploads
 from fedwireless.devices.availability.base import Availability
@@ -28,7 +28,7 @@ class Fleet:
         ues: The numbers of this cell's UEs among those of all cells.
     """
 
-    def __init__(self, ues: range, parts: Lineup, streams: Streams) -> None:
+    def __init__(self, ues: range, parts: Parts, streams: Streams) -> None:
         self.num_ues = len(ues)
         self.ledger = Ledger(self.num_ues)
         self.availability: Availability = parts["availability"]

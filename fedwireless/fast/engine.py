@@ -8,7 +8,7 @@ import numpy as np
 
 from fedwireless.core.fast_paths import chosen
 from fedwireless.core.needs import Feature
-from fedwireless.core.stateful import saves
+from fedwireless.core.state import saves
 from fedwireless.core.uploads import Uploads
 from fedwireless.devices.ledger import COSTS, Ledger
 from fedwireless.fast.radio import FastRadio

@@ -1,18 +1,16 @@
 """The radio of many rounds at once. It applies the formulas of ``AirInterface`` to arrays with a first axis of rounds."""
 
-import itertools
 from collections.abc import Iterator
 
 import numpy as np
 
 from fedwireless.core.fast_paths import chosen
 from fedwireless.core.geometry import NUM_NEIGHBOURS
-from fedwireless.core.needs import Lineup
+from fedwireless.core.needs import Parts
 from fedwireless.core.streams import Streams
 from fedwireless.radio.air_interface import AirInterface
 from fedwireless.radio.cell import Cell
 from fedwireless.radio.channels.base import Links, checked_links, draw_one_round
-from fedwireless.radio.channels.estimation import Estimate
 from fedwireless.radio.uplinks.base import Delivery, Transmission, checked_delivery
 
 _DRAWS_AT_ONCE = 100_000  # So many numbers still fit in the processor's cache.
@@ -27,7 +25,7 @@ class FastRadio(AirInterface):
         largest_block: The most rounds to draw at once.
     """
 
-    def __init__(self, cell: Cell, parts: Lineup, streams: Streams) -> None:
+    def __init__(self, cell: Cell, parts: Parts, streams: Streams) -> None:
         super().__init__(cell, parts, streams)
         self.draws_blocks = chosen(self.channel, "draw") is not None
         self.sends_blocks = chosen(self.uplink, "deliver") is not None
@@ -49,7 +47,7 @@ class FastRadio(AirInterface):
     def draw_ahead(self, rounds: int) -> None:
         """Draw a block for :meth:`draw` to hand out round by round. Use it all before the state is saved."""
         if self.draws_ahead:
-            self._ahead = _each_round(self.draw_block(rounds))
+            self._ahead = self.draw_block(rounds).each_round()
 
     def _next_links(self) -> Links:
         return next(self._ahead, None) or super()._next_links()
@@ -68,9 +66,3 @@ def _stacked(singles: list[Links]) -> Links:
     signal, interference, path_gain, powers, _ = zip(*singles, strict=True)
     power = None if powers[0] is None else np.vstack(powers)
     return Links(np.vstack(signal), np.vstack(interference), np.vstack(path_gain), power)
-
-
-def _each_round(block: Links) -> Iterator[Links]:
-    powers = itertools.repeat(None) if block.power is None else block.power
-    estimates = itertools.repeat(None) if block.estimate is None else map(Estimate, *block.estimate)
-    return map(Links, block.signal, block.interference, block.path_gain, powers, estimates)

@@ -6,13 +6,13 @@ from typing import Any, Self
 
 import numpy as np
 
-from fedwireless.core.stateful import saves
+from fedwireless.core.state import saves
 from fedwireless.core.uploads import Uploads
 from fedwireless.devices.ledger import COSTS
 from fedwireless.fast.engine import FastEngine, first_rounds_of, running_totals
 from fedwireless.fast.learner import FastLearner
 from fedwireless.fast.training import with_fast_training
-from fedwireless.learning.linear_task import CompiledTask
+from fedwireless.learning.linear_task import MatrixTask
 from fedwireless.learning.task import Problem, Task
 from fedwireless.simulation import timeline
 from fedwireless.simulation.learning_side import NoLearning
@@ -33,7 +33,7 @@ class FastTrial(Trial):
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
         self._stretch = 1
-        has_compiled_solver = isinstance(self.algorithm.task, CompiledTask)
+        has_compiled_solver = isinstance(self.algorithm.task, MatrixTask)
         forms = self.learner.forms[0]
         self.is_compiled = has_compiled_solver and self.engine.plays_blocks and forms.learn_block is not None
         is_taken = {

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fedwireless.core.errors import ConfigError
-from fedwireless.core.stateful import Stateful, saves
+from fedwireless.core.state import Stateful, saves
 from fedwireless.learning.compression.base import MAX_PER_UE_BYTES
 
 if TYPE_CHECKING:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fedwireless.core.errors import ConfigError
-from fedwireless.core.stateful import Stateful, saves
+from fedwireless.core.state import Stateful, saves
 from fedwireless.core.uploads import Uploads
 from fedwireless.data.sampling import ranks_within
 from fedwireless.learning.algorithms.updates import Arrivals
@@ -120,7 +120,9 @@ class AsyncBuffer(Buffer):
 
         uploads.has_stepped = len(self.arrived) >= self.size
         if uploads.probability is not None:
-            self.notes = ["Under aggregation=buffered, the probabilities that the policy grants do not weigh the updates."]
+            self.notes = [
+                "Under aggregation=buffered, the probabilities that the policy grants do not weigh the updates."
+            ]
         return Arrivals(uploads.ues, uploads.decoded)
 
     def take_jobs(self, arrivals: Arrivals) -> Jobs | None:

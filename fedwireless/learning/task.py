@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from fedwireless.core.errors import ConfigError
-from fedwireless.core.stateful import Fixed
+from fedwireless.core.state import Fixed
 from fedwireless.core.streams import Streams
 from fedwireless.data import Dataset, Scaler, Shares
 from fedwireless.learning.model_cache import ModelCache, digest

@@ -4,18 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from fedwireless.core.needs import Feature, Lineup, Need
+from fedwireless.core.needs import Feature, Need, Parts
 from fedwireless.core.streams import Streams
 from fedwireless.core.uploads import Uploads
 from fedwireless.radio.cell import Cell, RadioSettings
-from fedwireless.radio.channels.base import Channel, Links, draw_links
+from fedwireless.radio.channels.base import Channel, Links, draw_one_round
 from fedwireless.radio.channels.estimation import Estimate, Estimator
 from fedwireless.radio.downlinks.base import Downlink
 from fedwireless.radio.uplinks.base import Delivery, Transmission, Uplink, checked_delivery
 
 
 def fitted_cell(
-    settings: RadioSettings, parts: Lineup, payload: float = 1.0, bits: float | None = None, cells: int = 1
+    settings: RadioSettings, parts: Parts, payload: float = 1.0, bits: float | None = None, cells: int = 1
 ) -> Cell:
     """Build the :class:`Cell` from the settings, and let the policy, the channel and the uplink adjust it.
 
@@ -46,7 +46,7 @@ class AirInterface:
 
     links: Links
 
-    def __init__(self, cell: Cell, parts: Lineup, streams: Streams) -> None:
+    def __init__(self, cell: Cell, parts: Parts, streams: Streams) -> None:
         self.cell = cell
         self.channel: Channel = parts["channel"]
         self.uplink: Uplink = parts["uplink"]
@@ -85,7 +85,9 @@ class AirInterface:
         whole_band = links.interference.sum(axis=-1) if self.uplink.sums else None
 
         delivery = self._deliver(
-            Transmission(ues, signal, interference, uploads.ready, uploads.bits, uploads.bandwidth, whole_band, estimate)
+            Transmission(
+                ues, signal, interference, uploads.ready, uploads.bits, uploads.bandwidth, whole_band, estimate
+            )
         )
         uploads.decoded, uploads.sinr, uploads.airtime, uploads.sent, uploads.air = delivery
         uploads.deadline = self.uplink.deadline
@@ -97,7 +99,7 @@ class AirInterface:
             uploads.watts = uploads.watts * uploads.power
 
     def _next_links(self) -> Links:
-        (links,) = self._as_the_ap_finds(draw_links(self.channel, 1, is_fast=False)).each_round()
+        (links,) = self._as_the_ap_finds(draw_one_round(self.channel)).each_round()
         return links
 
     def _as_the_ap_finds(self, links: Links) -> Links:

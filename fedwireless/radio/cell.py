@@ -8,7 +8,7 @@ from fedwireless.core import spectrum
 from fedwireless.core.defaults import DEFAULTS
 from fedwireless.core.errors import ConfigError
 from fedwireless.core.options import option
-from fedwireless.core.stateful import Fixed
+from fedwireless.core.state import Fixed
 
 MAX_UES = 1_000_000
 

@@ -3,7 +3,7 @@
 import functools
 import importlib.metadata
 import platform
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -189,11 +189,20 @@ def report(result: Result) -> str:
     entries = _metric_entries(summary) | _upload_entries(summary) | _cost_entries(result)
     if summary.get("clients_trained"):
         entries["clients"] = f"trained {summary['clients_trained']}"
+    if summary.get("fast_paths") is not None:  # Earlier releases did not record them.
+        entries["code_path"] = _code_path(summary["fast_paths"], config["fast"])
     if result.folder:
         entries["files"] = str(result.folder)
     lines = [f"{headline(result)}, {trials} of {rounds} rounds"]
     lines += [f"  {name.replace('_', ' '):<12} {text}" for name, text in entries.items()]
     return "\n".join(lines + summary["warnings"])
+
+
+def _code_path(fast_paths: Sequence[str], is_fast: bool) -> str:
+    """The report's words on whether the plain code ran, or what stood in for it."""
+    if not is_fast:
+        return "plain, as fast=false"
+    return f"fast: {', '.join(fast_paths)} (fast=false runs the plain code)"
 
 
 def _metric_entries(summary: Mapping[str, Any]) -> dict[str, str]:

@@ -183,7 +183,7 @@ class Run:
 
     def _load_data(self) -> None:
         """Read the inputs, and put their description and their checksums in the summary."""
-        config, parts = self.config, self.config.lineup()
+        config, parts = self.config, self.config.new_parts()
         checksums, input_notes = check_inputs(config.settings, parts)
         self.dataset, self.scaler = load_data(parts)
         notes = [*config.notes, *input_notes, *self.dataset.notes]

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from fedwireless.core.errors import PluginError
-from fedwireless.core.needs import Lineup
+from fedwireless.core.needs import Parts
 from fedwireless.core.streams import Streams
 from fedwireless.data import Column, Dataset, Scaler, Shares
 from fedwireless.learning.algorithms.base import Algorithm, Protocol
@@ -18,7 +18,7 @@ from fedwireless.simulation.settings import Settings
 _POOLED = "The clients' samples are pooled and shared out anew. To make each client a UE, use partition=column."
 
 
-def check_inputs(settings: Settings, parts: Lineup) -> tuple[dict[str, str | None], list[str]]:
+def check_inputs(settings: Settings, parts: Parts) -> tuple[dict[str, str | None], list[str]]:
     """Check any files of the channel and the availability. Return their checksums, by a summary's keys, and notes."""
     channel, availability = parts["channel"], parts["availability"]
     checksums = {
@@ -29,7 +29,7 @@ def check_inputs(settings: Settings, parts: Lineup) -> tuple[dict[str, str | Non
     return checksums, [*channel.input_notes(), *availability.input_notes()]
 
 
-def load_data(parts: Lineup) -> tuple[Dataset, Scaler]:
+def load_data(parts: Parts) -> tuple[Dataset, Scaler]:
     """Load the data of a run, which all its trials share, and the scaler of its features."""
     source, model = parts["data"], parts["model"]
     dataset = model.suited(source.load(model.target))
@@ -40,7 +40,7 @@ def load_data(parts: Lineup) -> tuple[Dataset, Scaler]:
 
 
 def problem_of(
-    config: Config, parts: Lineup, dataset: Dataset, scaler: Scaler, streams: Streams, threads: int
+    config: Config, parts: Parts, dataset: Dataset, scaler: Scaler, streams: Streams, threads: int
 ) -> Problem:
     """Share the data out among the UEs of all cells, and gather what a task is built from."""
     settings, source, partition = config.settings, parts["data"], parts["partition"]
@@ -68,7 +68,7 @@ def problem_of(
     )
 
 
-def attached_algorithms(settings: Settings, parts_of_cells: Sequence[Lineup], task: Task) -> list[Algorithm]:
+def attached_algorithms(settings: Settings, parts_of_cells: Sequence[Parts], task: Task) -> list[Algorithm]:
     """Start each cell's algorithm on the data of that cell's UEs. ``task`` has the data of all."""
     algorithms = []
     for cell, parts in enumerate(parts_of_cells):

@@ -70,7 +70,7 @@ class Simulation:
         self.config = config.as_dict()
         for note in (*config.notes, *_idle_notes(keys)):
             warnings.warn(note, stacklevel=2)
-        parts = config.lineup()
+        parts = config.new_parts()
         _, notes = check_inputs(config.settings, parts)
         self._data = load_data(parts)
         self._input_notes = [*notes, *self._data[0].notes]

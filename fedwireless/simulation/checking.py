@@ -106,10 +106,10 @@ def _faults(config: Config, group: str, found: Any) -> Iterator[str]:
     modules = {cls.__module__ for cls in classes}
 
     with watching(modules, _SEEDS[0]):  # This first trial's draws do not count, as an import may draw.
-        data = load_data(config.lineup())
+        data = load_data(config.new_parts())
         first = _finished(reference(config, *data, 0))
     with watching(modules, _SEEDS[1]) as draws:
-        data = load_data(config.lineup()) if group == "data" else data
+        data = load_data(config.new_parts()) if group == "data" else data
         trial = _finished(reference(config, *data, 0))
     if draws.from_python:
         yield f"draws randomness from the random module or numpy.random. {_ONLY_SELF_RNG}"

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fedwireless.core.errors import OrderError, PluginError
-from fedwireless.core.stateful import Fixed
+from fedwireless.core.state import Fixed
 from fedwireless.core.uploads import Workload
 from fedwireless.devices.bills import Billing
 from fedwireless.devices.fleet import Fleet

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from fedwireless.core.needs import Part
 from fedwireless.core.options import option
-from fedwireless.core.stateful import Fixed
+from fedwireless.core.state import Fixed
 
 
 @dataclass

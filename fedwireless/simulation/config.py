@@ -9,7 +9,7 @@ from typing import Any
 from fedwireless.core.components import GROUPS, Component, choice_in, choices, flat, nested, resolve
 from fedwireless.core.defaults import DEFAULTS
 from fedwireless.core.errors import ConfigError, UnusedOption
-from fedwireless.core.needs import Feature, Lineup, Need
+from fedwireless.core.needs import Feature, Need, Parts
 from fedwireless.core.options import build, checked, options_of, unknown
 from fedwireless.data import File, Mnist, Partition, Source
 from fedwireless.data.sources.choice import resolve_data
@@ -113,7 +113,7 @@ class Config:
         """Build the chosen model, with the keys ``regress`` and ``loss`` applied."""
         return model_of(self.model, self.settings.regress, self.settings.loss is not None)
 
-    def lineup(self, cell: int = 0) -> Lineup:
+    def new_parts(self, cell: int = 0) -> Parts:
         """Build a new instance of every group's choice, for one cell of one trial.
 
         If an option lists a value for each UE of all cells, this cell gets only the K values of its UEs.
@@ -127,7 +127,7 @@ class Config:
                 if len(values) > num_ues:
                     options[name] = values[cell * num_ues : (cell + 1) * num_ues]
             chosen[group] = replace(choice, options=options)
-        return Lineup(chosen, model=self.create_model())
+        return Parts(chosen, model=self.create_model())
 
     def code_checksums(self) -> dict[str, str]:
         """A checksum of the code of each plug-in, by its group, and of each of the user's functions, by its key."""
@@ -189,7 +189,7 @@ def configure(settings: Mapping[str, Any]) -> Config:
     for group in GROUPS:
         if group != "model":
             _check_constructor_arguments(group, getattr(config, group))
-    parts = config.lineup()
+    parts = config.new_parts()
     parts.check()
     if config.settings.cells > 1:
         _check_several_cells(config, parts)
@@ -228,7 +228,7 @@ def _setting_that_needs_fedavg(chosen: Mapping[str, Component], cells: int) -> s
     return None
 
 
-def _notes_on_idle_keys(config: Config, parts: Lineup, given: Mapping[str, Any]) -> Iterator[str]:
+def _notes_on_idle_keys(config: Config, parts: Parts, given: Mapping[str, Any]) -> Iterator[str]:
     """Yield a note for each key that the user set, and that has no effect beside the other settings.
 
     A resolved config that is passed back holds every key, so there only a changed value counts as set.
@@ -296,7 +296,7 @@ def _check_constructor_arguments(group: str, component: Component) -> None:
         raise ConfigError(f"Cannot build {group}={component.name}: {error}. Give it as {group}.NAME=VALUE.") from None
 
 
-def _check_several_cells(config: Config, parts: Lineup) -> None:
+def _check_several_cells(config: Config, parts: Parts) -> None:
     """Refuse the choices that do not work with ``cells`` above 1."""
     setting = f"cells={config.settings.cells}"
     parts.require(setting, Need(Feature.NEIGHBOURS, "has the cells interfere", "Use channel=ppp or ideal."))

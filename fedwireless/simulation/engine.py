@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from fedwireless.core.needs import Feature, Lineup, Need
-from fedwireless.core.stateful import Stateful, saves
+from fedwireless.core.needs import Feature, Need, Parts
+from fedwireless.core.state import Stateful, saves
 from fedwireless.core.streams import Streams
 from fedwireless.core.uploads import Uploads
 from fedwireless.devices.bills import Billing
@@ -53,7 +53,7 @@ class Engine(Stateful):
     def __init__(
         self,
         settings: RadioSettings,
-        parts: Sequence[Lineup],
+        parts: Sequence[Parts],
         learner: Learning,
         streams: Streams,
         cloud: Cloud | None = None,
@@ -203,7 +203,7 @@ class TrainingCell:
     def __init__(
         self,
         settings: RadioSettings,
-        parts: Lineup,
+        parts: Parts,
         learner: Learning,
         streams: Streams,
         num_cells: int,

@@ -8,9 +8,9 @@ import numpy as np
 
 from fedwireless.core.components import flat, nested, resolve
 from fedwireless.core.errors import ConfigError
-from fedwireless.core.needs import Feature, Lineup, Need
+from fedwireless.core.needs import Feature, Need, Parts
 from fedwireless.core.options import build
-from fedwireless.core.stateful import Stateful, saves
+from fedwireless.core.state import Stateful, saves
 from fedwireless.core.streams import Streams
 from fedwireless.core.uploads import Workload
 from fedwireless.radio.cell import RadioSettings
@@ -125,7 +125,7 @@ def make_radio(
         raise ConfigError(f"bits={bits} must be a number above 0.")
     values = nested(settings)
     choices = {group: resolve(group, values.pop(group, {}), base) for group, base in _BASES.items()}
-    parts = Lineup(choices | {group: resolve(group, {"name": name}) for group, name in _FIXED.items()})
+    parts = Parts(choices | {group: resolve(group, {"name": name}) for group, name in _FIXED.items()})
     parts.require("make_radio", _NO_UPDATES)
     parts.check()
     if parts["uplink"].deadline is not None and bits is None:

@@ -13,6 +13,7 @@ from fedwireless.simulation.masks import check_mask_size
 MAX_ROWS = 2_000_000
 MAX_CELLS = 19  # Further out, too much of an AP's interference would be the mean of cells that are not simulated.
 
+# These keys say how a run is carried out, and not what it simulates.
 HOW_TO_RUN = (
     "fast",
     "threads",
@@ -33,7 +34,7 @@ EXECUTION = (
     "data.max_gb",
     "channel.max_gb",
 )
-"""Keys that change no result. Files are told apart by their checksums, not by where they lie."""
+"""The keys that change no result, so a resumed run may change them. A file is known by its checksum, not its path."""
 
 
 def available_cores() -> int:
@@ -43,7 +44,10 @@ def available_cores() -> int:
 
 @dataclass(frozen=True)
 class Settings(RadioSettings):
-    """Defaults of None depend on the model; :func:`fedwireless.simulation.config.configure` fills them in."""
+    """The keys of a run that belong to no group, such as ``rounds`` and ``K``.
+
+    A default of None depends on the model, and :func:`fedwireless.simulation.config.configure` fills it in.
+    """
 
     cells: int = option(
         DEFAULTS["cells"], "The APs nearest the origin that train, each with K UEs.", at_least=1, at_most=MAX_CELLS
@@ -102,7 +106,7 @@ class Settings(RadioSettings):
     tensorboard: bool = option(DEFAULTS["tensorboard"], "Log the metrics to the run folder's tensorboard/.")
 
     def thread_count(self, cores: int | None = None) -> int:
-        """``threads``, or else this job's ``cores``, or else all."""
+        """How many threads to use: the key ``threads``, or else this job's ``cores``, or else every core."""
         return self.threads or cores or available_cores()
 
     def __post_init__(self) -> None:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from fedwireless.core.needs import Part
 from fedwireless.core.options import option
-from fedwireless.core.stateful import Fixed
+from fedwireless.core.state import Fixed
 
 
 class Stop(Part, Fixed):

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fedwireless.core.stateful import Stateful, saves
+from fedwireless.core.state import Stateful, saves
 from fedwireless.core.uploads import Uploads
 from fedwireless.devices.fleet import Fleet
 from fedwireless.simulation.engine import TrainingCell

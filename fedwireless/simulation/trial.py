@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Any, Self
 
 from fedwireless.core.errors import ConfigError
-from fedwireless.core.stateful import Stateful, saves
+from fedwireless.core.state import Stateful, saves
 from fedwireless.core.streams import Streams
 from fedwireless.core.uploads import Uploads
 from fedwireless.data import Dataset, Scaler
@@ -28,7 +28,10 @@ _DIVERGED = 1e6  # Training has diverged once the objective is this many times i
 
 
 @saves(
-    *ALWAYS_SAVED, "algorithm", "buffer", added=(*SAVED_SINCE_FORMAT_2, "bank", "last_sgd", "timeline", "best", "stopped_as")
+    *ALWAYS_SAVED,
+    "algorithm",
+    "buffer",
+    added=(*SAVED_SINCE_FORMAT_2, "bank", "last_sgd", "timeline", "best", "stopped_as"),
 )
 class Trial(Stateful):
     """One repetition of a run, with its own layout of the network, split of the data, and model.
@@ -60,7 +63,7 @@ class Trial(Stateful):
         streams = Streams(settings.seed, index)
 
         # Each cell gets its own policy, channel, algorithm and so on. What exists only once is the first cell's.
-        parts_of_cells = [config.lineup(cell) for cell in range(settings.cells)]
+        parts_of_cells = [config.new_parts(cell) for cell in range(settings.cells)]
         parts = parts_of_cells[0]
         self.task = self._make_task(parts["model"], problem_of(config, parts, dataset, scaler, streams, threads))
         algorithms = attached_algorithms(settings, parts_of_cells, self.task)

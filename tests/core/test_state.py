@@ -7,8 +7,7 @@ from helpers import finish, make_trial
 
 from fedwireless.core.components import choices
 from fedwireless.core.errors import PluginError, StorageError
-from fedwireless.core.state import restore, snapshot
-from fedwireless.core.stateful import Stateful, names_its_state, saves
+from fedwireless.core.state import Stateful, names_its_state, restore, saves, snapshot
 from fedwireless.core.streams import Streams
 from fedwireless.radio.policies.age import Age
 

@@ -28,7 +28,7 @@ def keys(tiny):
 @pytest.mark.release
 def test_the_decoding_rates_of_seven_cells(blobs, policy, expected):
     config = configure({"cells": 7, "K": 30, "N": 5, "policy": policy, "data": blobs[2] | {"samples_per_ue": 1}})
-    data, rates = load_data(config.lineup()), []
+    data, rates = load_data(config.new_parts()), []
     for index in range(70):
         masks = play_masks(Trial(config, *data, index).engine, 4)
         rates.append((masks.sinr_db[masks.scheduled][:, None] > [0, 10, 20]).mean(axis=0))

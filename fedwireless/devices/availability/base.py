@@ -4,7 +4,7 @@ import numpy as np
 
 from fedwireless.core.fast_paths import overrides
 from fedwireless.core.needs import Feature, Part
-from fedwireless.core.stateful import Stateful, saves
+from fedwireless.core.state import Stateful, saves
 
 
 @saves("rng", unsaved=("ues",))

@@ -9,7 +9,7 @@ import numpy as np
 
 from fedwireless.core.errors import ConfigError
 from fedwireless.core.options import option
-from fedwireless.core.stateful import Fixed, saves
+from fedwireless.core.state import Fixed, saves
 from fedwireless.data.formats.text import version_of
 from fedwireless.data.logs.spells import SpellTable, read_spells
 from fedwireless.devices.availability.base import Availability

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fedwireless.core.needs import Part
-from fedwireless.core.stateful import Fixed
+from fedwireless.core.state import Fixed
 
 
 @dataclass

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from fedwireless.core.fast_paths import overrides
-from fedwireless.core.handover import Arrivals
 from fedwireless.fast.kernels.ascent import cocoa_fixed_rounds, expected_updates
 from fedwireless.fast.kernels.curves import cocoa_fixed_models, cocoa_search_models
 from fedwireless.fast.kernels.search import cocoa_search_rounds
 from fedwireless.fast.linear.metrics import Columns, etas_at, evaluate_each, squared_lengths
 from fedwireless.fast.linear.solver import has_compiled_solver, kernel_samples
 from fedwireless.learning.algorithms.cocoa import Cocoa
+from fedwireless.learning.algorithms.updates import Arrivals
 from fedwireless.learning.linear_task import LinearTask
 
 # The members that each form stands in for. A form is not used for a subclass that overrides one of them.

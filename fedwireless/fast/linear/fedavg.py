@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from fedwireless.core.fast_paths import overrides
-from fedwireless.core.handover import Arrivals
 from fedwireless.fast.kernels.air import over_the_air_rounds
 from fedwireless.fast.kernels.curves import fedavg_models
 from fedwireless.fast.kernels.sgd import buffered_update, fedavg_rounds
 from fedwireless.fast.linear.metrics import Columns, etas_at, evaluate_each
 from fedwireless.fast.linear.solver import has_compiled_solver, kernel_samples
 from fedwireless.learning.algorithms.fedavg import FedAvg
+from fedwireless.learning.algorithms.updates import Arrivals
 from fedwireless.learning.linear_task import LinearTask, MatrixTask
 
 # The members that each form stands in for. A form is not used for a subclass that overrides one of them.

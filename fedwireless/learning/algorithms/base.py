@@ -10,7 +10,7 @@ from fedwireless.core.components import is_built_in
 from fedwireless.core.errors import ConfigError, PluginError
 from fedwireless.core.fast_paths import overrides
 from fedwireless.core.needs import Feature, Need, Part
-from fedwireless.core.stateful import Fixed, Stateful, saves
+from fedwireless.core.state import Fixed, Stateful, saves
 from fedwireless.core.streams import Streams
 from fedwireless.core.uploads import Workload
 from fedwireless.learning.algorithms.updates import Group, Reception, Updates

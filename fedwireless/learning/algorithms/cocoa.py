@@ -11,7 +11,7 @@ import numpy as np
 
 from fedwireless.core.needs import Feature, Need
 from fedwireless.core.options import option
-from fedwireless.core.stateful import saves
+from fedwireless.core.state import saves
 from fedwireless.learning.algorithms.dual import DualAlgorithm
 
 _REPORTED_NUMBERS = 2  # Under damping=search, an upload also carries the numbers c_k and q_k.

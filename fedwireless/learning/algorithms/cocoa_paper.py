@@ -6,10 +6,10 @@ from typing import Literal
 
 import numpy as np
 
-from fedwireless.core.handover import Workload
 from fedwireless.core.needs import Feature, Need
 from fedwireless.core.options import option
-from fedwireless.core.stateful import saves
+from fedwireless.core.state import saves
+from fedwireless.core.uploads import Workload
 from fedwireless.learning.algorithms.dual import DualAlgorithm
 
 

@@ -11,10 +11,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fedwireless.core.handover import Workload
 from fedwireless.core.needs import Feature, Need
 from fedwireless.core.options import option, options_of
-from fedwireless.core.stateful import saves
+from fedwireless.core.state import saves
+from fedwireless.core.uploads import Workload
 from fedwireless.learning.algorithms.sgd import SgdAlgorithm
 from fedwireless.learning.linear_solver import Subproblems
 from fedwireless.learning.linear_task import LinearTask
@@ -100,6 +100,10 @@ class DualAlgorithm(SgdAlgorithm):
     def kappa(self) -> float:
         """κ of the next aggregation. A larger one makes each UE move less, so that more updates can be added."""
         raise NotImplementedError
+
+    @property
+    def _measures_its_work(self) -> bool:
+        return self.beta is not None
 
     def workload(self, round: int) -> Workload:
         workload = super().workload(round)

@@ -13,9 +13,9 @@ from fedwireless.core.errors import ConfigError
 from fedwireless.core.fast_paths import overrides
 from fedwireless.core.needs import Feature, Need
 from fedwireless.core.options import option
-from fedwireless.core.stateful import saves
-from fedwireless.learning.algorithms.updates import Updates
+from fedwireless.core.state import saves
 from fedwireless.learning.algorithms.sgd import SgdAlgorithm
+from fedwireless.learning.algorithms.updates import Updates
 from fedwireless.learning.task import LocalSgd
 
 _ADAM_DECAY = 0.99  # β₂ of the AP's Adam.

@@ -7,8 +7,8 @@ import numpy as np
 
 from fedwireless.core.components import is_built_in
 from fedwireless.core.errors import ConfigError
-from fedwireless.core.uploads import Workload
 from fedwireless.core.options import option
+from fedwireless.core.uploads import Workload
 from fedwireless.learning.algorithms.base import Algorithm
 from fedwireless.learning.task import LocalSgd
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from fedwireless.core.errors import PluginError
-from fedwireless.core.stateful import Fixed
+from fedwireless.core.state import Fixed
 from fedwireless.core.uploads import AirSum
 
 if TYPE_CHECKING:

@@ -9,7 +9,7 @@ from fedwireless.core.errors import ConfigError
 from fedwireless.core.fast_paths import overrides
 from fedwireless.core.needs import Feature, Need, Part
 from fedwireless.core.options import option
-from fedwireless.core.stateful import Stateful, saves
+from fedwireless.core.state import Stateful, saves
 
 FULL_PRECISION = 32
 """The bits that one uncompressed number counts for."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fedwireless.core.options import option
-from fedwireless.core.stateful import saves
+from fedwireless.core.state import saves
 from fedwireless.learning.compression.base import FULL_PRECISION, Lossy
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from fedwireless.core.errors import ConfigError
 from fedwireless.core.options import options_of
-from fedwireless.core.stateful import saves
+from fedwireless.core.state import saves
 from fedwireless.core.streams import Streams
 from fedwireless.core.uploads import Workload
 from fedwireless.learning.algorithms.base import Algorithm, Protocol

@@ -9,7 +9,7 @@ import numpy as np
 from fedwireless.core.errors import PluginError
 from fedwireless.core.fast_paths import overrides
 from fedwireless.core.needs import Feature, Part
-from fedwireless.core.stateful import Stateful, saves
+from fedwireless.core.state import Stateful, saves
 from fedwireless.core.streams import Streams
 from fedwireless.radio.cell import Cell
 from fedwireless.radio.channels.estimation import Estimate
@@ -202,29 +202,17 @@ class Channel(Part, Stateful):
         return []
 
 
-def draw_links(channel: Channel, rounds: int, is_fast: bool) -> Links:
-    """Draw and check the next ``rounds`` rounds of ``channel``. A faulty result raises a PluginError.
-
-    If ``is_fast``, the channel is asked for all of them in one call, and otherwise for one at a time.
-    """
-    if is_fast:
-        return _checked_links(channel, channel.draw(rounds), rounds)
-    single_rounds = [_checked_links(channel, _draw_one_round(channel), 1) for _ in range(rounds)]
-    signals, interferences, path_gains, powers, _ = zip(*single_rounds, strict=True)
-    power = None if powers[0] is None else np.vstack(powers)
-    return Links(np.vstack(signals), np.vstack(interferences), np.vstack(path_gains), power)
-
-
-def _draw_one_round(channel: Channel) -> Conditions:
-    """Draw the next round and copy its arrays, as the channel may write the round after it into the same ones."""
+def draw_one_round(channel: Channel) -> Links:
+    """Draw and check the next round of ``channel``. The arrays keep their first axis, of length 1."""
     drawn = channel.draw(1)
     if not (isinstance(drawn, tuple) and len(drawn) in (2, 3)):
         raise PluginError(f"Channel {type(channel).__name__} must return Conditions(signal, interference) from draw.")
+    # The channel may write the round after this one into the same arrays, so they are copied.
     copies = [None if values is None else np.array(values, float, ndmin=2) for values in drawn]
-    return Conditions(*copies)  # type: ignore[arg-type]
+    return checked_links(channel, Conditions(*copies), 1)  # type: ignore[arg-type]
 
 
-def _checked_links(channel: Channel, drawn: Conditions, rounds: int) -> Links:
+def checked_links(channel: Channel, drawn: Conditions, rounds: int) -> Links:
     """Check the shapes and signs of what a channel drew, and add its UEs' transmit powers."""
     signal, interference, path_gain = drawn
     num_ues = channel.cell.num_ues

@@ -9,7 +9,7 @@ from fedwireless.core.errors import ConfigError
 from fedwireless.core.fast_paths import fast_path
 from fedwireless.core.geometry import circle, sample_ring
 from fedwireless.core.options import option
-from fedwireless.core.stateful import Fixed, saves
+from fedwireless.core.state import Fixed, saves
 from fedwireless.radio.cell import Cell
 from fedwireless.radio.channels import fading
 from fedwireless.radio.channels.base import Conditions

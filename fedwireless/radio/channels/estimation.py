@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fedwireless.core.options import option
-from fedwireless.core.stateful import Stateful, saves
+from fedwireless.core.state import Stateful, saves
 from fedwireless.core.streams import Streams
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import gammainccinv
 
-from fedwireless.core.stateful import Stateful, saves
+from fedwireless.core.state import Stateful, saves
 
 
 def independent_gains(shape: tuple[int, ...], nakagami_m: float, rng: np.random.Generator) -> np.ndarray:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fedwireless.core.fast_paths import fast_path
-from fedwireless.core.stateful import saves
+from fedwireless.core.state import saves
 from fedwireless.radio.cell import Cell
 from fedwireless.radio.channels.base import FREE_POWER, Channel, Conditions
 from fedwireless.radio.channels.estimation import EstimationKeys

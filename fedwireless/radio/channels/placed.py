@@ -7,7 +7,7 @@ import numpy as np
 
 from fedwireless.core.errors import ConfigError
 from fedwireless.core.options import option
-from fedwireless.core.stateful import saves
+from fedwireless.core.state import saves
 from fedwireless.radio.channels.base import Channel
 from fedwireless.radio.channels.estimation import EstimationKeys
 from fedwireless.radio.channels.fading import ArrayFading, Fading

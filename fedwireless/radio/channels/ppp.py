@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist
 from fedwireless.core.errors import ConfigError
 from fedwireless.core.fast_paths import fast_path
 from fedwireless.core.geometry import NUM_NEIGHBOURS, Tessellation, far_field
-from fedwireless.core.stateful import Fixed, saves
+from fedwireless.core.state import Fixed, saves
 from fedwireless.radio.cell import Cell
 from fedwireless.radio.channels import fading
 from fedwireless.radio.channels.base import FREE_POWER, Conditions

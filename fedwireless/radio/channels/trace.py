@@ -9,7 +9,7 @@ import numpy as np
 
 from fedwireless.core.errors import ConfigError
 from fedwireless.core.fast_paths import fast_path
-from fedwireless.core.stateful import Fixed, saves
+from fedwireless.core.state import Fixed, saves
 from fedwireless.data.formats.text import version_of
 from fedwireless.data.logs.files import paths_of
 from fedwireless.data.logs.keys import TraceKeys

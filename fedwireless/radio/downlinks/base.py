@@ -12,7 +12,7 @@ from fedwireless.core.errors import PluginError
 from fedwireless.core.fast_paths import chosen, fast_path
 from fedwireless.core.needs import Feature, Need, Part
 from fedwireless.core.options import option
-from fedwireless.core.stateful import Stateful, saves
+from fedwireless.core.state import Stateful, saves
 from fedwireless.radio.cell import Cell
 from fedwireless.radio.channels.base import Channel
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from fedwireless.core.errors import PluginError
 from fedwireless.core.needs import Feature, Need, Part
 from fedwireless.core.records import Extended
-from fedwireless.core.stateful import Stateful, saves
+from fedwireless.core.state import Stateful, saves
 from fedwireless.radio.cell import Cell
 from fedwireless.radio.policies.grant import Grant
 

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fedwireless.core.errors import PluginError
-from fedwireless.core.stateful import saves
+from fedwireless.core.state import saves
 from fedwireless.radio.policies.base import Policy, View
 
 # Values are clipped to this range before their logarithm is taken, so that it is finite.

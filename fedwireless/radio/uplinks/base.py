@@ -8,11 +8,11 @@ import numpy as np
 
 from fedwireless.core.console import amount
 from fedwireless.core.errors import PluginError
-from fedwireless.core.handover import AirSum
 from fedwireless.core.needs import Feature, Part
 from fedwireless.core.options import option
 from fedwireless.core.records import Extended
-from fedwireless.core.stateful import Stateful, saves
+from fedwireless.core.state import Stateful, saves
+from fedwireless.core.uploads import AirSum
 from fedwireless.radio.cell import Cell
 from fedwireless.radio.channels.estimation import Estimate
 

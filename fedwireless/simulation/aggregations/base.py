@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from fedwireless.core.needs import Part
-from fedwireless.core.stateful import Stateful, saves
+from fedwireless.core.state import Stateful, saves
 from fedwireless.core.uploads import Workload
 from fedwireless.devices.bills import Billing
 from fedwireless.devices.fleet import Fleet

@@ -9,7 +9,7 @@ import numpy as np
 
 from fedwireless.core.needs import Feature, Need
 from fedwireless.core.options import option
-from fedwireless.core.stateful import saves
+from fedwireless.core.state import saves
 from fedwireless.core.uploads import Workload
 from fedwireless.devices.fleet import first_chance
 from fedwireless.radio.downlinks.base import checked_broadcast

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fedwireless.core.needs import Feature
-from fedwireless.core.stateful import saves
+from fedwireless.core.state import saves
 from fedwireless.core.uploads import Workload
 from fedwireless.radio.downlinks.base import checked_broadcast
 from fedwireless.simulation.aggregations.base import Aggregation
