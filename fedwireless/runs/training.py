@@ -9,8 +9,7 @@ from fedwireless.core.storage import FileInUse
 from fedwireless.runs import folder as files
 from fedwireless.runs.callbacks import Callback, holds_trials
 from fedwireless.runs.live_trial import LiveTrial
-from fedwireless.simulation.rows import Row
-from fedwireless.simulation.trial import Trial
+from fedwireless.simulation.trial import Row, Trial
 
 
 class News(NamedTuple):
