@@ -19,7 +19,7 @@ from experiments.benchmark.links import links
 from experiments.benchmark.measure import hardware, measure
 from experiments.benchmark.peers import ROUNDS, against_peers, peers
 from experiments.benchmark.policies import policies, processes
-from experiments.benchmark.trials import trials
+from experiments.benchmark.trials import threads_or_processes, trials
 from experiments.benchmark.variants import variants
 from fedwireless.data import Mnist
 
@@ -99,6 +99,7 @@ def main() -> None:
         for part in (
             peers,
             trials,
+            threads_or_processes,
             policies,
             processes,
             variants,

@@ -13,6 +13,7 @@ def policies(repeats: int, quick: bool) -> None:
         "A simple plug-in policy": {"policy": _PLUG_IN},
         **{name: {"policy": name} for name in ("age", "oort", "power_of_choice")},
         **{name: {"compression": name} for name in ("topk", "quantise")},
+        "fast=false": {"fast": False, "rounds": 10 if quick else 200},
     }
     common = {"threads": 1, "trials": 3, "rounds": 10 if quick else 1500}
     turns = taking_turns({name: ours(**common | case) for name, case in cases.items()}, repeats)

@@ -1,4 +1,4 @@
-"""What a second thread gains for trials of the SVM, and what evaluating every round costs."""
+"""What a second core gains for trials of the SVM, on threads or in processes, and what evaluating every round costs."""
 
 import json
 import statistics
@@ -6,8 +6,10 @@ import sys
 import tempfile
 import time
 from typing import Any
+from unittest import mock
 
 import fedwireless
+from experiments.benchmark.contest import print_table, with_range
 from experiments.benchmark.measure import measure
 
 ALGORITHMS = ("cocoa", "fedavg")
@@ -27,6 +29,22 @@ def trials(repeats: int, quick: bool) -> None:
             cells = [algorithm, "yes" if writes else "no", f"{one:.2f}", f"{two:.2f}", f"{one / two:.2f}×"]
             cells += [f"{dense_one:.2f}", f"{dense_one / one:.2f}×", f"{dense_two:.2f}", f"{dense_two / two:.2f}×"]
             print(f"| {' | '.join(cells)} |", flush=True)
+
+
+def threads_or_processes(repeats: int, quick: bool) -> None:
+    """Print what each of the two ways to run trials in parallel gains, for the default run at several lengths."""
+    _seconds({"trials": 1, "rounds": 20}, False)  # Loads the compiled code.
+    rows = []
+    for rounds in (20,) if quick else (300, 1500, 10_000):
+        settings = {"trials": 20, "rounds": rounds}
+        alone, on_threads, in_processes = [], [], []
+        for _ in range(repeats):
+            alone.append(_seconds(settings | {"threads": 1}, False))
+            on_threads.append(alone[-1] / _seconds(settings | {"threads": 2}, False))
+            with mock.patch("fedwireless.runs.runner.workers_for", return_value=1):
+                in_processes.append(alone[-1] / _seconds(settings | {"threads": 2, "processes": True}, False))
+        rows.append([f"{rounds:,}", f"{statistics.median(alone):.2f}", with_range(on_threads), with_range(in_processes)])
+    print_table(["Rounds of 20 SVM trials", "Seconds on one core", "Gain of threads", "Gain of processes"], rows)
 
 
 def _seconds(settings: dict[str, Any], writes: bool) -> float:

@@ -1,4 +1,4 @@
-"""The radio of many rounds at once. It applies the formulas of ``AirInterface`` to arrays with a first axis of rounds."""
+"""The radio of many rounds at once. It applies ``AirInterface`` to arrays with a first axis of rounds."""
 
 from collections.abc import Iterator
 

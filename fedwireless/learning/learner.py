@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from fedwireless.core.components import is_built_in
 from fedwireless.core.errors import ConfigError
 from fedwireless.core.fast_paths import overrides
 from fedwireless.core.uploads import Uploads, Workload
@@ -44,6 +45,7 @@ class Learner:
         self.bank = ModelBank(algorithms)
         self.buffers = [make_buffer(self.bank, cell) for cell in range(len(algorithms))]
         self._writes_whole_step = writes_whole_step(algorithms[0])
+        self._is_built_in = is_built_in(type(algorithms[0])) and is_built_in(type(algorithms[0].compression))
         self._first_workloads = [algorithm.workload(0) for algorithm in algorithms]
         self._work_has_changed = False
         self._notes: list[str] = []
@@ -105,7 +107,7 @@ class Learner:
             groups: Iterable[Group] = train_in_groups(algorithm, algorithm.train_ues, jobs, self.bank)
             # The UEs train here and now. They train only as the AP asks for their updates if those do not fit in
             # memory together, or if the AP's half is a plug-in's, which may prepare something first.
-            if algorithm._has_built_in_ap and len(jobs.ues) <= algorithm.task.group_size:
+            if self._is_built_in and len(jobs.ues) <= algorithm.task.group_size:
                 groups = list(groups)
             algorithm.combine_updates(Updates(jobs.ues, groups, algorithm, jobs.staleness))
             algorithm.check_weights()

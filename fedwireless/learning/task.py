@@ -247,7 +247,7 @@ class Task(Fixed, ABC):
         """Run local SGD at each of ``ues``, starting from ``weights``.
 
         Args:
-            aggregation: Seeds the batches, and sets the decay of the step size. The same arguments give the same models.
+            aggregation: Seeds the batches, and sets the decay of the step size. Equal arguments give equal models.
             correction: Is added to the gradient in every step, shape (len(ues), num_trainable).
 
         Returns:

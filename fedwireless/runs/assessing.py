@@ -67,7 +67,7 @@ class Assessor:
             self._note(f"ues.csv has only the first {most_trials:,} trials, as its limit is {MAX_UE_ROWS:,} rows.")
 
     def _add_classes(self, trial: Trial, predicted: np.ndarray) -> None:
-        """Add the test accuracy of each class. ``predicted`` has a row for each model, and the mean over them counts."""
+        """Add the test accuracy of each class. ``predicted`` has a row for each model, and their mean counts."""
         data = trial.task.problem.dataset
         names = np.array([str(name) for name in data.classes or ()])
         is_right = predicted == data.y_test

@@ -1,7 +1,7 @@
 """Checks whether a stored run can be continued, and with which settings.
 
-A resume has three steps. ``runner.resumed`` joins the stored config with the given keys. ``Run.execute`` checks here that
-the settings and the inputs are the same. Each trial is then built anew, and ``folder.restore`` loads its checkpoint.
+A resume has three steps. ``runner.resumed`` joins the stored config with the given keys. ``Run.execute`` checks here
+that the settings and the inputs are the same. Each trial is then built anew, and ``folder.restore`` loads its state.
 """
 
 import math

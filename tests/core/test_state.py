@@ -59,9 +59,9 @@ def test_a_subclass_of_a_built_in_keeps_its_further_attributes(tiny):
             self.calls = getattr(self, "calls", 0) + 1
 
     done = finish(make_trial(**tiny, policy=Counting))
-    policy = restore(*snapshot(done), make_trial(**tiny, policy=Counting)).engine.policy
+    policy = restore(*snapshot(done), make_trial(**tiny, policy=Counting)).first_cell.policy
     assert policy.calls == 20
-    np.testing.assert_array_equal(policy.age, done.engine.policy.age)
+    np.testing.assert_array_equal(policy.age, done.first_cell.policy.age)
 
 
 def test_a_class_is_found_under_the_module_that_the_release_stored():

@@ -60,7 +60,7 @@ def test_the_model_is_that_of_a_plain_loop(stragglers, size, limit, fast):
             weights = weights + sum(n * update for n, update in buffer) / sum(n for n, _ in buffer)
             version, buffer = version + 1, []
     np.testing.assert_allclose(finish(trial).algorithm.weights, weights, rtol=1e-10)
-    assert len(trial.learner.models) <= 4
+    assert len(trial.learner.bank.versions) <= 4
 
 
 def test_only_the_updates_that_count_are_trained_and_error_feedback_takes_a_ue_twice(stragglers):

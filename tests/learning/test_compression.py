@@ -29,7 +29,7 @@ def test_top_k_keeps_the_largest_and_feeds_back_the_rest():
     ("compression", "bits"), [({"name": "quantise", "bits": 4}, 4 * 785 + 64), ({"name": "topk"}, 79 * (32 + 10))]
 )
 def test_the_true_payload_lowers_the_threshold(compression, bits):
-    cell = make_trial(compression=compression, theta=20).engine.cell
+    cell = make_trial(compression=compression, theta=20).first_cell.constants
     assert cell.threshold == pytest.approx(101 ** (bits / (32 * 785)) - 1)
 
 

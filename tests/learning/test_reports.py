@@ -22,7 +22,7 @@ def test_the_losses_average_to_the_objective(tiny, model):
 @pytest.mark.parametrize("algorithm", ["fedavg", "scaffold", "cocoa", {"name": "cocoa_paper"}])
 def test_an_update_norm_is_the_step_that_the_ue_alone_would_cause(tiny, algorithm):
     trial = finish(make_trial(**tiny, algorithm=algorithm))
-    before, norm = trial.algorithm.weights.copy(), trial.learner.update_norms(np.array([3, 5]))[1]
+    before, norm = trial.algorithm.weights.copy(), trial.learner.update_norms(0, np.array([3, 5]))[1]
     trial.algorithm.step(np.array([5]))
     assert np.linalg.norm(trial.algorithm.weights - before) == pytest.approx(norm)
 
@@ -33,7 +33,7 @@ def test_a_ue_that_trained_for_a_report_does_not_train_again(tiny, monkeypatch):
     monkeypatch.setattr(
         trial.algorithm.task, "_train", lambda w, ues, *rest: trained.extend(ues) or train(w, ues, *rest)
     )
-    trial.engine.act(trial.engine.select(trial.engine.observe()))
+    trial.engine.play_round()
     assert trial.algorithm.aggregation == 1 and len(trained) == len(set(trained)) == 8
 
 
@@ -42,7 +42,7 @@ def test_a_ue_that_trained_for_a_report_does_not_train_again(tiny, monkeypatch):
     [("svm", 785, 4 * 785), ("cnn", 21_840, 6 * (24 * 24 * 250 + 8 * 8 * 5000 + 320 * 50 + 500))],
 )
 def test_the_arithmetic_and_the_bits_of_a_model(model, weights, cycles):
-    workload = make_trial(model=model, K=10, data={"samples_per_ue": 7}).learner.workload(0)
+    workload = make_trial(model=model, K=10, data={"samples_per_ue": 7}).learner.workload(0, 0)
     assert (workload.bits, workload.cycles_per_sample) == (32 * weights, cycles)
     assert workload.samples.tolist() == [70 if model == "svm" else 7] * 10
 

@@ -54,7 +54,7 @@ def test_scaffold(blobs):
 
     trial = make_trial(**least_squares(blobs, "scaffold"))
     transcribe(trial, step)
-    assert trial.algorithm.payload == 2 and trial.engine.cell.threshold == pytest.approx(3)
+    assert trial.algorithm.payload == 2 and trial.first_cell.constants.threshold == pytest.approx(3)
 
 
 def test_fedvarp(blobs):

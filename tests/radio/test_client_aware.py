@@ -79,7 +79,7 @@ def test_importance_is_unbiased(tiny):
     start, sizes = algorithm.weights.copy(), algorithm.task.sizes
     everyone = sizes @ algorithm.task.train(start, np.arange(12), 0, algorithm.sgd) / sizes.sum()
     for _ in range(600):
-        trial.engine.act(trial.engine.select(trial.engine.observe()))
+        trial.engine.play_round()
         steps.append(trial.algorithm.weights.copy())
         algorithm.weights, algorithm.aggregation = start.copy(), 0
     assert_mean(steps, everyone)
@@ -111,8 +111,8 @@ def test_the_expected_seconds_are_those_of_the_round(tiny):
 
     for uplink in ("rate", "threshold"):
         trial = make_trial(**tiny, channel="cell", uplink=uplink, policy=Watching, compute={"cycles_per_sample": 1e4})
-        trial.engine.act(trial.engine.select(trial.engine.observe()))
-        assert trial.ledger.costs["seconds"] == pytest.approx(trial.engine.policy.expected)
+        trial.engine.play_round()
+        assert trial.ledger.costs["seconds"] == pytest.approx(trial.first_cell.policy.expected)
 
 
 @pytest.mark.parametrize("name", ["power_of_choice", "update_norm", "importance", "fastest", "oort"])

@@ -44,9 +44,9 @@ def test_oort_takes_the_root_mean_square_loss(keys):
     trial.play_until(3)
     weights, task = trial.algorithm.weights.copy(), trial.algorithm.task
     trial.play_until(4)
-    for ue in np.flatnonzero(trial.engine.policy.last_heard == 4):
+    for ue in np.flatnonzero(trial.first_cell.policy.last_heard == 4):
         losses = task.sample_losses(weights, np.arange(5 * ue, 5 * ue + 5))
-        assert trial.engine.policy.utility[ue] == pytest.approx(5 * np.sqrt(np.mean(losses**2)))
+        assert trial.first_cell.policy.utility[ue] == pytest.approx(5 * np.sqrt(np.mean(losses**2)))
         assert np.ptp(losses) > 0.01
 
 

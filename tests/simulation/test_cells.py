@@ -52,9 +52,8 @@ def test_the_interferer_is_the_scheduled_ue_at_its_power_on_a_random_subchannel(
     for layout in layouts:
         assert not layout.gains[1:3].any() and layout.gains[3:].all()
         layout.gains[3:] = 0
-    heard = np.array(
-        [[own.links.interference for own in (played, *played.neighbours)] for played in trial.engine.play(60)]
-    )
+    cells = trial.engine.cells
+    heard = np.array([[cell.radio.links.interference for cell in cells] for _ in trial.engine.play_rounds(60)])
     extra = heard - np.array([layout.far_field for layout in layouts])[:, None]
     gains = 0.5 * layouts[1].power[2] * np.hypot(*(layouts[1].ues[2] - layouts[0].cells.aps[:3]).T) ** -3.8
     np.testing.assert_allclose(extra.max(axis=2), np.tile(gains * [1, 0, 1], (60, 1)), rtol=1e-3)
@@ -66,7 +65,7 @@ def test_the_interferer_is_the_scheduled_ue_at_its_power_on_a_random_subchannel(
 def test_the_cloud_is_a_plain_loop(keys, period):
     cloud = {"period": period} | ({"seconds": 10} if period else {})
     trial = make_trial(**keys | {"rounds": 7}, cloud=cloud, channel="ideal", policy="rr", partition="quantity")
-    tasks, sgd = [cell.learner.algorithm.task for cell in trial.engine.cells], trial.algorithm.sgd
+    tasks, sgd = [algorithm.task for algorithm in trial.learner.algorithms], trial.algorithm.sgd
     samples, models = [task.sizes.sum() for task in tasks], [trial.task.initial] * 3
     assert len({*np.concatenate([task.problem.shares.indices for task in tasks])}) == 60
     for number in range(7):

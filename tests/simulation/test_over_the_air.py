@@ -51,7 +51,7 @@ def test_a_round_is_symbols_summed_with_noise(tiny, uplink, eta, fast):
     fades = np.sqrt(G[ues] / watts) * np.exp(1j * ues)  # The noise has a power of 1.
     amplitudes = np.minimum(np.sqrt(eta) / np.abs(fades), np.sqrt(watts)) * np.exp(-1j * ues)
     symbols = amplitudes[:, None] * weighted / largest
-    heard = (fades @ symbols).real + trial.twin().engine.radio.uplink.rng.standard_normal(numbers)
+    heard = (fades @ symbols).real + trial.twin().first_cell.radio.uplink.rng.standard_normal(numbers)
     expected, exact, seconds = heard * largest / np.sqrt(eta), weighted.sum(axis=0), numbers / (2 * 4 * 180_000)
 
     row = finish(trial).rows[-1]

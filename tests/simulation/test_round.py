@@ -5,14 +5,17 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import finish, make_trial
+from helpers import finish, make_trial, python
 
+import fedwireless
 from fedwireless.core.components import choices
 from fedwireless.core.fast_paths import chosen
+from fedwireless.fast.compiled_forms import compiled_forms
 from fedwireless.learning.algorithms.cocoa import Cocoa
 from fedwireless.learning.algorithms.fedavg import FedAvg
 from fedwireless.radio.channels.ideal import Ideal
 from fedwireless.radio.policies.rr import RoundRobin
+from fedwireless.results.summary import report
 from fedwireless.simulation.engine import Engine
 
 
@@ -54,19 +57,19 @@ def test_so_does_the_head_of_a_network(settings):
 )
 def test_the_path_that_is_taken(settings, monkeypatch, fast, policy, plain_rounds, plain_steps):
     calls = []
-    for owner, name in [(Engine, "select"), (Cocoa, "step")]:
+    for owner, name in [(Engine, "play_round"), (Cocoa, "step")]:
         original = getattr(owner, name)
         monkeypatch.setattr(owner, name, lambda *given, f=original: calls.append(f.__name__) or f(*given))
     finish(make_trial(fast=fast, **settings, policy=policy))
-    assert (calls.count("select"), calls.count("step")) == (plain_rounds, plain_steps)
+    assert (calls.count("play_round"), calls.count("step")) == (plain_rounds, plain_steps)
 
 
 def test_queued_uploads_are_learned_before_the_model_is_read(settings):
     fast, plain = (make_trial(fast=fast, **settings, policy="multi_round") for fast in (True, False))
     for trial in (fast, plain):
         for _ in range(5):
-            trial.engine.act(trial.engine.select(trial.engine.observe()))
-    assert fast.algorithm.aggregation == 2 and len(fast.learner.state_dict()["waiting"][0]) == 1
+            trial.engine.play_round()
+    assert fast.algorithm.aggregation == 2 and len(fast.learner.buffers[0].waiting) == 1
     np.testing.assert_allclose(fast.algorithm.weights, plain.algorithm.weights, atol=1e-12)
 
 
@@ -92,12 +95,67 @@ def test_a_fast_path_lapses_for_a_subclass_that_overrides_its_work(settings, gro
 
     def trial_with(**members):
         trial = finish(make_trial(**settings | {"channel": "ideal", group: type("Mine", (base,), members)}))
-        return trial.engine.parts[group]
+        return trial.first_cell.parts[group]
 
-    assert chosen(trial_with(), path)
-    assert not chosen(trial_with(**{member: counted}), path)
+    def has_fast_path(part):
+        return getattr(compiled_forms(part), path) if group == "algorithm" else chosen(part, path)
+
+    assert has_fast_path(trial_with())
+    assert not has_fast_path(trial_with(**{member: counted}))
     assert len(calls) == 31
 
 
 def test_a_policy_may_leave_slots_unused(settings):
     assert_same_trials(settings | {"policy": {"_target_": "plugins.Fixed", "ues": [7, 2]}, "theta": -20})
+
+
+@pytest.mark.parametrize("keys", [{}, {"aggregation": "buffered"}, {"cells": 2}, {"model": "mlp"}], ids=str)
+@pytest.mark.parametrize("half", ["train_ues", "combine_updates"])
+def test_without_fast_paths_the_code_that_one_reads_is_the_code_that_runs(tiny, monkeypatch, keys, half):
+    monkeypatch.setattr(FedAvg, half, lambda *given: 1 / 0)
+    with pytest.raises(ZeroDivisionError):
+        fedwireless.run(**tiny | keys, algorithm="fedavg", fast=False)
+
+
+def test_without_fast_paths_their_package_is_never_loaded():
+    script = """
+import sys, fedwireless
+for keys in ({}, {"algorithm": "fedavg"}, {"model": "mlp", "data.test_samples": 20}):
+    fedwireless.run(fast=False, K=4, N=2, rounds=2, trials=1, **keys)
+fedwireless.make_radio(fast=False).run(2)
+assert not [name for name in sys.modules if name.startswith("fedwireless.fast")]
+"""
+    python("-c", script)
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"fast": False}, "plain, as fast=false"),
+        ({}, "fast: rounds in blocks, a compiled form of the algorithm ("),
+        ({"policy": "age", "compression": "topk"}, "fast: the channel drawn ahead, compiled local training ("),
+        ({"model": "mlp"}, "fast: rounds in blocks, the fast trainer for networks ("),
+    ],
+)
+def test_the_report_says_which_path_ran(tiny, keys, words):
+    assert f"code path    {words}" in report(fedwireless.run(**tiny | keys))
+
+
+def test_the_radio_alone_has_a_plain_path_too():
+    fast, plain = (fedwireless.make_radio(policy="pf", fast=fast).run(30) for fast in (True, False))
+    np.testing.assert_array_equal(fast.decoded, plain.decoded)
+    np.testing.assert_allclose(fast.sinr_db, plain.sinr_db)
+
+
+@pytest.mark.parametrize("method", ["take_arrivals", "learn", "step", "trained", "local_models"])
+@pytest.mark.parametrize("keys", [{"policy": "importance"}, {"uplink": "analog"}, {"policy": "multi_round"}], ids=str)
+def test_the_adapter_for_a_whole_step_does_what_the_learner_does(tiny, keys, method):
+    calls = []
+
+    def counted(self, *given):
+        calls.append(method)
+        return getattr(FedAvg, method)(self, *given)
+
+    adapted = fedwireless.run(**tiny | keys, algorithm=type("Mine", (FedAvg,), {method: counted}), fast=False)
+    assert calls
+    pd.testing.assert_frame_equal(adapted.frame(), fedwireless.run(**tiny | keys, algorithm="fedavg", fast=False).frame())

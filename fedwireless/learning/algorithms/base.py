@@ -271,8 +271,3 @@ class Algorithm(WholeStep, Part, Stateful):
     def _returns_new_models(self) -> bool:
         """Whether local models surely come in an array that nobody else holds."""
         return not overrides(self, Algorithm, "train_ues", "local_models")
-
-    @property
-    def _has_built_in_ap(self) -> bool:
-        """Whether no user's code runs between the start of the AP's half and its use of the updates."""
-        return is_built_in(type(self)) and is_built_in(type(self.compression))
