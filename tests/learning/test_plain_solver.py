@@ -101,7 +101,7 @@ def test_dual_ascent_agrees(passes, error_level, measure, loss, is_sparse):
         subproblems = Subproblems(weights, duals, 0.4, passes, error_level, measure)
         moves, levels = solver.solve_subproblems(subproblems, UES, KEY, AGGREGATION, visits)
         sums = solver.feature_sums(UES, moves)
-        change = sums.sum(axis=0)
+        change = sums.sum(axis=0) / (0.01 * len(duals))
         dampings = [solver.best_damping(UES, duals, moves, weights, change, 0.01, zeta) for zeta in (1.0, 0.6)]
         assert all(0 < damping < 1 for damping in dampings)
         solver.move_duals(duals, UES, moves, dampings[0])
@@ -124,7 +124,7 @@ def test_dual_ascent_agrees(passes, error_level, measure, loss, is_sparse):
         {"algorithm": {"name": "fedavg", "epochs": 2, "batch_size": 4}, "partition": "quantity"},
         {"algorithm": {"name": "fedavg", "local_lr_decay": 0.9}, "model": "logreg", "policy": "power_of_choice"},
         {"algorithm": "fedavg", "model": {"name": "linreg", "bias": False}, "aggregation": "buffered"},
-        {"algorithm": "fedavg", "uplink": "over_the_air", "channel": "cell"},
+        {"algorithm": "fedavg", "uplink": "analog", "channel": "cell"},
         {"algorithm": "scaffold"},
         {"model": {"name": "kmeans", "clusters": 3}},
     ],
