@@ -13,9 +13,9 @@ from torch.nn.functional import cross_entropy
 from torch.nn.utils import prune
 
 import fedwireless
-from fedwireless.learning.neural.trainer import Trainer
 from fedwireless.core.errors import PluginError
 from fedwireless.fast.networks import trainer
+from fedwireless.learning.neural.trainer import Trainer
 
 pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning", "ignore::DeprecationWarning")
 

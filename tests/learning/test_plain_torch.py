@@ -77,7 +77,7 @@ def test_both_have_the_optimisers_of_torch(model, xi, options):
 
 
 def add_noise(x):
-    return x + torch.randn_like(x)
+    return x + torch.randn_like(x) / 2
 
 
 @pytest.mark.parametrize("augment", ["crop_flip", add_noise])

@@ -149,9 +149,8 @@ class _Translator:
         raise _UnsupportedLayer
 
     def _add_relu_or_dropout(self, layer: Layer) -> int:
-        if self._can_merge(layer):
-            value = self._value_of_layer[layer.sources[0]]
-        else:
+        value = self._value_of_layer[layer.sources[0]]
+        if not self._can_merge(layer):
             value = self._add_block(blocks.SUM, layer)  # A sum of one value is a copy.
         block = self.blocks[value - 1]
         if layer.name == "relu":
