@@ -56,4 +56,5 @@ from .simulation.make_env import make_env as make_env
 from .simulation.radio_only import make_radio as make_radio
 from .simulation.stopping import Stop as Stop
 
+__all__: list[str]
 __version__: str

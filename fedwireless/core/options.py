@@ -127,7 +127,7 @@ def help_entry(name: str, field: dataclasses.Field[Any]) -> str:
     elif isinstance(field.default, bool):
         default = str(field.default).lower()
     else:
-        default = field.default
+        default = f"{field.default}"
     return help_line(f"{name}={default}", field.metadata["help"])
 
 

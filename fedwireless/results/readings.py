@@ -8,13 +8,13 @@ import numpy as np
 from fedwireless.core.errors import DataError
 from fedwireless.data import File
 from fedwireless.data.labels import looks_continuous
-from fedwireless.data.logs.trace import Recording
+from fedwireless.data.logs.trace import TraceRecording
 from fedwireless.results import style
 
 _MOST_ROWS, _MOST_LINES, _MOST_MARKED_ROUNDS = 50, 8, 60
 
 
-def trace_report(recording: Recording) -> str:
+def trace_report(recording: TraceRecording) -> str:
     rounds, num_ues = recording.sinr_db.shape
     rows = []
     for ue, (name, sinr) in enumerate(zip(recording.names[:_MOST_ROWS], recording.sinr_db.T, strict=False)):
@@ -26,7 +26,7 @@ def trace_report(recording: Recording) -> str:
     return "\n\n".join([recording.description, _columns(head, rows, num_ues), keys])
 
 
-def draw_trace(recording: Recording, stem: Path) -> None:
+def draw_trace(recording: TraceRecording, stem: Path) -> None:
     """A line for each UE, or for many a row of colours."""
     sinr = np.where(np.isfinite(recording.sinr_db), recording.sinr_db, np.nan)
     step, (rounds, num_ues) = recording.round_seconds or 1, sinr.shape
