@@ -8,13 +8,13 @@ import numpy as np
 from fedwireless.core.errors import DataError
 from fedwireless.data import File
 from fedwireless.data.labels import looks_continuous
-from fedwireless.data.logs.trace import Recording
+from fedwireless.data.logs.trace import TraceRecording
 from fedwireless.results import style
 
 _MOST_ROWS, _MOST_LINES, _MOST_MARKED_ROUNDS = 50, 8, 60
 
 
-def trace_report(recording: Recording) -> str:
+def trace_report(recording: TraceRecording) -> str:
     """How a radio log was read, each UE's range of SINR and outages, and the keys that replay the log."""
     rounds, num_ues = recording.sinr_db.shape
     rows = []
@@ -27,7 +27,7 @@ def trace_report(recording: Recording) -> str:
     return "\n\n".join([recording.description, _aligned_table(head, rows, num_ues), keys])
 
 
-def draw_trace(recording: Recording, stem: Path) -> None:
+def draw_trace(recording: TraceRecording, stem: Path) -> None:
     """Draw each UE's SINR over time: as a line, or as a row of colours if there are many UEs."""
     sinr = np.where(np.isfinite(recording.sinr_db), recording.sinr_db, np.nan)
     rounds, num_ues = sinr.shape
