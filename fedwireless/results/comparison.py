@@ -84,7 +84,7 @@ class Comparison:
             raise unknown("key for the lines", line, self.keys)
 
     def table(self) -> "pd.DataFrame":
-        """A frame with a row for each setting: the final metric, rounds and costs to target, decoding rate and fairness."""
+        """A frame of each setting's final metric, rounds and costs to target, decoding rate and fairness."""
         import pandas as pd
 
         return pd.DataFrame(self._summary_rows())

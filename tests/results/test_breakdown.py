@@ -45,9 +45,9 @@ def test_the_tables_are_those_of_the_saved_model(tiny, blobs, settings, classes,
     ues = pd.read_csv("run/ues.csv").query("trial == 1")
     assert ues["ue"].tolist() == list(range(12)) and ("accuracy" in ues) == classifies
     for row in ues.itertuples():
-        own = shares.indices[shares.offsets[row.ue] : shares.offsets[row.ue + 1]]
-        x, y = data.x_train[own], data.y_train[own]
-        assert row.samples == len(own)
+        held = shares.indices[shares.offsets[row.ue] : shares.offsets[row.ue + 1]]
+        x, y = data.x_train[held], data.y_train[held]
+        assert row.samples == len(held)
         assert (row.scheduled, row.decoded) == (masks["scheduled"][:, row.ue].sum(), masks["decoded"][:, row.ue].sum())
         assert row.loss == pytest.approx(loss(model.scores(x), y).mean(), rel=1e-4, abs=1e-7)
         assert not classifies or row.accuracy == pytest.approx(np.mean(model.predict(x) == y))

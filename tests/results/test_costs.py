@@ -100,7 +100,7 @@ def test_a_long_axis_is_thinned_and_free_rounds_count_at_once(tiny):
     group = replace(group, rounds=rounds, values={"seconds": seconds, "last": np.array([rounds, rounds])})
     axis, last = on_common_axis(group, "last", "seconds")
     assert 500 < len(axis) <= 1000 and (axis[0], axis[-1]) == (0, 1500)
-    assert last.tolist() == [[rounds[own <= point].max() for own in seconds] for point in axis]
+    assert last.tolist() == [[rounds[spent <= point].max() for spent in seconds] for point in axis]
 
 
 def test_figures_of_costs_have_their_own_files(made_up, drawn):

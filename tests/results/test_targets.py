@@ -103,7 +103,7 @@ def test_a_difference_with_trials_that_never_arrive_is_a_bound_or_unknown(tiny):
     rs, rr = sweep({"policy": ["rs", "rr"]}, **tiny)
     fast, slow = [[0, 1, 1]] * 2, [[0, 0, 0]] * 2  # Within 10 rounds, and in 21 at best.
     for curves, text in (((fast, slow), ">=+11.0"), ((slow, fast), "<=-11.0")):
-        results = [with_curves(result, "accuracy", *own) for result, own in zip((rs, rr), curves, strict=True)]
+        results = [with_curves(result, "accuracy", *pair) for result, pair in zip((rs, rr), curves, strict=True)]
         assert text in str(compare(results, target=0.9))
 
 
