@@ -43,7 +43,9 @@ def threads_or_processes(repeats: int, quick: bool) -> None:
             on_threads.append(alone[-1] / _seconds(settings | {"threads": 2}, False))
             with mock.patch("fedwireless.runs.runner.workers_for", return_value=1):
                 in_processes.append(alone[-1] / _seconds(settings | {"threads": 2, "processes": True}, False))
-        rows.append([f"{rounds:,}", f"{statistics.median(alone):.2f}", with_range(on_threads), with_range(in_processes)])
+        rows.append(
+            [f"{rounds:,}", f"{statistics.median(alone):.2f}", with_range(on_threads), with_range(in_processes)]
+        )
     print_table(["Rounds of 20 SVM trials", "Seconds on one core", "Gain of threads", "Gain of processes"], rows)
 
 

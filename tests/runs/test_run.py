@@ -51,7 +51,9 @@ def test_a_trial_depends_on_the_seed_and_its_number_alone(tiny):
 def test_runs_that_differ_in_policy_algorithm_or_theta_are_paired():
     first, second = make_trial(3, policy="rs"), make_trial(3, policy="pf", algorithm="fedavg", theta=20)
     np.testing.assert_equal(held(first), held(second))
-    np.testing.assert_equal(tuple(first.first_cell.radio.channel.draw(5)), tuple(second.first_cell.radio.channel.draw(5)))
+    np.testing.assert_equal(
+        tuple(first.first_cell.radio.channel.draw(5)), tuple(second.first_cell.radio.channel.draw(5))
+    )
 
 
 @pytest.mark.parametrize("algorithm", choices("algorithm"))

@@ -158,4 +158,6 @@ def test_the_adapter_for_a_whole_step_does_what_the_learner_does(tiny, keys, met
 
     adapted = fedwireless.run(**tiny | keys, algorithm=type("Mine", (FedAvg,), {method: counted}), fast=False)
     assert calls
-    pd.testing.assert_frame_equal(adapted.frame(), fedwireless.run(**tiny | keys, algorithm="fedavg", fast=False).frame())
+    pd.testing.assert_frame_equal(
+        adapted.frame(), fedwireless.run(**tiny | keys, algorithm="fedavg", fast=False).frame()
+    )
