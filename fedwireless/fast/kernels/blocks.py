@@ -1,9 +1,11 @@
-"""The blocks of a network on a CPU; and for the plainest chain of them, its outputs and one client's SGD in one call.
+"""Describes a network as a table of blocks, and trains or scores a simple chain of them in one compiled call on a CPU.
 
-A step of such a small network is too short for Python to go from block to block, as ``neural/graph_steps.py`` does.
-Compiling every kind of block into one call would take three times as long.
+A *block* is a layer with the ReLU and the dropout that follow it. A simple chain has only the kinds in ``CHAINED``.
+A step of such a small network is too short for Python to go from block to block, as ``networks/graph_steps.py`` does
+for any other. Compiling every kind of block into one call would take three times as long.
 
-Weights are torch's parameters and then its buffers, flat. Samples and masks are in the order of :mod:`activations`.
+The weights are one flat array: torch's parameters, and then its buffers. Samples and dropout masks are in the order
+that :mod:`activations` describes.
 """
 
 import math
@@ -24,19 +26,25 @@ from fedwireless.learning.task import LocalSgd, Penalty
 
 CONVOLUTION, POOLED_CONVOLUTION, FLATTEN, DENSE, NORM, MAX_POOL, MEAN, SUM = range(8)
 CHAINED = (POOLED_CONVOLUTION, FLATTEN, DENSE)
-ABSENT = -1
+ABSENT = -1  # In place of a position or a value that a block does not have.
 
 
 class Block(NamedTuple):
-    """One row of the table that the kernels take. Values are numbered: 0 is the input, and n + 1 the output of block n.
+    """One block of a network, as a row of the table that the kernels take.
+
+    The values between blocks are numbered: 0 is the network's input, and n + 1 the output of block n.
 
     Attributes:
-        source, other: The value that it takes, and that which a sum adds to it.
+        kind: One of the constants from ``CONVOLUTION`` to ``SUM``.
+        source, other: The number of its input, and that of the value which a sum adds to it.
         rows, columns, channels: The shape of its input. A dense layer has only channels.
-        side, stride, padding: Of a convolution's kernel.
-        weights, bias, mean, variance, counter: Where they begin among all the weights.
+        outputs: The channels of its output.
+        side, stride, padding: The side of a convolution's square kernel, its stride and its padding.
+        weights, bias, mean, variance, counter: Where each of these tensors begins in the flat weights.
+        rectify: Whether a ReLU follows.
         mask: Where the dropout mask of its output begins among a sample's masks.
-        of_batch, momentum, floor: Whether a norm takes the batch's statistics; and torch's ``momentum`` and ``eps``.
+        of_batch: Whether a batch norm uses the statistics of the batch, instead of the running ones.
+        momentum, floor: A batch norm's ``momentum`` and ``eps`` in torch.
     """
 
     kind: int
@@ -62,12 +70,12 @@ class Block(NamedTuple):
 
 
 RECORD = np.dtype([(name, kind) for name, kind in Block.__annotations__.items()])
-"""A table is an array of these."""
+"""The NumPy type of a :class:`Block`. A table of blocks is an array of this type."""
 
 
 @compiled
 def _parameters(flat: np.ndarray, block: Block) -> tuple[np.ndarray, np.ndarray]:
-    """Views of the block's weights, with a row for each output, and of its bias."""
+    """Return views of the block's weights, with a row for each output, and of its bias. A missing bias is zeros."""
     size = block.channels * block.side * block.side
     weights = flat[block.weights : block.weights + block.outputs * size].reshape(block.outputs, size)
     if block.bias == ABSENT:
@@ -77,35 +85,44 @@ def _parameters(flat: np.ndarray, block: Block) -> tuple[np.ndarray, np.ndarray]
 
 @compiled
 def _matrix(values: np.ndarray, count: int, size: int) -> np.ndarray:
+    """View flat values as a matrix with a row for each of ``count`` samples."""
     return values[: count * size].reshape(count, size)
 
 
 @compiled
-def _padded(block: Block, count: int) -> Shape:
+def _padded_shape(block: Block, count: int) -> Shape:
+    """Return the shape of the block's input for ``count`` samples, with its padding."""
     return count, block.rows + 2 * block.padding, block.columns + 2 * block.padding, block.channels
 
 
 @compiled
 def drop(values: np.ndarray, first: int, masks: np.ndarray) -> None:
-    """Multiply by the masks that begin at ``first``, if there are any."""
+    """Apply dropout in place. Each sample's mask begins at ``first`` in its row of ``masks``, if there is one."""
     if first == ABSENT:
         return
     size = (len(values) - WIDTH) // len(masks)
     for sample in range(len(masks)):
-        own, mask = values[sample * size : (sample + 1) * size], masks[sample, first : first + size]
+        sample_values = values[sample * size : (sample + 1) * size]
+        mask = masks[sample, first : first + size]
         for j in range(size):
-            own[j] *= mask[j]
+            sample_values[j] *= mask[j]
 
 
 @compiled
 def _forward(weights: np.ndarray, table: np.ndarray, x: np.ndarray, masks: np.ndarray) -> list[np.ndarray]:
-    """For each block its input, its pooling's winners and its output, one after the other."""
-    count, flat = len(x), x.reshape(-1)
-    values, trace = activations.unwritten(count * x.shape[1]), []
+    """Run the forward pass of a chain on the samples ``x``.
+
+    Returns:
+        Three arrays for each block in turn: its input, which entries won its pooling, and its output.
+    """
+    count = len(x)
+    flat = x.reshape(-1)
+    values = activations.unwritten(count * x.shape[1])
+    trace = []
     for j in range(len(flat)):
         values[j] = flat[j]
     for block in table:
-        winners = values
+        winners = values  # A placeholder for a block without pooling.
         if block.kind == FLATTEN:
             result = activations.transposed(values, count, block.rows * block.columns, block.channels)
         elif block.kind == DENSE:
@@ -115,7 +132,7 @@ def _forward(weights: np.ndarray, table: np.ndarray, x: np.ndarray, masks: np.nd
         else:
             matrix, bias = _parameters(weights, block)
             values = activations.framed(values, (count, block.rows, block.columns, block.channels), block.padding)
-            result, winners = pooled_convolution.forward(values, _padded(block, count), matrix, block.side, bias)
+            result, winners = pooled_convolution.forward(values, _padded_shape(block, count), matrix, block.side, bias)
         if block.rectify and block.kind != POOLED_CONVOLUTION:
             activations.rectify(result)
         drop(result, block.mask, masks)
@@ -134,58 +151,70 @@ def _backward(
     target: np.ndarray,
     factor: float,
 ) -> None:
-    """Add ``factor`` times the gradient to ``target``, which may be ``weights``. ``slopes`` is that of the scores."""
+    """Run the backward pass, and add ``factor`` times the gradient to ``target``, which may be ``weights`` itself.
+
+    ``trace`` is the result of :func:`_forward`, and ``slopes`` is the gradient of the loss in the scores.
+    """
     count = len(masks)
     for index in range(len(table) - 1, -1, -1):
-        block, values, winners = table[index], trace[3 * index], trace[3 * index + 1]
+        block = table[index]
+        values = trace[3 * index]
+        winners = trace[3 * index + 1]
         drop(slopes, block.mask, masks)
         if block.rectify:
             activations.keep_where_positive(slopes, trace[3 * index + 2])
         if block.kind == FLATTEN:
             slopes = activations.transposed(slopes, count, block.channels, block.rows * block.columns)
             continue
-        matrix, (matrix_target, bias_target) = _parameters(weights, block)[0], _parameters(target, block)
-        shape, earlier = (
-            _padded(block, count),
-            np.zeros(len(values) if index and block.kind == DENSE else 0, np.float32),
-        )
+        matrix = _parameters(weights, block)[0]
+        matrix_target, bias_target = _parameters(target, block)
+        shape = _padded_shape(block, count)
+        # The first block needs no gradient in its input, so the array stays empty for it.
+        input_slopes = np.zeros(len(values) if index and block.kind == DENSE else 0, np.float32)
         if block.kind == DENSE:
-            inputs, upstream = _matrix(values, count, block.channels), _matrix(slopes, count, block.outputs)
-            dense.backward(inputs, matrix, upstream, factor, (matrix_target, bias_target, earlier))
+            inputs = _matrix(values, count, block.channels)
+            upstream = _matrix(slopes, count, block.outputs)
+            dense.backward(inputs, matrix, upstream, factor, (matrix_target, bias_target, input_slopes))
         else:
             if index:
-                earlier = pooled_convolution.input_gradient(slopes, winners, shape, matrix, block.side)
-                earlier = activations.framed(earlier, shape, -block.padding)
+                input_slopes = pooled_convolution.input_gradient(slopes, winners, shape, matrix, block.side)
+                input_slopes = activations.framed(input_slopes, shape, -block.padding)
             targets = matrix_target, bias_target
             pooled_convolution.add_gradients(values, shape, slopes, winners, block.side, factor, *targets)
-        slopes = earlier
+        slopes = input_slopes
 
 
 @compiled
 def cross_entropy_slopes(scores: np.ndarray, labels: np.ndarray, classes: int) -> np.ndarray:
+    """Return the gradient of the batch's mean cross-entropy in the flat ``scores``."""
     slopes = np.zeros(len(scores), np.float32)
     for sample, label in enumerate(labels):
-        own, total = slice(sample * classes, (sample + 1) * classes), 0.0
-        own_scores, own_slopes = scores[own], slopes[own]
-        top = own_scores[0]
-        for score in own_scores:
+        row = slice(sample * classes, (sample + 1) * classes)
+        sample_scores = scores[row]
+        sample_slopes = slopes[row]
+        top = sample_scores[0]
+        for score in sample_scores:
             top = max(top, score)
+        total = 0.0
         for c in range(classes):
-            own_slopes[c] = math.exp(own_scores[c] - top)
-            total += own_slopes[c]
+            sample_slopes[c] = math.exp(sample_scores[c] - top)
+            total += sample_slopes[c]
         for c in range(classes):
-            own_slopes[c] = (own_slopes[c] / total - (c == label)) / len(labels)
+            one_hot = 1.0 if c == label else 0.0
+            sample_slopes[c] = (sample_slopes[c] / total - one_hot) / len(labels)
     return slopes
 
 
 @compiled
 def scores(weights: np.ndarray, table: np.ndarray, x: np.ndarray) -> np.ndarray:
-    """Shape (samples, classes), for a table without masks."""
-    return _matrix(_forward(weights, table, x, x[:0])[-1], len(x), table[-1].outputs)
+    """Return the scores of the samples ``x``, shape (samples, classes). The table must have no dropout."""
+    no_masks = x[:0]
+    trace = _forward(weights, table, x, no_masks)
+    return _matrix(trace[-1], len(x), table[-1].outputs)
 
 
 class Client(NamedTuple):
-    """The arrays of :func:`optimiser.descend`. ``weights`` has the buffers too."""
+    """One client's arrays during training, as :func:`optimiser.descend` takes them. ``weights`` has the buffers too."""
 
     weights: np.ndarray
     start: np.ndarray
@@ -205,16 +234,23 @@ def train(
     sgd: LocalSgd,
     penalty: Penalty,
 ) -> None:
-    """Take a step on each batch. The batches lie one after the other in ``x``, and have ``counts`` samples."""
+    """Train one client's chain in place, with an SGD step on each batch.
+
+    The batches lie one after the other in ``x``, ``y`` and ``masks``, and ``counts`` holds their sizes. ``first_step``
+    is the number of steps that the client has already taken in this round.
+    """
     weights, start, correction, moments = client
     is_fused = optimiser.can_fuse(sgd, penalty, correction)
     gradient = np.empty(0 if is_fused else len(start), np.float32)
-    classes, end = table[-1].outputs, 0
+    classes = table[-1].outputs
+    end = 0
     for step, count in enumerate(counts):
-        batch, end = slice(end, end + count), end + count
+        batch = slice(end, end + count)
+        end += count
         trace = _forward(weights, table, x[batch], masks[batch])
         slopes = cross_entropy_slopes(trace[-1], y[batch], classes)
         gradient.fill(0)
+        # A fused step goes straight into the weights during the backward pass.
         target, factor = (weights, -sgd.lr) if is_fused else (gradient, 1.0)
         _backward(weights, table, trace, masks[batch], slopes, target, factor)
         if not is_fused:

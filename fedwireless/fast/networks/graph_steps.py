@@ -8,7 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fedwireless.fast.kernels import (
+from fedwireless.fast.kernels.activations import Shape
+from fedwireless.fast.kernels.blocks import ABSENT, Block
+from fedwireless.learning.kernels import (
     activations,
     blocks,
     convolution,
@@ -18,8 +20,6 @@ from fedwireless.fast.kernels import (
     pooled_convolution,
     pooling,
 )
-from fedwireless.fast.kernels.activations import Shape
-from fedwireless.fast.kernels.blocks import ABSENT, Block
 from fedwireless.learning.task import LocalSgd, Penalty
 
 Pass = tuple[np.ndarray, Callable[[np.ndarray], np.ndarray]]
