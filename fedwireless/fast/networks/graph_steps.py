@@ -9,7 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fedwireless.fast.kernels import (
+from fedwireless.fast.kernels.activations import Shape
+from fedwireless.fast.kernels.blocks import ABSENT, Block
+from fedwireless.learning.kernels import (
     activations,
     blocks,
     convolution,
@@ -19,8 +21,6 @@ from fedwireless.fast.kernels import (
     pooled_convolution,
     pooling,
 )
-from fedwireless.fast.kernels.activations import Shape
-from fedwireless.fast.kernels.blocks import ABSENT, Block
 from fedwireless.learning.task import LocalSgd, Penalty
 
 _INPUT = 0  # The number of the value that holds the samples. It needs no gradient.
