@@ -1,5 +1,9 @@
 """Federated learning over simulated multi-cell wireless networks.
 
+Throughout the package, "the paper" is Yang, Liu, Quek and Poor, "Scheduling Policies for Federated Learning in Wireless
+Networks", arXiv:1908.06287. Its Algorithm 1 is ``algorithm=fedavg``, and its Algorithm 2 is ``algorithm=cocoa_paper``.
+A UE is a device, and an AP is the access point of its cell.
+
 The names in ``__all__``, with :mod:`fedwireless.theory`, are the public API. The file ``__init__.pyi`` lists them. Each
 is imported on first use, so a program that needs only the radio loads neither torch nor Numba.
 """

@@ -1,4 +1,8 @@
-"""``python -m fedwireless.train policy=rr theta=-25`` trains a model. With ``-m``, it runs a sweep."""
+"""``python -m fedwireless.train policy=rr theta=-25`` trains a model. With ``-m``, it runs a sweep.
+
+To read what it does, follow ``Run.execute`` in ``runs/runner.py``, then ``Trial.advance`` in ``simulation/trial.py``,
+and then ``Engine.play_round`` in ``simulation/engine.py``.
+"""
 
 import sys
 

@@ -43,6 +43,11 @@ class Component:
     original: Any = field(default=None, compare=False, repr=False)
     """The module instance or the partial that ``factory`` stands for."""
 
+    @property
+    def is_plug_in(self) -> bool:
+        """Whether the user's code is behind it."""
+        return self.target is not None
+
     def create(self) -> Any:
         """Build a new instance from a deep copy of the options, so that trials share no list or dict."""
         return self.factory(**json.loads(json.dumps(self.options)))
@@ -201,6 +206,11 @@ def _plug_in_name(group: str, given: Any, factory: Any) -> str:
 def is_built_in(cls: Any) -> bool:
     """Tell whether a class belongs to this package, and is not a plug-in."""
     return (getattr(cls, "__module__", None) or "").startswith("fedwireless.")
+
+
+def overrides(component: Any, base: type, *names: str) -> bool:
+    """Whether ``component`` has replaced any of the members ``names`` of its class ``base``."""
+    return any(name in vars(component) or getattr(type(component), name) is not getattr(base, name) for name in names)
 
 
 def builtin_name(group: str, target: Any) -> str | None:

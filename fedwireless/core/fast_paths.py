@@ -1,7 +1,9 @@
-"""Lets a policy, a channel, an uplink or a downlink declare that it can serve many rounds in one call."""
+"""Lets a part, such as a policy or a channel, declare that it can serve many rounds in one call."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar
+
+from fedwireless.core.components import overrides
 
 Method = TypeVar("Method", bound=Callable[..., Any])
 
@@ -36,7 +38,7 @@ def declared(member: Any) -> _Declaration | None:
     return declaration if isinstance(declaration, _Declaration) else None
 
 
-def chosen(component: Any, name: str) -> Callable[..., Any] | None:
+def usable_fast_path(component: Any, name: str) -> Callable[..., Any] | None:
     """The method ``name`` of ``component``, if it is a fast path whose declaration holds; or else None."""
     method = getattr(component, name, None)
     declaration = declared(method)
@@ -46,8 +48,3 @@ def chosen(component: Any, name: str) -> Callable[..., Any] | None:
     if declarer is None or overrides(component, declarer, name, *declaration.stands_for):
         return None
     return method if declaration.when(component) else None
-
-
-def overrides(component: Any, base: type, *names: str) -> bool:
-    """Whether ``component`` has replaced any of the members ``names`` of its class ``base``."""
-    return any(name in vars(component) or getattr(type(component), name) is not getattr(base, name) for name in names)

@@ -11,25 +11,42 @@ from fedwireless.core.errors import ConfigError
 class Feature(Enum):
     """Something that one part of a simulation may need and another may offer, such as separate updates.
 
+    Each member's value begins with the words for a part that lacks the feature, since only errors need words.
+
     Attributes:
         lack: For an error, words that follow the name of a choice which lacks the feature.
         groups: The groups whose choices must all offer it.
     """
 
+    # The AP receives each update by itself.
     SINGLE_UPDATES = "gives the AP only a noisy sum of the updates", "uplink"
+    # A policy may divide the spectrum.
     BANDWIDTH_GRANTS = "has fixed subchannels", "uplink"
+    # Any number of UEs may share a subchannel.
     CROWDED_SUBCHANNELS = "has a rule of its own for who shares the spectrum", "uplink"
+    # The signal is summed over the AP's antennas.
     ANTENNAS = "gives one power for each UE, and no gain for each antenna", "channel"
+    # The UEs and the APs have positions.
     MAP = "places neither on a map", "channel"
+    # The channel knows the power that reaches an AP from the UEs of other cells.
     NEIGHBOURS = "cannot give the interference of the UEs that other cells scheduled", "channel"
+    # The models of several cells can be averaged.
     AVERAGING = "keeps dual variables that match only its own cell's model", "algorithm"
+    # No UE is ever absent, drained, or without the model.
     EVERY_UE = "can leave a UE out", "availability", "battery", "downlink"
+    # The scheduled UEs train on the AP's present model, within the round.
     SYNCHRONY = "has the UEs compute before they are scheduled, and on different models", "aggregation"
+    # The AP may broadcast while UEs send.
     OVERLAP = "has the next model wait for the uploads, so there is nothing to overlap", "aggregation"
+    # The algorithm is nothing but train_ues and combine_updates.
     TWO_HALVES = "is not split into what a UE computes from a given model and what the AP does with it", "algorithm"
+    # The algorithm sends its updates through the compression.
     COMPRESSION = "does not compress its updates", "algorithm"
+    # The updates arrive unchanged.
     EXACT_UPDATES = "hides them from the AP", "compression"
+    # The model's loss is convex.
     CONVEX_LOSS = "has none: its loss is not convex", "model"
+    # The regulariser is strongly convex.
     STRONG_CONVEXITY = "is not one", "regulariser"
 
     def __init__(self, lack: str, *groups: str) -> None:

@@ -30,7 +30,7 @@ _MAPPINGS = {kind.__name__: kind for kind in (dict, collections.OrderedDict, col
 
 
 class Fixed:
-    """Marks an object that never changes in a trial. A resumed run builds it again, so it is not saved."""
+    """Marks an object that checkpoints skip. A resumed run builds it again, so it must hold nothing that lasts."""
 
 
 class _SavedNames(NamedTuple):
@@ -78,7 +78,8 @@ def saves(
 ) -> Callable[[Class], Class]:
     """Declare all the state that a class has beyond that of its bases, so that old checkpoints can be checked.
 
-    A plug-in does not need it: without it, all attributes are saved. A released stored name never changes.
+    With no names, it says that the class has no further state. Any attribute that is not named is then an error. A
+    plug-in can leave it out, and all its attributes are saved. A released stored name never changes.
 
     Args:
         names: Attributes that are stored under their own names.

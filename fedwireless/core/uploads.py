@@ -66,7 +66,7 @@ class Uploads:
     bits: Any = None
     samples: Any = None  # Those that the UE has still to process, with repeats.
     ready: Any = None  # The seconds until it has computed its update.
-    start: Any = None  # The seconds until its upload begins.
+    start: Any = None  # The seconds until its upload begins, which is never before it is ready.
     computing_joules: Any = None
 
     # 3. The radio sends.
@@ -84,7 +84,7 @@ class Uploads:
     workload: Any = None  # The Workload that was priced.
     reports: dict[str, np.ndarray] = field(default_factory=dict)  # By kind, each of the K UEs' samples for reports.
     deadline: float | None = None  # The seconds after the scheduling at which the UEs must stop.
-    has_stepped: bool = True  # Whether the AP's model took a step in this round.
+    has_aggregated: bool = True  # Whether the AP aggregated in this round, even if nothing had arrived.
     begins_at: float = 0.0  # The clock at which the round's seconds begin, after any waiting.
     broadcast_seconds: float = 0.0
     report_seconds: float = 0.0

@@ -83,7 +83,7 @@ class Fleet:
                 self.battery.update(moment - now, self._no_joules)
             self.ledger.move_clock(moment)
 
-    def charge(self, uploads: Uploads) -> None:
+    def pay(self, uploads: Uploads) -> None:
         """End a round: enter its bill in the ledger, move the clock on, and drain the batteries."""
         self.ledger.enter(uploads)
         if self._has_batteries:
@@ -91,8 +91,8 @@ class Fleet:
             others = 0.0 if uploads.other_joules is None else uploads.other_joules
             self.battery.update(float(uploads.total_seconds), spent + others)
 
-    def charge_ahead(self, ues: np.ndarray, joules: np.ndarray) -> None:
-        """Charge ``ues`` now for the computing that they are about to start."""
+    def pay_ahead(self, ues: np.ndarray, joules: np.ndarray) -> None:
+        """Bill ``ues`` now for the computing that they are about to start."""
         self.ledger.enter_computing(ues, joules)
         if self._has_batteries:
             self.battery.update(0.0, np.bincount(ues, joules, self.num_ues))

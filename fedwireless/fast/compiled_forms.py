@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fedwireless.core.fast_paths import chosen
+from fedwireless.core.fast_paths import usable_fast_path
 from fedwireless.fast.linear import cocoa, fedavg
 from fedwireless.learning.algorithms.base import Algorithm
 from fedwireless.learning.algorithms.cocoa import Cocoa
@@ -39,7 +39,7 @@ def compiled_forms(algorithm: Algorithm) -> CompiledForms:
     elif _is_dual_head(algorithm):
         forms = _forms_of_dual_head(algorithm)
     for name in CompiledForms._fields:
-        if declared_form := chosen(algorithm, name):
+        if declared_form := usable_fast_path(algorithm, name):
             forms[name] = declared_form
     return CompiledForms(**forms)
 

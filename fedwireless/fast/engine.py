@@ -6,7 +6,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from fedwireless.core.fast_paths import chosen
+from fedwireless.core.fast_paths import usable_fast_path
 from fedwireless.core.needs import Feature
 from fedwireless.core.state import saves
 from fedwireless.core.uploads import Uploads
@@ -38,7 +38,7 @@ class FastEngine(Engine):
             and is_regular
             and is_steady
             and self.radios[0].sends_blocks
-            and chosen(cell.policy, "select_block") is not None
+            and usable_fast_path(cell.policy, "select_block") is not None
         )
 
     def play_rounds(self, count: int) -> Iterator[tuple[Any, list[Uploads]]]:

@@ -22,12 +22,14 @@ class FastLearner(Learner):
 
     Attributes:
         forms: The compiled forms of each cell's algorithm.
+        has_taken_plain_steps: Whether an aggregation has gone without them, as one with granted probabilities must.
     """
 
     def __init__(self, *arguments: Any) -> None:
         self._queues: list[list[Arrivals]] = []
         super().__init__(*arguments)
         self._queues = [[] for _ in self._algorithms]
+        self.has_taken_plain_steps = False
         self._is_buffered = isinstance(self.buffers[0], AsyncBuffer)
         self.forms = [self._usable(compiled_forms(algorithm)) for algorithm in self._algorithms]
 
@@ -46,6 +48,10 @@ class FastLearner(Learner):
     @algorithms.setter
     def algorithms(self, algorithms: Sequence[Algorithm]) -> None:
         self._algorithms = algorithms
+
+    def average(self) -> np.ndarray:
+        self.catch_up()
+        return super().average()
 
     def losses(self, cell: int, ues: np.ndarray, rms: bool) -> np.ndarray:
         self.catch_up()
@@ -69,6 +75,7 @@ class FastLearner(Learner):
                 return None
             with np.errstate(over="ignore", invalid="ignore"):  # Over the air, the bill needs the updates at once.
                 return forms.learn_block(block).reshape(arrivals.ues.shape)
+        self.has_taken_plain_steps = True
         if not is_block:
             return super().aggregate(cell, arrivals)
         powers = [Learner.aggregate(self, cell, arrivals.part(row)) for row in range(len(arrivals.ues))]
@@ -106,7 +113,7 @@ class FastLearner(Learner):
         buffer = cast(AsyncBuffer, self.buffers[cell])
         if len(buffer.arrived) >= buffer.size:
             version = buffer.version
-            jobs = buffer.empty().copy()
+            jobs = buffer.begin_next_version().copy()
             jobs[:, ROW] -= self.bank.num_cells  # The form indexes the kept versions alone.
             with np.errstate(over="ignore", invalid="ignore"):
                 cast(Any, self.forms[cell].step_with_buffers)([(jobs, version)], self.bank.versions, buffer.decay)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fedwireless.core.fast_paths import chosen
+from fedwireless.core.fast_paths import usable_fast_path
 from fedwireless.core.geometry import NUM_NEIGHBOURS
 from fedwireless.core.needs import Parts
 from fedwireless.core.streams import Streams
@@ -27,12 +27,12 @@ class FastRadio(AirInterface):
 
     def __init__(self, cell: Cell, parts: Parts, streams: Streams) -> None:
         super().__init__(cell, parts, streams)
-        self.draws_blocks = chosen(self.channel, "draw") is not None
-        self.sends_blocks = chosen(self.uplink, "deliver") is not None
+        self.draws_blocks = usable_fast_path(self.channel, "draw") is not None
+        self.sends_blocks = usable_fast_path(self.uplink, "deliver") is not None
         draws_in_a_round = cell.num_ues + NUM_NEIGHBOURS * cell.num_subchannels * cell.layers
         self.largest_block = max(1, _DRAWS_AT_ONCE // draws_in_a_round)
         # Any other downlink may ask the channel where the UEs are now, so the channel must not run ahead.
-        self.draws_ahead = self.draws_blocks and chosen(self.downlink, "broadcast") is not None
+        self.draws_ahead = self.draws_blocks and usable_fast_path(self.downlink, "broadcast") is not None
         self._ahead: Iterator[Links] = iter(())
 
     def draw_block(self, rounds: int) -> Links:

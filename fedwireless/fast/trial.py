@@ -1,4 +1,8 @@
-"""A trial that takes every fast path that its parts allow. ``Trial`` is the definition."""
+"""A trial that takes every fast path that its parts allow. ``Trial`` is the definition.
+
+A stretch is the rounds between two yields. A block is rounds that are computed in one call on arrays. A mark is a round
+of a block after which metrics are due. A form is compiled code that stands in for an algorithm's step.
+"""
 
 import time
 from collections.abc import Mapping
@@ -33,17 +37,24 @@ class FastTrial(Trial):
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
         self._stretch = 1
-        has_compiled_solver = isinstance(self.algorithm.task, MatrixTask)
-        forms = self.learner.forms[0]
-        self.is_compiled = has_compiled_solver and self.engine.plays_blocks and forms.learn_block is not None
-        is_taken = {
-            "rounds in blocks": self.engine.plays_blocks,
-            "the channel drawn ahead": self.engine.radios[0].draws_ahead and not self.engine.plays_blocks,
-            "a compiled form of the algorithm": any(forms),
-            "compiled local training": has_compiled_solver and not any(forms),
-            "the fast trainer for networks": not has_compiled_solver,
-        }
-        self.fast_paths = tuple(words for words in is_taken if is_taken[words])
+        self._has_compiled_solver = isinstance(self.algorithm.task, MatrixTask)
+        learns_blocks = self.learner.forms[0].learn_block is not None
+        self.is_compiled = self._has_compiled_solver and self.engine.plays_blocks and learns_blocks
+
+    @property
+    def fast_paths(self) -> list[str]:
+        paths = []
+        if self.engine.plays_blocks:
+            paths.append("rounds in blocks")
+        elif self.engine.radios[0].draws_ahead:
+            paths.append("the channel drawn ahead")
+        if not self._has_compiled_solver:
+            paths.append("the fast trainer for networks")
+        if any(self.learner.forms[0]) and not self.learner.has_taken_plain_steps:
+            paths.append("a compiled form of the algorithm")
+        elif self._has_compiled_solver:
+            paths.append("compiled local training")
+        return paths
 
     def play_until(self, round: int) -> None:
         engine = self.engine
@@ -63,16 +74,16 @@ class FastTrial(Trial):
     def _make_task(self, model: Any, problem: Problem) -> Task:
         return model.task(with_fast_training(problem))
 
-    def _play_on(self, in_step: bool) -> list[Row]:
+    def _play_on(self, pause_at_rows: bool) -> list[Row]:
         """Play one stretch, and make the next as long as fits in the time between two yields."""
         first_round, started = self.round, time.perf_counter()
         most = min(self._stretch, self.config.settings.rounds - first_round, self.engine.largest_block)
-        rows = self._play_at_most(most, in_step)
+        rows = self._play_at_most(most, pause_at_rows)
         rounds_a_second = (self.round - first_round) / (time.perf_counter() - started + 1e-9)
         self._stretch = max(1, min(8 * self._stretch, int(rounds_a_second * _SECONDS_BETWEEN_YIELDS)))
         return rows
 
-    def _play_at_most(self, most: int, in_step: bool) -> list[Row]:
+    def _play_at_most(self, most: int, pause_at_rows: bool) -> list[Row]:
         """Play up to the next row. If the algorithm can measure within a block, play on past rows, and return them."""
         settings = self.config.settings
         left = settings.rounds - self.round
@@ -85,7 +96,7 @@ class FastTrial(Trial):
         marks = list(range(until_due, most + 1, settings.eval_every))
         if most == left and marks[-1] < left:
             marks.append(left)
-        marks = marks[: 1 if in_step else self.learner.marks_at_once]
+        marks = marks[: 1 if pause_at_rows else self.learner.marks_at_once]
 
         first, limit = len(self.rows), self._highest_objective
         for row in self._play_and_measure(np.array(marks)):

@@ -31,7 +31,7 @@ class Buffer(Stateful):
         self.notes: list[str] = []
 
     def hand_out(self, ues: np.ndarray, round: int) -> None:
-        """Note that ``ues`` start on the present model. In a synchronous cell, it stays until they have sent."""
+        """Note that ``ues`` start jobs on the present model. Only buffered aggregation calls it."""
 
     def collect(self, uploads: Uploads) -> Arrivals | None:
         """Take one round's uploads. Return those of the whole aggregation if it is complete, and else None."""
@@ -46,7 +46,7 @@ class Buffer(Stateful):
             return Arrivals(ues, decoded)
         self.waiting.append((ues, decoded))
         if len(self.waiting) < rounds:
-            uploads.has_stepped = False
+            uploads.has_aggregated = False
             return None
         ues, decoded = (np.concatenate(column) for column in zip(*self.waiting, strict=True))
         self.waiting = []
@@ -72,7 +72,9 @@ class Buffer(Stateful):
         return {}
 
 
-@saves("version", "row", "jobs", "arrived", "staleness", unsaved=("size", "max_staleness", "decay"))
+@saves(
+    "version", "row", "jobs", "arrived", "total_staleness", "total_joined", unsaved=("size", "max_staleness", "decay")
+)
 class AsyncBuffer(Buffer):
     """The buffer of ``aggregation=buffered``. The AP steps as soon as ``size`` updates have arrived.
 
@@ -84,7 +86,7 @@ class AsyncBuffer(Buffer):
         row: The row of the bank that keeps the present version, or None if nobody has received it yet.
         jobs: The table of each UE's last job, shape (K, 4).
         arrived: The table of the jobs whose updates wait for the next step.
-        staleness: The sum and the number of the stalenesses of all updates that have joined the buffer.
+        total_joined, total_staleness: How many updates have ever joined the buffer, and the sum of their stalenesses.
     """
 
     def __init__(self, bank: ModelBank, cell: int, size: int | None, max_staleness: int | None, decay: float) -> None:
@@ -98,7 +100,8 @@ class AsyncBuffer(Buffer):
         self.jobs = np.zeros((num_ues, 4), np.int64)
         self.jobs[:, UE] = np.arange(num_ues)
         self.arrived = np.zeros((0, 4), np.int64)
-        self.staleness = [0, 0]
+        self.total_joined = 0
+        self.total_staleness = 0
 
     def hand_out(self, ues: np.ndarray, round: int) -> None:
         if self.row is None:
@@ -107,7 +110,10 @@ class AsyncBuffer(Buffer):
         self.jobs[ues, VERSION:] = self.version, round, self.row
 
     def collect(self, uploads: Uploads) -> Arrivals:
-        """Here the algorithm counts every round as an aggregation, whether or not the AP steps in it."""
+        """Add the decoded updates that are not too stale to the buffer, and drop the rest.
+
+        It returns the round's arrivals in any case, since here the algorithm counts every round as an aggregation.
+        """
         sent = self.jobs.take(uploads.ues, axis=0)
         joins = uploads.decoded & (sent[:, VERSION] >= self.version - self.max_staleness)
         count = int(np.count_nonzero(joins))
@@ -115,10 +121,10 @@ class AsyncBuffer(Buffer):
             self.bank.release(sent[~joins, ROW])
             sent = sent[joins]
         self.arrived = np.concatenate([self.arrived, sent]) if len(self.arrived) else sent
-        self.staleness[0] += count * self.version - sum(sent[:, VERSION].tolist())
-        self.staleness[1] += count
+        self.total_staleness += count * self.version - sum(sent[:, VERSION].tolist())
+        self.total_joined += count
 
-        uploads.has_stepped = len(self.arrived) >= self.size
+        uploads.has_aggregated = len(self.arrived) >= self.size
         if uploads.probability is not None:
             self.notes = [
                 "Under aggregation=buffered, the probabilities that the policy grants do not weigh the updates."
@@ -129,7 +135,7 @@ class AsyncBuffer(Buffer):
         if len(self.arrived) < self.size:
             return None
         version = self.version
-        table = self.empty()
+        table = self.begin_next_version()
         repeats = ranks_within(table[:, UE])
         order = np.argsort(repeats, kind="stable")  # Every UE's first update comes before any UE's second.
         table = table[order]
@@ -137,8 +143,8 @@ class AsyncBuffer(Buffer):
         discounts = (1.0 + staleness) ** -self.decay
         return Jobs(table[:, UE], table[:, ROW], table[:, ROUND], staleness, discounts, repeats[order])
 
-    def empty(self) -> np.ndarray:
-        """Begin the next version, and return the table of the jobs that make it.
+    def begin_next_version(self) -> np.ndarray:
+        """Empty the buffer, count a step of the AP, and return the table of the jobs for that step.
 
         Their rows of the bank are free from now on. They keep their models until the next :meth:`hand_out`.
         """
@@ -164,8 +170,7 @@ class AsyncBuffer(Buffer):
         return np.concatenate(norms)
 
     def metrics(self) -> dict[str, float]:
-        total, count = self.staleness
-        return {"staleness": total / count if count else np.nan}
+        return {"staleness": self.total_staleness / self.total_joined if self.total_joined else np.nan}
 
 
 def _padded(ues: np.ndarray, decoded: np.ndarray, slots: int) -> tuple[np.ndarray, np.ndarray]:

@@ -76,7 +76,7 @@ def local_updates(
     cohorts = places_by_value(rounds)
     for cohort in cohorts:
         row, round = int(rows[cohort[0]]), int(rounds[cohort[0]])
-        # A plug-in may write into the weights that it is given, and other jobs still need a kept version.
+        # A kept version goes out as a copy, so that a plug-in cannot spoil it for the other jobs that need it.
         received = bank[row] if row < bank.num_cells else bank[row].copy()
         models = algorithm.checked_models(train_ues(ues[cohort], received, round), len(cohort))
 

@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from fedwireless.core.components import is_built_in
+from fedwireless.core.components import is_built_in, overrides
 from fedwireless.core.errors import ConfigError
-from fedwireless.core.fast_paths import overrides
 from fedwireless.core.uploads import Uploads, Workload
 from fedwireless.learning.algorithms.base import Algorithm
 from fedwireless.learning.algorithms.updates import Arrivals, Group, Reception, Updates
@@ -47,6 +46,7 @@ class Learner:
         self._writes_whole_step = writes_whole_step(algorithms[0])
         self._is_built_in = is_built_in(type(algorithms[0])) and is_built_in(type(algorithms[0].compression))
         self._first_workloads = [algorithm.workload(0) for algorithm in algorithms]
+        self._sizes = [algorithm.task.sizes for algorithm in algorithms]
         self._work_has_changed = False
         self._notes: list[str] = []
 
@@ -91,7 +91,9 @@ class Learner:
 
         # An algorithm may settle on its local training only within its step. The bill must then follow.
         has_trained = algorithm.task.trainings > trainings_before
-        self._work_has_changed = has_trained and planned_sgd != algorithm.task.last_sgd == algorithm._local_sgd()
+        used_sgd = algorithm.task.last_sgd
+        if has_trained and used_sgd != planned_sgd:
+            self._work_has_changed = used_sgd == algorithm._local_sgd()  # Only then does its workload describe it.
         if reception.has_ignored_probabilities:
             self._note(
                 f"Algorithm {type(algorithm).__name__} takes no average by self.shares, so the probabilities that the "
@@ -122,12 +124,15 @@ class Learner:
         algorithm = self.algorithms[cell]
         return algorithm.workload(round) if self._work_has_changed or algorithm._measures_its_work else None
 
-    def share_average(self) -> None:
+    def average_cells(self) -> None:
         """Give every cell the average of the cells' models, as the cloud does."""
-        algorithms = self.algorithms
-        average = self.bank.average()
-        for algorithm in algorithms:
+        average = self.average()
+        for algorithm in self.algorithms:
             algorithm.weights = average.copy()
+
+    def average(self) -> np.ndarray:
+        """The mean of the cells' models, weighted by their samples."""
+        return self.bank.average()
 
     # The next five answer the engine's and the policy's questions about a cell's UEs.
 
@@ -137,7 +142,7 @@ class Learner:
 
     def sizes(self, cell: int) -> np.ndarray:
         """n_k, the number of samples that each UE holds, shape (K,)."""
-        return self.buffers[cell].algorithm.task.sizes
+        return self._sizes[cell]
 
     def label_counts(self, cell: int) -> np.ndarray:
         """Each UE's samples of each class, shape (K, classes)."""
@@ -167,12 +172,11 @@ class Learner:
 
     def state_dict(self) -> dict[str, Any]:
         """All that changes from round to round, by the name that it has in a checkpoint. Lists go by cell."""
-        algorithms = self.algorithms
         return {
-            "algorithm": list(algorithms),
+            "algorithm": list(self.algorithms),
             "buffer": self.buffers,
             "bank": self.bank,
-            "last_sgd": [algorithm.task.last_sgd._asdict() for algorithm in algorithms],
+            "last_sgd": [algorithm.task.last_sgd._asdict() for algorithm in self.algorithms],
         }
 
     def load_state_dict(self, state: dict[str, Any]) -> None:

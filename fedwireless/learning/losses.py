@@ -13,7 +13,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 from scipy.special import expit, xlogy
 
-from fedwireless.learning.kernels.linear_constants import LOGISTIC, SMOOTH_HINGE, SQUARED
+from fedwireless.learning.kernels.linear_constants import LOGISTIC, SQUARED, SQUARED_HINGE
 
 _MOST_NEWTON_STEPS = 100
 
@@ -140,5 +140,5 @@ class SquaredError(Loss):
         return a + (y - u - a) / (1 + curvature)
 
 
-LOSSES: dict[int, Loss] = {SMOOTH_HINGE: SquaredHinge(), LOGISTIC: Logistic(), SQUARED: SquaredError()}
+LOSSES: dict[int, Loss] = {SQUARED_HINGE: SquaredHinge(), LOGISTIC: Logistic(), SQUARED: SquaredError()}
 """Each loss, by the number that a model names."""

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from fedwireless.core.fast_paths import overrides
+from fedwireless.core.components import overrides
 from fedwireless.learning.algorithms.base import Algorithm
 from fedwireless.learning.learner import Learner
 from fedwireless.learning.task import Assessment
@@ -16,8 +16,7 @@ from fedwireless.learning.task import Assessment
 
 def weights_of(learner: Learner) -> np.ndarray:
     """The trial's model as a flat vector. For cells that never share, it is that of the first."""
-    algorithms = learner.algorithms
-    return learner.bank.average() if learner.has_cloud else algorithms[0].weights
+    return learner.average() if learner.has_cloud else learner.algorithms[0].weights
 
 
 @np.errstate(over="ignore", invalid="ignore")

@@ -183,6 +183,7 @@ class Task(Fixed, ABC):
         cycles_per_sample: The processor cycles that training on one sample takes.
         last_sgd: The settings that :meth:`train` was last given, or else the model's default.
         trainings: How often :meth:`train` has been called.
+        numbers_at_once: How many weights of local models may be in memory at one time.
         way: For a network, words on how its clients are trained.
         metric: Its main column of ``metrics.csv``, where that is not the model's usual one.
         notes: What the user should know about the model.

@@ -3,7 +3,7 @@
 import functools
 import importlib.metadata
 import platform
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -190,7 +190,7 @@ def report(result: Result) -> str:
     if summary.get("clients_trained"):
         entries["clients"] = f"trained {summary['clients_trained']}"
     if summary.get("fast_paths") is not None:  # Earlier releases did not record them.
-        entries["code_path"] = _code_path(summary["fast_paths"], config["fast"])
+        entries["code_path"] = _code_path(summary)
     if result.folder:
         entries["files"] = str(result.folder)
     lines = [f"{headline(result)}, {trials} of {rounds} rounds"]
@@ -198,11 +198,14 @@ def report(result: Result) -> str:
     return "\n".join(lines + summary["warnings"])
 
 
-def _code_path(fast_paths: Sequence[str], is_fast: bool) -> str:
+def _code_path(summary: Mapping[str, Any]) -> str:
     """The report's words on whether the plain code ran, or what stood in for it."""
-    if not is_fast:
-        return "plain, as fast=false"
-    return f"fast: {', '.join(fast_paths)} (fast=false runs the plain code)"
+    words = "plain, because fast=false"
+    if summary["config"]["fast"]:
+        words = f"fast: {', '.join(summary['fast_paths'])} (fast=false runs the plain code)"
+    if summary.get("changed_path"):
+        words += "; rounds from before a resume ran on the other path"
+    return words
 
 
 def _metric_entries(summary: Mapping[str, Any]) -> dict[str, str]:

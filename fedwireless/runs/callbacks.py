@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from fedwireless.core.components import overrides
 from fedwireless.core.errors import ConfigError
-from fedwireless.core.fast_paths import overrides
 from fedwireless.core.storage import remove, writing_to
 
 if TYPE_CHECKING:

@@ -89,7 +89,7 @@ def _groups_of_cell(engine: Tree, arrays: Arrays) -> Tree:
         # The versions in flight now follow the cell's present model in the bank, so their rows have moved up by one.
         one_row_up = np.array([0, 0, 0, 1])
         buffer["version"] = learner["version"]
-        buffer["staleness"] = learner["staleness"]
+        buffer["total_staleness"], buffer["total_joined"] = learner["staleness"]["list"]
         buffer["row"] = None if learner["slot"] is None else learner["slot"] + 1
         buffer["jobs"] = _added(arrays, arrays[learner["jobs"]["array"]] + one_row_up)
         buffer["arrived"] = _added(arrays, arrays[learner["buffer"]["array"]] + one_row_up)

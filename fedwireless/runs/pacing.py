@@ -59,7 +59,9 @@ class Pacer(Callback):
         self._start: tuple[float, int] | None = None  # The time and the rounds done when the measuring began.
         self._is_decided = False
 
-    def trained(self, first: Trial, is_stopped: Callable[[], bool], in_step: bool) -> Generator[Trial, None, None]:
+    def trained(
+        self, first: Trial, is_stopped: Callable[[], bool], pause_at_rows: bool
+    ) -> Generator[Trial, None, None]:
         """Yield each trial once it has ended. After a stop, also yield those that workers have begun."""
         self._config = first.config
         self._data = (first.task.problem.dataset, first.task.problem.scaler)
@@ -67,14 +69,14 @@ class Pacer(Callback):
         self._count = self._room_beside(first)
         self._is_decided = self._count < 1
 
-        def trials(waiting: list[Trial]) -> Generator[Trial, None, None]:
-            yield waiting.pop()  # Taking it from a list leaves no reference here, so its memory is freed in time.
+        def trials() -> Generator[Trial, None, None]:
+            yield first
             for index in range(1, self._config.settings.trials or 1):
                 if self._workers:
                     self._workers.hand_over(index, is_stopped)
                 yield self._taken_up(index)
 
-        in_turn = one_by_one(trials([first]), self._folder, [self, *self._callbacks], is_stopped, in_step)
+        in_turn = one_by_one(trials(), self._folder, [self, *self._callbacks], is_stopped, pause_at_rows)
         try:
             yield from in_turn
             yield from map(self._restored, self._workers.stop() if self._workers else ())

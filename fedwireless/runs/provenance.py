@@ -16,8 +16,9 @@ def carried_over(stored: Mapping[str, Any], current: Mapping[str, Any], folder: 
     """Return what the ``current`` summary of a resumed run must record about the ``stored`` one.
 
     Returns:
-        Up to two entries. ``earlier_versions`` lists the other sets of library versions that the run has used, and
-        ``unchecked_code`` lists the keys whose code could not be fully compared.
+        Up to three entries. ``earlier_versions`` lists the other sets of library versions that the run has used,
+        ``unchecked_code`` lists the keys whose code could not be fully compared, and ``changed_path`` says that
+        the key ``fast`` has changed on the way.
 
     Raises:
         ConfigError: If a plug-in was edited since the run began.
@@ -26,7 +27,8 @@ def carried_over(stored: Mapping[str, Any], current: Mapping[str, Any], folder: 
     if stored["versions"] != current["versions"] and stored["versions"] not in versions:
         versions.append(stored["versions"])
     unchecked = sorted({*stored.get("unchecked_code", []), *_compare_code(stored, current, folder)})
-    entries = {"earlier_versions": versions, "unchecked_code": unchecked}
+    changed_path = stored.get("changed_path") or stored["config"].get("fast", True) != current["config"]["fast"]
+    entries = {"earlier_versions": versions, "unchecked_code": unchecked, "changed_path": changed_path}
     return {key: value for key, value in entries.items() if value}
 
 

@@ -71,7 +71,7 @@ def check_continues(stored: Mapping[str, Any], config: Config, rounds_done: int,
     """Refuse a ``config`` under which the rounds in ``folder`` would have gone differently."""
     before, now = flat(upgraded(stored, config)), flat(config.as_dict())
     free = [*EXECUTION, "rounds", "trials"]  # These keys may differ.
-    if not config.stop.target:  # A later stop only lets a trial go on.
+    if not config.stop.is_plug_in:  # A built-in limit may be raised or removed, which only lets a trial go on.
         limits = (key for key in now if key.startswith("stop."))
         free += [key for key in limits if (now[key] or math.inf) >= (before.get(key) or math.inf)]
     changed = [

@@ -159,7 +159,6 @@ class Run:
         summary["link"] = summaries.link_summary(first.first_cell.radio.uplink, upload_bits, self.config.settings.theta)
         summary["metric"] = first.task.metric or summary["metric"]
         summary["clients_trained"] = first.task.way
-        summary["fast_paths"] = list(first.fast_paths)
         summary["notes"] += [*first.task.notes, *summaries.sharing_notes(summary)]
         summary["notes"] += provenance.version_notes(summary) + provenance.code_notes(summary)
 
@@ -243,14 +242,14 @@ class Run:
         """Yield each trial once it has ended or is stopped. They train on threads, in processes or one by one."""
         # A user's callback may time the rounds or stop the run, so training waits for it, unless threads= says not to.
         is_watched = any(map(watches_rounds, self.callbacks)) and (self.config.settings.threads or 1) == 1
-        in_step = is_watched or any(map(holds_trials, self.callbacks))
-        workers = 1 if in_step else workers_for(first, self.threads)
+        pause_at_rows = is_watched or any(map(holds_trials, self.callbacks))
+        workers = 1 if pause_at_rows else workers_for(first, self.threads)
         if workers > 1:
             trials = itertools.chain([first], map(self._trial, range(1, self.summary["config"]["trials"])))
             return side_by_side(trials, self.folder, self.callbacks, is_stopped, workers)
         before = {index: int(rows[-1]["round"]) for index, rows in self.rows.items() if rows}
         pacer = Pacer(self._trial, self.folder, before, self.callbacks, self.threads, self.is_command, self._note)
-        return pacer.trained(first, is_stopped, in_step)
+        return pacer.trained(first, is_stopped, pause_at_rows)
 
     def _keep(self, trial: Trial, is_in_turn: bool) -> None:
         """Save a trial's checkpoint and rows. A complete one also gives its model and its tables."""
@@ -260,6 +259,8 @@ class Run:
             if is_complete:
                 files.write_outputs(self.folder, trial)
         self.rows[trial.index] = trial.rows
+        if trial.index == 0:  # The first trial always trains in this process.
+            self.summary["fast_paths"] = trial.fast_paths
         if is_complete:
             self.assessor.add(trial)
             self.predictor.add(trial)

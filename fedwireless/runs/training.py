@@ -50,17 +50,19 @@ class News(NamedTuple):
             callback.on_progress(self.trial, round)
 
 
-def train(trial: Trial, folder: Path | None, is_stopped: Callable[[], bool], in_step: bool = False) -> Iterator[News]:
+def train(
+    trial: Trial, folder: Path | None, is_stopped: Callable[[], bool], pause_at_rows: bool = False
+) -> Iterator[News]:
     """Train one trial until it ends or is stopped, and yield reports of its progress.
 
     Args:
         folder: The run folder, which gets a checkpoint every ``checkpoint_seconds``. With None, nothing is written.
         is_stopped: Asked after each report. Training stops once it returns true.
-        in_step: Whether to yield each row of metrics before the next round is simulated.
+        pause_at_rows: Whether to yield each row of metrics before the next round is simulated.
     """
     last_checkpoint_time = time.monotonic()
     reported_round = trial.round
-    for rows in trial.advance(in_step):
+    for rows in trial.advance(pause_at_rows):
         yield News(trial.index, reported_round, trial.round, rows)
         reported_round = trial.round
         if is_stopped():
@@ -79,11 +81,11 @@ def one_by_one(
     folder: Path | None,
     callbacks: Sequence[Callback],
     is_stopped: Callable[[], bool],
-    in_step: bool,
+    pause_at_rows: bool,
 ) -> Generator[Trial, None, None]:
     """Train the trials one after another in the caller's thread, and yield each once it has ended or is stopped."""
     for trial in trials:
-        for news in train(trial, folder, is_stopped, in_step):
+        for news in train(trial, folder, is_stopped, pause_at_rows):
             news.announce(callbacks)
             if news.rows:
                 for callback in filter(holds_trials, callbacks):

@@ -161,7 +161,7 @@ def _finished(trial: Trial) -> Trial:
 def _resumed(config: Config, data: tuple[Dataset, Scaler], stop: int) -> Trial:
     """Play a trial to round ``stop``, pass its state through a checkpoint's form to a new one, and finish that."""
     first, second = new_trial(config, *data, 0), new_trial(config, *data, 0)
-    for _ in first.advance(in_step=True):
+    for _ in first.advance(pause_at_rows=True):
         if first.round == stop:
             break
     tree, arrays = state.snapshot(first)

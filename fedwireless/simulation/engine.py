@@ -27,7 +27,7 @@ from fedwireless.simulation.neighbours import interference_between
 _BANDWIDTH = Need(Feature.BANDWIDTH_GRANTS, "a grant of bandwidth", "Use uplink=rate, or grant no bandwidth.")
 _SPEED = Need(Feature.SYNCHRONY, "a grant of processor speed", "Use aggregation=sync, or grant no speed.")
 
-# These are the names of the engine's state in a checkpoint. A checkpoint of format 1 may lack those of the second kind.
+# These are the keys of Engine.state_dict. The oldest checkpoints may lack the second set; see runs/migration.py.
 ALWAYS_SAVED = ("policy", "channel", "ledger")
 SAVED_SINCE_FORMAT_2 = (
     *("uplink", "downlink", "estimator", "measured_interference"),
@@ -77,10 +77,10 @@ class Engine(Stateful):
         """
         learner, round = self.learner, self.round
 
-        # Each AP broadcasts its model, and finds out who is there and how strong their signals are.
+        # Each cell draws its channel, times the broadcast of its model, and finds out who is available.
         views = self.open_round()
 
-        # Each policy chooses. Its checked grant begins the table of uploads, which the steps below fill in.
+        # Each policy picks UEs. They go into the cell's table of uploads, whose other columns the steps below fill in.
         tables = [cell.schedule(view, choice) for cell, view in zip(self.cells, views, strict=True)]
         self._open_views = None
         if len(self.cells) > 1:
@@ -108,7 +108,7 @@ class Engine(Stateful):
 
             # Every scheduled UE pays, decoded or not, and the clock moves to the end of the round.
             cell.billing.add_up(uploads)
-            cell.fleet.charge(uploads)
+            cell.fleet.pay(uploads)
             cell.aggregation.close_round(uploads.ues)
 
         if len(self.cells) > 1:
@@ -171,7 +171,7 @@ class Engine(Stateful):
         """All cells wait for the slowest, and for the cloud if it averages their models now."""
         end = max(cell.fleet.now for cell in self.cells)
         if self.cloud and self.cloud.is_due(self.round):
-            self.learner.share_average()
+            self.learner.average_cells()
             end += self.cloud.seconds
         for cell in self.cells:
             cell.fleet.wait_until(end)
@@ -188,6 +188,9 @@ class Engine(Stateful):
             cell.radio.measured_interference = measured
         for cell, notes in zip(self.cells, state.get("notes", ()), strict=False):
             cell.notes = notes
+        if self.round > 0:  # A policy's start has run again, and the first round has paid for its reports already.
+            for cell in self.cells:
+                cell.clients._take_reports()
 
 
 class TrainingCell:

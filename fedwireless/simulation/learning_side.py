@@ -21,7 +21,7 @@ class Learning(Protocol):
 
     def learn(self, cell: int, uploads: Uploads) -> None: ...
 
-    def share_average(self) -> None: ...
+    def average_cells(self) -> None: ...
 
     def sizes(self, cell: int) -> np.ndarray: ...
 
@@ -54,7 +54,7 @@ class NoLearning:
     def learn(self, cell: int, uploads: Uploads) -> None:
         pass
 
-    def share_average(self) -> None:
+    def average_cells(self) -> None:
         pass
 
     def sizes(self, cell: int) -> np.ndarray:

@@ -94,7 +94,7 @@ class Settings(RadioSettings):
     )
     processes: bool | None = option(
         DEFAULTS["processes"],
-        "Whether a long run's trials may go to other processes; null is yes, but for your own code from Python.",
+        "Whether a long run's trials may go to other processes; null is yes, unless Python runs your own code.",
     )
     checkpoint_seconds: float = option(
         DEFAULTS["checkpoint_seconds"], "Seconds between checkpoints within a trial.", at_least=0

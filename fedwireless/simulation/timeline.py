@@ -43,7 +43,7 @@ class Timeline(Stateful):
         spans = np.vstack([np.column_stack(np.broadcast_arrays(*span)) for span in self._spans(cell, uploads)])
         ues, _, starts, ends = spans.T
         self.spans = np.vstack([self.spans, spans[(ues < _MOST_UES) & (ends > starts)]])
-        self.rounds = np.vstack([self.rounds, [ends_at, uploads.has_stepped]])
+        self.rounds = np.vstack([self.rounds, [ends_at, uploads.has_aggregated]])
         self.charges = np.vstack([self.charges, cell.fleet.battery.charge[:_MOST_UES]])
 
     def arrays(self) -> dict[str, np.ndarray]:

@@ -47,13 +47,11 @@ class Trial(Stateful):
         timeline: What the UEs did in the first rounds. Only the first trial has one.
         best: The least validation loss in a regular row so far, and the exported model that had it.
         stopped_as: The reason, if a callback has ended the trial.
-        fast_paths: Words for each fast path that stands in for plain code.
         is_compiled: Whether nearly all its time goes to compiled code, so that trials gain from threads.
     """
 
     engine_class: type[Engine] = Engine
     learner_class: type[Learner] = Learner
-    fast_paths: tuple[str, ...] = ()
     is_compiled = False
 
     def __init__(self, config: Config, dataset: Dataset, scaler: Scaler, index: int, threads: int = 1) -> None:
@@ -79,11 +77,11 @@ class Trial(Stateful):
         self.best: tuple[float, Exported] | None = None
         self.stopped_as: str | None = None
 
-    def advance(self, in_step: bool = False) -> Iterator[list[Row]]:
+    def advance(self, pause_at_rows: bool = False) -> Iterator[list[Row]]:
         """Play to the end of the trial. It yields often, with any new rows, and the state can be saved at any yield.
 
         Args:
-            in_step: Whether each row must be yielded before the next round is played. The plain code always does so.
+            pause_at_rows: Whether each row must be yielded before the next round is played. The plain code always does so.
         """
         settings = self.config.settings
         is_extended = self.round < settings.rounds and not self.stopped_as
@@ -95,7 +93,7 @@ class Trial(Stateful):
                 yield self.rows[-1:]
             if self.has_ended:
                 return
-            yield self._play_on(in_step)
+            yield self._play_on(pause_at_rows)
 
     def play_until(self, round: int) -> None:
         """Play on to ``round``, or until no UE can ever send again. It records no row."""
@@ -190,6 +188,11 @@ class Trial(Stateful):
         """What the user should know of the rounds so far."""
         return [*self.learner.notes, *self.engine.notes, *self.task.training_notes]
 
+    @property
+    def fast_paths(self) -> list[str]:
+        """Words for each fast path that has stood in for the plain code."""
+        return []
+
     def twin(self) -> Self:
         """Build the same trial again, at round 0."""
         problem = self.task.problem
@@ -214,7 +217,7 @@ class Trial(Stateful):
     def _make_task(self, model: Any, problem: Problem) -> Task:
         return model.task(problem)
 
-    def _play_on(self, in_step: bool) -> list[Row]:
+    def _play_on(self, pause_at_rows: bool) -> list[Row]:
         """Play the next round. A fast path may play many, and returns the rows that it has recorded on the way."""
         self.play_until(self.round + 1)
         return []

@@ -11,12 +11,12 @@ import fedwireless
 from fedwireless.fast.compiled_forms import CompiledForms, compiled_forms
 from fedwireless.fast.kernels import losses as compiled_losses
 from fedwireless.fast.linear.solver import CompiledSolver
-from fedwireless.learning.kernels.linear_constants import LOGISTIC, NEAREST_CENTRE, SMOOTH_HINGE, SQUARED
+from fedwireless.learning.kernels.linear_constants import LOGISTIC, NEAREST_CENTRE, SQUARED, SQUARED_HINGE
 from fedwireless.learning.linear_solver import PlainSolver, Samples, Subproblems
 from fedwireless.learning.losses import LOSSES
 from fedwireless.learning.task import LocalSgd, Penalty
 
-LINEAR_LOSSES = [SMOOTH_HINGE, LOGISTIC, SQUARED]
+LINEAR_LOSSES = [SQUARED_HINGE, LOGISTIC, SQUARED]
 OFFSETS = np.array([0, 1, 8, 13, 30])  # The UEs hold from 1 to 17 samples.
 UES = np.array([3, 0, 1])
 KEY, AGGREGATION = 12345, 7

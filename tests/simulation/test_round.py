@@ -9,7 +9,7 @@ from helpers import finish, make_trial, python
 
 import fedwireless
 from fedwireless.core.components import choices
-from fedwireless.core.fast_paths import chosen
+from fedwireless.core.fast_paths import usable_fast_path
 from fedwireless.fast.compiled_forms import compiled_forms
 from fedwireless.learning.algorithms.cocoa import Cocoa
 from fedwireless.learning.algorithms.fedavg import FedAvg
@@ -98,7 +98,7 @@ def test_a_fast_path_lapses_for_a_subclass_that_overrides_its_work(settings, gro
         return trial.first_cell.parts[group]
 
     def has_fast_path(part):
-        return getattr(compiled_forms(part), path) if group == "algorithm" else chosen(part, path)
+        return getattr(compiled_forms(part), path) if group == "algorithm" else usable_fast_path(part, path)
 
     assert has_fast_path(trial_with())
     assert not has_fast_path(trial_with(**{member: counted}))
@@ -131,7 +131,7 @@ assert not [name for name in sys.modules if name.startswith("fedwireless.fast")]
 @pytest.mark.parametrize(
     ("keys", "words"),
     [
-        ({"fast": False}, "plain, as fast=false"),
+        ({"fast": False}, "plain, because fast=false"),
         ({}, "fast: rounds in blocks, a compiled form of the algorithm ("),
         ({"policy": "age", "compression": "topk"}, "fast: the channel drawn ahead, compiled local training ("),
         ({"model": "mlp"}, "fast: rounds in blocks, the fast trainer for networks ("),
@@ -161,3 +161,25 @@ def test_the_adapter_for_a_whole_step_does_what_the_learner_does(tiny, keys, met
     pd.testing.assert_frame_equal(
         adapted.frame(), fedwireless.run(**tiny | keys, algorithm="fedavg", fast=False).frame()
     )
+
+
+def test_the_report_does_not_name_a_compiled_form_that_granted_probabilities_ruled_out(tiny):
+    paths = fedwireless.run(**tiny, algorithm="fedavg", policy="importance").summary["fast_paths"]
+    assert paths == ["the channel drawn ahead", "compiled local training"]
+
+
+def test_the_report_says_if_a_resume_has_changed_the_path(tiny):
+    fedwireless.run(**tiny, folder="run")
+    assert "other path" not in report(fedwireless.run(resume="run", rounds=40))
+    assert "rounds from before a resume ran on the other path" in report(fedwireless.run(resume="run", fast=False))
+
+
+def test_reports_that_a_policy_asks_for_at_its_start_are_paid_once():
+    class AsksFirst(fedwireless.Policy):
+        def start(self):
+            self.order = np.argsort(self.clients.losses(np.arange(self.cell.num_ues)))
+
+        def select(self, view):
+            return self.order[: self.cell.slots]
+
+    fedwireless.check(AsksFirst)

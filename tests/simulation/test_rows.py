@@ -33,9 +33,9 @@ def test_rows_from_blocks_are_the_plain_ones(blobs, classes, settings):
     assert fast.learner.marks_at_once and fast.engine.plays_blocks
     assert_same_rows(fast, finish(make_trial(fast=False, **settings)))
 
-    in_step = make_trial(**settings)
-    assert max(len(rows) for rows in in_step.advance(in_step=True)) == 1
-    np.testing.assert_equal(in_step.rows, fast.rows)  # To the bit, however many models were scored together.
+    pause_at_rows = make_trial(**settings)
+    assert max(len(rows) for rows in pause_at_rows.advance(pause_at_rows=True)) == 1
+    np.testing.assert_equal(pause_at_rows.rows, fast.rows)  # To the bit, however many models were scored together.
 
 
 def test_a_trial_ends_in_the_round_in_which_it_diverges(tiny):

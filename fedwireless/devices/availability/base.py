@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fedwireless.core.fast_paths import overrides
+from fedwireless.core.components import overrides
 from fedwireless.core.needs import Feature, Part
 from fedwireless.core.state import Stateful, saves
 

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from fedwireless.learning.kernels.jit import compiled
-from fedwireless.learning.kernels.linear_constants import LOGISTIC, SMOOTH_HINGE, SQUARED
+from fedwireless.learning.kernels.linear_constants import LOGISTIC, SQUARED, SQUARED_HINGE
 
 
 @compiled
@@ -41,7 +41,7 @@ def slope(loss: int, u: float, y: float) -> float:
     sign, weight = sign_and_weight(loss, y)
     if loss == LOGISTIC:
         return -y * _sigmoid(-sign * u)
-    if loss == SMOOTH_HINGE and sign * u >= 1:
+    if loss == SQUARED_HINGE and sign * u >= 1:
         return 0.0
     return weight * u - y
 

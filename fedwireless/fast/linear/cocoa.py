@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fedwireless.core.fast_paths import overrides
+from fedwireless.core.components import overrides
 from fedwireless.fast.kernels.ascent import cocoa_fixed_rounds, expected_updates
 from fedwireless.fast.kernels.curves import cocoa_fixed_models, cocoa_search_models
 from fedwireless.fast.kernels.search import cocoa_search_rounds

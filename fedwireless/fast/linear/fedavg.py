@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fedwireless.core.fast_paths import overrides
+from fedwireless.core.components import overrides
 from fedwireless.fast.kernels.air import over_the_air_rounds
 from fedwireless.fast.kernels.curves import fedavg_models
 from fedwireless.fast.kernels.sgd import buffered_update, fedavg_rounds

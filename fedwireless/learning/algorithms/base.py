@@ -6,9 +6,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from fedwireless.core.components import is_built_in
+from fedwireless.core.components import is_built_in, overrides
 from fedwireless.core.errors import ConfigError, PluginError
-from fedwireless.core.fast_paths import overrides
 from fedwireless.core.needs import Feature, Need, Part
 from fedwireless.core.state import Fixed, Stateful, saves
 from fedwireless.core.streams import Streams
@@ -24,7 +23,7 @@ class Protocol(Fixed):
     """How the AP collects the uploads of one aggregation. An algorithm has it as ``self.protocol``.
 
     Attributes:
-        slots: The most UEs that are scheduled for one aggregation. It is N in the algorithms' equations.
+        slots: The places for UEs in one aggregation, which are not time slots. It is N in the algorithms' equations.
         rounds: The rounds that one aggregation takes.
         is_summed: Whether the AP hears only the sum of the updates, over the air.
     """
@@ -40,11 +39,13 @@ class Algorithm(WholeStep, Part, Stateful):
 
     An algorithm has two halves. :meth:`train_ues` is what the UEs compute, and is local SGD unless you override it.
     :meth:`combine_updates` is what the AP does with the updates that were decoded, and you must write it. The engine
-    decides when each half runs, so the same class works with every policy, compression and aggregation. A method that
-    does not split in this way overrides :meth:`step` instead.
+    decides when each half runs, so a class that writes only these works with every policy, compression and kind of
+    aggregation. A method that does not split in this way overrides :meth:`step` instead.
 
     Declare the local training as the attribute ``sgd``, from which the seconds and joules follow. Set up state in
     :meth:`start`, and keep it in attributes, which checkpoints save. Draw random numbers from ``self.rng`` only.
+    Derive from :class:`SgdAlgorithm` instead to get keys such as ``algorithm.lr``. On the command line, name your
+    class as ``algorithm._target_=mine.Median``.
 
     Example::
 
@@ -59,7 +60,8 @@ class Algorithm(WholeStep, Part, Stateful):
     Attributes:
         task: The model on the UEs' data. It trains and evaluates any weights.
         weights: The AP's model, as a flat vector.
-        aggregation: t, the aggregations so far. Under ``aggregation=buffered``, it counts the rounds.
+        aggregation: t, the aggregations so far. An aggregation is the rounds whose uploads the AP combines, usually
+            one. Under ``aggregation=buffered``, every round counts as one.
         total_decoded: The uploads that were decoded in them.
         protocol: How the uploads are collected.
         compression: What each update passes through on its way to the AP.
@@ -81,10 +83,14 @@ class Algorithm(WholeStep, Part, Stateful):
         """Set up one trial's state. ``self.task``, ``self.weights`` and ``self.rng`` are ready."""
 
     def train_ues(self, ues: np.ndarray, weights: np.ndarray, round: int) -> np.ndarray:
-        """The UEs' half: train a local model at each of ``ues``. Only UEs whose uploads are decoded get here.
+        """The UEs' half: train a local model at each of ``ues``.
+
+        It runs for the UEs that were decoded, and also for any UE whose update norm a policy asks for. So change your
+        state in :meth:`combine_updates`, and not here.
 
         Args:
-            weights: The model that they received, as a flat vector. It may be older than ``self.weights``.
+            weights: The model that they received, as a flat vector. Do not write into it. Under
+                ``aggregation=buffered`` it may be older than ``self.weights``.
             round: The aggregation in which they received it. It seeds their batches.
 
         Returns:
@@ -93,7 +99,10 @@ class Algorithm(WholeStep, Part, Stateful):
         return self.task.train(weights, ues, round, self._local_sgd())
 
     def combine_updates(self, updates: Updates) -> None:
-        """The AP's half: move ``self.weights`` by the ``updates`` that arrived. There is at least one."""
+        """The AP's half: move ``self.weights`` by the ``updates`` that arrived. There is at least one.
+
+        Read the updates before you change ``self.weights``: the UEs train from it at the moment that you ask.
+        """
         raise PluginError(
             f"Algorithm {type(self).__name__} needs a method combine_updates(self, updates), or step(self, decoded)."
         )
@@ -104,6 +113,7 @@ class Algorithm(WholeStep, Part, Stateful):
         """The weight of the update of each of the ``decoded`` UEs in the average, shape (len(decoded),).
 
         It is the UE's share of their samples. Where the policy granted a probability p_k, it is n_k/(n·p_k).
+        Overriding this method rules out ``aggregation=buffered``, which weighs by samples and staleness.
         """
         sizes = self.task.sizes
         probabilities = self._granted_probabilities(decoded)
@@ -165,7 +175,7 @@ class Algorithm(WholeStep, Part, Stateful):
         """How many numbers the AP sends to the UEs. Override it if that is more than the model."""
         return self.task.num_sent
 
-    # These answer a policy that asks for reports.
+    # These answer a policy that asks for reports. Under aggregation=buffered, the buffer answers in their place.
 
     def losses(self, ues: np.ndarray, rms: bool) -> np.ndarray:
         """The mean loss of the AP's model on the samples of each of ``ues``; with ``rms``, its root mean square."""

@@ -9,8 +9,8 @@ from typing import Literal
 
 import numpy as np
 
+from fedwireless.core.components import overrides
 from fedwireless.core.errors import ConfigError
-from fedwireless.core.fast_paths import overrides
 from fedwireless.core.needs import Feature, Need
 from fedwireless.core.options import option
 from fedwireless.core.state import saves
@@ -32,7 +32,7 @@ class FedAvg(SgdAlgorithm):
 
     prox: float = option(0.0, "FedProx's mu: the pull of a local model toward the broadcast one.", at_least=0)
     regularise_at: Literal["broadcast", "local"] = option(
-        "broadcast", "Where the penalty's gradient is taken: at the broadcast model, as printed, or the local one."
+        "broadcast", "Where the penalty's gradient is taken: at the broadcast model, as in the paper, or the local one."
     )
     server: Literal["average", "momentum", "adam"] = option("average", "The AP's optimiser: average, momentum or adam.")
     server_lr: float | None = option(None, "The AP's step size: 1, or 0.01 for adam.", above=0)
@@ -44,7 +44,7 @@ class FedAvg(SgdAlgorithm):
     )
     max_weight: float = option(5.0, "Cap on one update's weight under inverse_probability.", above=0)
 
-    compresses = True
+    compresses = True  # This holds for a subclass that writes a step around the inherited methods too.
     needs_only_sum = True
 
     def __post_init__(self) -> None:
@@ -60,6 +60,7 @@ class FedAvg(SgdAlgorithm):
 
     def declare_offers(self) -> set[Feature]:
         offers = super().declare_offers()
+        # FedAvg's own shares work under aggregation=buffered, so only a subclass's count against it.
         if self.has_two_halves and not overrides(self, FedAvg, "local_models", "trained", "shares"):
             offers.add(Feature.TWO_HALVES)
         return offers

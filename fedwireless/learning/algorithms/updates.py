@@ -23,7 +23,7 @@ class Updates:
 
     An update is a UE's local model less the model that it received, over the trainable weights. It passes through
     the compression on its way. Take either :meth:`sum`, or :attr:`rows` and :attr:`shares`. Under a plug-in's
-    ``combine_updates``, the UEs train when one of those is first asked for.
+    ``combine_updates``, the UEs train when one of those is first asked for, so ask before you change the AP's weights.
 
     Attributes:
         ues: Who sent each update. Under ``aggregation=buffered`` a UE may come twice.

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fedwireless.core.fast_paths import overrides
+from fedwireless.core.components import overrides
 from fedwireless.learning.algorithms.updates import Arrivals, Group, Reception, Updates
 from fedwireless.learning.bank import ModelBank
 from fedwireless.learning.jobs import Jobs, train_in_groups

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from fedwireless.core.components import overrides
 from fedwireless.core.errors import ConfigError
-from fedwireless.core.fast_paths import overrides
 from fedwireless.core.needs import Feature, Need, Part
 from fedwireless.core.options import option
 from fedwireless.core.state import Stateful, saves

@@ -3,8 +3,8 @@
 They are in this folder because compiled kernels contain their values, and are compiled again when a file here changes.
 """
 
-# Compiled code knows a loss by its number. SMOOTH_HINGE is the SVM's squared hinge, and NEAREST_CENTRE is for k-means.
-SMOOTH_HINGE, LOGISTIC, SQUARED, NEAREST_CENTRE = range(4)
+# Compiled code knows a loss by its number. SQUARED_HINGE is the SVM's squared hinge, and NEAREST_CENTRE is for k-means.
+SQUARED_HINGE, LOGISTIC, SQUARED, NEAREST_CENTRE = range(4)
 
 MOST_PASSES = 10_000
 """The limit on the passes of a dual ascent that runs until it is accurate enough."""

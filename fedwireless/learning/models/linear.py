@@ -5,7 +5,7 @@ from typing import ClassVar
 
 from fedwireless.core.needs import Feature
 from fedwireless.core.options import option
-from fedwireless.learning.kernels.linear_constants import LOGISTIC, SMOOTH_HINGE, SQUARED
+from fedwireless.learning.kernels.linear_constants import LOGISTIC, SQUARED, SQUARED_HINGE
 from fedwireless.learning.linear_task import LinearTask, scaled_features
 from fedwireless.learning.models.base import Model
 from fedwireless.learning.task import Problem, Task
@@ -38,7 +38,7 @@ class LinearModel(Model):
 class Svm(LinearModel):
     """Support vector machine with the squared hinge loss."""
 
-    loss = SMOOTH_HINGE
+    loss = SQUARED_HINGE
     xi = 0.1
 
 

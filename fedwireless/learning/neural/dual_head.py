@@ -17,7 +17,7 @@ from fedwireless.learning.algorithms.fedavg import FedAvg
 from fedwireless.learning.algorithms.sgd import SgdAlgorithm
 from fedwireless.learning.algorithms.updates import Arrivals, Reception
 from fedwireless.learning.compression.base import Compression
-from fedwireless.learning.kernels.linear_constants import SMOOTH_HINGE, SQUARED
+from fedwireless.learning.kernels.linear_constants import SQUARED, SQUARED_HINGE
 from fedwireless.learning.linear_task import LinearTask, design_matrix
 from fedwireless.learning.neural.label_task import LabelTask
 from fedwireless.learning.task import Assessment, Penalty, Task
@@ -63,7 +63,7 @@ class DualHead(Algorithm):
         x, x_test = (design_matrix(features / self.feature_scale, bias=True) for features in (held, test))
         problem, data = task.problem, task.problem.dataset
         if data.classes is not None:
-            return LinearTask(problem, SMOOTH_HINGE, x, task.rows, x_test)
+            return LinearTask(problem, SQUARED_HINGE, x, task.rows, x_test)
         # The head fits the network's standardised values, so that the objective keeps its scale.
         y_train, y_test = ((values - task.offset) / task.spread for values in (data.y_train, data.y_test))
         problem = replace(problem, dataset=replace(data, y_train=y_train, y_test=y_test), centre_targets=False)

@@ -105,7 +105,8 @@ class NeuralTask(Task):
     def batches(self, ue: int, aggregation: int, sgd: LocalSgd) -> list[np.ndarray]:
         """Draw the UE's batch for each step of one aggregation, as rows of ``x``."""
         key = draws.ue_key(self.key, aggregation, ue)
-        rows_of_ue = self.rows[self.problem.shares.offsets[ue] :]
+        offsets = self.problem.shares.offsets
+        rows_of_ue = self.rows[offsets[ue] : offsets[ue + 1]]
         padded_batches = draws.batches(key, self.sizes[ue], sgd.batch_size, sgd.steps, sgd.epochs)
         return [rows_of_ue[positions[positions >= 0]] for positions in padded_batches]
 

@@ -99,7 +99,7 @@ class Trainer:
     @property
     def description(self) -> str:
         """How the clients are trained. The report puts it after the word "trained"."""
-        return "one by one in plain PyTorch, as fast=false"
+        return "one by one in plain PyTorch, because fast=false"
 
     def train(self, work: SharedWork, clients: Sequence[ClientWork]) -> None:
         """Train each client from the broadcast model, and write the result into its ``model``."""
@@ -112,6 +112,7 @@ class Trainer:
         """Run one client's local SGD on ``network``."""
         network.write(work.weights)
         optimiser = Optimiser(network.parameters, work.sgd, work.penalty, client.correction)
+        # BatchNorm without running statistics cannot train on one sample, so such a batch is skipped.
         batches = [rows for rows in client.batches if network.can_train_on(len(rows))]
         with torch.enable_grad():
             for step, rows in enumerate(batches):

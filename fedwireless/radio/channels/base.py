@@ -6,8 +6,8 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from fedwireless.core.components import overrides
 from fedwireless.core.errors import PluginError
-from fedwireless.core.fast_paths import overrides
 from fedwireless.core.needs import Feature, Part
 from fedwireless.core.state import Stateful, saves
 from fedwireless.core.streams import Streams

@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from fedwireless.core.errors import PluginError
-from fedwireless.core.fast_paths import chosen, fast_path
+from fedwireless.core.fast_paths import fast_path, usable_fast_path
 from fedwireless.core.needs import Feature, Need, Part
 from fedwireless.core.options import option
 from fedwireless.core.state import Stateful, saves
@@ -73,7 +73,7 @@ class Downlink(Part, Stateful):
 
     def declare_offers(self) -> set[Feature]:
         # Declaring broadcast a fast path is a promise that it reaches every UE.
-        return {Feature.EVERY_UE} if chosen(self, "broadcast") else set()
+        return {Feature.EVERY_UE} if usable_fast_path(self, "broadcast") else set()
 
     def idle_keys(self) -> dict[str, str]:
         return {"downlink.noise_rise_db": "without downlink.duplex=full."} if self.duplex == "half" else {}

@@ -89,6 +89,8 @@ class Policy(Part, Stateful):
 
     The attributes that you set are saved in checkpoints. A resumed run calls :meth:`start`, and then restores them.
 
+    :func:`check` tries your class on a tiny run. On the command line, name it as ``policy._target_=mine.LeastHeard``.
+
     Attributes:
         cell: The constants of the :class:`Cell`, such as ``num_ues`` and the ``slots`` to fill.
         rng: The NumPy generator for all of the policy's random draws. It is seeded for the trial.
@@ -148,8 +150,8 @@ class Policy(Part, Stateful):
             view: The round's number, each UE's signal and path gain, and who is available.
 
         Returns:
-            The indices of at most ``self.cell.slots`` distinct UEs. The j-th of them uses subchannel j mod N, and any
-            that is not available is left out. Return a :class:`Grant` to set their bandwidth, power or speed too.
+            The indices of at most ``self.cell.slots`` distinct UEs. Any that is not available is left out, and the j-th
+            of the rest uses subchannel j mod N. Return a :class:`Grant` to set their bandwidth, power or speed too.
         """
         raise PluginError(f"Policy {type(self).__name__} needs a method select(self, view).")
 

@@ -7,7 +7,7 @@ import numpy as np
 from fedwireless import BlockPolicy, View, fast_path, saves
 
 
-@saves()
+@saves()  # It has no state beyond its generator. A plug-in leaves this line out, and all its attributes are saved.
 @dataclass
 class RandomScheduling(BlockPolicy):
     """Random scheduling: N of the K UEs, uniformly and without replacement.

@@ -1,4 +1,8 @@
-"""Asynchronous jobs and a buffer of updates, after the FedBuff of Nguyen et al. The manual has the rules."""
+"""Asynchronous jobs and a buffer of updates, after the FedBuff of Nguyen et al.
+
+Idle UEs receive the AP's present model, and pay for their job at once. A round opens when the first job has ended, and
+the policy picks among the UEs whose jobs have. It needs ``cells=1``. See ``docs/concepts/asynchrony.md``.
+"""
 
 import math
 from collections.abc import Iterator
@@ -35,15 +39,25 @@ class Buffered(Aggregation):
         band_free_at: The seconds at which the last broadcast ends.
     """
 
-    buffer: int | None = option(None, "Updates that the AP collects for a step; null is N.", at_least=1, at_most=10**7)
+    buffer: int | None = option(
+        None,
+        "The AP steps once this many updates wait, and uses all that do; null is the UEs of a round.",
+        at_least=1,
+        at_most=10**7,
+    )
     concurrency: int | None = option(None, "Jobs that run at one time; null is K.", at_least=1)
     max_staleness: int | None = option(
         None, "An update is dropped if the AP has taken more steps since its UE got the model.", at_least=0
     )
-    decay: float = option(0.5, "An update of staleness t counts (1 + t)^-decay.", at_least=0, at_most=100)
+    decay: float = option(
+        0.5,
+        "An update of staleness t counts (1 + t)^-decay. The weights are not scaled back to a sum of 1.",
+        at_least=0,
+        at_most=100,
+    )
 
     def declare_needs(self) -> Iterator[Need]:
-        fix = "Use algorithm=fedavg, or write train_ues and combine_updates in place of step."
+        fix = "Use algorithm=fedavg, or write train_ues and combine_updates in place of step, local_models and shares."
         yield Need(Feature.TWO_HALVES, "has the UEs train on older models", fix)
         yield Need(Feature.SINGLE_UPDATES, "keeps single updates in its buffer", "Use a digital uplink.")
 
@@ -114,7 +128,7 @@ class Buffered(Aggregation):
         ready_at = self.band_free_at + seconds
         self.ready_at[ues] = ready_at
         self.learning.hand_out(self.downlink.cell.index, ues, fleet.ledger.round)
-        fleet.charge_ahead(ues, joules)
+        fleet.pay_ahead(ues, joules)
         if self.downlink.duplex == "half":  # Nobody can send while the AP does.
             fleet.wait_until(self.band_free_at)
         self.started_jobs += (StartedJobs(ues, sent_from, self.band_free_at, ready_at),)
@@ -134,7 +148,7 @@ class Buffered(Aggregation):
     def _end_of_first_job(self, allowed: np.ndarray) -> float:
         """The first moment at which a UE has its update and is there to send it, or inf."""
         if not self.fleet.has_absences:
-            return self.ready_at.item(self.ready_at.argmin())
+            return self.ready_at.item(self.ready_at.argmin())  # This is the minimum, and quicker than min().
         return first_chance([self.fleet], [np.where(allowed, self.ready_at, np.inf)])
 
     def _next_moves(self) -> np.ndarray:
