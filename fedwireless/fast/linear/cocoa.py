@@ -30,7 +30,7 @@ def forms_of(algorithm: Cocoa) -> dict[str, Callable[..., Any]]:
         return {}
     if algorithm.compression.changes_updates or algorithm.measures or overrides(algorithm, Cocoa, *_IN_A_BLOCK):
         return {}
-    forms = {"learn_block": functools.partial(learn_block, algorithm)}
+    forms: dict[str, Callable[..., Any]] = {"learn_block": functools.partial(learn_block, algorithm)}
     if type(algorithm.task) is LinearTask and not overrides(algorithm, Cocoa, *_IN_THE_METRICS):
         forms["measure_block"] = functools.partial(measure_block, algorithm)
     return forms
