@@ -80,7 +80,8 @@ def _prose(docstring: str) -> list[str]:
 
 
 def _class(cls: Definition, origin: str, is_exported: bool) -> list[str]:
-    paragraphs, meanings = [], {}
+    paragraphs = []
+    meanings: dict[str, str] = {}
     for block in docstrings.blocks(public_api.docstring_of(cls)):
         if block.title == "Attributes:":
             meanings |= docstrings.entries(block.text)
@@ -130,7 +131,8 @@ def _attribute_list(cls: Definition, meanings: dict[str, str]) -> list[str]:
         label = ", ".join(_declaration(each, attributes.get(each)) for each in map(str.strip, names.split(",")))
         meaning = meanings[names] if names in meanings else attributes[name].docstring
         if name in options and name in attributes:
-            label = _declaration(name, replace(attributes[name], default=ast.Constant(options[name].default)))
+            default = ast.parse(repr(options[name].default), mode="eval").body
+            label = _declaration(name, replace(attributes[name], default=default))
             meaning = f"An option. {options[name].metadata['help']}"
         lines[names] = f"- {label}: {docstrings.inline(meaning)}" if meaning else f"- {label}"
     return list(lines.values())
