@@ -16,7 +16,7 @@ from typing import Any, TypeVar
 import fedwireless
 from fedwireless.simulation.config import BASES
 
-_CALLED_BY_THE_ENGINE = ("take_arrivals", "expect", "take_reports")
+_CALLED_BY_THE_ENGINE = ("take_arrivals",)
 """Methods whose signatures name the engine's own records, which no plug-in needs."""
 
 

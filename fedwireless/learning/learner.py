@@ -9,7 +9,7 @@ from fedwireless.core.components import is_built_in, overrides
 from fedwireless.core.errors import ConfigError
 from fedwireless.core.uploads import Uploads, Workload
 from fedwireless.learning.algorithms.base import Algorithm
-from fedwireless.learning.algorithms.updates import Arrivals, Group, Reception, Updates
+from fedwireless.learning.algorithms.updates import Arrivals, Reception, UpdateGroup, Updates
 from fedwireless.learning.algorithms.whole_step import writes_whole_step
 from fedwireless.learning.bank import ModelBank
 from fedwireless.learning.buffers import Buffer
@@ -106,7 +106,7 @@ class Learner:
         reception = algorithm._reception = Reception(arrivals, type(algorithm).__name__)
         jobs = buffer.take_jobs(arrivals)
         if jobs is not None:
-            groups: Iterable[Group] = train_in_groups(algorithm, algorithm.train_ues, jobs, self.bank)
+            groups: Iterable[UpdateGroup] = train_in_groups(algorithm, algorithm.train_ues, jobs, self.bank)
             # The UEs train here and now. They train only as the AP asks for their updates if those do not fit in
             # memory together, or if the AP's half is a plug-in's, which may prepare something first.
             if self._is_built_in and len(jobs.ues) <= algorithm.task.group_size:

@@ -107,7 +107,7 @@ class Group:
 
 
 def lower_is_better(metric: str, start: float, goal: float) -> bool:
-    """Whether lower values of ``metric`` are better. For a plug-in's, they are if ``goal`` is below ``start``."""
+    """Whether a lower ``metric`` is better. For a plug-in's metric, it is if ``goal`` is below ``start``."""
     return metric in _LOWER_IS_BETTER or (metric not in _HIGHER_IS_BETTER and goal < start)
 
 

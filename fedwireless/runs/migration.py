@@ -73,7 +73,7 @@ def _from_format_2(tree: Tree, arrays: Arrays) -> Tree:
 
 def _groups_of_cell(engine: Tree, arrays: Arrays) -> Tree:
     """Flatten one engine of format 2. A group that it lacks stays as in a new trial."""
-    groups = {name: engine[name] for name in ("policy", "aggregation", "notes") if name in engine}
+    groups: Tree = {name: engine[name] for name in ("policy", "aggregation", "notes") if name in engine}
     groups |= engine["radio"]["object"] | engine["fleet"]["object"]
     if "measured" in groups:
         groups["measured_interference"] = groups.pop("measured")

@@ -81,7 +81,7 @@ class Trial(Stateful):
         """Play to the end of the trial. It yields often, with any new rows, and the state can be saved at any yield.
 
         Args:
-            pause_at_rows: Whether each row must be yielded before the next round is played. The plain code always does so.
+            pause_at_rows: Whether to yield each row before the next round is played. The plain code always does.
         """
         settings = self.config.settings
         is_extended = self.round < settings.rounds and not self.stopped_as

@@ -9,9 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fedwireless.fast.kernels.activations import Shape
-from fedwireless.fast.kernels.blocks import ABSENT, Block
-from fedwireless.learning.kernels import (
+from fedwireless.fast.kernels import (
     activations,
     blocks,
     convolution,
@@ -21,6 +19,8 @@ from fedwireless.learning.kernels import (
     pooled_convolution,
     pooling,
 )
+from fedwireless.fast.kernels.activations import Shape
+from fedwireless.fast.kernels.blocks import ABSENT, Block
 from fedwireless.learning.task import LocalSgd, Penalty
 
 _INPUT = 0  # The number of the value that holds the samples. It needs no gradient.

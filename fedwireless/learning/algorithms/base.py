@@ -12,7 +12,7 @@ from fedwireless.core.needs import Feature, Need, Part
 from fedwireless.core.state import Fixed, Stateful, saves
 from fedwireless.core.streams import Streams
 from fedwireless.core.uploads import Workload
-from fedwireless.learning.algorithms.updates import Group, Reception, Updates
+from fedwireless.learning.algorithms.updates import UpdateGroup, Updates
 from fedwireless.learning.algorithms.whole_step import WholeStep
 from fedwireless.learning.compression.base import FULL_PRECISION, MAX_PER_UE_BYTES, Compression
 from fedwireless.learning.task import Assessment, LocalSgd, Task
@@ -75,8 +75,6 @@ class Algorithm(WholeStep, Part, Stateful):
     needs_only_sum: ClassVar[bool] = False
     """Set it if the AP takes only ``updates.sum()``, or one :meth:`weighted_sum`. It then works over the air."""
 
-    _reception: Reception | None = None  # It is set only during a step.
-
     # These are the methods to write.
 
     def start(self) -> None:
@@ -124,7 +122,7 @@ class Algorithm(WholeStep, Part, Stateful):
             return shares / shares.sum()
         return shares
 
-    def weighted_sum(self, groups: Iterable[Group]) -> np.ndarray:
+    def weighted_sum(self, groups: Iterable[UpdateGroup]) -> np.ndarray:
         """What the AP receives of Σ share·update, after compression or over the air, shape (trainable weights,).
 
         Args:

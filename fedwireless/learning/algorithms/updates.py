@@ -14,7 +14,7 @@ from fedwireless.core.uploads import AirSum
 if TYPE_CHECKING:
     from fedwireless.learning.algorithms.base import Algorithm
 
-Group = tuple[np.ndarray, np.ndarray, np.ndarray]
+UpdateGroup = tuple[np.ndarray, np.ndarray, np.ndarray]
 """Some UEs, the share of each in the average, and their updates, in shape (UEs, trainable weights)."""
 
 
@@ -31,11 +31,15 @@ class Updates:
     """
 
     def __init__(
-        self, ues: np.ndarray, groups: Iterable[Group], algorithm: "Algorithm", staleness: np.ndarray | None = None
+        self,
+        ues: np.ndarray,
+        groups: Iterable[UpdateGroup],
+        algorithm: "Algorithm",
+        staleness: np.ndarray | None = None,
     ) -> None:
         self.ues = ues
         self.staleness = np.zeros(len(ues), int) if staleness is None else staleness
-        self._groups: Iterable[Group] | None = groups
+        self._groups: Iterable[UpdateGroup] | None = groups
         self._algorithm = algorithm
         self._sum: np.ndarray | None = None
 
@@ -68,7 +72,7 @@ class Updates:
             all_rows.append(self._algorithm.compression.send(ues, updates))
         return np.concatenate(all_shares), np.concatenate(all_rows)
 
-    def _take_groups(self) -> Iterable[Group]:
+    def _take_groups(self) -> Iterable[UpdateGroup]:
         groups = self._groups
         if groups is None:
             raise PluginError("updates.sum() keeps no single update. Read updates.rows or updates.shares before it.")
@@ -134,7 +138,7 @@ class Reception(Fixed):
             return False
         return bool(self.arrivals.decoded.any())
 
-    def sum_over_the_air(self, groups: Iterable[Group], size: int) -> tuple[np.ndarray, np.ndarray]:
+    def sum_over_the_air(self, groups: Iterable[UpdateGroup], size: int) -> tuple[np.ndarray, np.ndarray]:
         """Return Σ share·update and the error that the air adds to it, each of shape (size,). See :class:`AirSum`."""
         air, decoded = self.arrivals.air, self.arrivals.decoded
         if air is None or self._loudness is not None or not decoded.any():

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fedwireless.core.components import overrides
-from fedwireless.learning.algorithms.updates import Arrivals, Group, Reception, Updates
+from fedwireless.learning.algorithms.updates import Arrivals, Reception, UpdateGroup, Updates
 from fedwireless.learning.bank import ModelBank
 from fedwireless.learning.jobs import Jobs, train_in_groups
 
@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 
 class WholeStep:
     """The methods that every :class:`Algorithm` inherits for writing a synchronous step in one piece."""
+
+    _reception: Reception | None = None  # It is set only during a step.
 
     def step(self: "Algorithm", decoded: np.ndarray) -> None:
         """Do one whole aggregation: train the UEs, and move ``self.weights``.
@@ -35,7 +37,7 @@ class WholeStep:
         if len(decoded):
             self.combine_updates(Updates(decoded, self.trained(decoded), self))
 
-    def trained(self: "Algorithm", decoded: np.ndarray) -> Iterator[Group]:
+    def trained(self: "Algorithm", decoded: np.ndarray) -> Iterator[UpdateGroup]:
         """For a :meth:`step`: train the ``decoded`` UEs by :meth:`local_models`, in groups that fit in memory.
 
         It yields each group's UEs, their shares, and their updates in shape (UEs, trainable weights). After the last
