@@ -17,6 +17,7 @@ from experiments.benchmark.devices import buffered
 from experiments.benchmark.files import files
 from experiments.benchmark.links import links
 from experiments.benchmark.measure import hardware, measure
+from experiments.benchmark.patience import patience
 from experiments.benchmark.peers import ROUNDS, against_peers, peers
 from experiments.benchmark.policies import policies, processes
 from experiments.benchmark.trials import threads_or_processes, trials
@@ -108,6 +109,7 @@ def main() -> None:
             files,
             startup,
             scale,
+            patience,
             resnet18,
             launchers,
         )

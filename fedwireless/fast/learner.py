@@ -35,8 +35,9 @@ class FastLearner(Learner):
 
     def _usable(self, forms: CompiledForms) -> CompiledForms:
         """Those of the ``forms`` that suit this trial's aggregation."""
-        if self._is_buffered:
-            return CompiledForms(step_with_buffers=forms.step_with_buffers)
+        if self._is_buffered:  # The form trains every job alike, so the work must be the same for all.
+            is_steady = self._first_workloads[0].is_steady
+            return CompiledForms(step_with_buffers=forms.step_with_buffers if is_steady else None)
         is_one_round = self._algorithms[0].protocol.rounds == 1
         return CompiledForms(forms.learn_block, forms.measure_block if is_one_round else None)
 
@@ -113,7 +114,7 @@ class FastLearner(Learner):
         buffer = cast(AsyncBuffer, self.buffers[cell])
         if len(buffer.arrived) >= buffer.size:
             version = buffer.version
-            jobs = buffer.begin_next_version().copy()
+            jobs = buffer.begin_next_version()[:, : ROW + 1].copy()
             jobs[:, ROW] -= self.bank.num_cells  # The form indexes the kept versions alone.
             with np.errstate(over="ignore", invalid="ignore"):
                 cast(Any, self.forms[cell].step_with_buffers)([(jobs, version)], self.bank.versions, buffer.decay)

@@ -100,7 +100,7 @@ class FastTrial(Trial):
 
         first, limit = len(self.rows), self._highest_objective
         for row in self._play_and_measure(np.array(marks)):
-            is_sound = row["objective"] <= limit
+            is_sound = abs(row["objective"]) <= limit
             if is_sound:  # Otherwise the plain code records the row, once the trial is back in its round.
                 self.rows.append(row)
             if not is_sound or self.stop.reason(self.rows):

@@ -9,9 +9,12 @@ from fedwireless.data.sampling import ranks_within
 from fedwireless.learning.algorithms.updates import Arrivals
 from fedwireless.learning.bank import ModelBank
 from fedwireless.learning.jobs import Jobs, in_first_order, local_updates, places_by_value
+from fedwireless.learning.task import JobTerms, LocalSgd, amount_of_work
 
+# These are the columns of a table of jobs: the UE; the version, the round and the bank's row of the model that it got;
+# and the batch size, steps and epochs for which it was billed. The last three are 0 if the work never changes.
 UE, VERSION, ROUND, ROW = range(4)
-"""The columns of a table of jobs: the UE; and the version, the round and the bank's row of the model that it got."""
+WORK = slice(4, 7)
 
 
 @saves("waiting", unsaved=("bank", "cell", "algorithm", "notes"))
@@ -57,6 +60,10 @@ class Buffer(Stateful):
         heard = arrivals.ues[arrivals.decoded]
         return Jobs.on_one_model(heard, self.cell, self.algorithm.aggregation) if len(heard) else None
 
+    def senders(self, arrivals: Arrivals) -> np.ndarray:
+        """The UE behind each update that the next step would use."""
+        return arrivals.ues[arrivals.decoded]
+
     def losses(self, ues: np.ndarray, rms: bool) -> np.ndarray:
         """The loss that each of ``ues`` reports, at the model that it last received."""
         return self.algorithm.losses(ues, rms)
@@ -73,7 +80,13 @@ class Buffer(Stateful):
 
 
 @saves(
-    "version", "row", "jobs", "arrived", "total_staleness", "total_joined", unsaved=("size", "max_staleness", "decay")
+    "version",
+    "row",
+    "jobs",
+    "arrived",
+    "total_staleness",
+    "total_joined",
+    unsaved=("size", "max_staleness", "decay", "work_may_change"),
 )
 class AsyncBuffer(Buffer):
     """The buffer of ``aggregation=buffered``. The AP steps as soon as ``size`` updates have arrived.
@@ -84,7 +97,7 @@ class AsyncBuffer(Buffer):
     Attributes:
         version: The AP's steps so far.
         row: The row of the bank that keeps the present version, or None if nobody has received it yet.
-        jobs: The table of each UE's last job, shape (K, 4).
+        jobs: The table of each UE's last job, shape (K, 7).
         arrived: The table of the jobs whose updates wait for the next step.
         total_joined, total_staleness: How many updates have ever joined the buffer, and the sum of their stalenesses.
     """
@@ -95,11 +108,13 @@ class AsyncBuffer(Buffer):
         self.size = size or protocol.slots // protocol.rounds
         self.max_staleness = np.inf if max_staleness is None else max_staleness
         self.decay = decay
+        declares_sgd = isinstance(getattr(self.algorithm, "sgd", None), LocalSgd)
+        self.work_may_change = declares_sgd and not self.algorithm.workload(0).is_steady
         self.version = 0
         self.row: int | None = None
-        self.jobs = np.zeros((num_ues, 4), np.int64)
+        self.jobs = np.zeros((num_ues, 7), np.int64)
         self.jobs[:, UE] = np.arange(num_ues)
-        self.arrived = np.zeros((0, 4), np.int64)
+        self.arrived = self.jobs[:0].copy()
         self.total_joined = 0
         self.total_staleness = 0
 
@@ -107,7 +122,9 @@ class AsyncBuffer(Buffer):
         if self.row is None:
             self.row = self.bank.keep_version(self.cell)
         self.bank.add_users(self.row, len(ues))
-        self.jobs[ues, VERSION:] = self.version, round, self.row
+        self.jobs[ues, VERSION : ROW + 1] = self.version, round, self.row
+        if self.work_may_change:
+            self.jobs[ues, WORK] = amount_of_work(self.algorithm._local_sgd())
 
     def collect(self, uploads: Uploads) -> Arrivals:
         """Add the decoded updates that are not too stale to the buffer, and drop the rest.
@@ -138,10 +155,18 @@ class AsyncBuffer(Buffer):
         table = self.begin_next_version()
         repeats = ranks_within(table[:, UE])
         order = np.argsort(repeats, kind="stable")  # Every UE's first update comes before any UE's second.
-        table = table[order]
+        return self._as_jobs(table[order], version, repeats[order])
+
+    def senders(self, arrivals: Arrivals) -> np.ndarray:
+        return self.arrived[:, UE]
+
+    def _as_jobs(self, table: np.ndarray, version: int, repeats: np.ndarray) -> Jobs:
+        """The jobs of a ``table``, for a step from the AP's ``version``."""
         staleness = version - table[:, VERSION]
         discounts = (1.0 + staleness) ** -self.decay
-        return Jobs(table[:, UE], table[:, ROW], table[:, ROUND], staleness, discounts, repeats[order])
+        present_work = amount_of_work(self.algorithm._local_sgd())
+        terms = {job[ROUND]: JobTerms(job[VERSION], tuple(job[WORK]), present_work) for job in table.tolist()}
+        return Jobs(table[:, UE], table[:, ROW], table[:, ROUND], staleness, discounts, repeats, terms)
 
     def begin_next_version(self) -> np.ndarray:
         """Empty the buffer, count a step of the AP, and return the table of the jobs for that step.
@@ -163,9 +188,9 @@ class AsyncBuffer(Buffer):
 
     def update_norms(self, ues: np.ndarray) -> np.ndarray:
         algorithm, norms = self.algorithm, []
-        for group in algorithm.task.groups(ues):
-            rows, rounds = self.jobs[group, ROW], self.jobs[group, ROUND]
-            updates, _ = local_updates(algorithm, algorithm.train_ues, group, rows, rounds, self.bank)
+        jobs = self._as_jobs(self.jobs[ues], self.version, np.zeros(len(ues), int))
+        for group in algorithm.task.groups(np.arange(len(ues))):
+            updates, _ = local_updates(algorithm, algorithm.train_ues, jobs, group, self.bank)
             norms.append(np.linalg.norm(updates, axis=1))
         return np.concatenate(norms)
 

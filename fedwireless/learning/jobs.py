@@ -1,11 +1,12 @@
 """The UEs' half of a step: each job trains one UE from a model of the bank, and gives an update."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from fedwireless.learning.bank import ModelBank
+from fedwireless.learning.task import JobTerms
 
 if TYPE_CHECKING:
     from fedwireless.learning.algorithms.base import Algorithm
@@ -24,6 +25,7 @@ class Jobs(NamedTuple):
         staleness: The steps that the AP has taken since.
         discounts: The factor by which that staleness lowers the update's weight.
         repeats: How many earlier jobs of this step belong to the same UE.
+        terms: Under ``aggregation=buffered``, what held in each of the ``rounds``.
     """
 
     ues: np.ndarray
@@ -32,6 +34,7 @@ class Jobs(NamedTuple):
     staleness: np.ndarray
     discounts: np.ndarray | float
     repeats: np.ndarray
+    terms: Mapping[int, JobTerms] = {}
 
     @classmethod
     def on_one_model(cls, ues: np.ndarray, row: int, round: int) -> "Jobs":
@@ -57,28 +60,29 @@ def train_in_groups(
     # A UE is never twice in a group, since error feedback must see its first update before it sends the second.
     for repeat in range(jobs.repeats.max(initial=0) + 1):
         for group in task.groups(np.flatnonzero(jobs.repeats == repeat)):
-            ues = jobs.ues[group]
-            updates, statistics = local_updates(algorithm, train_ues, ues, jobs.rows[group], jobs.rounds[group], bank)
+            updates, statistics = local_updates(algorithm, train_ues, jobs, group, bank)
             mean_statistics += by_samples[group] @ statistics
-            yield ues, shares[group], updates
+            yield jobs.ues[group], shares[group], updates
     algorithm.weights[task.num_trainable :] = mean_statistics
 
 
 def local_updates(
-    algorithm: "Algorithm", train_ues: TrainUes, ues: np.ndarray, rows: np.ndarray, rounds: np.ndarray, bank: ModelBank
+    algorithm: "Algorithm", train_ues: TrainUes, jobs: Jobs, group: np.ndarray, bank: ModelBank
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Train ``ues``, and return their updates and the statistics of their local models, with a row for each UE.
+    """Do the jobs at the places ``group``. Return their updates and their models' statistics, with a row for each.
 
     The UEs that received their model in the same round train in one call of ``train_ues``.
     """
     trainable = algorithm.task.num_trainable
+    ues, rows, rounds = jobs.ues[group], jobs.rows[group], jobs.rounds[group]
     updates, statistics = [], []
     cohorts = places_by_value(rounds)
     for cohort in cohorts:
         row, round = int(rows[cohort[0]]), int(rounds[cohort[0]])
         # A kept version goes out as a copy, so that a plug-in cannot spoil it for the other jobs that need it.
         received = bank[row] if row < bank.num_cells else bank[row].copy()
-        models = algorithm.checked_models(train_ues(ues[cohort], received, round), len(cohort))
+        with algorithm.task.on_terms(jobs.terms.get(round)):
+            models = algorithm.checked_models(train_ues(ues[cohort], received, round), len(cohort))
 
         # The updates take the place of the models, to save memory. A plug-in may have kept the array that it returned.
         local = models[:, :trainable]

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fedwireless.core.components import is_built_in, overrides
+from fedwireless.core.components import is_built_in
 from fedwireless.core.errors import ConfigError
 from fedwireless.core.uploads import Uploads, Workload
 from fedwireless.learning.algorithms.base import Algorithm
@@ -15,6 +15,7 @@ from fedwireless.learning.bank import ModelBank
 from fedwireless.learning.buffers import Buffer
 from fedwireless.learning.jobs import train_in_groups
 from fedwireless.learning.task import LocalSgd, Task
+from fedwireless.learning.work import WorkWatch
 
 
 class Learner:
@@ -47,16 +48,13 @@ class Learner:
         self._is_built_in = is_built_in(type(algorithms[0])) and is_built_in(type(algorithms[0].compression))
         self._first_workloads = [algorithm.workload(0) for algorithm in algorithms]
         self._sizes = [algorithm.task.sizes for algorithm in algorithms]
-        self._work_has_changed = False
+        self._watches = [WorkWatch(algorithm) for algorithm in algorithms]
         self._notes: list[str] = []
-
-        algorithm = algorithms[0]
-        declares_sgd = isinstance(getattr(algorithm, "sgd", None), LocalSgd)
-        if not (declares_sgd or overrides(algorithm, Algorithm, "workload")):
+        if not self._watches[0].declares_work:
             self._note(
-                f"Algorithm {type(algorithm).__name__} does not declare its local work, so seconds and joules count "
-                "one call of task.train for each scheduled UE, with the LocalSgd last used. Declare it as the "
-                "attribute sgd."
+                f"Algorithm {type(algorithms[0]).__name__} does not declare its local work, so seconds and joules "
+                "count one call of task.train for each scheduled UE, with the LocalSgd last used. Declare it as "
+                "the attribute sgd."
             )
 
     def workload(self, cell: int, round: int) -> Workload:
@@ -70,11 +68,16 @@ class Learner:
 
     def learn(self, cell: int, uploads: Uploads) -> None:
         """Put a round's uploads in the cell's buffer, and aggregate if that is due."""
-        self._work_has_changed = False
-        arrivals = self.buffers[cell].collect(uploads)
+        buffer, watch = self.buffers[cell], self._watches[cell]
+        arrivals = buffer.collect(uploads)
         if arrivals is None:
+            watch.must_price_again = False
             return
-        power = self.aggregate(cell, arrivals)
+        if self._first_workloads[cell].is_steady:
+            power = self.aggregate(cell, arrivals)
+        else:
+            with watch.watching(buffer.senders(arrivals), uploads.workload, type(buffer) is Buffer):
+                power = self.aggregate(cell, arrivals)
         if power is not None:  # Over the air, a UE's transmit power depends on the size of its update.
             uploads.watts = uploads.watts * power
 
@@ -82,18 +85,11 @@ class Learner:
     def aggregate(self, cell: int, arrivals: Arrivals) -> np.ndarray | None:
         """Train the UEs that were decoded, and let the AP step. Over the air, return each upload's share of power."""
         algorithm = self.algorithms[cell]
-        planned_sgd, trainings_before = algorithm._local_sgd(), algorithm.task.trainings
-
         if self._writes_whole_step:
             reception = algorithm.take_arrivals(arrivals)
         else:
             reception = self._step(algorithm, self.buffers[cell], arrivals)
 
-        # An algorithm may settle on its local training only within its step. The bill must then follow.
-        has_trained = algorithm.task.trainings > trainings_before
-        used_sgd = algorithm.task.last_sgd
-        if has_trained and used_sgd != planned_sgd:
-            self._work_has_changed = used_sgd == algorithm._local_sgd()  # Only then does its workload describe it.
         if reception.has_ignored_probabilities:
             self._note(
                 f"Algorithm {type(algorithm).__name__} takes no average by self.shares, so the probabilities that the "
@@ -119,10 +115,7 @@ class Learner:
 
     def measured_workload(self, cell: int, round: int) -> Workload | None:
         """The work that the round just learned really took, if that was not known before it; or else None."""
-        if self._first_workloads[cell].is_steady:
-            return None
-        algorithm = self.algorithms[cell]
-        return algorithm.workload(round) if self._work_has_changed or algorithm._measures_its_work else None
+        return self.algorithms[cell].workload(round) if self._watches[cell].must_price_again else None
 
     def average_cells(self) -> None:
         """Give every cell the average of the cells' models, as the cloud does."""
@@ -168,7 +161,15 @@ class Learner:
     @property
     def notes(self) -> list[str]:
         """What the user should know of how the algorithm met the radio."""
-        return [*self._notes, *(note for buffer in self.buffers for note in buffer.notes)]
+        notes = [*self._notes, *(note for buffer in self.buffers for note in buffer.notes)]
+        if self.work_fault:
+            notes.append(f"Warning: algorithm {type(self.algorithms[0]).__name__} {self.work_fault}")
+        return notes
+
+    @property
+    def work_fault(self) -> str | None:
+        """How the algorithm's training has differed from its bill, in words that follow its name; or None."""
+        return next((watch.fault for watch in self._watches if watch.fault), None)
 
     def state_dict(self) -> dict[str, Any]:
         """All that changes from round to round, by the name that it has in a checkpoint. Lists go by cell."""

@@ -12,7 +12,8 @@ from scipy.sparse import issparse
 from fedwireless.core.components import Component, merged, resolve
 from fedwireless.core.errors import DataError, StorageError
 from fedwireless.core.objects import is_module
-from fedwireless.core.storage import read_archive, trial_file, write_archive
+from fedwireless.core.storage import read_archive, trial_file
+from fedwireless.core.trial_files import check_kind, read_trial_file, write_trial_file
 from fedwireless.data import Scaler, fields, sparse
 from fedwireless.data.encoding import Encoder
 from fedwireless.data.sources.arrays import as_samples
@@ -26,10 +27,10 @@ Exported = tuple[dict[str, np.ndarray], dict[str, Any]]
 """A model as ``Task.export`` gives it: its arrays by name, and a header of plain values."""
 
 
-def save_model(path: Path, exported: Exported, problem: Problem, model: Component) -> None:
-    """Write a trained model to the file ``path``, which :func:`load_model` opens."""
+def save_model(folder: Path, trial: int, name: str, exported: Exported, problem: Problem, model: Component) -> None:
+    """Write a trained model to the archive ``name`` of one trial, which :func:`load_model` opens."""
     arrays, header = _with_preprocessing(exported, problem, model)
-    write_archive(path, arrays, header)
+    write_trial_file(folder, trial, name, arrays, header)
 
 
 def model_in_memory(exported: Exported, problem: Problem, model: Component) -> "TrainedModel":
@@ -186,5 +187,9 @@ def load_model(
             raise StorageError(
                 f"{path} has no best model, as it had no validation part. Run with data.validation_fraction."
             )
-    arrays, header = read_archive(file)
+    if path.is_file():
+        arrays, header = read_archive(file)
+        check_kind(file, "model", arrays, header, "Name a run folder, or a model.npz.")
+    else:
+        arrays, header = read_trial_file(path, trial, file.stem)
     return TrainedModel(arrays, header, module)

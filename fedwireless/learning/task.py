@@ -34,7 +34,8 @@ class LocalSgd(NamedTuple):
         momentum, weight_decay: As in ``torch.optim.SGD``.
         adam: Whether Adam takes the place of SGD.
         clip: The greatest length of a gradient, or 0 for no limit.
-        lr_decay: Aggregation t has the step size lr·lr_decay^t.
+        lr_decay: Aggregation t has the step size lr·lr_decay^t. Under ``aggregation=buffered``, t counts the AP's
+            steps before the UE received its model.
     """
 
     lr: float = 0.01
@@ -70,6 +71,32 @@ def _typed(sgd: LocalSgd, lr: float) -> LocalSgd:
     """Give each field the type of its default, so that compiled code sees one signature whatever the user wrote."""
     constant = sgd._replace(lr=lr, lr_decay=1.0)
     return LocalSgd._make(type(default)(value) for default, value in zip(LocalSgd(), constant, strict=True))
+
+
+class JobTerms(NamedTuple):
+    """Under ``aggregation=buffered``, what held when a UE received its model. It is trained only when the AP steps.
+
+    Attributes:
+        ap_steps: The steps that the AP had taken. The step size decays with them.
+        billed_work: The ``batch_size``, ``steps`` and ``epochs`` that the algorithm declared then, or three zeros.
+        present_work: Those that it declares now.
+    """
+
+    ap_steps: int
+    billed_work: tuple[int, ...]
+    present_work: tuple[int, ...]
+
+    def applied_to(self, sgd: LocalSgd) -> LocalSgd:
+        """``sgd`` as the UE would have run it at the time, so that it does the work that it has paid for."""
+        if any(self.billed_work) and amount_of_work(sgd) == self.present_work:
+            batch_size, steps, epochs = self.billed_work
+            sgd = sgd._replace(batch_size=batch_size, steps=steps, epochs=epochs)
+        return sgd.at(self.ap_steps)
+
+
+def amount_of_work(sgd: LocalSgd) -> tuple[int, int, int]:
+    """The fields of ``sgd`` that decide what it costs."""
+    return sgd.batch_size, sgd.steps, sgd.epochs
 
 
 class Penalty(NamedTuple):
@@ -182,7 +209,7 @@ class Task(Fixed, ABC):
         key: The seed of the order in which UEs visit their samples.
         cycles_per_sample: The processor cycles that training on one sample takes.
         last_sgd: The settings that :meth:`train` was last given, or else the model's default.
-        trainings: How often :meth:`train` has been called.
+        total_ues: The UEs of all cells, for limits on memory.
         numbers_at_once: How many weights of local models may be in memory at one time.
         way: For a network, words on how its clients are trained.
         metric: Its main column of ``metrics.csv``, where that is not the model's usual one.
@@ -205,10 +232,12 @@ class Task(Fixed, ABC):
         self.sizes = problem.shares.sizes
         self.key = int(problem.streams("training").integers(2**62))
         self.last_sgd = problem.sgd
-        self.trainings = 0
+        self.total_ues = len(self.sizes)
         self.training_notes: list[str] = []
         self._cache = ModelCache()
         self._is_rehearsing = False
+        self._log: list[tuple[np.ndarray, LocalSgd]] | None = None
+        self._job: JobTerms | None = None
 
     @property
     def num_sent(self) -> int:
@@ -221,6 +250,7 @@ class Task(Fixed, ABC):
         task = copy.copy(self)
         Task.__init__(task, replace(self.problem, shares=shares, streams=streams))
         task.training_notes = self.training_notes
+        task.total_ues = self.total_ues
         task._keep_samples(samples)
         return task
 
@@ -236,6 +266,24 @@ class Task(Fixed, ABC):
             yield
         finally:
             self._is_rehearsing = False
+
+    @contextmanager
+    def logged(self) -> Iterator[list[tuple[np.ndarray, LocalSgd]]]:
+        """Yield a list that gets the UEs and the settings of each call of :meth:`train` within it."""
+        self._log = []
+        try:
+            yield self._log
+        finally:
+            self._log = None
+
+    @contextmanager
+    def on_terms(self, job: JobTerms | None) -> Iterator[None]:
+        """Have :meth:`train` keep to the terms of a buffered ``job`` within it."""
+        self._job = job
+        try:
+            yield
+        finally:
+            self._job = None
 
     def train(
         self,
@@ -255,9 +303,10 @@ class Task(Fixed, ABC):
             The local models, shape (len(ues), len(weights)).
         """
         self.last_sgd = sgd
-        self.trainings += 1
-        sgd = sgd.at(aggregation)
         ues = np.asarray(ues, np.int64)
+        if self._log is not None:
+            self._log.append((ues, sgd))
+        sgd = sgd.at(aggregation) if self._job is None else self._job.applied_to(sgd)
         if correction is not None:
             correction = np.broadcast_to(correction, (len(ues), self.num_trainable))
         if len(ues) and (self._cache.has_models_of(aggregation) or self._is_rehearsing):

@@ -11,6 +11,7 @@ import numpy as np
 
 from fedwireless.core.errors import StorageError
 from fedwireless.core.storage import atomic_write, remove
+from fedwireless.results.agreement import fault_of_table
 
 Table = dict[str, np.ndarray]
 """The columns of a CSV file by name, all of one length."""
@@ -108,10 +109,12 @@ def read_breakdown(folder: Path, summary: Mapping[str, Any]) -> Breakdown:
     path = folder / "ues.csv"
     try:
         ues = _read_ues(path, trials["ues"] * config["K"] * config.get("cells", 1))
+        _check_checksums(summary, path, ues)
         path = folder / "classes.csv"
         classes = _read_classes(path, summary["data"]["classes"], trials["classes"]) if trials["classes"] else {}
+        _check_checksums(summary, path, classes)
     except (OSError, ValueError, KeyError, TypeError, csv.Error) as error:
-        raise StorageError(f"Cannot read {path} ({error}). Restore it from a copy, or extend the run.") from error
+        raise StorageError(f"Cannot read {path} ({error}). resume={folder} writes it again.") from error
     return Breakdown(ues, classes)
 
 
@@ -147,6 +150,11 @@ def _read_classes(path: Path, classes: Sequence[Any], trials: int) -> Table:
         "test_samples": np.array([int(row["test_samples"]) for row in rows]),
         "accuracy": np.array([math.nan if row["accuracy"] == "" else float(row["accuracy"]) for row in rows]),
     }
+
+
+def _check_checksums(summary: Mapping[str, Any], path: Path, table: Table) -> None:
+    if fault := fault_of_table(summary, path.name, table):
+        raise ValueError(fault)
 
 
 def _check_rows(found: int, expected: int) -> None:

@@ -82,6 +82,18 @@ class Comparison:
         self._targets = Targets(self._groups, metric, target)
         if line and line not in groups[0].settings and line not in self.keys:
             raise unknown("key for the lines", line, self.keys)
+        for group in self._groups:
+            self._note_missing_values(group)
+
+    def _note_missing_values(self, group: Group) -> None:
+        """Say so if the final mean of ``group`` leaves out trials in which the metric has no value."""
+        metric = self._targets.metric_of(group)
+        is_known = np.isfinite(group.values[metric][:, -1]) if metric in group.values else np.zeros(0, bool)
+        if is_known.any() and not is_known.all():
+            settings = [f"{key}={tables.format_setting(group.settings.get(key))}" for key in self.keys]
+            where = f" with {', '.join(settings)}" if settings else ""
+            count = f"{np.count_nonzero(~is_known)} of {len(is_known)} trials{where}"
+            self.notes.append(f"Left out of the final mean: {count}, in which {metric} has no finite value.")
 
     def table(self) -> "pd.DataFrame":
         """A frame of each setting's final metric, rounds and costs to target, decoding rate and fairness."""

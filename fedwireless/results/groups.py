@@ -130,7 +130,8 @@ def pool(results: Sequence[Result], notes: list[str]) -> list[Group]:
     usable = []
     for result in results:
         if result.status == "diverged" or not result.metrics["round"].any():
-            reason = "diverged" if result.status == "diverged" else "has no metrics yet"
+            reasons = {"diverged": "diverged", "complete": "met its stop at round 0, and played no round"}
+            reason = reasons.get(result.status, "has no metrics yet")
             notes.append(f"Left out: {result.folder or 'a run'} {reason}.")
         else:
             usable.append(result)

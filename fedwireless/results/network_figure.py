@@ -9,7 +9,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from fedwireless.core.errors import StorageError
-from fedwireless.core.storage import read_archive, trial_file
+from fedwireless.core.storage import trial_file
+from fedwireless.core.trial_files import read_trial_file
 from fedwireless.results import style
 from fedwireless.results.breakdown import Table, rows_of_trial
 from fedwireless.results.result import Result
@@ -24,9 +25,8 @@ def draw_network(result: Result, trial: int, stem: Path, formats: tuple[str, ...
     If the channel does not place the UEs on a map, their values are drawn against their numbers.
     """
     assert result.folder
-    path = trial_file(result.folder, trial, "network")
-    if path.exists():
-        layout, header = read_archive(path)
+    if trial_file(result.folder, trial, "network").exists():
+        layout, header = read_trial_file(result.folder, trial, "network")
     else:
         layout, header = {}, {"rounds": _last_round(result, trial)}
     ues = rows_of_trial(result.breakdown.ues, trial)

@@ -15,7 +15,9 @@ import numpy as np
 
 from fedwireless.core.columns import FIRST_METRICS
 from fedwireless.core.errors import ConfigError, StorageError
-from fedwireless.core.storage import check_version, read_archive, trial_file, write_text
+from fedwireless.core.storage import check_version, trial_file, write_text
+from fedwireless.core.trial_files import read_trial_file
+from fedwireless.results import agreement
 from fedwireless.results.breakdown import Breakdown, read_breakdown
 
 if TYPE_CHECKING:
@@ -26,6 +28,8 @@ CLASS_COLUMNS = ("balanced_accuracy", "lowest_recall")
 
 COUNTS = ("trial", "round", "scheduled", "decoded")
 """The columns of ``metrics.csv`` that hold whole numbers."""
+
+FIX_FOR_A_CHECKPOINT = "Restore it from a copy, or delete it to run that trial again from round 0."
 
 
 @dataclass(frozen=True)
@@ -132,7 +136,16 @@ def as_csv_text(text: str) -> str:
 
 def write_summary(folder: Path, summary: Mapping[str, Any]) -> None:
     """Write ``summary.json``."""
-    write_text(folder / "summary.json", json.dumps(summary, indent=2, allow_nan=False) + "\n")
+    write_text(folder / "summary.json", json.dumps(_finite(summary), indent=2, allow_nan=False) + "\n")
+
+
+def _finite(value: Any) -> Any:
+    """``value`` with None for every number in it that is not finite, which JSON cannot hold."""
+    if isinstance(value, Mapping):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def read_summary(folder: Path) -> dict[str, Any]:
@@ -146,6 +159,8 @@ def read_summary(folder: Path) -> dict[str, Any]:
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise StorageError(f"{path} is damaged ({error}). Restore it from a copy, or run again.") from error
     check_version(version, path)
+    if fault := agreement.fault_of_summary(summary):
+        raise StorageError(f"{path} is damaged ({fault}). Restore it from a copy, or run again.")
     return summary
 
 
@@ -154,7 +169,7 @@ def read_checkpoint(folder: Path, index: int) -> tuple[dict[str, np.ndarray], di
     path = trial_file(folder, index, "checkpoint")
     if not path.exists():
         return None
-    return read_archive(path, "Restore it from a copy, or delete it to run that trial again from round 0.")
+    return read_trial_file(folder, index, "checkpoint", FIX_FOR_A_CHECKPOINT)
 
 
 def _rows_of_checkpoints(folder: Path, trials: int) -> list[dict[str, float]]:
@@ -167,15 +182,30 @@ def _rows_of_checkpoints(folder: Path, trials: int) -> list[dict[str, float]]:
 
 
 def load_run(folder: str | os.PathLike[str]) -> Result:
-    """Read a run folder. For a run that is still going, or was killed, the rows are those of its checkpoints."""
+    """Read a run folder. For a run that is still going, or was killed, the rows are those of its checkpoints.
+
+    Raises:
+        FedWirelessError: If a file is damaged, or does not agree with ``summary.json``.
+    """
     folder = Path(folder)
-    summary, path = read_summary(folder), folder / "metrics.csv"
+    summary = read_summary(folder)
     if summary["status"] == "running":
         return Result(summary, as_columns(_rows_of_checkpoints(folder, summary["config"]["trials"])), folder)
+    metrics = read_metrics(folder)
+    if fault := agreement.fault_of_metrics(summary, metrics):
+        raise StorageError(
+            f"{folder / 'metrics.csv'} disagrees with summary.json: {fault}. resume={folder} writes it again."
+        )
+    return Result(summary, metrics, folder)
+
+
+def read_metrics(folder: Path) -> dict[str, np.ndarray]:
+    """Read the columns of ``metrics.csv``."""
+    path = folder / "metrics.csv"
     try:
-        with path.open(encoding="utf-8", newline="") as file:
+        with path.open(encoding="utf-8-sig", newline="") as file:
             reader = csv.DictReader(file)
             rows = [{name: float("nan" if cell == "" else cell) for name, cell in row.items()} for row in reader]
-        return Result(summary, as_columns(rows), folder)
+        return as_columns(rows)
     except (OSError, ValueError, TypeError, csv.Error) as error:
         raise StorageError(f"Cannot read {path} ({error}). resume={folder} writes it again.") from error

@@ -4,7 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
-from fedwireless.core.storage import read_archive, trial_file
+from fedwireless.core.storage import trial_file
+from fedwireless.core.trial_files import read_trial_file
 from fedwireless.results import style
 from fedwireless.results.breakdown import rows_of_trial
 from fedwireless.results.figures import Line, Panel, draw_panel, wrapped
@@ -19,13 +20,12 @@ _TITLE_WIDTH = 115
 
 def draw_run(result: Result, folder: Path) -> None:
     """Draw ``curves.png``, and for the first trial ``network.png`` and ``timeline.png``."""
-    for group in pool([result], []):  # There is none if the run diverged or has no metrics yet.
+    for group in pool([result], []):  # There is none if the run diverged or played no round.
         _draw_curves(group, headline(result), folder / "curves")
     if rows_of_trial(result.breakdown.ues, 0):
         draw_network(result, 0, folder / "network", ("png",))
-    path = trial_file(folder, 0, "timeline")
-    if path.exists():
-        timeline, _ = read_archive(path)
+    if trial_file(folder, 0, "timeline").exists():
+        timeline, _ = read_trial_file(folder, 0, "timeline")
         draw_timeline(timeline, wrapped(headline(result), _TITLE_WIDTH), folder / "timeline")
 
 

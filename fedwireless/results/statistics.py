@@ -1,11 +1,15 @@
 """How far a result can be trusted: confidence intervals, and a check for an accuracy that misleads."""
 
+import math
+import sys
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtri, stdtrit
+
+_LARGEST = sys.float_info.max
 
 
 class Interval(NamedTuple):
@@ -19,6 +23,12 @@ class Interval(NamedTuple):
 def mean_interval(values: ArrayLike) -> Interval:
     """The mean of independent ``values`` with Student's t interval."""
     sample = np.asarray(values, float)
+    largest = float(np.abs(sample).max(initial=0))
+    if 1e100 < largest < np.inf:  # The squares would overflow. Dividing by a power of 2 changes no digit.
+        scale = 2.0 ** (math.frexp(largest)[1] - 1)
+        mean, *ends = mean_interval(sample / scale)
+        low, high = (None if end is None else min(max(end * scale, -_LARGEST), _LARGEST) for end in ends)
+        return Interval(mean * scale, low, high)
     mean = float(sample.mean())
     if sample.size < 2:
         return Interval(mean, None, None)

@@ -112,23 +112,25 @@ def _final_means(result: Result) -> dict[str, dict[str, Any]]:
 
 
 def _training_warnings(result: Result, why_lost: str) -> list[str]:
-    """The first sign that training diverged or learned nothing, with what to do about it. There may be none."""
+    """The first kind of sign that training diverged or learned nothing, with what to do about it. There may be none."""
     config, objective = result.config, result.final("objective")
     decoded_nothing = result.final("decoded") == 0
     advice = "Lower algorithm.lr or xi, or scale the features with data.scale."
     if result.status == "diverged":
-        worst = np.argmax(objective)
+        worst = np.argmax(np.abs(objective))
         where = f"trial {result.final('trial')[worst]} by round {result.final('round')[worst]}"
         return [f"Training diverged in {where}: the objective reached {objective[worst]:.3g}. {advice}"]
     if result.status != "complete":
         return []
     if not result.final("round").any():
         return ["Nothing was learned: the first row of metrics met a key of stop already. Raise it."]
-    if not result.final("scheduled").any():
-        return [f"Nothing was learned: no UE was available, or policy={config['policy']['name']} scheduled none."]
     if decoded_nothing.any():
-        which = "" if decoded_nothing.all() else f" in {decoded_nothing.sum()} of {len(decoded_nothing)} trials"
-        return [f"Nothing was learned{which}: no upload was decoded, as {why_lost}"]
+        sent_nothing = result.final("scheduled") == 0
+        causes = [
+            (sent_nothing, _why_none_sent(config)),
+            (decoded_nothing & ~sent_nothing, f"no upload was decoded, as {why_lost}"),
+        ]
+        return [f"Nothing was learned{_in_which(trials)}: {cause}" for trials, cause in causes if trials.any()]
     initial_objective = result.metrics["objective"][result.metrics["round"] == 0]
     if config["policy"]["name"] == "multi_round" and config["policy"]["C"] > config["rounds"]:
         return ["Nothing was learned: the run ended before the first aggregation. Raise rounds to at least policy.C."]
@@ -138,9 +140,38 @@ def _training_warnings(result: Result, why_lost: str) -> list[str]:
     if "warmup" in config["algorithm"] and np.isnan(result.final("duality_gap")).all():
         return [f"Only the FedAvg warm-up ran, not {config['algorithm']['name']}. Raise rounds past algorithm.warmup."]
     first, last = initial_objective.mean(), objective.mean()
-    if last > 2 * first:
+    if last - first > abs(first):
         return [f"The objective rose from {first:.3g} to {last:.3g}, so training is diverging. {advice}"]
     return []
+
+
+def _in_which(is_affected: np.ndarray) -> str:
+    """Words such as " in 2 of 5 trials", or none if all trials are affected."""
+    return "" if is_affected.all() else f" in {is_affected.sum()} of {len(is_affected)} trials"
+
+
+def _why_none_sent(config: Mapping[str, Any]) -> str:
+    """The causes that these settings allow for a trial in which nobody was scheduled."""
+    config = with_defaults(config)
+    causes = f"no UE was available, or policy={config['policy']['name']} scheduled none."
+    if config["downlink"]["name"] not in ("ideal", "constant"):
+        causes += f" A UE that misses the broadcast of downlink={config['downlink']['name']} is not available."
+    if config["aggregation"].get("concurrency") and config["availability"]["name"] != "always":
+        causes += " Absent UEs keep their jobs, and may hold all of aggregation.concurrency. Raise it."
+    return causes
+
+
+def missing_value_notes(result: Result) -> list[str]:
+    """A note for each metric whose final mean leaves out trials, and for each of the user's that has no value."""
+    notes = []
+    for name in (*result.metrics, "decoding_rate") if result.status == "complete" else ():
+        is_known = np.isfinite(result.final(name))
+        missing = f"{name} has no finite value at the end of {np.count_nonzero(~is_known)} of {len(is_known)} trials"
+        if name in result.summary["final"] and not is_known.all():
+            notes.append(f"{missing}, so its mean is of the other {np.count_nonzero(is_known)}.")
+        elif name in (result.config.get("metrics") or ()) and not is_known.any():
+            notes.append(f"{missing}, so it has no mean.")
+    return notes
 
 
 def _accuracy_warnings(final: Mapping[str, Any], data: Mapping[str, Any]) -> list[str]:

@@ -9,7 +9,8 @@ import numpy as np
 
 from fedwireless.core import state
 from fedwireless.core.errors import StorageError
-from fedwireless.core.storage import trial_file, write_archive, writing_to
+from fedwireless.core.storage import writing_to
+from fedwireless.core.trial_files import write_trial_file
 from fedwireless.learning.measuring import exports_of
 from fedwireless.learning.saved_model import save_model
 from fedwireless.radio.channels.placed import PlacedChannel
@@ -52,7 +53,7 @@ def write_checkpoint(folder: Path, trial: Trial) -> None:
     """Save the state and the rows of ``trial``. :func:`restore` reads them back."""
     tree, arrays = state.snapshot(trial)
     header = {"round": trial.round, "rows": trial.rows, "state": tree}
-    write_archive(trial_file(folder, trial.index, "checkpoint"), arrays, header)
+    write_trial_file(folder, trial.index, "checkpoint", arrays, header)
 
 
 def restore(folder: Path, trial: Trial) -> None:
@@ -71,18 +72,18 @@ def write_outputs(folder: Path, trial: Trial) -> None:
     config, ledger, channel = trial.config, trial.ledger, trial.first_cell.radio.channel
     for cell, exported in enumerate(exports_of(trial.learner)):
         name = f"model_of_cell_{cell}" if cell else "model"
-        save_model(trial_file(folder, trial.index, name), exported, trial.task.problem, config.model)
+        save_model(folder, trial.index, name, exported, trial.task.problem, config.model)
     if best := trial.best_so_far():
-        save_model(trial_file(folder, trial.index, "best_model"), best[1], trial.task.problem, config.model)
+        save_model(folder, trial.index, "best_model", best[1], trial.task.problem, config.model)
     if isinstance(channel, PlacedChannel) and not channel.mobile:
         maps = [cast(PlacedChannel, cell.radio.channel).network() for cell in trial.engine.cells]
         arrays = maps[0] | {"ues": np.concatenate([cell_map["ues"] for cell_map in maps])}
         counts = {"times_scheduled": ledger.times_scheduled, "times_decoded": ledger.times_decoded}
-        write_archive(trial_file(folder, trial.index, "network"), arrays | counts, {"rounds": ledger.round})
+        write_trial_file(folder, trial.index, "network", arrays | counts, {"rounds": ledger.round})
     if trial.timeline and len(trial.timeline.rounds):
-        write_archive(trial_file(folder, trial.index, "timeline"), trial.timeline.arrays())
+        write_trial_file(folder, trial.index, "timeline", trial.timeline.arrays())
     if config.settings.save_masks:
-        write_archive(trial_file(folder, trial.index, "masks"), replay.masks_of(trial)._asdict())
+        write_trial_file(folder, trial.index, "masks", replay.masks_of(trial)._asdict())
 
 
 def write_tables(folder: Path, result: Result) -> None:

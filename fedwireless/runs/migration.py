@@ -87,12 +87,12 @@ def _groups_of_cell(engine: Tree, arrays: Arrays) -> Tree:
 
     if "version" in learner:
         # The versions in flight now follow the cell's present model in the bank, so their rows have moved up by one.
-        one_row_up = np.array([0, 0, 0, 1])
         buffer["version"] = learner["version"]
         buffer["total_staleness"], buffer["total_joined"] = learner["staleness"]["list"]
         buffer["row"] = None if learner["slot"] is None else learner["slot"] + 1
-        buffer["jobs"] = _added(arrays, arrays[learner["jobs"]["array"]] + one_row_up)
-        buffer["arrived"] = _added(arrays, arrays[learner["buffer"]["array"]] + one_row_up)
+        for name, old_name in (("jobs", "jobs"), ("arrived", "buffer")):
+            table = arrays[learner[old_name]["array"]] + np.array([0, 0, 0, 1])
+            buffer[name] = _added(arrays, np.pad(table, ((0, 0), (0, 3))))  # The work that was billed is not known.
         groups["bank"] = {"object": {"versions": learner["models"], "users": learner["users"]}}
     return groups | {"buffer": {"object": buffer}}
 

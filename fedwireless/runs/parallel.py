@@ -49,7 +49,7 @@ def kept_bytes(trial: Trial) -> int:
     dense = sum(value.nbytes for value in values if isinstance(value, np.ndarray))
     sparse = sum(2 * value.data.nbytes for value in values if issparse(value))  # The indices take as much again.
     layout = 8 * NUM_NEIGHBOURS * trial.config.settings.K
-    return dense + sparse + layout
+    return (dense + sparse + layout) * trial.config.settings.cells
 
 
 class _RunningTrial(NamedTuple):

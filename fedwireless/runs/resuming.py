@@ -4,20 +4,27 @@ A resume has three steps. ``runner.resumed`` joins the stored config with the gi
 that the settings and the inputs are the same. Each trial is then built anew, and ``folder.restore`` loads its state.
 """
 
+import hashlib
+import json
 import math
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from fedwireless.core.components import GROUPS, choice_in, flat, merged, nested, resolve
 from fedwireless.core.errors import ConfigError, StorageError
 from fedwireless.core.storage import trial_file
 from fedwireless.data.sources.choice import resolve_data
-from fedwireless.results.result import Result, load_run, read_checkpoint
+from fedwireless.results.agreement import fault_of_checkpoint
+from fedwireless.results.result import FIX_FOR_A_CHECKPOINT, Result, load_run, read_checkpoint, read_metrics
 from fedwireless.simulation.config import Config, configure
 from fedwireless.simulation.settings import EXECUTION
 from fedwireless.simulation.upgrading import upgraded, with_defaults
+
+_FREE_KEYS = (*EXECUTION, "rounds", "trials")  # These may differ between a run and its continuation.
 
 _OLD_CHECKSUM = (
     " If it is the same: an earlier release wrote this folder, and its checksum follows the last bit of a logarithm, "
@@ -43,13 +50,34 @@ def continued_config(stored: Mapping[str, Any], given: Mapping[str, Any]) -> Con
 def progress(stored: Mapping[str, Any], folder: Path) -> tuple[dict[int, list[dict[str, float]]], int]:
     """The rows of each trial that has a checkpoint, and the furthest round. ``stored`` is the run's summary."""
     rows, rounds_done = {}, 0
+    metrics = _stored_metrics(folder)
     for index in range(stored["config"]["trials"]):
         if checkpoint := read_checkpoint(folder, index):
             _, header = checkpoint
+            is_vouched_for = "run_id" in stored and header.get("stamp", {}).get("run_id")
+            if not is_vouched_for and (fault := fault_of_checkpoint(header["rows"], index, metrics)):
+                path = trial_file(folder, index, "checkpoint")
+                raise StorageError(f"{path} {fault}. Nothing was changed. {FIX_FOR_A_CHECKPOINT}")
             rows[index], rounds_done = header["rows"], max(rounds_done, header["round"])
     if stored["status"] == "complete":
         rounds_done = stored["config"]["rounds"]
     return rows, rounds_done
+
+
+def _stored_metrics(folder: Path) -> dict[str, np.ndarray] | None:
+    """The columns of ``metrics.csv``, or None if it is missing or damaged. The resumed run writes it again."""
+    with suppress(StorageError):
+        return read_metrics(folder)
+    return None
+
+
+def run_id(summary: Mapping[str, Any]) -> str:
+    """A checksum of all that decides a run's numbers, except how long it goes on. Its trials' files repeat it."""
+    config = flat(summary["config"])
+    decisive = {key: config[key] for key in config if key not in _FREE_KEYS and not key.startswith("stop.")}
+    inputs = [summary["data"]["checksum"], summary["channel_checksum"], summary["availability_checksum"]]
+    text = json.dumps([decisive, inputs, summary["code_checksums"]], sort_keys=True)
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
 def finished(stored: Mapping[str, Any], config: Config, folder: Path) -> Result | None:
@@ -57,6 +85,7 @@ def finished(stored: Mapping[str, Any], config: Config, folder: Path) -> Result 
     if stored["status"] in ("complete", "diverged") and upgraded(stored["config"], config) == config.as_dict():
         with suppress(StorageError):
             result = load_run(folder)
+            _ = result.breakdown  # If one of those tables is damaged, the run writes it again.
             return None if _can_be_filled_in(result, folder) else result
     return None
 
@@ -70,7 +99,7 @@ def _can_be_filled_in(result: Result, folder: Path) -> bool:
 def check_continues(stored: Mapping[str, Any], config: Config, rounds_done: int, folder: Path) -> None:
     """Refuse a ``config`` under which the rounds in ``folder`` would have gone differently."""
     before, now = flat(upgraded(stored, config)), flat(config.as_dict())
-    free = [*EXECUTION, "rounds", "trials"]  # These keys may differ.
+    free = list(_FREE_KEYS)
     if not config.stop.is_plug_in:  # A built-in limit may be raised or removed, which only lets a trial go on.
         limits = (key for key in now if key.startswith("stop."))
         free += [key for key in limits if (now[key] or math.inf) >= (before.get(key) or math.inf)]

@@ -13,6 +13,7 @@ from fedwireless.core.errors import ConfigError, FedWirelessError, Interrupted, 
 from fedwireless.core.state import snapshot
 from fedwireless.core.storage import remove, trial_file
 from fedwireless.results import summary as summaries
+from fedwireless.results.agreement import fingerprint
 from fedwireless.results.result import Result, as_columns, read_summary, write_summary
 from fedwireless.runs import folder as files
 from fedwireless.runs import provenance, resuming
@@ -135,6 +136,7 @@ class Run:
             stored = self._open_folder(self.folder) if self.folder else None
             try:
                 self._load_data()
+                self.summary["run_id"] = (stored or {}).get("run_id") or resuming.run_id(self.summary)
                 if stored:
                     resuming.check_same_inputs(stored, self.summary)
                     if finished := self._already_finished(stored):
@@ -286,6 +288,9 @@ class Run:
         result = Result(summary, metrics, self.folder, self.assessor.breakdown())
         why_lost = self.config.uplink.create().explain_losses(self.config.settings.theta)
         result.summary.update(summaries.final_summary(result, why_lost, self.predictor.decoding_rate()))
+        self._note(summaries.missing_value_notes(result))
+        tables = {"metrics.csv": metrics, "ues.csv": result.breakdown.ues, "classes.csv": result.breakdown.classes}
+        result.summary["table_checksums"] = {name: fingerprint(table) for name, table in tables.items()}
         if self.folder:
             files.write_tables(self.folder, result)
             if self.config.settings.plot and status != "diverged":

@@ -36,8 +36,9 @@ _ONLY_SELF_RNG = "Draw randomness from self.rng only, or from the rng that the m
 def check(plug_in: Any, **keys: Any) -> None:
     """Raise a :class:`fedwireless.FedWirelessError` that names the first rule that ``plug_in`` breaks.
 
-    The rules: it gives the shapes that its base class asks for, it draws only from the generator that it is given, any
-    fast path of its own gives the plain rounds, and a resumed trial goes on as an unbroken one.
+    The rules: it gives the shapes that its base class asks for, it draws only from the generator that it is given, it
+    trains as much as it declares, any fast path of its own gives the plain rounds, and a resumed trial goes on as an
+    unbroken one.
 
     Args:
         plug_in: A class of any group, a ``functools.partial`` of one, or an import path.
@@ -111,6 +112,8 @@ def _faults(config: Config, group: str, found: Any) -> Iterator[str]:
     with watching(modules, _SEEDS[1]) as draws:
         data = load_data(config.new_parts()) if group == "data" else data
         trial = _finished(reference(config, *data, 0))
+    if trial.learner.work_fault and group == "algorithm":
+        yield trial.learner.work_fault
     if draws.from_python:
         yield f"draws randomness from the random module or numpy.random. {_ONLY_SELF_RNG}"
     if round := _first_difference(first, trial):

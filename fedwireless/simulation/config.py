@@ -167,7 +167,7 @@ def configure(settings: Mapping[str, Any]) -> Config:
             chosen[group] = resolve(group, groups[group], base)
     for group in ("aggregation", "cloud"):
         chosen[group] = _resolve_built_in(group, groups[group])
-    needs_fedavg = _setting_that_needs_fedavg(chosen, checked(Settings, values)["cells"])
+    needs_fedavg = _setting_that_needs_fedavg(chosen, checked(Settings, values))
     default_algorithm = "fedavg" if needs_fedavg else model.algorithm
     algorithm = _resolve_algorithm(groups["algorithm"], model, model_choice.name, default_algorithm)
     is_dual = algorithm.derives_from(DualAlgorithm)
@@ -217,12 +217,16 @@ def _resolve_built_in(group: str, given: dict[str, Any]) -> Component:
     return component
 
 
-def _setting_that_needs_fedavg(chosen: Mapping[str, Component], cells: int) -> str | None:
+def _setting_that_needs_fedavg(chosen: Mapping[str, Component], settings: Mapping[str, Any]) -> str | None:
     """The setting that rules out a dual algorithm as the default, in words such as "uplink=analog", or None."""
-    if getattr(chosen["uplink"].factory, "sums", False):
-        return f"uplink={chosen['uplink'].name}"
-    if cells > 1 and chosen["cloud"].options["period"]:
-        return f"cells={cells}"
+    for group, feature in (("uplink", Feature.SINGLE_UPDATES), ("regulariser", Feature.STRONG_CONVEXITY)):
+        _check_constructor_arguments(group, chosen[group])
+        if feature not in chosen[group].create().declare_offers():
+            return f"{group}={chosen[group].name}"
+    if settings["xi"] == 0:
+        return "xi=0"
+    if settings["cells"] > 1 and chosen["cloud"].options["period"]:
+        return f"cells={settings['cells']}"
     if chosen["aggregation"].derives_from(Buffered):
         return "aggregation=buffered"
     return None
@@ -393,7 +397,7 @@ def _has_set_mlp_loss(config: Config, given: Mapping[str, Any]) -> bool:
         return False
     if config.model.options["loss"] != Mlp.loss:
         return True
-    is_resolved = options_of(Settings).keys() <= given.keys()
+    is_resolved = options_of(Settings).keys() - _KEYS_ADDED_SINCE_RELEASE <= given.keys()
     return "model.loss" in given and not is_resolved
 
 

@@ -111,6 +111,8 @@ class Engine(Stateful):
             cell.fleet.pay(uploads)
             cell.aggregation.close_round(uploads.ues)
 
+        if self.cells[0].may_find_nobody:
+            self._wait_if_all_lack_charge()
         if len(self.cells) > 1:
             self._end_round_together()
         return tables
@@ -159,6 +161,13 @@ class Engine(Stateful):
                 cell.fleet.wait_until(moment)
             else:
                 cell.aggregation.is_stranded = True
+
+    def _wait_if_all_lack_charge(self) -> None:
+        """If no cell had anybody to schedule, the round lasts until the first UE that lacked only charge is usable."""
+        moment = min(cell.aggregation.idle_until for cell in self.cells)
+        if math.isfinite(moment):
+            for cell in self.cells:
+                cell.fleet.wait_until(moment)
 
     def _add_interference_between_cells(self, tables: Sequence[Uploads]) -> None:
         """The cells share the spectrum, so each AP also hears the UEs that the others scheduled."""

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from fedwireless.core.needs import Part
 from fedwireless.core.options import option
@@ -47,15 +47,25 @@ class Limits(Stop):
     accuracy: float | None = option(None, "Test accuracy, as a fraction.", above=0, at_most=1)
     patience: int | None = option(None, "Rows in succession without a better validation loss.", at_least=1)
 
+    # This only saves time. It holds how many rows have been searched, the last of them, and the index of the best.
+    _searched: tuple[int, object, int] = field(default=(0, None, 0), init=False, repr=False, compare=False)
+
     def reason(self, rows: Sequence[Mapping[str, float]]) -> str | None:
-        if self.patience and len(rows) > self.patience:
-            losses = [row.get("validation_loss", math.inf) for row in rows]
-            best_recent = min(losses[-self.patience :])
-            best_before = min(losses[: -self.patience])
-            if best_recent >= best_before:
-                return f"the validation loss had not improved for stop.patience={self.patience} rows"
+        if self.patience and len(rows) - 1 - self._best_row(rows) >= self.patience:
+            return f"the validation loss had not improved for stop.patience={self.patience} rows"
         limits = {"seconds": self.seconds, "joules": self.joules, "accuracy": self.accuracy}
         for name, limit in limits.items():
             if limit is not None and rows[-1].get(name, 0) >= limit:
                 return f"stop.{name}={limit:g} was reached"
         return None
+
+    def _best_row(self, rows: Sequence[Mapping[str, float]]) -> int:
+        """The index of the first row with the least validation loss. Rows that it has seen are not searched again."""
+        count, last_row, best = self._searched
+        if not (0 < count <= len(rows) and rows[count - 1] is last_row):
+            count, best = 0, 0
+        for index in range(count, len(rows)):
+            if rows[index].get("validation_loss", math.inf) < rows[best].get("validation_loss", math.inf):
+                best = index
+        self._searched = (len(rows), rows[-1], best)
+        return best

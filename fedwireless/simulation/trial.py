@@ -24,7 +24,7 @@ from fedwireless.simulation.timeline import Timeline
 Row = dict[str, float]
 """One row of ``metrics.csv``, by column."""
 
-_DIVERGED = 1e6  # Training has diverged once the objective is this many times its first value.
+_DIVERGED = 1e6  # Training has diverged once the objective, at either sign, is this many times its first size.
 
 
 @saves(
@@ -161,7 +161,7 @@ class Trial(Stateful):
         if not self.rows:
             return False
         objective = self.rows[-1]["objective"]
-        return objective == math.inf or objective > self._highest_objective
+        return objective == math.inf or abs(objective) > self._highest_objective
 
     @property
     def round(self) -> int:
@@ -230,4 +230,4 @@ class Trial(Stateful):
 
     @property
     def _highest_objective(self) -> float:
-        return _DIVERGED * max(self.rows[0]["objective"], 1.0)
+        return _DIVERGED * max(abs(self.rows[0]["objective"]), 1.0)

@@ -14,7 +14,7 @@ from fedwireless.core.streams import Streams
 from fedwireless.core.uploads import Workload
 from fedwireless.learning.algorithms.updates import UpdateGroup, Updates
 from fedwireless.learning.algorithms.whole_step import WholeStep
-from fedwireless.learning.compression.base import FULL_PRECISION, MAX_PER_UE_BYTES, Compression
+from fedwireless.learning.compression.base import FULL_PRECISION, MAX_PER_UE_BYTES, Compression, Lossy
 from fedwireless.learning.task import Assessment, LocalSgd, Task
 
 
@@ -142,10 +142,10 @@ class Algorithm(WholeStep, Part, Stateful):
     def zeros_for_each_ue(self) -> np.ndarray:
         """Allocate state of shape (K, trainable weights), or raise a clear error if that is too large."""
         num_ues, size = len(self.task.sizes), self.task.num_trainable
-        if 8 * num_ues * size > MAX_PER_UE_BYTES:
+        if 8 * self.task.total_ues * size > MAX_PER_UE_BYTES:
             raise ConfigError(
-                f"{type(self).__name__} keeps {size:,} numbers for each of K={num_ues:,} UEs, which passes the "
-                f"limit of {MAX_PER_UE_BYTES // 2**30} GB. Lower K, or use a smaller model or algorithm=fedavg."
+                f"{type(self).__name__} keeps {size:,} numbers for each of {self.task.total_ues:,} UEs, which passes "
+                f"the limit of {MAX_PER_UE_BYTES // 2**30} GB. Lower K or cells, or use a smaller model or algorithm=fedavg."
             )
         return np.zeros((num_ues, size))
 
@@ -214,6 +214,8 @@ class Algorithm(WholeStep, Part, Stateful):
         self.weights = task.initial.copy()
         self.aggregation = 0
         self.total_decoded = 0
+        if isinstance(compression, Lossy):
+            compression._check_memory(task.total_ues, task.num_trainable)
         compression.attach(len(task.sizes), task.num_trainable, streams("compression"))
         if protocol.is_summed:
             self.sum_errors = np.zeros(2)

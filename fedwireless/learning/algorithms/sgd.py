@@ -51,7 +51,9 @@ class SgdAlgorithm(Algorithm):
     local_momentum: float = option(0.0, "Momentum of the UEs' SGD.", at_least=0, below=1)
     local_weight_decay: float = option(0.0, "Added to a UE's gradient, times its weights.", at_least=0)
     local_clip: float | None = option(None, "Greatest length of a UE's gradient.", above=0)
-    local_lr_decay: float = option(1.0, "Factor on lr after each aggregation.", above=0, at_most=1)
+    local_lr_decay: float = option(
+        1.0, "Factor on lr after each aggregation; under buffered, each step of the AP.", above=0, at_most=1
+    )
 
     def __post_init__(self) -> None:
         if self.steps and self.epochs:

@@ -107,14 +107,17 @@ class Lossy(Compression):
     error_feedback: bool = option(True, "Carry what compression drops into the UE's next upload.")
 
     def attach(self, num_ues: int, size: int, rng: np.random.Generator) -> None:
-        residual_bytes = 8 * num_ues * size
-        if self.error_feedback and residual_bytes > MAX_PER_UE_BYTES:
-            raise ConfigError(
-                f"Error feedback for K={num_ues} UEs and {size:,} weights passes the limit of "
-                f"{MAX_PER_UE_BYTES // 2**30} GB. Lower K, or set compression.error_feedback=false."
-            )
+        self._check_memory(num_ues, size)
         self.rng = rng
         self.residuals = np.zeros((num_ues if self.error_feedback else 0, size))
+
+    def _check_memory(self, num_ues: int, size: int) -> None:
+        """Refuse residuals for so many UEs, if they would pass the limit."""
+        if self.error_feedback and 8 * num_ues * size > MAX_PER_UE_BYTES:
+            raise ConfigError(
+                f"Error feedback for {num_ues:,} UEs and {size:,} weights passes the limit of "
+                f"{MAX_PER_UE_BYTES // 2**30} GB. Lower K or cells, or set compression.error_feedback=false."
+            )
 
     def compress(self, updates: np.ndarray) -> np.ndarray:
         """Compress each row of ``updates``, and return the rows as the AP reconstructs them."""

@@ -31,19 +31,34 @@ class StartedJobs(NamedTuple):
     ready_at: np.ndarray
 
 
-@saves(unsaved=("fleet", "billing", "downlink", "learning", "period", "away", "broadcast_seconds", "started_jobs"))
+@saves(
+    unsaved=(
+        "fleet",
+        "billing",
+        "downlink",
+        "learning",
+        "period",
+        "away",
+        "idle_until",
+        "broadcast_seconds",
+        "started_jobs",
+    )
+)
 class Aggregation(Part, Stateful):
     """Decides how a round opens in one cell, and which updates the AP steps with. The engine does the rest.
 
     Attributes:
         is_stranded: Whether no UE of the cell can ever send again.
         away: Who is absent or drained in the open round, or has missed the model. A mask of shape (K,).
+        idle_until: If the open round has nobody to schedule, the moment at which a UE that lacks only charge is usable,
+            or inf. It is 0 if the round has somebody.
         broadcast_seconds: Those of a broadcast that the open round's bill is to include.
         started_jobs: The jobs that began as the round opened.
     """
 
     is_stranded = False
     away: np.ndarray
+    idle_until = 0.0
     broadcast_seconds = 0.0
     started_jobs: tuple[StartedJobs, ...] = ()
 

@@ -33,16 +33,21 @@ class Sync(Aggregation):
 
     def open_round(self, workload: Workload) -> np.ndarray:
         fleet = self.fleet
-        available = fleet.allowed()
+        is_here = fleet.allowed()
         if fleet.has_absences:
-            available = available & fleet.present() & fleet.charged() & (not self.is_stranded)
+            is_here = is_here & fleet.present() & (not self.is_stranded)
 
         # If an aggregation takes several rounds, the model goes out only in the first.
         self.broadcast_seconds = 0.0
         if fleet.ledger.round % self.period == 0:
             self.broadcast_seconds, self.has_model = checked_broadcast(self.downlink, workload.broadcast_bits)
         if self.has_model is not None:
-            available = available & self.has_model
+            is_here = is_here & self.has_model
+
+        available = is_here
+        if fleet.has_absences:
+            available = is_here & fleet.charged()
+            self.idle_until = 0.0 if available.any() else float(fleet.charged_at()[is_here].min(initial=np.inf))
         self.away = ~available
         return available
 
