@@ -26,7 +26,15 @@ _SECONDS_BETWEEN_YIELDS = 0.2  # About the longest that a trial goes without att
 
 
 @saves()
-class FastTrial(Trial):
+class FastTrainingTrial(Trial):
+    """Plays the plain rounds, with only the UEs' local training on a fast path."""
+
+    def _make_task(self, model: Any, problem: Problem) -> Task:
+        return model.task(with_fast_training(problem))
+
+
+@saves()
+class FastTrial(FastTrainingTrial):
     """Plays its rounds in stretches, whose lengths change no result. A stretch may hold many rows of metrics."""
 
     engine_class = FastEngine
@@ -70,9 +78,6 @@ class FastTrial(Trial):
         if twin.engine.plays_blocks:  # The schedule of a block never depends on the model.
             twin.engine.learner = NoLearning(twin.learner.workload(0, 0), twin.learner.payload(0))
         return twin
-
-    def _make_task(self, model: Any, problem: Problem) -> Task:
-        return model.task(with_fast_training(problem))
 
     def _play_on(self, pause_at_rows: bool) -> list[Row]:
         """Play one stretch, and make the next as long as fits in the time between two yields."""

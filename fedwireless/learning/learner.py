@@ -44,7 +44,7 @@ class Learner:
         self.bank = ModelBank(algorithms)
         self.buffers = [make_buffer(self.bank, cell) for cell in range(len(algorithms))]
         self._writes_whole_step = writes_whole_step(algorithms[0])
-        self._is_built_in = is_built_in(type(algorithms[0])) and is_built_in(type(algorithms[0].compression))
+        self._is_built_in = is_built_in(type(algorithms[0]))
         self._first_workloads = [algorithm.workload(0) for algorithm in algorithms]
         self._sizes = [algorithm.task.sizes for algorithm in algorithms]
         self._work_has_changed = False

@@ -3,7 +3,7 @@
 import functools
 import json
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -20,7 +20,7 @@ from fedwireless.simulation.aggregations.base import Aggregation
 from fedwireless.simulation.assembly import load_data
 from fedwireless.simulation.cloud import Cloud
 from fedwireless.simulation.config import BASES, Config, configure
-from fedwireless.simulation.paths import new_trial
+from fedwireless.simulation.paths import new_trial, new_trial_of_plain_rounds
 from fedwireless.simulation.stray_draws import same_generator, watching
 from fedwireless.simulation.trial import Trial
 
@@ -101,7 +101,8 @@ def _faults(config: Config, group: str, found: Any) -> Iterator[str]:
     if group == "compression":
         yield from _compression_faults(config.compression.create())
     has_fast_path = isinstance(found, type) and any(declared(member) for member in vars(found).values())
-    reference = Trial if has_fast_path else new_trial  # A fast path of the plug-in's is held against the plain rounds.
+    # A fast path of the plug-in's own is held against the plain rounds.
+    reference: Callable[..., Trial] = new_trial_of_plain_rounds if has_fast_path else new_trial
     classes = () if group in ("data", "model") else found.__mro__  # These two are given no generator.
     modules = {cls.__module__ for cls in classes}
 

@@ -30,6 +30,15 @@ def trial_class(fast: bool) -> type["Trial"]:
     return Trial
 
 
+def new_trial_of_plain_rounds(config: "Config", dataset: "Dataset", scaler: "Scaler", index: int) -> "Trial":
+    """As :func:`new_trial`, but every round is the plain one. The UEs train alike in both, to the last digit."""
+    if not config.settings.fast:
+        return new_trial(config, dataset, scaler, index)
+    from fedwireless.fast.trial import FastTrainingTrial
+
+    return FastTrainingTrial(config, dataset, scaler, index)
+
+
 def engine_class(fast: bool) -> type[Engine]:
     """``Engine``, or its subclass with the fast paths. It is for the radio alone, which has no trial."""
     if fast:

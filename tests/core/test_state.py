@@ -47,7 +47,7 @@ def test_an_added_name_may_be_missing_from_an_old_checkpoint():
 
 def test_a_trial_refuses_a_checkpoint_without_its_duals(tiny):
     tree, arrays = snapshot(finish(make_trial(**tiny)))
-    del tree["object"]["engine"]["object"]["learner"]["object"]["algorithm"]["object"]["duals"]
+    del tree["object"]["algorithm"]["list"][0]["object"]["duals"]
     with pytest.raises(StorageError, match="Cocoa lacks 'duals'"):
         restore(tree, arrays, make_trial(**tiny))
 

@@ -13,10 +13,10 @@ EVERYONE = np.arange(12)
 @pytest.mark.parametrize("model", ["svm", "logreg", "kmeans", "mlp"])
 def test_the_losses_average_to_the_objective(tiny, model):
     trial = finish(make_trial(**tiny, model=model, partition="quantity", algorithm="fedavg", xi=0))
-    losses = trial.learner.losses(EVERYONE, rms=False)
-    assert np.average(losses, weights=trial.learner.sizes) == pytest.approx(trial.rows[-1]["objective"], rel=1e-5)
-    np.testing.assert_allclose(trial.learner.losses(np.array([7, 2]), rms=False), losses[[7, 2]], rtol=1e-5)
-    assert (trial.learner.losses(EVERYONE, rms=True) >= losses * (1 - 1e-6)).all()
+    losses = trial.learner.losses(0, EVERYONE, rms=False)
+    assert np.average(losses, weights=trial.learner.sizes(0)) == pytest.approx(trial.rows[-1]["objective"], rel=1e-5)
+    np.testing.assert_allclose(trial.learner.losses(0, np.array([7, 2]), rms=False), losses[[7, 2]], rtol=1e-5)
+    assert (trial.learner.losses(0, EVERYONE, rms=True) >= losses * (1 - 1e-6)).all()
 
 
 @pytest.mark.parametrize("algorithm", ["fedavg", "scaffold", "cocoa", {"name": "cocoa_paper"}])

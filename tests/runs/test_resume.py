@@ -161,6 +161,6 @@ def test_state_that_cannot_be_saved_is_named_before_training(tiny):
 def test_a_later_format_is_refused(tiny):
     fedwireless.run(folder="run", **tiny)
     path = Path("run/summary.json")
-    path.write_text(path.read_text().replace('"format_version": 2', '"format_version": 3'))
+    path.write_text(path.read_text().replace('"format_version": 3', '"format_version": 4'))
     with pytest.raises(StorageError, match="Upgrade fedwireless"):
         fedwireless.load_run("run")

@@ -35,7 +35,7 @@ def test_the_main_job_learns_and_fills_its_folder():
     assert rows[-1]["scheduled"] == "450"
     np.testing.assert_equal(fedwireless.load_run("run").metrics, result.metrics)
     summary = json.loads(Path("run/summary.json").read_text())
-    assert (summary["format_version"], summary["status"], summary["data"]["source"]) == (2, "complete", "mnist-sample")
+    assert (summary["format_version"], summary["status"], summary["data"]["source"]) == (3, "complete", "mnist-sample")
     assert summary["theory"]["refined"] == theory.decoding_rate("rr", theta=-25)
     assert all(Path("run", name).read_bytes().startswith(b"\x89PNG") for name in ("curves.png", "network.png"))
 

@@ -86,7 +86,8 @@ def test_fast_plain_and_resumed_runs_agree(blobs, change):
     resumed, whole = fedwireless.run(resume="run", rounds=12), fedwireless.run(**settings, rounds=12)
     np.testing.assert_equal(resumed.metrics, whole.metrics)
     plain = finish(make_trial(fast=False, **settings, rounds=12)).rows[-1]
-    assert plain["sum_error"] > 0 and plain == pytest.approx({name: whole.final(name)[0] for name in plain}, rel=1e-9)
+    rounding = 1e-5 if "model" in change else 1e-9  # A network computes in single precision.
+    assert plain["sum_error"] > 0 and plain == pytest.approx({name: whole.final(name)[0] for name in plain}, rounding)
 
 
 class Median(fedwireless.SgdAlgorithm):

@@ -213,7 +213,7 @@ def scores(weights: np.ndarray, table: np.ndarray, x: np.ndarray) -> np.ndarray:
     return _matrix(trace[-1], len(x), table[-1].outputs)
 
 
-class Client(NamedTuple):
+class KernelClient(NamedTuple):
     """One client's arrays during training, as :func:`optimiser.descend` takes them. ``weights`` has the buffers too."""
 
     weights: np.ndarray
@@ -224,7 +224,7 @@ class Client(NamedTuple):
 
 @compiled
 def train(
-    client: Client,
+    client: KernelClient,
     table: np.ndarray,
     x: np.ndarray,
     y: np.ndarray,

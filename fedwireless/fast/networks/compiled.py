@@ -30,7 +30,7 @@ def train_compiled(program: KernelProgram, work: SharedWork, client: ClientWork)
     correction = np.array(() if client.correction is None else client.correction, np.float32)
     has_moments = work.sgd.adam or work.sgd.momentum
     moments = np.zeros((2, len(start) if has_moments else 0), np.float32)
-    state = blocks.Client(client.model, start, correction, moments)
+    state = blocks.KernelClient(client.model, start, correction, moments)
     generator = torch.Generator().manual_seed(client.seed)
     labels = work.y.numpy()
 

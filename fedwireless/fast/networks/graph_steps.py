@@ -61,7 +61,7 @@ def scores(weights: np.ndarray, graph: Sequence[Block], x: np.ndarray) -> np.nda
 
 @np.errstate(all="ignore")
 def train(
-    client: blocks.Client,
+    client: blocks.KernelClient,
     graph: Sequence[Block],
     x: np.ndarray,
     y: np.ndarray,
