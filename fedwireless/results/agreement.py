@@ -33,7 +33,7 @@ def fault_of_summary(summary: Mapping[str, Any]) -> str | None:
 def fingerprint(table: Table) -> dict[str, str]:
     """A checksum of each column of numbers, for the summary.
 
-    It is of the values in single precision, so a table that was saved again with other line ends or fewer digits passes.
+    It is of the values in single precision, so a table passes if it was saved again with fewer digits.
     """
     checksums = {}
     for name, column in table.items():
@@ -58,7 +58,7 @@ def fault_of_table(summary: Mapping[str, Any], file: str, table: Table) -> str |
 
 
 def fault_of_metrics(summary: Mapping[str, Any], metrics: Table) -> str | None:
-    """How ``metrics.csv`` disagrees with the summary. Earlier releases kept no checksums, so it also looks at the rows."""
+    """How ``metrics.csv`` disagrees with the summary. Old summaries have no checksums, so it also looks at the rows."""
     config, trials, rounds = summary["config"], metrics["trial"], metrics["round"]
     is_first = np.diff(trials, prepend=-1) != 0
     is_last = np.diff(trials, append=-1) != 0

@@ -25,7 +25,8 @@ def draw_network(result: Result, trial: int, stem: Path, formats: tuple[str, ...
     If the channel does not place the UEs on a map, their values are drawn against their numbers.
     """
     assert result.folder
-    if trial_file(result.folder, trial, "network").exists():
+    path = trial_file(result.folder, trial, "network")
+    if path.exists():
         layout, header = read_trial_file(result.folder, trial, "network")
     else:
         layout, header = {}, {"rounds": _last_round(result, trial)}

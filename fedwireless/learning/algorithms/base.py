@@ -145,7 +145,8 @@ class Algorithm(WholeStep, Part, Stateful):
         if 8 * self.task.total_ues * size > MAX_PER_UE_BYTES:
             raise ConfigError(
                 f"{type(self).__name__} keeps {size:,} numbers for each of {self.task.total_ues:,} UEs, which passes "
-                f"the limit of {MAX_PER_UE_BYTES // 2**30} GB. Lower K or cells, or use a smaller model or algorithm=fedavg."
+                f"the limit of {MAX_PER_UE_BYTES // 2**30} GB. Lower K or cells, or use a smaller model or "
+                "algorithm=fedavg."
             )
         return np.zeros((num_ues, size))
 
