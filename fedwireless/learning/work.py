@@ -42,7 +42,10 @@ class WorkWatch:
 
         # An algorithm may set its sgd within its step, or declare none. Its workload then describes what it just did.
         has_changed_sgd = bool(trainings) and task.last_sgd != planned_sgd and task.last_sgd == algorithm._local_sgd()
-        self.must_price_again = has_changed_sgd or algorithm._measures_its_work
+        is_mispriced = has_changed_sgd and not np.array_equal(
+            task.last_sgd.samples_processed(task.sizes), billed.samples
+        )
+        self.must_price_again = is_mispriced or algorithm._measures_its_work
         if self.must_price_again or self.fault or not self.declares_work or is_built_in(type(algorithm)):
             return
         if self._writes_workload and not is_synchronous:  # Its jobs were billed in earlier rounds, by its own rule.

@@ -9,7 +9,7 @@ from fedwireless.core.state import Stateful, saves
 from fedwireless.core.streams import Streams
 from fedwireless.core.uploads import Uploads
 from fedwireless.data import Dataset, Scaler
-from fedwireless.devices.ledger import Ledger
+from fedwireless.devices.ledger import COSTS, Ledger
 from fedwireless.learning.algorithms.base import Algorithm
 from fedwireless.learning.learner import Learner
 from fedwireless.learning.measuring import exports_of, metrics_of
@@ -24,6 +24,7 @@ from fedwireless.simulation.timeline import Timeline
 Row = dict[str, float]
 """One row of ``metrics.csv``, by column."""
 
+_COLUMNS_OF_THE_ENGINE = ("trial", "round", "scheduled", "decoded", "fairness", *COSTS)
 _DIVERGED = 1e6  # Training has diverged once the objective, at either sign, is this many times its first size.
 
 
@@ -73,6 +74,7 @@ class Trial(Stateful):
         if config.stop.options.get("accuracy") and self.task.metric not in (None, "accuracy"):
             raise ConfigError("stop.accuracy needs classes, and these targets and outputs have none. Remove it.")
         self.rows: list[Row] = []
+        self._notes: list[str] = []
         self.timeline = Timeline(self.first_cell.fleet) if index == 0 else None
         self.best: tuple[float, Exported] | None = None
         self.stopped_as: str | None = None
@@ -115,7 +117,7 @@ class Trial(Stateful):
     def row(self) -> Row:
         """Evaluate the present model, and return a row of ``metrics.csv`` for the rounds so far."""
         ledger = self.ledger
-        metrics = metrics_of(self.learner)
+        metrics = {self._free_name(name): value for name, value in metrics_of(self.learner).items()}
         if not math.isfinite(metrics["objective"]):
             metrics = {"objective": math.inf}  # The other metrics of such a model mean nothing.
         heard = ledger.times_decoded.astype(float)
@@ -186,7 +188,7 @@ class Trial(Stateful):
     @property
     def notes(self) -> list[str]:
         """What the user should know of the rounds so far."""
-        return [*self.learner.notes, *self.engine.notes, *self.task.training_notes]
+        return [*self._notes, *self.learner.notes, *self.engine.notes, *self.task.training_notes]
 
     @property
     def fast_paths(self) -> list[str]:
@@ -213,6 +215,15 @@ class Trial(Stateful):
         self.learner.load_state_dict(state)
         self.best = state.get("best")
         self.stopped_as = state.get("stopped_as")
+
+    def _free_name(self, name: str) -> str:
+        """The column for the algorithm's metric ``name``, which must not replace one of the engine's."""
+        if name not in _COLUMNS_OF_THE_ENGINE:
+            return name
+        note = f"The algorithm's column {name} is called algorithm_{name}, as metrics.csv has such a column."
+        if note not in self._notes:
+            self._notes.append(note)
+        return f"algorithm_{name}"
 
     def _make_task(self, model: Any, problem: Problem) -> Task:
         return model.task(problem)

@@ -27,7 +27,7 @@ DAMAGE = {
     "only its header": lambda lines: lines[:1],
     "a middle row lost": lambda lines: lines[:2] + lines[3:],
     "a row twice": lambda lines: lines[:3] + lines[2:],
-    "its last line cut short": lambda lines: [*lines[:-1], lines[-1][:-3]],
+    "its last line cut short": lambda lines: [*lines[:-1], lines[-1][:-5]],
 }
 
 

@@ -167,3 +167,18 @@ def test_statistics_under_a_buffer_are_the_plain_mean_however_stale(tiny):
     keys = {"data": data, "data.samples_per_ue": 4, "trials": 1, "fast": False, "aggregation": "buffered"}
     fedwireless.run(**tiny | keys, algorithm=Watching, model=network())
     assert max(seen) > 0
+
+
+def test_an_algorithms_column_replaces_none_of_the_engines(tiny):
+    class Clashing(fedwireless.Algorithm):
+        sgd = fedwireless.LocalSgd()
+
+        def combine_updates(self, updates):
+            self.weights += updates.sum()
+
+        def metrics(self):
+            return {"round": -1, "bits": -2}
+
+    result = fedwireless.run(**tiny, algorithm=Clashing)
+    assert (result.final("round") == 20).all() and (result.final("bits") > 0).all()
+    assert (result.final("algorithm_bits") == -2).all() and "bits is called algorithm_bits" in said(result)
