@@ -14,7 +14,7 @@ import json
 import pkgutil
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import yaml
@@ -42,6 +42,9 @@ class Component:
     """The import path of a plug-in; None for a built-in choice."""
     original: Any = field(default=None, compare=False, repr=False)
     """The module instance or the partial that ``factory`` stands for."""
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        return self  # A choice never changes, so copies of a simulation share it, with any data or network in it.
 
     @property
     def is_plug_in(self) -> bool:

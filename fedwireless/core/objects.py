@@ -5,7 +5,7 @@ import inspect
 import math
 import sys
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -82,6 +82,19 @@ def _arguments_by_name(group: str, partial: functools.partial[Any]) -> dict[str,
     return {key: value.item() if isinstance(value, np.generic) else value for key, value in given.items()}
 
 
+class _BuiltNetwork:
+    """A callable that returns the user's network. Unlike a closure, it can be pickled."""
+
+    def __init__(self, module: Any) -> None:
+        self._module = module
+
+    def __call__(self) -> Any:
+        return self._module
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        return self  # The network is never changed, and a plain deep copy would lose the hooks on its parameters.
+
+
 def network_builder(value: Any) -> Callable[..., Any]:
     """Wrap a network instance or a partial in a callable that returns the network and has a ``__name__``.
 
@@ -90,8 +103,7 @@ def network_builder(value: Any) -> Callable[..., Any]:
     builder: Any
     if is_module(value):
         origin = type(value)
-        builder = lambda: value  # noqa: E731
-        builder.__module__ = __name__
+        builder = _BuiltNetwork(value)
     else:
         origin = value.func
         builder = functools.partial(value)

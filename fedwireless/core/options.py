@@ -90,7 +90,7 @@ def checked(cls: type, values: Mapping[str, Any], prefix: str = "") -> dict[str,
         prefix: What error messages put before an option's name, such as ``"policy."``.
     """
     fields = options_of(cls)
-    hints = _type_hints(cls)
+    hints = _type_hints(cls) if fields else {}
     result = {name: field.default for name, field in fields.items()}
     for name, value in values.items():
         if name not in fields:

@@ -10,11 +10,13 @@ from typing import Any, cast
 import gymnasium
 import numpy as np
 
+from fedwireless.core.blas import one_blas_thread
 from fedwireless.core.components import nested
 from fedwireless.core.errors import ConfigError, OrderError, PluginError
 from fedwireless.radio.policies.base import View
 from fedwireless.radio.policies.scoring import ScoringPolicy
 from fedwireless.simulation.by_hand import Outcome, Simulation
+from fedwireless.simulation.stopping import is_budget_spent, is_goal_met
 
 Reward = Callable[[Mapping[str, float], Mapping[str, float], Outcome], float]
 
@@ -30,17 +32,25 @@ def fall_in_objective(before: Mapping[str, float], after: Mapping[str, float], o
     return fall if math.isfinite(fall) else -before["objective"]
 
 
+class _CannotRender(ConfigError, TypeError):
+    """Stable-Baselines3 first asks for pictures, and builds the environment without them after a TypeError."""
+
+
 class SchedulingEnv(gymnasium.Env[np.ndarray, np.ndarray]):
     """A Gymnasium environment in which an agent schedules the UEs. :func:`fedwireless.make_env` builds it.
 
     An episode is a trial, and a step is a round. An observation is the table of :meth:`ScoringPolicy.features`, with a
     row for each of the K UEs. An action gives each UE a score, shape (K,), and those with the highest are scheduled.
 
+    It can be pickled and deep-copied at any step, and the copy goes on exactly as the original would.
+
     Attributes:
         simulation: The :class:`fedwireless.Simulation` that plays the rounds.
     """
 
-    def __init__(self, reward: Reward | None = None, **keys: Any) -> None:
+    def __init__(self, reward: Reward | None = None, render_mode: str | None = None, **keys: Any) -> None:
+        if render_mode is not None:
+            raise _CannotRender(f"render_mode={render_mode!r} is not allowed: the environment draws nothing. Use None.")
         if "trial" in keys or nested(keys).get("policy"):
             raise ConfigError("In an environment the agent is the policy, and reset(seed=) picks the trial. Remove it.")
         if not (reward is None or _takes_three_arguments(reward)):
@@ -49,6 +59,7 @@ class SchedulingEnv(gymnasium.Env[np.ndarray, np.ndarray]):
         self._reward = reward or fall_in_objective
         self._view: View | None = None  # The round that waits for an action, or None outside an episode.
 
+        self.metadata = {"render_modes": []}  # A vector environment may write into it, so each has its own.
         num_ues = self.simulation.cell.num_ues
         num_features = len(ScoringPolicy.FEATURES)
         limit = ScoringPolicy.LIMIT
@@ -73,15 +84,17 @@ class SchedulingEnv(gymnasium.Env[np.ndarray, np.ndarray]):
         self._row = self.simulation.metrics()
         if self.simulation.done:
             raise ConfigError("The trial ends before its first round, as its first row meets a key of stop. Raise it.")
-        self._open_round()
-        return self._features.copy(), self._info()
+        self._view = self.simulation.observe()
+        return self._policy.features(self._view), self._info()
 
     def step(self, action: np.ndarray) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
         """Play one round, in which the available UEs with the highest scores in ``action`` are scheduled.
 
         Returns:
             The next observation, the reward, ``terminated``, ``truncated``, and the row of metrics as ``info``. The
-            episode is truncated after ``rounds`` rounds, and terminated if the trial ends before that.
+            episode is truncated in the round that spends a budget: ``rounds``, ``stop.seconds``, ``stop.joules`` or
+            ``stop.bits``. It is terminated by any other key of ``stop``, by divergence, or once no UE can ever send
+            again. Both may hold in one round.
         """
         if self._view is None:
             raise OrderError("No episode is going. Call reset() first, and after each episode's end.")
@@ -91,10 +104,31 @@ class SchedulingEnv(gymnasium.Env[np.ndarray, np.ndarray]):
         outcome = simulation.act(scheduled)
         self._row = simulation.metrics()
         reward = self._reward(row_before, self._row, outcome)
-        self._open_round()
-        truncated = simulation.round == simulation.config["rounds"]
-        terminated = self._view is None and not truncated
-        return self._features.copy(), self._checked_reward(reward), terminated, truncated, self._info()
+
+        is_last_round = simulation.round == simulation.config["rounds"]
+        terminated = self._is_terminal()
+        truncated = is_last_round or is_budget_spent(simulation._trial.stop, self._row)
+        if terminated or is_last_round:
+            # No round follows, and a trace may have no further row. So the observation keeps this round's channel.
+            view = self._view._replace(round=simulation.round)
+        elif truncated:
+            # A budget only cuts the episode short, so an agent needs the state that would have come next.
+            with one_blas_thread():
+                (view,) = simulation._trial.engine.open_round()
+        else:
+            view = simulation.observe()
+        self._view = None if terminated or truncated else view
+        return self._policy.features(view), self._checked_reward(reward), terminated, truncated, self._info()
+
+    def render(self) -> None:
+        """Draw nothing, as Gymnasium asks under ``render_mode=None``."""
+
+    def _is_terminal(self) -> bool:
+        """Whether the trial would end after this round even without any budget."""
+        trial = self.simulation._trial
+        # The trial itself would notice an infinite objective only at its next row of metrics.
+        has_diverged = trial.has_diverged or math.isinf(self._row["objective"])
+        return has_diverged or trial.engine.is_stranded or is_goal_met(trial.stop, self._row, trial.rows)
 
     def _checked_reward(self, reward: Any) -> float:
         """The reward as a finite float, or a PluginError. A NaN would silently ruin an agent's weights."""
@@ -110,16 +144,6 @@ class SchedulingEnv(gymnasium.Env[np.ndarray, np.ndarray]):
     @property
     def _policy(self) -> ScoringPolicy:
         return cast(ScoringPolicy, self.simulation.policy)
-
-    def _open_round(self) -> None:
-        """Draw the next round and its features. Once the trial has ended, the features stay as they were."""
-        # The trial itself would notice an infinite objective only at its next row of metrics.
-        if self.simulation.done or math.isinf(self._row["objective"]):
-            self._view = None
-            return
-        self._view = self.simulation.observe()
-        if self._view is not None:
-            self._features = self._policy.features(self._view)
 
     def _info(self) -> dict[str, Any]:
         """The latest row of metrics without its NaNs, which would fail Gymnasium's checks for equality."""

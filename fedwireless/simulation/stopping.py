@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from fedwireless.core.needs import Part
 from fedwireless.core.options import option
 from fedwireless.core.state import Fixed
+from fedwireless.devices.ledger import COSTS
 
 
 class Stop(Part, Fixed):
@@ -44,6 +45,7 @@ class Limits(Stop):
 
     seconds: float | None = option(None, "Seconds on the trial's clock.", above=0)
     joules: float | None = option(None, "Joules of all UEs.", above=0)
+    bits: float | None = option(None, "Bits that all UEs have sent.", above=0)
     accuracy: float | None = option(None, "Test accuracy, as a fraction.", above=0, at_most=1)
     patience: int | None = option(None, "Rows in succession without a better validation loss.", at_least=1)
 
@@ -54,8 +56,30 @@ class Limits(Stop):
             best_before = min(losses[: -self.patience])
             if best_recent >= best_before:
                 return f"the validation loss had not improved for stop.patience={self.patience} rows"
-        limits = {"seconds": self.seconds, "joules": self.joules, "accuracy": self.accuracy}
+        limits = {"seconds": self.seconds, "joules": self.joules, "bits": self.bits, "accuracy": self.accuracy}
         for name, limit in limits.items():
             if limit is not None and rows[-1].get(name, 0) >= limit:
                 return f"stop.{name}={limit:g} was reached"
         return None
+
+
+def is_budget_spent(stop: Stop, row: Mapping[str, float]) -> bool:
+    """Whether ``row`` reaches ``stop.seconds``, ``stop.joules`` or ``stop.bits``."""
+    if not isinstance(stop, Limits):
+        return False
+    budgets = {cost: getattr(stop, cost) for cost in COSTS}
+    return any(budget is not None and row[cost] >= budget for cost, budget in budgets.items())
+
+
+def is_goal_met(stop: Stop, row: Mapping[str, float], rows: Sequence[Mapping[str, float]]) -> bool:
+    """Whether ``stop`` has a reason other than a budget to end a trial in the present round.
+
+    Args:
+        row: The metrics of the present round. ``stop.accuracy`` is held against them.
+        rows: The trial's recorded rows. ``stop.patience`` and a user's rule count those, and so apply only at one.
+    """
+    if isinstance(stop, Limits):
+        if stop.accuracy is not None and row.get("accuracy", 0) >= stop.accuracy:
+            return True
+        stop = replace(stop, seconds=None, joules=None, bits=None)
+    return rows[-1]["round"] == row["round"] and stop.reason(rows) is not None

@@ -4,6 +4,7 @@ The value may be a source, the class of a Dataset, a function that returns data,
 are wrapped in ``InMemory``.
 """
 
+import functools
 import inspect
 import os
 from collections.abc import Callable, Mapping
@@ -57,21 +58,30 @@ def resolve_data(values: Mapping[str, Any], check_arguments: bool = True) -> Com
         if arguments:
             key = f"data.{next(iter(arguments))}"
             raise UnusedOption(key, str(unknown("key", key, [f"data.{known}" for known in source_options])))
-
-        def supply() -> Any:
-            return found
-
+        supply = functools.partial(_as_it_is, found)
         default_name = _name_of_data(found)
         path = placeholder("data")
 
     # The name of a built-in choice is left over from the defaults, and does not describe this data.
     name = default_name if name is None or name in choices("data") else str(name)
 
-    def make_source(**_: Any) -> InMemory:
-        return InMemory(**source_options, name=name, supply=supply)
-
+    make_source = _SourceMaker(source_options, name, supply)
     stored = {key: value if is_plain(value) else placeholder(type(value).__name__) for key, value in arguments.items()}
     return Component(name, make_source, source_options | stored, target if isinstance(target, str) else path)
+
+
+class _SourceMaker:
+    """Builds the ``InMemory`` of each trial. Unlike a closure, it can be pickled."""
+
+    def __init__(self, options: Mapping[str, Any], name: str, supply: Callable[[], Any]) -> None:
+        self._arguments = {**options, "name": name, "supply": supply}
+
+    def __call__(self, /, **_: Any) -> InMemory:
+        return InMemory(**self._arguments)
+
+
+def _as_it_is(data: Any) -> Any:
+    return data
 
 
 def _name_of_data(data: Any) -> str:

@@ -80,6 +80,14 @@ class FastTrainer(Trainer):
         self._reason, self.channels_last = self._try_on_threads()
         self.way = SERIAL if self._reason else self._choose_way(criterion, precision)
 
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy or a pickle builds its own replicas, and reads the module's layers again."""
+        return super().__getstate__() | {"_replicas": None, "_graphs": {}, "_programs": {}}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        self._replicas = self._new_replica_pool()
+
     @property
     def description(self) -> str:
         return f"{self.way}, as {self._reason}" if self._reason else self.way

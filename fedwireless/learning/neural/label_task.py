@@ -39,7 +39,7 @@ class LabelTask(NeuralTask):
         num_classes = len(data.classes or ())
         self._class_weights = problem.recipe.weights_of_classes(held_targets, num_classes)
         self.loss = LabelLoss(squared_loss, None if self._class_weights is None else torch.tensor(self._class_weights))
-        self._cached_scores: dict[int, tuple[bytes, np.ndarray]] = {}
+        self._cached_scores: dict[Inputs, tuple[bytes, np.ndarray]] = {}
         super().__init__(problem, build, self.loss, num_outputs=max(num_classes, 1), has_one_label=True)
 
     def _targets(self, split: Split, rows: np.ndarray | slice = slice(None)) -> torch.Tensor:
@@ -60,10 +60,10 @@ class LabelTask(NeuralTask):
     def _scores(self, weights: np.ndarray, x: Inputs) -> np.ndarray:
         """Return the scores of all of ``x``. The last ones are kept, as the final assessment asks for them again."""
         key = digest(weights)
-        cached = self._cached_scores.get(id(x))
+        cached = self._cached_scores.get(x)
         if cached is None or cached[0] != key:
             cached = (key, self.trainer.scores(weights, x))
-            self._cached_scores[id(x)] = cached
+            self._cached_scores[x] = cached
         return cached[1]
 
     def _loss_per_sample(self, outputs: np.ndarray, targets: torch.Tensor) -> np.ndarray:

@@ -96,6 +96,19 @@ class Trainer:
         self.scratch = blueprint.network(encoding)
         self.probe = probe_module(self.scratch, blueprint.example(encoding, PROBE_BATCH_SIZE), blueprint.seed)
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave the networks out of a copy or a pickle, since their hooks and lambdas would not survive it.
+
+        Every use loads its weights first. So a network is kept only if it remembers earlier calls in its attributes.
+        """
+        network = self.network if self.probe.changes_attributes else None
+        return vars(self) | {"network": network, "scratch": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self.network = state["network"] or self.blueprint.network(self.encoding)
+        self.scratch = self.blueprint.network(self.encoding)
+
     @property
     def description(self) -> str:
         """How the clients are trained. The report puts it after the word "trained"."""
