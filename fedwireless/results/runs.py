@@ -2,9 +2,10 @@
 
 import json
 import os
+import warnings
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from fedwireless.core.components import flat
 from fedwireless.core.errors import StorageError
@@ -60,25 +61,52 @@ def load_sweep(*sources: Runs) -> "pd.DataFrame":
     """Load runs or sweeps as one pandas frame, with a row for each run, trial and evaluated round.
 
     The columns are those of ``metrics.csv``, every config key (dotted, as on the command line), and
-    ``source``, ``checksum``, ``status`` and ``folder``.
+    ``source``, ``checksum``, ``status`` and ``folder``. If a metric has one of those names, such as ``theta``, the
+    metric keeps it. The other column is then called ``run.theta``, with a warning.
     """
     import pandas as pd
 
+    results = [result for result in collect(sources) if result.summary["data"]]  # The others have no rows yet.
+    constants_of_runs = [_constants(result) for result in results]
+    new_names = _names_beside_metrics(
+        keys={key for constants in constants_of_runs for key in constants},
+        metrics={metric for result in results for metric in result.metrics},
+    )
+    for key, name in new_names.items():
+        warnings.warn(
+            f"The column {key} holds the metric of that name, so each run's {key} is in {name}.", stacklevel=2
+        )
+
     frames = []
-    for result in collect(sources):
-        data = result.summary["data"]
-        if not data:  # The run has not loaded its data yet.
-            continue
-        constants = flat(result.config) | {
-            "source": data["source"],
-            "checksum": data["checksum"],
-            "status": result.status,
-            "folder": str(result.folder) if result.folder else None,
-        }
+    for result, constants in zip(results, constants_of_runs, strict=True):
         rows = len(result.metrics["round"])
         columns = {}
         for key, value in constants.items():
             cell = tuple(value) if isinstance(value, list) else value  # pandas cannot group by a list.
-            columns[key] = [cell] * rows
+            columns[new_names.get(key, key)] = [cell] * rows
         frames.append(pd.DataFrame(columns | result.metrics))
     return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()
+
+
+def _constants(result: Result) -> dict[str, Any]:
+    """The columns that are the same in all rows of a run."""
+    data = result.summary["data"]
+    return flat(result.config) | {
+        "source": data["source"],
+        "checksum": data["checksum"],
+        "status": result.status,
+        "folder": str(result.folder) if result.folder else None,
+    }
+
+
+def _names_beside_metrics(keys: set[str], metrics: set[str]) -> dict[str, str]:
+    """A free name for each key that is also a metric. It holds for all runs, so a column never mixes the two."""
+    taken = keys | metrics
+    new_names = {}
+    for key in sorted(keys & metrics):
+        name = key
+        while name in taken:
+            name = f"run.{name}"
+        taken.add(name)
+        new_names[key] = name
+    return new_names
