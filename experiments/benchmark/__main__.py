@@ -15,6 +15,7 @@ import numpy as np
 from experiments.benchmark.contest import medians, ours, print_table
 from experiments.benchmark.devices import buffered
 from experiments.benchmark.files import files
+from experiments.benchmark.jobs import jobs
 from experiments.benchmark.links import links
 from experiments.benchmark.measure import hardware, measure
 from experiments.benchmark.peers import ROUNDS, against_peers, peers
@@ -110,6 +111,7 @@ def main() -> None:
             scale,
             resnet18,
             launchers,
+            jobs,
         )
     }
     choices = parts | {model: functools.partial(against_peers, model) for model in ROUNDS}

@@ -1,10 +1,12 @@
 """Runs one job of a sweep, in whichever process the launcher has given it."""
 
+import functools
 import os
 import platform
 import signal
 import sys
 import traceback
+import uuid
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -20,13 +22,15 @@ from fedwireless.cli.job_settings import JobSettings
 from fedwireless.cli.single import anchor_paths, path_from_launch_dir
 from fedwireless.core.console import forgive_output
 from fedwireless.core.errors import FedWirelessError, Interrupted, StorageError
+from fedwireless.core.quoting import folder_setting
 from fedwireless.core.storage import write_text
 from fedwireless.results.result import Result
 from fedwireless.results.summary import brief
 from fedwireless.runs.callbacks import Progress
 from fedwireless.runs.interrupts import deferred_signals
+from fedwireless.runs.job_folders import JobFolders
 from fedwireless.runs.runner import Run
-from fedwireless.runs.sweeps import job_folder, job_name
+from fedwireless.runs.sweeps import job_name
 from fedwireless.simulation.config import Config
 from fedwireless.simulation.settings import HOW_TO_RUN
 
@@ -62,6 +66,12 @@ def _this_process() -> tuple[str, int]:
     return platform.node(), os.getpid()
 
 
+@functools.lru_cache(maxsize=1)
+def _job_folders(sweep_id: uuid.UUID, root: Path, swept: tuple[str, ...]) -> JobFolders:
+    """Return this process's index of a sweep's runs. A worker gets a new JobRunner for each job, but keeps this."""
+    return JobFolders(root, swept)
+
+
 @dataclass(frozen=True)
 class JobRunner:
     """The function that Hydra calls for each job. It returns a failure and does not raise it, so other jobs go on.
@@ -72,6 +82,7 @@ class JobRunner:
         stop_file: The path of the sweep's ``STOP_FILE``.
         refused: The jobs that must not start, by name, each with the reason.
         launching_process: The process in which the command was started.
+        sweep_id: Tells this sweep from any other that the process has served.
     """
 
     grid: Mapping[str, Sequence[Any]]
@@ -79,6 +90,7 @@ class JobRunner:
     stop_file: Path
     refused: dict[str, str] = field(default_factory=dict)
     launching_process: tuple[str, int] = field(default_factory=_this_process)
+    sweep_id: uuid.UUID = field(default_factory=uuid.uuid4)
 
     def name_of(self, overrides: Sequence[str]) -> str:
         """Name a job after its values of the swept keys. If no key is swept, use the keys that define the run."""
@@ -119,10 +131,11 @@ class JobRunner:
             config = job.config(self.grid)
             (folder / ERROR_FILE).unlink(missing_ok=True)
             if has_default_subdir:
-                folder = job_folder(root, name, config, self.grid)
+                folder = _job_folders(self.sweep_id, root, tuple(self.grid)).folder_of(name, config)
             result = self._train(config, folder, should_stop)
         except Interrupted:
-            fault = f"It was stopped, and its work is saved. Run the sweep again with hydra.sweep.dir={root}"
+            setting = folder_setting("hydra.sweep.dir", root)
+            fault = f"It was stopped, and its work is saved. Run the sweep again with {setting}"
             return JobOutcome(name, folder, fault)
         except (Exception, SystemExit) as error:
             fault = str(error) if isinstance(error, FedWirelessError) else traceback.format_exc().rstrip()

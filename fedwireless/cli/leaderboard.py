@@ -11,6 +11,7 @@ from typing import Any
 from fedwireless.cli.arguments import parse_overrides
 from fedwireless.core.console import exit_status
 from fedwireless.core.errors import ConfigError, Interrupted
+from fedwireless.core.quoting import shell_path
 from fedwireless.core.storage import new_folder
 from fedwireless.results import leaderboard as ranking
 from fedwireless.runs.callbacks import Callback, Progress
@@ -75,7 +76,7 @@ def _rank(options: argparse.Namespace) -> int:
     try:
         return _run_scenarios(checked_scenarios, options.target, folder)
     except KeyboardInterrupt as stop:
-        message = f"Interrupted. To continue, run the same command with --out {folder}"
+        message = f"Interrupted. To continue, run the same command with --out {shell_path(folder)}"
         raise Interrupted(message, getattr(stop, "signal_number", signal.SIGINT)) from None
     finally:
         if not options.out and not any(folder.glob("*/*/summary.json")):  # Leave no empty folder in outputs/.

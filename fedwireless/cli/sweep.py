@@ -21,6 +21,7 @@ from fedwireless.cli.outcomes import RecordingLauncher
 from fedwireless.cli.request import Request
 from fedwireless.core.components import GROUPS
 from fedwireless.core.errors import ConfigError, Interrupted, StorageError
+from fedwireless.core.quoting import folder_setting
 from fedwireless.core.storage import new_folder, writing_to
 from fedwireless.runs.interrupts import deferred_signals
 
@@ -52,7 +53,8 @@ def run_sweep(request: Request) -> int:
     with deferred_signals(on_signal=runner.stop_file.touch) as signals:
         outcomes = _launch(request, runner)
     if signals or runner.stop_file.exists():
-        message = f"Interrupted. The work so far is saved; run the same command with hydra.sweep.dir={folder}"
+        setting = folder_setting("hydra.sweep.dir", folder)
+        message = f"Interrupted. The work so far is saved; run the same command with {setting}"
         raise Interrupted(message, signals[0]) if signals else Interrupted(message)
 
     notes = [note for outcome in outcomes for note in outcome.notes]
@@ -131,13 +133,13 @@ def _launch(request: Request, runner: JobRunner) -> list[JobOutcome]:
 
 def _write_comparison(folder: Path, outcomes: Sequence[JobOutcome], swept: Sequence[str]) -> None:
     """Compare the finished jobs, together with the runs that earlier sweeps left in ``folder``."""
-    from fedwireless.results.comparison import compare
+    from fedwireless.results.comparison import compare_jobs
 
     finished = [outcome.folder for outcome in outcomes if outcome.folder and not outcome.fault]
     # A user's hydra.sweep.subdir can put a job outside the sweep's folder.
     outside = [path for path in finished if not path.resolve().is_relative_to(folder.resolve())]
     sources = [folder, *outside] if len(outside) < len(finished) else outside
-    comparison = compare(*sources, show=swept)
+    comparison = compare_jobs(sources, swept)
     names = ", ".join(path.name for path in comparison.write(folder))
     print(f"\n{comparison}\nIn {folder}: {names}, and each figure as PDF", flush=True)
 

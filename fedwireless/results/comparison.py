@@ -9,6 +9,7 @@ import numpy as np
 
 from fedwireless.core.errors import ConfigError, StorageError
 from fedwireless.core.options import unknown
+from fedwireless.core.quoting import shell_path
 from fedwireless.devices.ledger import COSTS
 from fedwireless.results import figures, tables, text
 from fedwireless.results.crossings import UNITS, crossing
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _MOST_POINTS = 1000
+_MOST_LINES_TO_PAIR = 20  # In the report that ends a sweep.
 
 
 def compare(
@@ -52,6 +54,22 @@ def compare(
     return Comparison(groups, notes, varying_keys(groups, list(show)), metric, target, line, against)
 
 
+def compare_jobs(folders: Sequence[Path], swept: Sequence[str]) -> "Comparison":
+    """Make the comparison that ends a sweep. In a panel of many lines, it pairs each line only with the first.
+
+    The number of all pairs grows with the square of the jobs, and they would soon take longer than the jobs did.
+    """
+    comparison = compare(*folders, show=swept)
+    comparison._most_lines_to_pair = _MOST_LINES_TO_PAIR
+    panels = PanelLayout(comparison.keys, None).panels(comparison._groups, comparison._targets.metric_of)
+    if any(len(lines) > _MOST_LINES_TO_PAIR for _, lines in panels):
+        comparison.notes.append(
+            f"A panel of more than {_MOST_LINES_TO_PAIR} lines has only the differences from its first. For all pairs, "
+            f"run: python -m fedwireless.plot {' '.join(map(shell_path, folders))}"
+        )
+    return comparison
+
+
 class Comparison:
     """Runs side by side, as tables and figures. :func:`compare` makes one, and ``print`` shows its tables.
 
@@ -62,6 +80,8 @@ class Comparison:
         keys: The config keys that vary.
         notes: The runs that were left out or cut short, and why.
     """
+
+    _most_lines_to_pair: float = np.inf
 
     def __init__(
         self,
@@ -199,7 +219,8 @@ class Comparison:
         for _, labelled_groups in layout.panels(self._groups, self._targets.metric_of):
             _, first_group = labelled_groups[0]
             metric = self._metric_of_panel(labelled_groups)
-            for row in tables.difference_rows(labelled_groups, metric, self._targets.target_of):
+            has_many_lines = len(labelled_groups) > self._most_lines_to_pair
+            for row in tables.difference_rows(labelled_groups, metric, self._targets.target_of, has_many_lines):
                 rows.append(_settings(first_group, layout.panel_keys) | row)
         return rows, layout.panel_keys
 

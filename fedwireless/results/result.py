@@ -15,6 +15,7 @@ import numpy as np
 
 from fedwireless.core.columns import FIRST_METRICS
 from fedwireless.core.errors import ConfigError, StorageError
+from fedwireless.core.quoting import folder_setting
 from fedwireless.core.storage import check_version, read_archive, trial_file, write_text
 from fedwireless.results.breakdown import Breakdown, read_breakdown
 
@@ -178,4 +179,5 @@ def load_run(folder: str | os.PathLike[str]) -> Result:
             rows = [{name: float("nan" if cell == "" else cell) for name, cell in row.items()} for row in reader]
         return Result(summary, as_columns(rows), folder)
     except (OSError, ValueError, TypeError, csv.Error) as error:
-        raise StorageError(f"Cannot read {path} ({error}). resume={folder} writes it again.") from error
+        resume = folder_setting("resume", folder)
+        raise StorageError(f"Cannot read {path} ({error}). {resume} writes it again.") from error

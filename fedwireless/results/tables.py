@@ -82,13 +82,19 @@ def _test_set_columns(group: Group, metric: str) -> Row:
     return row | _interval_columns("balanced_accuracy", balanced) | {"accuracy_note": fault or ""}
 
 
-def difference_rows(lines: Sequence[tuple[str, Group]], metric: str, target_of: Callable[[Group], float]) -> list[Row]:
+def difference_rows(
+    lines: Sequence[tuple[str, Group]], metric: str, target_of: Callable[[Group], float], only_from_first: bool = False
+) -> list[Row]:
     """A row for each two labelled groups in ``lines``: the later minus the earlier, over the trials that both have.
 
     Two groups get no row if they were to run equally long, and an interruption left them at different rounds.
+
+    Args:
+        only_from_first: Whether the earlier group is always the first of ``lines``.
     """
+    pairs_of_lines = itertools.product(lines[:1], lines[1:]) if only_from_first else itertools.combinations(lines, 2)
     rows = []
-    for (second_name, second), (first_name, first) in itertools.combinations(lines, 2):
+    for (second_name, second), (first_name, first) in pairs_of_lines:
         positions = {trial: position for position, trial in enumerate(second.trials)}
         pairs = [(position, positions[trial]) for position, trial in enumerate(first.trials) if trial in positions]
         is_uneven = first.rounds[-1] != second.rounds[-1] and first.settings["rounds"] == second.settings["rounds"]

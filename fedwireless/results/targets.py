@@ -28,6 +28,7 @@ class Targets:
     def __init__(self, groups: Sequence[Group], metric: str | None, target: float | None) -> None:
         self._groups, self._metric, self._target = groups, metric, target
         self._defaults: dict[int, float] = {}  # By the group's id().
+        self._terms: dict[str, list[dict[str, Any]]] = {}  # For a metric, the target's terms in each group.
 
     def metric_of(self, group: Group) -> str:
         return self._metric or group.metric
@@ -37,8 +38,10 @@ class Targets:
             return self._target
         if id(group) not in self._defaults:
             metric = self.metric_of(group)
+            if metric not in self._terms:
+                self._terms[metric] = [_target_terms(peer, metric) for peer in self._groups]
             terms = _target_terms(group, metric)
-            peers = [peer for peer in self._groups if _target_terms(peer, metric) == terms]
+            peers = [peer for peer, theirs in zip(self._groups, self._terms[metric], strict=True) if theirs == terms]
             target = default_target(peers, metric)
             for peer in peers:
                 self._defaults[id(peer)] = target

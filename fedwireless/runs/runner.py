@@ -10,6 +10,7 @@ from typing import Any
 
 from fedwireless.core.blas import one_blas_thread
 from fedwireless.core.errors import ConfigError, FedWirelessError, Interrupted, StorageError
+from fedwireless.core.quoting import folder_setting
 from fedwireless.core.state import snapshot
 from fedwireless.core.storage import remove, trial_file
 from fedwireless.results import summary as summaries
@@ -72,12 +73,11 @@ def resumed(
     is_command: bool = False,
 ) -> "Run":
     """Prepare to continue the run in the folder ``source``, with any ``settings`` that may change."""
+    resume = folder_setting("resume", source)
     if folder and folder.resolve() != source.resolve():
-        raise ConfigError(
-            f"resume={source} continues in that folder, and cannot write to {folder}. Copy it there first."
-        )
+        raise ConfigError(f"{resume} continues in that folder, and cannot write to {folder}. Copy it there first.")
     if not (source / "summary.json").exists() and any(source.glob("*/summary.json")):
-        raise ConfigError(f"{source} holds a sweep. To finish it, run the sweep's command again with resume={source}.")
+        raise ConfigError(f"{source} holds a sweep. To finish it, run the sweep's command again with {resume}")
     config = resuming.continued_config(read_summary(source)["config"], settings)
     return Run(config, source, callbacks, continues=True, is_command=is_command)
 
@@ -169,8 +169,8 @@ class Run:
             return None
         if not self.continues:
             raise StorageError(
-                f"{folder} already holds a run, which was left as it is. Continue it with resume={folder}, "
-                "or choose another folder."
+                f"{folder} already holds a run, which was left as it is. Continue it with "
+                f"{folder_setting('resume', folder)} or choose another folder."
             )
         stored = read_summary(folder)
         rows, rounds_done = resuming.progress(stored, folder)
@@ -234,8 +234,10 @@ class Run:
             self._note(self.assessor.ending_notes())
         result = self._close(status)
         if status == "interrupted" or signals:
-            saved = f" The work so far is saved; continue with resume={self.folder}" if self.folder else ""
-            raise Interrupted(f"Interrupted.{saved}", *signals[:1])
+            message = "Interrupted."
+            if self.folder:
+                message += f" The work so far is saved; continue with {folder_setting('resume', self.folder)}"
+            raise Interrupted(message, *signals[:1])
         return result
 
     def _trained(self, first: Trial, is_stopped: Callable[[], bool]) -> Generator[Trial, None, None]:

@@ -1,6 +1,6 @@
 """Sweeps, which run every combination of some settings. Each combination is a *job*, with a folder of its own.
 
-:func:`sweep` is the Python interface. The command line uses the same functions for a job's name, folder and config.
+:func:`sweep` is the Python interface. The command line uses the same functions for a job's name and config.
 """
 
 import functools
@@ -9,22 +9,20 @@ import os
 import re
 import zlib
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from fedwireless.core.components import choice_in, flat, merged, nested
-from fedwireless.core.errors import ConfigError, StorageError, UnusedOption
+from fedwireless.core.components import choice_in, merged, nested
+from fedwireless.core.errors import ConfigError, UnusedOption
 from fedwireless.core.objects import is_module
-from fedwireless.results.result import Result, read_summary
+from fedwireless.results.result import Result
 from fedwireless.results.tables import format_setting
 from fedwireless.runs.callbacks import Callback
+from fedwireless.runs.job_folders import JobFolders
 from fedwireless.runs.runner import Run, warn_of
 from fedwireless.simulation.config import Config, configure
-from fedwireless.simulation.settings import HOW_TO_RUN
-from fedwireless.simulation.upgrading import upgraded
 
 _MAX_OPTION_ARRAY_SIZE = 100  # A larger array is taken for samples, and is not spelled out in a job's name.
 _MAX_NAME_LENGTH = 120
@@ -60,9 +58,10 @@ def sweep(
     configs = [job_config(merged(settings, point), grid_lists) for point in points]
     warn_of(*configs)
 
+    folders = None if folder is None else JobFolders(Path(folder), grid_lists)
     results = []
     for config, name in zip(configs, names, strict=True):
-        run_folder = None if folder is None else job_folder(Path(folder), name, config, grid_lists)
+        run_folder = folders.folder_of(name, config) if folders else None
         results.append(Run(config, run_folder, callbacks, continues=True).execute())
     return results
 
@@ -90,26 +89,6 @@ def _check_distinct_names(grid: Mapping[str, Sequence[Any]]) -> None:
                 f"Two values of {key} are different objects with the same name, so their runs could not be told apart. "
                 f"Sweep an option instead, such as {key}.width, or give each as {{'_target_': ..., 'name': ...}}."
             )
-
-
-def job_folder(root: Path, name: str, config: Config, swept: Iterable[str]) -> Path:
-    """Return the folder for a job, which is normally ``root / name``.
-
-    An earlier sweep over other keys may have begun the same run under another name. Then that folder is returned, so
-    that its work is not repeated.
-    """
-    if (root / name / "summary.json").exists():
-        return root / name
-    wanted = flat(config.as_dict())
-    may_differ = {"rounds", "trials", *HOW_TO_RUN} - set(swept)
-    for path in sorted(root.glob("*/summary.json")):
-        with suppress(StorageError):
-            stored = flat(upgraded(read_summary(path.parent)["config"], config))
-            must_match = (stored | wanted).keys() - may_differ
-            is_same = all(stored.get(key) == wanted.get(key) for key in must_match)
-            if is_same and stored["rounds"] <= wanted["rounds"] and stored["trials"] <= wanted["trials"]:
-                return path.parent
-    return root / name
 
 
 def job_name(point: Mapping[str, Any]) -> str:
