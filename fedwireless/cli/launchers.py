@@ -7,6 +7,7 @@ import os
 import re
 import shutil
 import signal
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 from omegaconf import MISSING
@@ -37,6 +38,15 @@ def extra_overrides(hydra: Any) -> list[str]:
         if hydra.launcher.ray.init.get("address") or os.environ.get("RAY_ADDRESS"):
             return ["++hydra.launcher.ray.init.object_store_memory=null"]  # A running cluster refuses this key.
     return []
+
+
+def launching(hydra: Any) -> AbstractContextManager[None]:
+    """Return the context in which the chosen launcher runs its jobs."""
+    if _launcher_kind(hydra) != "JoblibLauncher" or os.name != "posix":
+        return nullcontext()
+    from fedwireless.cli.joblib_workers import tied_workers
+
+    return tied_workers()
 
 
 def install_hint(message: str) -> str | None:

@@ -50,7 +50,7 @@ def run_sweep(request: Request) -> int:
 
     fixed_keys = [key for key in request.command_line if key not in grid]
     runner = JobRunner(grid, fixed_keys, stop_file=folder.absolute() / STOP_FILE)
-    with deferred_signals(on_signal=runner.stop_file.touch) as signals:
+    with deferred_signals(on_signal=runner.stop_file.touch) as signals, launchers.launching(request.composed.hydra):
         outcomes = _launch(request, runner)
     if signals or runner.stop_file.exists():
         setting = folder_setting("hydra.sweep.dir", folder)

@@ -89,21 +89,21 @@ class Callback:
 
 
 class Progress(Callback):
-    """A progress bar on standard error, with the run's main metric beside it."""
+    """A progress bar on standard error, with the run's main metric beside it. It says when kernels compile."""
 
     ahead = 0
     """The rounds that later trials have done in parallel. The code that runs those trials keeps it up to date."""
 
     def on_start(self, config: dict[str, Any]) -> None:
-        from tqdm import tqdm
+        from fedwireless.runs.progress_bar import ProgressBar
 
         self.rounds = config["rounds"]
         self.latest: dict[float, float] = {}  # The latest value of the metric in each trial.
-        self.bar = tqdm(total=config["trials"] * self.rounds, unit=" rounds", leave=False, mininterval=0.5)
+        self._progress_bar = ProgressBar(config["trials"] * self.rounds)
+        self.bar = self._progress_bar.tqdm
 
     def on_progress(self, trial: int, round: int) -> None:
-        rounds_done = trial * self.rounds + round + self.ahead
-        self.bar.update(max(0, rounds_done - self.bar.n))
+        self._progress_bar.show(trial * self.rounds + round + self.ahead)
 
     def on_evaluation(self, row: dict[str, float]) -> None:
         """Show the mean final metric of the trials that have ended. Until one has, show the latest value."""
@@ -117,7 +117,7 @@ class Progress(Callback):
             self.bar.set_postfix_str(f"{metric} {row[metric]:.3f} in round {row['round']}", refresh=False)
 
     def on_end(self) -> None:
-        self.bar.close()
+        self._progress_bar.close()
 
 
 class TensorBoard(Callback):

@@ -6,13 +6,15 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
+STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+
 # One request to stop may arrive twice, because tools such as `timeout` signal both a process and its group.
 _MAX_DEFERRED_SIGNALS = 2
 
 
 @contextmanager
 def deferred_signals(
-    on_signal: Callable[[], None] = lambda: None, numbers: Sequence[int] = (signal.SIGINT, signal.SIGTERM)
+    on_signal: Callable[[], None] = lambda: None, numbers: Sequence[int] = STOP_SIGNALS
 ) -> Iterator[list[int]]:
     """Record signals during a ``with`` block, and let the block decide when to stop.
 
@@ -42,3 +44,20 @@ def deferred_signals(
     finally:
         for number, handler in zip(numbers, previous_handlers, strict=True):
             signal.signal(number, signal.SIG_DFL if handler is None else handler)
+
+
+@contextmanager
+def blocked_signals() -> Iterator[None]:
+    """Block Ctrl-C and SIGTERM. A process that starts meanwhile inherits that, so it is not hit while it loads."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    from multiprocessing import resource_tracker
+
+    # The first worker would start this helper process, and starting it unblocks both signals.
+    resource_tracker.ensure_running()
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)

@@ -11,9 +11,9 @@ import signal
 import tempfile
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import Future
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -21,33 +21,44 @@ from fedwireless.core.blas import one_blas_thread
 from fedwireless.core.storage import trial_file
 from fedwireless.data import Dataset, Scaler
 from fedwireless.runs import folder as files
+from fedwireless.runs.interrupts import STOP_SIGNALS, blocked_signals
 from fedwireless.runs.training import train
 from fedwireless.simulation.config import Config
 from fedwireless.simulation.paths import new_trial
 
-_SIGNALS = (signal.SIGINT, signal.SIGTERM)  # They are for the run, which then tells its workers to save and stop.
 _POLL_SECONDS = 0.005
 
 
 class _Board(NamedTuple):
-    """A folder of empty files, by which the processes share out the trials. A process that dies blocks nobody."""
+    """A folder of empty files, by which the processes share out the trials. A process that dies blocks nobody.
+
+    If someone deletes the folder, the run's lock goes with it. The workers then exit, and the run does the rest.
+    """
 
     path: Path
 
     def claim(self, index: int) -> bool:
-        """Take trial ``index`` for this process. Return False if another has it already."""
+        """Take trial ``index`` for this process. Return False if another has it already, or may have."""
         try:
             (self.path / f"taken-{index}").touch(exist_ok=False)
-        except FileExistsError:
+        except OSError:
             return False
         return True
 
     def post(self, word: str) -> None:
         """Tell all processes ``word``: ``stop``, or ``left-N`` once a worker is done with trial N."""
-        (self.path / word).touch()
+        with suppress(OSError):
+            (self.path / word).touch()
 
     def has(self, word: str) -> bool:
         return (self.path / word).exists()
+
+    def left_trials(self) -> list[int]:
+        """The trials that workers are done with."""
+        try:
+            return [int(word.removeprefix("left-")) for word in os.listdir(self.path) if word.startswith("left-")]
+        except OSError:
+            return []
 
 
 class Workers:
@@ -73,7 +84,7 @@ class Workers:
             self.folder = folder.absolute() if folder else self._board.path
             self._pool = ProcessPoolExecutor(count, initializer=_follow_the_run, initargs=(self._board,))
             stack.callback(self._pool.shutdown, kill_workers=True)
-            with _without_signals():
+            with blocked_signals():
                 job = (_work, config, dataset, scaler, self.folder, self._board, first)
                 self._futures = [self._pool.submit(*job) for _ in range(count)]
             self._stack = stack.pop_all()
@@ -93,7 +104,7 @@ class Workers:
 
     def ended_after(self, index: int) -> int:
         """How many trials after number ``index`` the workers have finished."""
-        return sum(int(path.name.partition("-")[2]) > index for path in self._board.path.glob("left-*"))
+        return sum(left > index for left in self._board.left_trials())
 
     def stop(self) -> list[int]:
         """Have the workers save their trials and stop. Return those trials, except any that were handed over."""
@@ -116,19 +127,6 @@ class Workers:
             time.sleep(_POLL_SECONDS)
 
 
-@contextmanager
-def _without_signals() -> Iterator[None]:
-    """Block Ctrl-C and SIGTERM. A process that starts meanwhile inherits that, so it is not hit while it loads."""
-    if not hasattr(signal, "pthread_sigmask"):
-        yield
-        return
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, _SIGNALS)
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, before)
-
-
 def _follow_the_run(board: _Board) -> None:
     """Make a worker exit when the run does. It waits for the run's lock, which the system drops even after a kill."""
     from filelock import FileLock
@@ -139,7 +137,7 @@ def _follow_the_run(board: _Board) -> None:
         shutil.rmtree(board.path, ignore_errors=True)
         os._exit(1)
 
-    for number in _SIGNALS:
+    for number in STOP_SIGNALS:  # They are for the run, which then tells its workers to save and stop.
         signal.signal(number, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()
 

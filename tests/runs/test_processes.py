@@ -1,14 +1,17 @@
 """Trials in other processes give the same numbers, news and files, and leave nothing behind."""
 
 import os
+import shutil
 import signal
+import tempfile
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 import psutil
 import pytest
-from helpers import start, wait_for
+from helpers import ROOT, start, wait_for
 
 import fedwireless
 from fedwireless.runs import pacing
@@ -103,3 +106,66 @@ def test_a_script_without_a_guard_can_be_stopped_and_leaves_no_worker(tiny, numb
     resumed = fedwireless.run(resume="run", rounds=rounds, processes=False)
     whole = fedwireless.run(**keys | {"rounds": rounds, "processes": False})
     np.testing.assert_equal(dict(resumed.metrics), dict(whole.metrics))
+
+
+@pytest.mark.parametrize("folder", [None, "run"])
+@pytest.mark.release
+def test_the_run_goes_on_if_the_workers_folder_is_deleted(tiny, folder, monkeypatch, capfd):
+    class Deleting(fedwireless.Callback):
+        def on_evaluation(self, row):
+            if (row["trial"], row["round"]) == (0, 18):
+                (board,) = Path("temporary").glob("fedwireless-*")
+                shutil.rmtree(board)
+
+    Path("temporary").mkdir()
+    monkeypatch.setattr(tempfile, "tempdir", str(Path("temporary").absolute()))
+    policy, keys = waiting_policy(lambda: time.sleep(0.05)), tiny | {"trials": 3, "eval_every": 2}
+    alone = fedwireless.run(policy={"_target_": policy, "waits": False}, processes=False, **keys)
+    helped = fedwireless.run(policy=policy, processes=True, threads=2, callbacks=[Deleting()], folder=folder, **keys)
+    np.testing.assert_equal(dict(helped.metrics), dict(alone.metrics))
+    assert "Traceback" not in capfd.readouterr().err and not list(Path("temporary").glob("fedwireless-*"))
+
+
+# Python runs this file as it starts. It holds each worker up, so that a signal finds it loading.
+SLOW_START = """
+import os, sys, time
+if any("popen_loky" in word for word in sys.orig_argv):
+    open(f"{os.getpid()}.loading", "w").close()
+    while not os.path.exists("go"):
+        time.sleep(0.01)
+"""
+LONG_RUN = ["policy=age", "rounds=1000000", "eval_every=100", "checkpoint_seconds=0.05"]
+JOBLIB = ["-m", "hydra/launcher=joblib", "hydra.launcher.n_jobs=2", "hydra.sweep.dir=out"]
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs signals")
+@pytest.mark.parametrize("words", [["threads=2"], [*JOBLIB, "N=2,3"]], ids=["trials", "joblib"])
+@pytest.mark.release
+def test_ctrl_c_while_workers_load_prints_no_traceback(tiny_words, words):
+    Path("sitecustomize.py").write_text(SLOW_START)
+    path = os.pathsep.join([str(ROOT), os.getcwd()])
+    process = start("-m", "fedwireless.train", *tiny_words, *LONG_RUN, *words, PYTHONPATH=path)
+    try:
+        wait_for(lambda: any(Path().glob("*.loading")), process)
+        for member in [process, *psutil.Process(process.pid).children()]:
+            member.send_signal(signal.SIGINT)
+        Path("go").touch()
+        said = process.communicate(timeout=120)[0]
+    finally:
+        process.kill()
+    assert process.returncode == 130 and "Traceback" not in said and "KeyboardInterrupt" not in said, said
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs signals")
+@pytest.mark.release
+def test_a_killed_joblib_sweep_leaves_neither_a_busy_nor_an_idle_worker(tiny_words):
+    process = start("-m", "fedwireless.train", *tiny_words, *LONG_RUN, *JOBLIB, "N=range(2,3)")
+    wait_for(Path("out/N=2/trials/0/checkpoint.npz").exists, process)
+    children = psutil.Process(process.pid).children()
+    process.kill()
+    try:
+        process.communicate(timeout=60)  # It ends once no worker holds the pipe.
+    finally:
+        for child in children:
+            with suppress(psutil.NoSuchProcess):
+                child.kill()
