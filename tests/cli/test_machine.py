@@ -4,6 +4,7 @@ import importlib
 import json
 import mmap
 import os
+import runpy
 import sys
 from pathlib import Path
 from types import SimpleNamespace
@@ -15,6 +16,7 @@ from numba.core.caching import IndexDataCacheFile
 
 import fedwireless
 from fedwireless.core.errors import ConfigError
+from fedwireless.learning.kernels import jit
 
 
 @pytest.fixture
@@ -47,6 +49,27 @@ def test_a_cache_that_cannot_be_written_leaves_no_index(new_kernel, monkeypatch)
 
     monkeypatch.setattr(IndexDataCacheFile, "_save_data", full)
     assert new_kernel()(2) == 4 and not list(Path("cache").rglob("*.nbi"))
+
+
+class OtherConstructor:
+    def __init__(self, function, options):
+        pass
+
+
+class OtherMethods:
+    def __init__(self, function):
+        pass
+
+
+@pytest.mark.parametrize(
+    "module",
+    [None, SimpleNamespace(), *(SimpleNamespace(FunctionCache=cls) for cls in (OtherConstructor, OtherMethods))],
+    ids=["module moved", "class moved", "other constructor", "other methods"],
+)
+def test_kernels_compile_if_numbas_cache_has_changed(monkeypatch, module):
+    monkeypatch.setitem(sys.modules, "numba.core.caching", module)
+    kernel = runpy.run_path(jit.__file__)["compiled"](lambda x: 3 * x)
+    assert kernel(2) == 6 and kernel.signatures
 
 
 @pytest.mark.parametrize("ask", [np.empty, lambda size: mmap.mmap(-1, size)])

@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core.caching import FunctionCache
 from numba.extending import overload
 
 from fedwireless.learning.task import LocalSgd, Penalty
@@ -29,35 +28,49 @@ _FIELDS = repr([(record._fields, record._field_defaults) for record in RECORDS])
 _CHECKSUM = zlib.crc32(_FILES + _FIELDS.encode())
 
 
-class _ForgivingCache(FunctionCache):
-    """A cache that compiles again, instead of failing, when an entry is damaged or cannot be written."""
+class _Forgiving:
+    """Makes Numba's cache compile again, instead of failing, when an entry is damaged or cannot be written.
 
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
+    That cache is private to Numba and may change. So any arguments are passed on, and no error gets out.
+    """
+
+    def load_overload(self, *arguments: Any, **keywords: Any) -> Any:
         try:
-            return super().load_overload(sig, target_context)
+            return cast(Any, super()).load_overload(*arguments, **keywords)
         except Exception:  # A truncated pickle can raise many kinds of error.
             self._forget()
             return None
 
-    def save_overload(self, sig: Any, data: Any) -> None:
+    def save_overload(self, *arguments: Any, **keywords: Any) -> None:
         try:
-            super().save_overload(sig, data)
+            cast(Any, super()).save_overload(*arguments, **keywords)
         except Exception:
             self._forget()
 
-    def _forget(self) -> None:
+    def _forget(self: Any) -> None:
         """Delete the kernel's index and its code. A new index could otherwise point to another signature's code."""
-        for path in Path(self.cache_path).glob(f"{glob.escape(self._impl.filename_base)}.*nb[ic]"):
-            with suppress(OSError):
-                path.unlink()
+        with suppress(Exception):
+            for path in Path(self.cache_path).glob(f"{glob.escape(self._impl.filename_base)}.*nb[ic]"):
+                with suppress(OSError):
+                    path.unlink()
+
+
+def _cache_of(function: Callable[..., Any]) -> Any:
+    """Build the cache of one kernel. It fails if there is nowhere to write, or if Numba's class has moved."""
+    from numba.core.caching import FunctionCache
+
+    class ForgivingCache(_Forgiving, FunctionCache):
+        pass
+
+    return ForgivingCache(function)
 
 
 def compiled(function: F) -> F:
-    """Compile ``function`` on first use, and cache the code if there is anywhere to write it."""
+    """Compile ``function`` on first use, and cache the code if that is possible."""
     function.__qualname__ += f"_{_CHECKSUM:08x}"
     kernel: Any = numba.njit(**_SETTINGS)(function)
-    with suppress(RuntimeError):
-        kernel._cache = _ForgivingCache(function)
+    with suppress(Exception):  # Without a cache, each process compiles the kernel anew.
+        kernel._cache = _cache_of(function)
     return cast(F, kernel)
 
 
