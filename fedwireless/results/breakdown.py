@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fedwireless.core.errors import StorageError
+from fedwireless.core.quoting import folder_setting
 from fedwireless.core.storage import atomic_write, remove
 from fedwireless.results.agreement import fault_of_table
 
@@ -114,7 +115,8 @@ def read_breakdown(folder: Path, summary: Mapping[str, Any]) -> Breakdown:
         classes = _read_classes(path, summary["data"]["classes"], trials["classes"]) if trials["classes"] else {}
         _check_checksums(summary, path, classes)
     except (OSError, ValueError, KeyError, TypeError, csv.Error) as error:
-        raise StorageError(f"Cannot read {path} ({error}). resume={folder} writes it again.") from error
+        resume = folder_setting("resume", folder)
+        raise StorageError(f"Cannot read {path} ({error}). {resume} writes it again.") from error
     return Breakdown(ues, classes)
 
 

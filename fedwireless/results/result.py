@@ -15,6 +15,7 @@ import numpy as np
 
 from fedwireless.core.columns import FIRST_METRICS
 from fedwireless.core.errors import ConfigError, StorageError
+from fedwireless.core.quoting import folder_setting
 from fedwireless.core.storage import check_version, trial_file, write_text
 from fedwireless.core.trial_files import read_trial_file
 from fedwireless.results import agreement
@@ -193,9 +194,8 @@ def load_run(folder: str | os.PathLike[str]) -> Result:
         return Result(summary, as_columns(_rows_of_checkpoints(folder, summary["config"]["trials"])), folder)
     metrics = read_metrics(folder)
     if fault := agreement.fault_of_metrics(summary, metrics):
-        raise StorageError(
-            f"{folder / 'metrics.csv'} disagrees with summary.json: {fault}. resume={folder} writes it again."
-        )
+        resume = folder_setting("resume", folder)
+        raise StorageError(f"{folder / 'metrics.csv'} disagrees with summary.json: {fault}. {resume} writes it again.")
     return Result(summary, metrics, folder)
 
 
@@ -208,4 +208,5 @@ def read_metrics(folder: Path) -> dict[str, np.ndarray]:
             rows = [{name: float("nan" if cell == "" else cell) for name, cell in row.items()} for row in reader]
         return as_columns(rows)
     except (OSError, ValueError, TypeError, csv.Error) as error:
-        raise StorageError(f"Cannot read {path} ({error}). resume={folder} writes it again.") from error
+        resume = folder_setting("resume", folder)
+        raise StorageError(f"Cannot read {path} ({error}). {resume} writes it again.") from error
