@@ -19,6 +19,7 @@ from experiments.benchmark.links import links
 from experiments.benchmark.measure import hardware, measure
 from experiments.benchmark.peers import ROUNDS, against_peers, peers
 from experiments.benchmark.policies import policies, processes
+from experiments.benchmark.spells import spells
 from experiments.benchmark.trials import threads_or_processes, trials
 from experiments.benchmark.variants import variants
 from fedwireless.data import Mnist
@@ -106,6 +107,7 @@ def main() -> None:
             buffered,
             links,
             files,
+            spells,
             startup,
             scale,
             resnet18,

@@ -13,8 +13,8 @@ def visible_name(name: str) -> str:
     """Return ``name`` without the differences that a reader cannot see.
 
     Invisible characters, such as a zero-width space or a byte order mark, are dropped. Every run of spaces of any kind
-    becomes one plain space, and those at the ends are dropped. An accent that is stored apart from its letter is joined to
-    it (Unicode's form NFC). Differences that show, such as capitals or a superscript, stay.
+    becomes one plain space, and those at the ends are dropped. An accent that is stored apart from its letter is joined
+    to it (Unicode's form NFC). Differences that show, such as capitals or a superscript, stay.
     """
     if not (name.isascii() and name.isprintable()):
         name = unicodedata.normalize("NFC", "".join(filter(_takes_room, name)))

@@ -1,4 +1,4 @@
-"""What ``fedwireless.describe`` shows of a radio log or a table: how it was read, in words and in a figure."""
+"""What ``fedwireless.describe`` shows of a radio log, spells or a table: how it was read, in words and in a figure."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -8,10 +8,12 @@ import numpy as np
 from fedwireless.core.errors import DataError
 from fedwireless.data import File
 from fedwireless.data.labels import looks_continuous
+from fedwireless.data.logs.spells import SpellTable
 from fedwireless.data.logs.trace import TraceRecording
 from fedwireless.results import style
 
 _MOST_ROWS, _MOST_LINES, _MOST_MARKED_ROUNDS = 50, 8, 60
+_MOST_NAMED_UES = 20
 
 
 def trace_report(recording: TraceRecording) -> str:
@@ -24,7 +26,7 @@ def trace_report(recording: TraceRecording) -> str:
         rows.append([str(ue), name, *(f"{value:.4g}" for value in spread), f"{rounds - len(known):,}"])
     head = ["UE", "In the file", "Lowest dB", "Median", "Highest", "Outages"]
     keys = f"To replay it, add to your keys: channel=trace K={num_ues} N={min(num_ues, 10)} rounds={rounds}"
-    return "\n\n".join([recording.description, _aligned_table(head, rows, num_ues), keys])
+    return "\n\n".join([recording.description, _aligned_table(head, rows, num_ues), *recording.warnings, keys])
 
 
 def draw_trace(recording: TraceRecording, stem: Path) -> None:
@@ -47,6 +49,37 @@ def draw_trace(recording: TraceRecording, stem: Path) -> None:
             axes.set_ylabel("UE")
             axes.grid(False)
         axes.set(xlabel="Time (s)" if recording.round_seconds else "Round", title="A gap is an outage")
+
+
+def spells_report(table: SpellTable) -> str:
+    """How a table of spells was read, when each UE comes and goes, and the keys that replay the table."""
+    num_ues = table.fewest_ues()
+    run_ues = table.run_ues(num_ues)
+    rows = []
+    for index, name in enumerate(table.names[:_MOST_ROWS]):
+        starts, ends = table.starts[table.ues == index], table.ends[table.ues == index]
+        rows.append([str(run_ues[index]), name, f"{len(starts):,}", f"{starts.min():g}", f"{ends.max():g}"])
+    head = ["UE", "In the file", "Spells", "First start (s)", "Last end (s)"]
+    keys = f"To replay it, add to your keys: availability=trace K={num_ues} N={min(num_ues, 10)}"
+    return "\n\n".join([table.description(num_ues), _aligned_table(head, rows, len(table.names)), keys])
+
+
+def draw_spells(table: SpellTable, stem: Path) -> None:
+    """Draw each spell as a bar over time, in a row for its UE. One that never ends runs to the right edge."""
+    run_ues = table.run_ues(table.fewest_ues())
+    num_rows = run_ues.max() + 1
+    latest = max(table.starts.max(), table.ends.max(initial=0, where=np.isfinite(table.ends)))
+    edge = 1.05 * latest if latest > 0 else 1
+    bar_points = float(np.clip(110 / num_rows, 0.2, 14))
+    with style.figure(stem, size=(style.PAGE_INCHES, 3.2), formats=["png"]) as (axes,):
+        axes.hlines(
+            run_ues[table.ues], table.starts, np.minimum(table.ends, edge), linewidth=bar_points, capstyle="butt"
+        )
+        if num_rows <= _MOST_NAMED_UES:
+            labels = [style.literal(f"{ue}: {name[:30]}") for ue, name in zip(run_ues, table.names, strict=True)]
+            axes.set_yticks(run_ues, labels)
+        axes.set(xlim=(0, edge), ylim=(num_rows - 0.5, -0.5))
+        axes.set(xlabel="Time (s)", ylabel="UE", title="A bar is a spell in which the UE is available")
 
 
 def table_report(source: File) -> str:

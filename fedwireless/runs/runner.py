@@ -108,7 +108,7 @@ class Run:
         should_stop: Callable[[], bool] = lambda: False,
         is_command: bool = False,
     ) -> None:
-        self.config = config
+        self.config = config.for_a_new_run()
         self.folder = folder
         self.callbacks = list(callbacks)
         self.continues = continues

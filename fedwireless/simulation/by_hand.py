@@ -78,7 +78,7 @@ class Simulation:
 
     @one_blas_thread()
     def reset(self, trial: int = 0) -> None:
-        """Start ``trial`` from round 0. The data is not read again."""
+        """Start ``trial`` from round 0. Neither the data nor a trace is read again."""
         if not hasattr(trial, "__index__") or trial < 0:
             raise ConfigError(f"trial={trial} must be a whole number, at least 0.")
         self._trial = new_trial(self._config, *self._data, operator.index(trial), self._config.settings.thread_count())

@@ -9,6 +9,7 @@ from typing import Any
 from fedwireless.core.components import GROUPS, Component, choice_in, choices, flat, nested, resolve
 from fedwireless.core.defaults import DEFAULTS
 from fedwireless.core.errors import ConfigError, UnusedOption
+from fedwireless.core.inputs import Inputs, ReadsFiles
 from fedwireless.core.needs import Feature, Need, Parts
 from fedwireless.core.options import build, checked, options_of, unknown
 from fedwireless.data import File, Mnist, Partition, Source
@@ -104,6 +105,8 @@ class Config:
     task_keys: TaskKeys
     notes: tuple[str, ...] = ()
     """What the user should know about the settings, such as a key that has no effect."""
+    inputs: Inputs = dataclasses.field(default_factory=Inputs, compare=False, repr=False)
+    """What the parts have read from files so far. All parts that this config builds share it."""
 
     def as_dict(self) -> dict[str, Any]:
         """The config as plain values, in the form that ``summary.json`` stores and :func:`configure` reads."""
@@ -127,7 +130,15 @@ class Config:
                 if len(values) > num_ues:
                     options[name] = values[cell * num_ues : (cell + 1) * num_ues]
             chosen[group] = replace(choice, options=options)
-        return Parts(chosen, model=self.create_model())
+        parts = Parts(chosen, model=self.create_model())
+        for group in GROUPS:
+            if isinstance(parts[group], ReadsFiles):
+                parts[group]._join_run(self.inputs, self.settings.cells * num_ues)
+        return parts
+
+    def for_a_new_run(self) -> "Config":
+        """A copy that has read no file yet. What it reads is freed with it, though a sweep keeps the original."""
+        return replace(self, inputs=Inputs())
 
     def code_checksums(self) -> dict[str, str]:
         """A checksum of the code of each plug-in, by its group, and of each of the user's functions, by its key."""

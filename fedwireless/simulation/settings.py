@@ -33,6 +33,7 @@ EXECUTION = (
     "availability.path",
     "data.max_gb",
     "channel.max_gb",
+    "availability.max_gb",
 )
 """The keys that change no result, so a resumed run may change them. A file is known by its checksum, not its path."""
 

@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 
 from fedwireless import FedWirelessError
 from fedwireless.data import File, read_trace
+from fedwireless.data.logs.keys import SpellKeys
 from fedwireless.data.logs.spells import read_spells
 
 EXAMPLES = int(os.environ.get("FUZZ_EXAMPLES", 60))
@@ -69,7 +70,7 @@ def test_any_bytes_give_a_result_or_our_error(content):
     with suppress(FedWirelessError):
         assert len(File(path="file").load().y_train)
     with suppress(FedWirelessError):
-        assert len(read_spells("file").ues)
+        assert len(read_spells(SpellKeys("file")).ues)
 
 
 @st.composite

@@ -180,13 +180,13 @@ def test_arrays_of_numpy_and_matlab(tmp_path):
 def test_a_run_says_what_it_took_and_resumes(write, tiny):
     channel = {"name": "trace", "path": write(gzip.compress(log("time,ue,sinr_db", "{t},{ue},{db}").encode()))}
     settings = tiny | {"channel": channel, "K": 3, "N": 3, "theta": 2, "plot": False, "folder": "run"}
-    with pytest.raises(ConfigError, match=r"K=4 does not fit.*'sinr_db' in dB; UEs by 'ue'.*set K=3"):
+    with pytest.raises(ConfigError, match=r"K=4 does not fit.*'sinr_db' in dB.*; UEs by 'ue'.*set K=3"):
         fedwireless.run(**settings | {"K": 4})
     fedwireless.run(**settings | {"rounds": 2})
     result = fedwireless.run(resume="run", rounds=4)
     assert (result.final("decoded") == (SINR > 2).sum()).all()
     assert (
-        "3 UE(s) in 4 rounds, from -5.5 to 9 dB. It takes 'sinr_db' in dB; UEs by 'ue'; 0.1 s"
+        "3 UE(s) in 4 rounds, from -5.5 to 9 dB. It takes 'sinr_db' in dB (channel.sinr, channel.unit); UEs by 'ue'"
         in result.summary["notes"][0]
     )
 

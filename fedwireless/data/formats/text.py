@@ -8,6 +8,7 @@ import io
 import lzma
 import os
 import re
+import time
 import unicodedata
 import zlib
 from collections.abc import Iterator
@@ -30,6 +31,7 @@ ZERO_BYTE = "␀"
 
 _BLOCK_BYTES = 2**20
 _START_BYTES = 100_000
+_COARSEST_FILE_TIME = 2.0  # The FAT file system stores times in steps of so many seconds.
 _END_OF_FILE = "\x1a"  # DOS programs end a text file with this character.
 _DECOMPRESSORS: dict[bytes, Any] = {rb"\x1f\x8b": gzip.open, rb"BZh[1-9]1AY": bz2.open, rb"\xfd7zXZ": lzma.open}
 _BYTE_ORDER_MARKS = {  # UTF-32's mark begins with UTF-16's, so it comes first.
@@ -192,9 +194,14 @@ def _unmarked_encoding(start: bytes) -> str:
     return "utf-8"
 
 
-def version_of(path: str) -> tuple[int, ...] | None:
-    """Return a value that changes whenever the file does, as a key for a cache. A missing file gives None."""
+def version_of(path: str) -> object:
+    """Return a value that changes whenever the file does, as a key for a cache. A missing file gives None.
+
+    A file that was written just now could change again within the same time stamp, so its value equals no other.
+    """
     if not os.path.exists(path):
         return None
     status = os.stat(path)
-    return status.st_ino, status.st_size, status.st_mtime_ns
+    if os.path.isfile(path) and abs(time.time() - max(status.st_mtime, status.st_ctime)) < _COARSEST_FILE_TIME:
+        return object()
+    return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns

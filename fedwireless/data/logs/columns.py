@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -10,6 +10,9 @@ from fedwireless.core.errors import ConfigError, DataError
 from fedwireless.data.formats.table import Table
 from fedwireless.data.labels import listing
 from fedwireless.data.logs.keys import TraceKeys
+from fedwireless.data.names import visible_name
+
+Value = TypeVar("Value")
 
 HEADER_WORDS = ("round", "rounds", "time", "timestamp", "index", "step", "slot", "frame", "tti", "sinr", "snr")
 """A first row that holds one of these words is a header."""
@@ -53,6 +56,7 @@ class ColumnRoles(NamedTuple):
         cell: The column that names each row's radio cell, if there is one.
         is_log: Whether a row is one UE's report, and not a round of all UEs.
         others: The remaining columns, which may include ``cell``.
+        connected: The column that ``channel.connected`` names, if it names one.
     """
 
     sinr: list[int]
@@ -62,6 +66,7 @@ class ColumnRoles(NamedTuple):
     cell: int | None
     is_log: bool
     others: Sequence[int] = ()
+    connected: int | None = None
 
 
 def as_words(name: str) -> str:
@@ -80,11 +85,14 @@ def columns_named(table: Table, pattern: str) -> list[int]:
 
 
 def values_or_codes(table: Table, column: int) -> np.ndarray:
-    """Return a number for each row: its value in a numeric column, and else the index of its text."""
+    """Return a number for each row: its value in a numeric column, and else the index of its visible text."""
     if table.is_numeric(column):
         return table.columns[column]
-    _, codes = table.text(column)
-    return codes
+    cells, codes = table.text(column)
+    visible = np.array([visible_name(cell) for cell in cells], object)
+    if (visible == cells).all():
+        return codes
+    return np.unique(visible, return_inverse=True)[1][codes]
 
 
 def is_counter(table: Table, column: int) -> bool:
@@ -100,14 +108,20 @@ def looks_like_drive_test(table: Table) -> bool:
 def find_roles(table: Table, keys: TraceKeys) -> ColumnRoles:
     """Find the role of each column: from the user's keys, or else from the header, or else from the values."""
     # Start with the columns that the keys name.
-    sinr = [table.find(column, "channel.sinr") for column in _as_list(keys.sinr)]
+    sinr = [table.find(column, "channel.sinr") for column in as_list(keys.sinr)]
     is_sinr_given = bool(sinr)
     time = None if keys.time is None else table.find(keys.time, "channel.time")
-    is_one_ue = keys.ue is not None and str(keys.ue).lower() == "none" and not table.matches("none")
-    ue = None if keys.ue is None or is_one_ue else table.find(keys.ue, "channel.ue")
+    ue = _column_or_none(table, keys.ue, "channel.ue")
+    is_one_ue = keys.ue is not None and ue is None
+    connected = _column_or_none(table, keys.connected, "channel.connected")
     assigned = [column for column in (*sinr, time, ue) if column is not None]
     if len(set(assigned)) < len(assigned):
         raise ConfigError("channel.time, channel.ue and channel.sinr must name different columns.")
+    if connected is not None:
+        if connected in sinr or (not sinr and columns_named(table, _SINR_NAMES) == [connected]):
+            raise ConfigError("channel.connected names the column of SINR. If 0 is no value, set channel.missing=0.")
+        if connected not in columns_named(table, _CELL_NAMES):  # A column of cells keeps that role too.
+            assigned.append(connected)
 
     def unassigned(pattern: str) -> list[int]:
         return [column for column in columns_named(table, pattern) if column not in assigned]
@@ -155,7 +169,12 @@ def find_roles(table: Table, keys: TraceKeys) -> ColumnRoles:
             f"{table.path} has several columns of SINR: {listing([table.name(column) for column in sinr])}. Choose "
             f"one with channel.sinr{alternative}."
         )
-    is_log = ue is not None or (len(sinr) == 1 and bool(rest))
+    if len(sinr) > 1 and connected is not None:
+        raise ConfigError(
+            f"channel.connected is for a log with a row for each UE's report, and {table.path} has a column for each "
+            "UE. Give the number that stands for no value in channel.missing."
+        )
+    is_log = ue is not None or connected is not None or (len(sinr) == 1 and bool(rest))
 
     # Choose the time: the first column that alone matches a pattern, or else one whose values behave like times.
     if time is None:
@@ -170,13 +189,21 @@ def find_roles(table: Table, keys: TraceKeys) -> ColumnRoles:
 
     cell = cells[0] if cells else None
     others = [column for column in rest if column != ue]
-    return ColumnRoles(sinr, clocks, time, ue, cell, is_log, others)
+    return ColumnRoles(sinr, clocks, time, ue, cell, is_log, others, connected)
 
 
-def _as_list(columns: list[int | str] | int | str | None) -> list[int | str]:
-    if columns is None:
+def _column_or_none(table: Table, wanted: int | str | None, key: str) -> int | None:
+    """Find the column that the user's ``key`` gives. It is None if the key is not set, or says that there is none."""
+    if wanted is None or (str(wanted).lower() == "none" and not table.matches("none")):
+        return None
+    return table.find(wanted, key)
+
+
+def as_list(given: list[Value] | Value | None) -> list[Value]:
+    """Return the value of a key that takes one entry or several as a list."""
+    if given is None:
         return []
-    return columns if isinstance(columns, list) else [columns]
+    return given if isinstance(given, list) else [given]
 
 
 def holds_identifiers(table: Table, column: int) -> bool:

@@ -1,5 +1,6 @@
 """Listing the files of a trace, and reading the table in each."""
 
+import codecs
 import glob
 import os
 import re
@@ -16,11 +17,14 @@ from fedwireless.data.formats.table import Table
 from fedwireless.data.formats.text import LONGEST_LINE, InputFile
 from fedwireless.data.logs.binary import binary_format, read_binary
 from fedwireless.data.logs.columns import HEADER_WORDS, ColumnRoles, find_roles
+from fedwireless.data.logs.identifiers import natural_order
 from fedwireless.data.logs.keys import TraceKeys
 from fedwireless.data.logs.omnet import looks_like_omnet, read_vectors
-from fedwireless.data.logs.reports import natural_order
 
 _SKIPPED_IN_FOLDER = re.compile(r"(?i)[.~].*|(readme|licen[cs]e)\b.*|.*\.(md|png|pdf)|thumbs\.db|desktop\.ini")
+# JSON opens with an object's first key, with a list of lists, or with a list of numbers.
+_START_OF_JSON = re.compile(rb'(\[\s*)?\{\s*"[^"\n]*"\s*:|\[\s*\[|\[\s*-?\d[\d.eE+-]*\s*,')
+_TABLE_TO_WRITE = "Write a CSV file with the header time,ue,sinr_db and a row for each report, such as 0.5,0,12.3."
 
 
 class ParsedLog(NamedTuple):
@@ -90,8 +94,19 @@ def read_log(path: Path, keys: TraceKeys, prefix: str) -> ParsedLog:
     if looks_like_omnet(file):
         roles = ColumnRoles(sinr=[2], clocks=[0], time=0, ue=1, cell=None, is_log=True)
         return ParsedLog(read_vectors(file, keys), roles, replace(keys, direction=None))
+    refuse_json(file, _TABLE_TO_WRITE)
     table = _read_table(file, keys)
     return ParsedLog(table, find_roles(table, keys), keys)
+
+
+def refuse_json(file: InputFile, fix: str) -> None:
+    """Raise an error that ends in ``fix`` if the file is JSON, of which the CSV reader would name some detail."""
+    # Without its zero bytes and its mark, text in UTF-16 is recognised too.
+    start = file.start.replace(b"\0", b"").lstrip(codecs.BOM_UTF8 + codecs.BOM_UTF16).strip()
+    first_line, _, rest = start.partition(b"\n")
+    is_title_of_table = first_line.rstrip().endswith(b"}") and rest.lstrip()[:1] not in (b"", b"{", b"]", b",")
+    if _START_OF_JSON.match(start) and not is_title_of_table:
+        raise DataError(f"{file.path} is a JSON document, and not a table. {fix}")
 
 
 def _read_array_file(file: InputFile, kind: str, keys: TraceKeys) -> ParsedLog:
@@ -99,7 +114,7 @@ def _read_array_file(file: InputFile, kind: str, keys: TraceKeys) -> ParsedLog:
     if keys.sheet is not None:
         raise ConfigError(f"channel.sheet has no meaning for {file.path}, which is no workbook. Remove it.")
     table, array = read_binary(file, kind, keys)
-    keys_name_no_column = keys.time is None and keys.ue is None and keys.sinr is None
+    keys_name_no_column = all(key is None for key in (keys.time, keys.ue, keys.sinr, keys.connected))
     if not table.names and "sinr" in array.lower() and keys_name_no_column:
         roles = ColumnRoles(sinr=list(range(table.width)), clocks=[], time=None, ue=None, cell=None, is_log=False)
     else:
@@ -111,7 +126,8 @@ def _read_table(file: InputFile, keys: TraceKeys) -> Table:
     """Read a CSV file, a Parquet file or a workbook. A table of one column must have no blank row."""
     header_fix = "Start the file with a header of words, such as ue0,ue1."
     dialect = Dialect(keys.delimiter, keys.decimal, prefix=file.prefix, header_fix=header_fix)
-    names = [name for name in (keys.time, keys.ue, keys.sinr) if isinstance(name, str) and name != "none"]
+    columns = (keys.time, keys.ue, keys.sinr, keys.connected)
+    names = [name for name in columns if isinstance(name, str) and name != "none"]
     # No SINR reaches a thousand dB, so the mark in 12.345 is a decimal one, whatever the delimiter.
     table = read_any_table(file, dialect, (*HEADER_WORDS, *names), keys.sheet, assume_decimal=True)
     if table.width == 1 and (file.lines > len(table) + 1 or frame_format(file)):

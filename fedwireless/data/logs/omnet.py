@@ -35,6 +35,8 @@ def read_vectors(file: InputFile, keys: TraceKeys) -> Table:
     """Read the vectors of SINR as a log whose three columns are the time, the module (a UE) and the value."""
     if keys.time is not None or keys.ue is not None:
         raise ConfigError(f"channel.time and channel.ue have no meaning for the vectors in {file.path}. Remove them.")
+    if keys.connected is not None and str(keys.connected).lower() != "none":
+        raise ConfigError(f"channel.connected names a column, and {file.path} holds vectors. Use channel.missing.")
     import pandas as pd
 
     text = file.text(bytes_each=12)

@@ -10,17 +10,17 @@ from fedwireless.core.errors import ConfigError, DataError
 from fedwireless.data.encoding import as_category
 from fedwireless.data.formats.numbers import is_missing
 from fedwireless.data.formats.table import Table
-from fedwireless.data.formats.text import ZERO_BYTE
 from fedwireless.data.labels import listing
 from fedwireless.data.logs.columns import ColumnRoles, as_words, columns_named, rising_columns, values_or_codes
+from fedwireless.data.logs.identifiers import read_identifiers, unique_with_inverse
 from fedwireless.data.logs.keys import TraceKeys
 from fedwireless.data.logs.times import Times, read_times, rows_where_time_falls, run_numbers
 from fedwireless.data.logs.ues import LINK_PART_NAMES, infer_ue_column
+from fedwireless.data.names import visible_name
 
 _COUNT_NAMES = r".*\b(samples?|pkts?|packets?|reports?|measurements?|grant(s|ed)?)\b.*"
 _QUALITY_NAMES = r".*\b(cqi|mcs|ri|rank|level|quality|bars|si?nr)\b.*"  # These are 0 where the SINR really is low.
 _DIRECTIONS = {"ul": "uplink", "uplink": "uplink", "dl": "downlink", "downlink": "downlink"}
-_EXACT_INTEGERS = 2**53  # A float64 holds every whole number below this exactly.
 
 
 class Reports(NamedTuple):
@@ -55,18 +55,20 @@ def select_reports(
     rows = np.flatnonzero(is_kept)
     times = None
     if roles.time is not None:
-        origin, seconds = read_times(table, roles.time, keys.day_first)
+        origin, seconds = read_times(table, roles.time, keys, assumptions)
         rows = _select_run(table, roles.time, keys, rows, seconds[rows], ue_codes[rows], assumptions)
         times = Times(origin, seconds[rows])
-    elif keys.round_seconds or keys.run:
-        raise ConfigError(f"channel.round_seconds and run need times, and {table.path} shows none. Set channel.time.")
+    elif keys.round_seconds or keys.run or keys.clock == "shared":
+        raise ConfigError(
+            f"channel.round_seconds, run and clock need times, and {table.path} shows none. Set channel.time."
+        )
     else:
         rising = [table.name(column) for column in rising_columns(table, roles.others)]
         if rising:
             assumptions.append(f"no time, though {listing(rising, 3)} only rises (channel.time)")
 
-    present_codes, ues = _unique_with_inverse(ue_codes[rows])
-    if is_linear:
+    present_codes, ues = unique_with_inverse(ue_codes[rows])
+    if is_linear or keys.connected is not None:
         is_idle = np.zeros(len(rows), bool)
     else:
         is_idle = _find_idle_rows(table, roles, rows, values[rows, 0], assumptions)
@@ -90,42 +92,49 @@ def _rows_and_ues(
         cell_names = [""]
         cell_codes = np.zeros(len(table), int)
     else:
-        cell_names, cell_codes = read_identifiers(table, roles.cell)
+        cell_names, cell_codes = read_identifiers(table, roles.cell, keys.exact_names, assumptions)
     if keys.cell_id is not None:
         wanted = as_category(str(keys.cell_id))
+        if wanted not in cell_names and not keys.exact_names:
+            wanted = next((name for name in cell_names if visible_name(name) == visible_name(wanted)), wanted)
         if wanted not in cell_names:
             has = "has no column of cells" if roles.cell is None else f"has the cells {listing(cell_names)}"
             raise ConfigError(f"channel.cell_id={keys.cell_id} does not fit {table.path}, which {has}.")
         is_kept &= cell_codes == cell_names.index(wanted)
-        assumptions.append(f"cell {wanted}")
+        assumptions.append(f"cell {wanted} (channel.cell_id)")
+    if keys.ue_per_cell and roles.cell is None:
+        raise ConfigError(f"channel.ue_per_cell has no meaning for {table.path}, which has no column of cells.")
 
     ue_column = roles.ue
     if ue_column is None and keys.ue is None and len(roles.sinr) == 1 and is_kept.any():
         ue_column = infer_ue_column(table, roles, np.flatnonzero(is_kept), keys.sinr is None, assumptions)
     if ue_column is None:
+        if keys.ue_per_cell:
+            raise ConfigError(f"channel.ue_per_cell needs a column of UEs in {table.path}. Name it in channel.ue.")
         names = [table.path.name]
         codes = np.zeros(len(table), int)
         if len(roles.sinr) == 1:
-            assumptions.append("all rows as one UE's")
+            assumptions.append("all rows as one UE's (channel.ue)")
     else:
-        names, codes = read_identifiers(table, ue_column)
+        names, codes = read_identifiers(table, ue_column, keys.exact_names, assumptions)
         heading = table.name(ue_column)
         is_absent = np.array([is_missing(name) for name in names])[codes] & is_kept
         if is_absent.any():
             raise table.error(int(is_absent.argmax()), ue_column, "the UE is missing. Fill it in or remove the row.")
-        if ue_column in columns_named(table, r"imsi|c? ?rnti") and names[0] == "0":
-            assumptions.append(f"without {np.sum(is_kept & (codes == 0)):,} rows of {heading} 0, not yet attached")
+        if ue_column in columns_named(table, r"imsi|c? ?rnti") and names[0] == "0" and not keys.keep_ue_0:
+            num_unattached = np.sum(is_kept & (codes == 0))
+            assumptions.append(f"without {num_unattached:,} rows of {heading} 0, not yet attached (channel.keep_ue_0)")
             is_kept &= codes > 0
-        if ue_column in columns_named(table, r"c? ?rnti") and len(set(cell_codes[is_kept])) > 1:
-            codes = cell_codes * len(names) + codes  # An RNTI is unique only within its cell.
-            assumptions.append(f"UEs by cell and '{heading}'")
+        is_rnti = ue_column in columns_named(table, r"c? ?rnti")  # An RNTI is unique only within its cell.
+        is_per_cell = is_rnti if keys.ue_per_cell is None else keys.ue_per_cell
+        if is_per_cell and len(set(cell_codes[is_kept])) > 1:
+            codes = cell_codes * len(names) + codes
+            assumptions.append(f"UEs by cell and '{heading}' (channel.ue, channel.ue_per_cell)")
         else:
-            assumptions.append(f"UEs by '{heading}'")
+            assumptions.append(f"UEs by '{heading}' (channel.ue)")
 
     if not is_kept.any():
-        raise DataError(
-            f"{table.path} has no row left ({', '.join(assumptions)}). Check channel.direction and cell_id."
-        )
+        raise DataError(f"{table.path} has no row left. It takes {'; '.join(assumptions)}. Check those keys.")
     return is_kept, codes, lambda code: names[code % len(names)]
 
 
@@ -140,7 +149,7 @@ def _select_direction(table: Table, keys: TraceKeys, assumptions: list[str]) -> 
             preferred = "uplink" if "uplink" in directions else "downlink"
             wanted = _DIRECTIONS[keys.direction.lower()] if keys.direction else preferred
             is_kept = (directions == wanted)[codes]
-            assumptions.append(f"the {is_kept.sum():,} {wanted} rows of {len(table):,}")
+            assumptions.append(f"the {is_kept.sum():,} {wanted} rows of {len(table):,} (channel.direction)")
             return is_kept
     if keys.direction:
         raise ConfigError(f"channel.direction has no meaning for {table.path}, which has no column of UL and DL.")
@@ -176,12 +185,14 @@ def _select_run(
             "channel.run=average. If the rows are of other UEs, name their column in channel.ue.",
         )
     if not isinstance(keys.run, int):
-        if len(falls):
-            assumptions.append("rows that are not in order of time")
+        if num_runs > 1:
+            assumptions.append(f"the {num_runs} passes through the time together (channel.run)")
+        elif len(falls):
+            assumptions.append("rows that are not in order of time (channel.time, channel.ue)")
         return rows
     if keys.run > num_runs:
         raise ConfigError(f"channel.run={keys.run} is not in {table.path}, which holds {num_runs} run(s).")
-    assumptions.append(f"run {keys.run} of {num_runs}")
+    assumptions.append(f"run {keys.run} of {num_runs} (channel.run)")
     return rows[runs == keys.run - 1]
 
 
@@ -216,33 +227,7 @@ def _find_idle_rows(
         num_idle = is_idle.sum()
         explains_most_zeros = 2 < num_idle < len(rows) and num_idle >= 0.9 * is_zero.sum()
         if column in counts or explains_most_zeros:
-            assumptions.append(f"{num_idle:,} idle rows, with 0 there and in '{table.name(column)}', as no report")
+            evidence = f"with 0 there and in '{table.name(column)}'"
+            assumptions.append(f"{num_idle:,} idle rows, {evidence}, as no report (channel.connected)")
             return is_idle
     return np.zeros(len(rows), bool)
-
-
-def read_identifiers(table: Table, column: int) -> tuple[list[str], np.ndarray]:
-    """Return the distinct identifiers in a column, with ue2 before ue10, and each row's index among them."""
-    if table.is_numeric(column) and (np.abs(table.columns[column]) < _EXACT_INTEGERS).all():
-        values, codes = _unique_with_inverse(table.columns[column])
-        return [as_category(str(value)) for value in values], codes
-
-    padded, codes = table.text(column)
-    cells = [cell.rstrip(ZERO_BYTE) for cell in padded]
-    names = sorted(set(map(as_category, cells)), key=natural_order)
-    indices = {name: index for index, name in enumerate(names)}
-    return names, np.array([indices[as_category(cell)] for cell in cells])[codes]
-
-
-def natural_order(name: str) -> tuple[list[tuple[int, str]], str]:
-    """Return a key for sorting names, by which ue2 comes before ue10."""
-    parts = re.split(r"(\d{1,100})", name)
-    return [(int(part), "") if part.isdecimal() else (-1, part) for part in parts], name
-
-
-def _unique_with_inverse(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Do what ``np.unique(values, return_inverse=True)`` does, in linear time."""
-    import pandas as pd
-
-    codes, distinct = pd.factorize(values, sort=True)
-    return distinct, codes

@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fedwireless.data.logs.keys import TraceKeys
+
 # Both are shares of the length of a round.
 _JITTER = 0.1  # A report that comes this much early still counts in its own round.
 _ROUNDING = 1e-6
@@ -59,26 +61,50 @@ def round_numbers(times: np.ndarray, ues: np.ndarray, length: float, allows_jitt
     return np.floor(positions + slack)
 
 
-def table_in_db(placed: PlacedValues, is_linear: bool, holds: bool, assumptions: list[str]) -> tuple[np.ndarray, int]:
+def table_in_db(
+    placed: PlacedValues, is_linear: bool, keys: TraceKeys, assumptions: list[str]
+) -> tuple[np.ndarray, int]:
     """Build the table of SINR in dB, of shape (rounds, UEs), with NaN where no value is known.
 
-    Args:
-        holds: Fill the rounds between two reports of a UE with the earlier one.
+    ``keys.outages`` says what becomes of a report without a value, and ``keys.gaps`` of a round without a report.
 
     Returns:
-        The table, and the number of entries that were filled in that way.
+        The table, and the number of entries without a report that were filled in.
     """
     with np.errstate(divide="ignore"):
         sinr_db = 10 * np.log10(placed.values) if is_linear else placed.values.copy()
     if placed.places is None:
-        return sinr_db.reshape(placed.shape), 0
-    table, has_report = _average_by_place(placed.shape, placed.places, sinr_db)
+        table, has_report = sinr_db.reshape(placed.shape), np.ones(placed.shape, bool)
+    else:
+        table, has_report = _average_by_place(placed.shape, placed.places, sinr_db)
     num_reported = np.count_nonzero(has_report)
     if num_reported < len(sinr_db):
-        assumptions.append(f"the mean of a UE's reports in a round, which makes {num_reported:,} of {len(sinr_db):,}")
-    num_held = _hold_last_reports(table, has_report) if holds else 0
+        assumptions.append(
+            f"the mean of a UE's reports in a round, which makes {num_reported:,} of {len(sinr_db):,} "
+            "(channel.round_seconds)"
+        )
+
+    if keys.outages == "hold":
+        num_filled = _hold_last_values(table, has_report)
+        has_report &= ~np.isnan(table)  # Before a UE's first value, there is nothing to hold.
+        assumptions.append(f"a UE's last value for {num_filled:,} reports without one (channel.outages)")
+
+    num_held = 0
+    is_covered = has_report
+    if keys.gaps in ("hold", "extend") and not has_report.all():
+        num_held, is_covered = _hold_last_reports(table, has_report, to_the_ends=keys.gaps == "extend")
     if num_held:
-        assumptions.append(f"a UE's last report for {num_held:,} of the {table.size:,} entries")
+        which = "last or first" if keys.gaps == "extend" else "last"
+        assumptions.append(f"a UE's {which} report for {num_held:,} of the {table.size:,} entries (channel.gaps)")
+
+    if num_without_value := np.count_nonzero(np.isnan(table) & is_covered):
+        assumptions.append(f"{num_without_value:,} entries without a value as outages (channel.outages)")
+    if num_without_report := np.count_nonzero(~is_covered):
+        if keys.gaps == "hold":
+            phrase = "before a UE's first report or after its last as outages (channel.gaps=extend fills them)"
+        else:
+            phrase = "without a report as outages (channel.gaps)"
+        assumptions.append(f"{num_without_report:,} entries {phrase}")
     return table, num_held
 
 
@@ -99,15 +125,36 @@ def _average_by_place(shape: tuple[int, ...], places: np.ndarray, sinr_db: np.nd
     return means.reshape(shape), has_report.reshape(shape)
 
 
-def _hold_last_reports(table: np.ndarray, has_report: np.ndarray) -> int:
-    """Repeat each report in ``table`` until the UE's next one. Return the number of entries that gained a value."""
+def _hold_last_values(table: np.ndarray, has_report: np.ndarray) -> int:
+    """Give each report in ``table`` that has no value the UE's last one. Return the number that gained a value."""
     num_filled = 0
     for column, is_reported in zip(table.T, has_report.T, strict=True):
+        is_known = ~np.isnan(column)
+        last_known = np.maximum.accumulate(np.where(is_known, np.arange(len(column)), -1))
+        is_filled = is_reported & ~is_known & (last_known >= 0)
+        column[is_filled] = column[last_known[is_filled]]
+        num_filled += int(np.count_nonzero(is_filled))
+    return num_filled
+
+
+def _hold_last_reports(table: np.ndarray, has_report: np.ndarray, to_the_ends: bool) -> tuple[int, np.ndarray]:
+    """Repeat each report in ``table`` until the UE's next one.
+
+    Args:
+        to_the_ends: Also repeat a UE's first report back to the first round, and its last on to the last round.
+
+    Returns:
+        The number of entries that gained a value, and a mask of the entries for which a report now stands.
+    """
+    num_filled = 0
+    is_covered = np.zeros(table.shape, bool)
+    for ue, (column, is_reported) in enumerate(zip(table.T, has_report.T, strict=True)):
         rounds = np.flatnonzero(is_reported)
         if not len(rounds):
             continue
-        span = slice(rounds[0], rounds[-1])
-        held = column[rounds[:-1]].repeat(np.diff(rounds))
-        num_filled += int(np.count_nonzero(~np.isnan(held) & ~is_reported[span]))
-        column[span] = held
-    return num_filled
+        start, stop = (0, len(column)) if to_the_ends else (rounds[0], rounds[-1] + 1)
+        held = column[rounds].repeat(np.diff(rounds[1:], prepend=start, append=stop))
+        num_filled += int(np.count_nonzero(~np.isnan(held) & ~is_reported[start:stop]))
+        column[start:stop] = held
+        is_covered[start:stop, ue] = True
+    return num_filled, is_covered

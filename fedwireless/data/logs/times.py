@@ -1,4 +1,4 @@
-"""Reading a log's column of times as seconds, and finding the runs in a log whose time starts again."""
+"""Reading columns of times as seconds, and finding the runs in a log whose time starts again."""
 
 import re
 import warnings
@@ -8,12 +8,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fedwireless.core.errors import ConfigError, DataError
 from fedwireless.data.formats.numbers import is_missing, is_number
 from fedwireless.data.formats.table import Table
 from fedwireless.data.logs.columns import as_words, columns_named, is_counter
+from fedwireless.data.logs.keys import TraceKeys
 
 _SECONDS_PER_DAY = 86_400
-_TICKS_PER_SECOND = {"ms|msecs?|milliseconds": 1e3, "[uµμ]s|microseconds": 1e6, "ns|nanoseconds": 1e9}
+_SECONDS_PER_UNIT = {
+    **{"ns": Fraction(1, 10**9), "us": Fraction(1, 10**6), "ms": Fraction(1, 10**3)},
+    **{"s": Fraction(1), "min": Fraction(60), "h": Fraction(3600), "d": Fraction(_SECONDS_PER_DAY)},
+}
+_UNIT_NAMES = {"ms": "ms|msecs?|milliseconds", "us": "[uµμ]s|microseconds", "ns": "ns|nanoseconds"}
 _FORMATS = ("%Y.%m.%d_%H.%M.%S", "%H:%M:%S.%f", "%H:%M:%S", "ISO8601", "%H:%M", "%I:%M:%S %p", "%I:%M:%S.%f %p")
 _FORMATS_AFTER_DATE = ("%H:%M:%S", "%H:%M:%S.%f", "%H:%M", "%I:%M:%S %p", "%I:%M:%S.%f %p", "%I:%M %p", "%H:%M:%S%z")
 _YEAR_WITHOUT_DATE = 1900  # pandas gives this year to a time of day.
@@ -39,6 +45,32 @@ class Times(NamedTuple):
     seconds: np.ndarray
 
 
+class DateCells:
+    """The distinct cells in some columns of dates. They are parsed together, so that all get the same format.
+
+    Attributes:
+        cells: The distinct cells of each column in turn.
+        codes: The index into ``cells`` for each row of the first column, then for each row of the next.
+        fix: The advice for a cell that is no date.
+    """
+
+    def __init__(self, table: Table, columns: Sequence[int], fix: str) -> None:
+        self.table = table
+        self.columns = columns
+        self.fix = fix
+        self.cells = np.empty(0, object)
+        self.codes = np.empty(0, int)
+        for column in columns:
+            cells, codes = table.text(column)
+            self.codes = np.concatenate([self.codes, len(self.cells) + codes])
+            self.cells = np.concatenate([self.cells, cells])
+
+    def error(self, is_bad: Any, problem: str) -> DataError:
+        """Build the error for the first row with a bad cell. ``is_bad`` has an entry for each of ``cells``."""
+        position, row = divmod(int(np.asarray(is_bad)[self.codes].argmax()), len(self.table))
+        return self.table.error(row, self.columns[position], lambda cell: f"{cell[:40]!r} {problem}")
+
+
 def holds_numbers(table: Table, column: int) -> bool:
     """Whether each cell of a column is a number or missing, even if pandas left the column as text."""
     if table.is_numeric(column):
@@ -47,24 +79,52 @@ def holds_numbers(table: Table, column: int) -> bool:
     return all(is_number(cell) or is_missing(cell) for cell in cells)
 
 
-def read_times(table: Table, column: int, day_first: bool | None) -> Times:
-    """Read a column of numbers, dates or times of day. ``day_first`` says whether 01/02/2024 is in February."""
-    if holds_numbers(table, column):
-        values = table.numbers(column)
-        ticks = 1.0 if is_counter(table, column) else _ticks_per_second(table, column, values)
-        if not np.isfinite(float(values.max()) - float(values.min())):
-            raise table.error(int(values.argmax()), column, "the times are too far apart. Check channel.time.")
-        return Times(Fraction(values.min()) / int(ticks), (values - values.min()) / ticks)
+def holds_dates(table: Table, column: int) -> bool:
+    """Whether a column's first row holds text with a digit, which is no number and so can only be a date."""
+    if table.is_numeric(column):
+        return False
+    cells, codes = table.text(column)
+    first = cells[codes[0]]
+    return not is_number(first) and any(map(str.isdigit, first))
 
-    stamps = _read_timestamps(table, column, day_first)
-    _, codes = table.text(column)
+
+def read_times(table: Table, column: int, keys: TraceKeys, assumptions: list[str]) -> Times:
+    """Read a log's column of numbers, dates or times of day."""
+    if not holds_numbers(table, column):
+        times = _read_dates(table, column, keys.day_first, assumptions)
+        if keys.time_unit:
+            raise ConfigError(f"channel.time_unit has no meaning for {table.path}, whose times are dates. Remove it.")
+        return times
+
+    values = table.numbers(column)
+    if is_counter(table, column) and not keys.time_unit:
+        unit = "s"  # This leaves the counts as they are.
+    else:
+        unit = keys.time_unit or unit_in_name(table, column) or _unit_since_1970(values) or "s"
+        assumptions.append(f"'{table.name(column)}' in {unit} (channel.time, channel.time_unit)")
+    if not np.isfinite((float(values.max()) - float(values.min())) * _SECONDS_PER_UNIT[unit].numerator):
+        raise table.error(int(values.argmax()), column, "the times are too far apart. Check channel.time.")
+    return Times(Fraction(values.min()) * _SECONDS_PER_UNIT[unit], in_seconds(values - values.min(), unit))
+
+
+def in_seconds(values: np.ndarray, unit: str) -> np.ndarray:
+    """Convert times from ``unit``, such as ``ms``, to seconds."""
+    seconds = _SECONDS_PER_UNIT[unit]
+    return values * float(seconds.numerator) / float(seconds.denominator)
+
+
+def _read_dates(table: Table, column: int, day_first: bool | None, assumptions: list[str]) -> Times:
+    """Read a log's column of dates or times of day. ``day_first`` says whether 01/02/2024 is in February."""
+    fix = "Write seconds, 14:30:05.25 or 2024-03-01 14:30:05.25, or name another column in channel.time."
+    cells = DateCells(table, [column], fix)
+    stamps = read_timestamps(cells, day_first, assumptions)
     earliest = stamps.min()
-    seconds = (stamps - earliest).dt.total_seconds().to_numpy()[codes]
-    if stamps.max().year == _YEAR_WITHOUT_DATE:
+    seconds = (stamps - earliest).dt.total_seconds().to_numpy()[cells.codes]
+    if lacks_date(stamps.max()):
         # Times of day may pass midnight. A column with several dates shows where; else each large step back does.
         dates = [other for other in columns_named(table, "date") if other != column and len(table.text(other)[0]) > 1]
         if dates:
-            seconds = seconds + read_times(table, dates[0], day_first).seconds
+            seconds = seconds + read_times(table, dates[0], TraceKeys(day_first=day_first), assumptions).seconds
         else:
             seconds = np.unwrap(seconds, period=_SECONDS_PER_DAY)
     earliest_microseconds = int(earliest.to_datetime64().astype("int64"))
@@ -72,22 +132,39 @@ def read_times(table: Table, column: int, day_first: bool | None) -> Times:
     return Times(origin, seconds - seconds.min())
 
 
-def _ticks_per_second(table: Table, column: int, values: np.ndarray) -> float:
-    """Find the unit of numeric times from the column's name, or else from their size if they count from 1970."""
-    for unit, ticks in _TICKS_PER_SECOND.items():
-        if re.fullmatch(rf"(.* |time|timestamp|t)({unit})", as_words(table.name(column))):
-            return ticks
-    for ticks in (1e9, 1e6, 1e3):
-        if 1e9 < values.min() / ticks < 1e10:
-            return ticks
-    return 1.0
+def unit_in_name(table: Table, column: int) -> str | None:
+    """Return ``ms``, ``us`` or ``ns`` if a column's name ends in that unit, and else None."""
+    for unit, pattern in _UNIT_NAMES.items():
+        if re.fullmatch(rf"(.* |time|timestamp|t)({pattern})", as_words(table.name(column))):
+            return unit
+    return None
 
 
-def _read_timestamps(table: Table, column: int, day_first: bool | None) -> Any:
-    """Parse the distinct cells of a column, in the order of ``Table.text``, into a Series of timestamps in UTC."""
+def _unit_since_1970(values: np.ndarray) -> str | None:
+    """Return ``ms``, ``us`` or ``ns`` if the size of ``values`` shows that they count from 1970 in that unit."""
+    return next((unit for unit in _UNIT_NAMES if 1e9 < in_seconds(values.min(), unit) < 1e10), None)
+
+
+def lacks_date(stamp: Any) -> bool:
+    """Whether a timestamp was parsed from a mere time of day."""
+    return bool(stamp.year == _YEAR_WITHOUT_DATE)
+
+
+def read_iso_date(text: str) -> Any:
+    """Parse a date such as 2024-03-01T14:30:00 into a timestamp in UTC. Return None for any other text."""
     import pandas as pd
 
-    cells, codes = table.text(column)
+    if not re.match(r"\d{4}-\d\d-\d\d", text):
+        return None
+    (stamp,) = _parse_with_formats(pd.Series([text], dtype=object), ["ISO8601"])
+    return None if pd.isna(stamp) else stamp
+
+
+def read_timestamps(dates: DateCells, day_first: bool | None, assumptions: list[str]) -> Any:
+    """Parse ``dates.cells`` into a Series of timestamps in UTC."""
+    import pandas as pd
+
+    cells = dates.cells
     texts = pd.Series(cells, dtype=object)
     utc_offsets = pd.Timedelta(0)
     if re.search(_TIME_ZONE, cells[0]) or re.search(_TIME_ZONE, cells[-1]):
@@ -101,12 +178,10 @@ def _read_timestamps(table: Table, column: int, day_first: bool | None) -> Any:
 
     stamps = _parse_with_formats(texts, _FORMATS)
     if stamps.isna().any():
-        stamps = _parse_other_dates(table, column, texts, day_first).combine_first(stamps)
+        stamps = _parse_other_dates(dates, texts, day_first, assumptions).combine_first(stamps)
     stamps = (stamps - utc_offsets).astype("datetime64[us, UTC]")
     if stamps.isna().any():
-        fix = "Write seconds, 14:30:05.25 or 2024-03-01 14:30:05.25, or name another column in channel.time."
-        row = int(stamps.isna().to_numpy()[codes].argmax())
-        raise table.error(row, column, lambda cell: f"{cell[:40]!r} is not a time. {fix}")
+        raise dates.error(stamps.isna(), f"is not a time. {dates.fix}")
     return stamps
 
 
@@ -123,25 +198,24 @@ def _parse_with_formats(texts: Any, formats: Sequence[str]) -> Any:
     return stamps
 
 
-def _parse_other_dates(table: Table, column: int, texts: Any, day_first: bool | None) -> Any:
+def _parse_other_dates(dates: DateCells, texts: Any, day_first: bool | None, assumptions: list[str]) -> Any:
     """Parse dates in a format that is guessed from the first row, with either the day or the month first."""
-    _, codes = table.text(column)
-    first_text = texts[codes[0]]
+    first_text = texts[dates.codes[0]]
     orders = (True, False) if day_first is None else (day_first,)
-    readings = [_parse_with_formats(texts, _guess_formats(first_text, order)) for order in orders]
+    formats = dict.fromkeys(tuple(_guess_formats(first_text, order)) for order in orders)
+    readings = [_parse_with_formats(texts, of_order) for of_order in formats]
     complete = [stamps for stamps in readings if not stamps.isna().any()]
     if len(complete) < 2:
         return min(readings, key=lambda stamps: stamps.isna().sum())
 
     # Both orders fit. The wrong one turns the step from one day to the next into a gap of a month.
+    key = f"{dates.table.prefix}day_first"
     gaps = [stamps.sort_values().diff().dt.total_seconds().fillna(0).to_numpy() for stamps in complete]
-    for stamps, gap_seconds in zip(complete, gaps, strict=True):
-        if gap_seconds.max() < _SECONDS_PER_DAY / 2:
+    for first_part, stamps, gap_seconds in zip(("day", "month"), complete, gaps, strict=True):
+        if gap_seconds.max() < _SECONDS_PER_DAY / 2 or np.array_equal(gaps[0], gaps[1]):
+            assumptions.append(f"dates with the {first_part} first ({key})")
             return stamps
-    if np.array_equal(gaps[0], gaps[1]):  # The order makes no difference.
-        return complete[0]
-    fix = "Set channel.day_first=true or false."
-    raise table.error(0, column, lambda cell: f"{cell[:40]!r} may have the day or the month first. {fix}")
+    raise dates.error(np.ones(len(texts), bool), f"may have the day or the month first. Set {key}=true or false.")
 
 
 def _guess_formats(cell: str, day_first: bool) -> list[str]:
@@ -166,7 +240,9 @@ def _guess_formats(cell: str, day_first: bool) -> list[str]:
     if "%d" not in guess:
         return []
     whole_seconds = guess.replace("%S.%f", "%S")
-    return [whole_seconds, whole_seconds.replace("%S", "%S.%f")]
+    # "May" does not show whether the names of the other months are shortened.
+    spellings = dict.fromkeys([whole_seconds, whole_seconds.replace("%B", "%b"), whole_seconds.replace("%b", "%B")])
+    return [time_format for plain in spellings for time_format in (plain, plain.replace("%S", "%S.%f"))]
 
 
 def rows_where_time_falls(seconds: np.ndarray, ues: np.ndarray) -> np.ndarray:

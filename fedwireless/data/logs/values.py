@@ -29,9 +29,10 @@ _NS3_HEADER = ["time", "cell id", "imsi", "rnti", "rsrp", "sinr"]  # This is how
 
 def read_sinr_columns(table: Table, columns: list[int]) -> np.ndarray:
     """Read ``columns`` in the file's unit, with NaN for a missing value."""
+    hint = "A column of SINR holds numbers. If this is another column, name the right one in channel.sinr."
     values = np.empty((len(table), len(columns)))
     for position, column in enumerate(columns):
-        values[:, position] = table.numbers(column, "A column of SINR holds numbers.", also=["missing", "infinite"])
+        values[:, position] = table.numbers(column, hint, also=["missing", "infinite"])
     values[np.isin(np.abs(values), _SENTINELS_OF_ANY_UNIT)] = np.nan
     return values
 
@@ -78,7 +79,8 @@ def check_is_not_power(table: Table, columns: list[int], values: np.ndarray) -> 
         raise DataError(
             f"{table.path}: the values of {listing([table.name(column) for column in columns], 3)} lie near "
             f"{median:.0f}, so they are received power in dBm, and not SINR. Name a column of SINR in channel.sinr, or "
-            "subtract the interference plus noise. If they really are SINR, set channel.unit=db."
+            "set channel.offset_db to minus the interference plus noise in dBm. If they really are SINR, set "
+            "channel.unit=db."
         )
 
 
@@ -88,7 +90,8 @@ def replace_sentinels(table: Table, columns: list[int], values: np.ndarray, is_l
     values[np.isin(values, sentinels)] = np.nan
     if is_linear and (values < 0).any():
         row, position = np.argwhere(values < 0)[0]
-        raise table.error(row, columns[position], "a linear SINR cannot be negative. If it is dB, set channel.unit=db.")
+        fix = "If it is dB, set channel.unit=db. If it stands for no value, give it in channel.missing."
+        raise table.error(row, columns[position], f"a linear SINR cannot be negative. {fix}")
     return values
 
 

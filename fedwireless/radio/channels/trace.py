@@ -3,12 +3,14 @@
 import functools
 import hashlib
 import json
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from fedwireless.core.errors import ConfigError
 from fedwireless.core.fast_paths import fast_path
+from fedwireless.core.inputs import ReadsFiles
 from fedwireless.core.state import Fixed, saves
 from fedwireless.data.formats.text import version_of
 from fedwireless.data.logs.files import paths_of
@@ -29,24 +31,32 @@ class _SinrTable(Fixed):
         sinr: The linear SINR of each UE in each round, shape (rounds, K).
         description: Sentences that tell the user how the file was read.
         checksum: The checksum by which a resumed run sees whether the trace has changed.
+        warnings: Notes on values that may not be what they are taken for.
     """
 
     sinr: np.ndarray
     description: str
     checksum: str
+    warnings: tuple[str, ...]
+
+
+def _current_table(keys: dict[str, Any]) -> _SinrTable:
+    """The trace that the files hold now."""
+    file_versions = tuple((path, version_of(str(path))) for path in paths_of(keys["path"]))
+    return _read_sinr_table(json.dumps(keys, default=str), file_versions)
 
 
 @functools.lru_cache(maxsize=1)
 def _read_sinr_table(keys_as_json: str, file_versions: object) -> _SinrTable:
-    """Read a trace once for all trials. ``file_versions`` only keys the cache, so a changed file is read again."""
-    sinr_db, description, checksum, *_ = read_recording(TraceKeys(**json.loads(keys_as_json)))
-    sinr = 10 ** (sinr_db.clip(-_LIMIT_DB, _LIMIT_DB) / 10)
-    return _SinrTable(sinr, description, checksum)
+    """Read a trace once for the runs of a sweep. ``file_versions`` only keys the cache, so an edit is seen."""
+    recording = read_recording(TraceKeys(**json.loads(keys_as_json)))
+    sinr = 10 ** (recording.sinr_db.clip(-_LIMIT_DB, _LIMIT_DB) / 10)
+    return _SinrTable(sinr, recording.description, recording.checksum, recording.warnings)
 
 
 @saves("round")
 @dataclass
-class Trace(TraceKeys, Channel):
+class Trace(TraceKeys, ReadsFiles, Channel):
     """Replays a radio log, or a table of SINR. Policies see it as the received power.
 
     Round t uses row t of the table, which has a column for each UE. The interference plus noise is 1 on every
@@ -54,6 +64,10 @@ class Trace(TraceKeys, Channel):
     """
 
     sinr_is_final = True
+    _newer_keys = (
+        *("time_unit", "connected", "connected_as", "missing", "outages", "offset_db"),
+        *("clock", "ue_per_cell", "keep_ue_0", "exact_names"),
+    )
 
     def idle_keys(self) -> dict[str, str]:
         idle = dict.fromkeys(("alpha", "density", "noise"), "on channel=trace, whose file gives the SINR.")
@@ -85,7 +99,8 @@ class Trace(TraceKeys, Channel):
         return hashlib.sha256(self._table().sinr.tobytes()).hexdigest()
 
     def input_notes(self) -> list[str]:
-        return [self._table().description]
+        table = self._table()
+        return [table.description, *table.warnings]
 
     def start(self) -> None:
         self.check(self.cell, rounds=0)
@@ -109,6 +124,4 @@ class Trace(TraceKeys, Channel):
     def _table(self) -> _SinrTable:
         if self.path is None:
             raise ConfigError("channel=trace needs channel.path, a radio log or a table of SINR.")
-        keys = {field.name: getattr(self, field.name) for field in fields(TraceKeys)}
-        file_versions = tuple((path, version_of(str(path))) for path in paths_of(self.path))
-        return _read_sinr_table(json.dumps(keys, default=str), file_versions)
+        return self._run_of_part().inputs.once(_current_table, self._keys_of_reader(TraceKeys))
