@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import re
 import unicodedata
 
 # Characters that print as nothing, though Unicode does not class them as format or control characters:
 # the grapheme joiner, the Hangul fillers and the variation selectors.
 _BLANKS = frozenset("\u034f\u115f\u1160\u3164\uffa0") | frozenset(map(chr, range(0xFE00, 0xFE10)))
+_COLOUR_CODE = re.compile(r"\x1b\[[0-9;]*m")  # A log that was copied from a terminal may hold these.
 
 
 def visible_name(name: str) -> str:
@@ -17,6 +19,7 @@ def visible_name(name: str) -> str:
     to it (Unicode's form NFC). Differences that show, such as capitals or a superscript, stay.
     """
     if not (name.isascii() and name.isprintable()):
+        name = _COLOUR_CODE.sub("", name)
         name = unicodedata.normalize("NFC", "".join(filter(_takes_room, name)))
     return " ".join(name.split())
 

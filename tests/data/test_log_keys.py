@@ -48,6 +48,7 @@ READINGS = [
     (SPARSE, {"outages": "hold"}, [[1, 1, 1, 4, 5], [OUT, 7, 8, OUT, OUT]]),
     (SPARSE, {"outages": "hold", "gaps": "outage"}, [[1, 1, OUT, 4, 5], [OUT, 7, 8, OUT, OUT]]),
     (SPARSE, {"gaps": "extend"}, [[1, OUT, OUT, 4, 5], [7, 7, 8, 8, 8]]),
+    (HANDED_OVER, {"connected": "rnti"}, [[2, 3, OUT], [OUT, OUT, 4]]),
     (HANDED_OVER, {}, [[2, 3, OUT], [OUT, OUT, 4]]),
     (HANDED_OVER, {"ue_per_cell": False, "keep_ue_0": True}, [[-9, OUT, OUT], [2, 3, 4]]),
     (HANDED_OVER.replace("rnti", "ue"), {"ue_per_cell": True}, [[-9, OUT, OUT], [2, 3, OUT], [OUT, OUT, 4]]),
@@ -151,4 +152,5 @@ def test_a_refusal_names_its_cause(text, keys, message):
 
 def test_only_what_cannot_be_seen_is_taken_from_a_name():
     assert visible_name("\ufeff Cafe\u0301\u00a0\u200d 2\u00ad\t") == "Café 2"
+    assert visible_name("\x1b[1;32mvan\x1b[0m") == "van"
     assert visible_name("m²") != visible_name("m2")

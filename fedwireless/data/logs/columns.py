@@ -120,7 +120,8 @@ def find_roles(table: Table, keys: TraceKeys) -> ColumnRoles:
     if connected is not None:
         if connected in sinr or (not sinr and columns_named(table, _SINR_NAMES) == [connected]):
             raise ConfigError("channel.connected names the column of SINR. If 0 is no value, set channel.missing=0.")
-        if connected not in columns_named(table, _CELL_NAMES):  # A column of cells keeps that role too.
+        # A column of UEs or of cells, such as an RNTI that is 0 without a link, keeps that role too.
+        if not any(connected in columns_named(table, pattern) for pattern in (*_UE_NAMES, _CELL_NAMES)):
             assigned.append(connected)
 
     def unassigned(pattern: str) -> list[int]:

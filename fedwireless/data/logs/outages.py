@@ -40,7 +40,7 @@ def blank_stated_outages(
             f"By '{heading}', no row of {table.path} is connected. Check channel.connected and channel.connected_as."
         )
     values[~is_connected] = np.nan
-    assumptions.append(f"no value from the {np.sum(~is_connected):,} rows that '{heading}' marks (channel.connected)")
+    assumptions.append(f"no value from the {np.sum(~is_connected):,} row(s) that '{heading}' marks (channel.connected)")
 
 
 def _connected_rows(table: Table, column: int, keys: TraceKeys) -> np.ndarray:

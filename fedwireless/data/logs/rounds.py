@@ -87,7 +87,7 @@ def table_in_db(
     if keys.outages == "hold":
         num_filled = _hold_last_values(table, has_report)
         has_report &= ~np.isnan(table)  # Before a UE's first value, there is nothing to hold.
-        assumptions.append(f"a UE's last value for {num_filled:,} reports without one (channel.outages)")
+        assumptions.append(f"a UE's last value for {num_filled:,} report(s) without one (channel.outages)")
 
     num_held = 0
     is_covered = has_report
