@@ -21,6 +21,7 @@ from experiments.benchmark.measure import hardware, measure
 from experiments.benchmark.patience import patience
 from experiments.benchmark.peers import ROUNDS, against_peers, peers
 from experiments.benchmark.policies import policies, processes
+from experiments.benchmark.spells import spells
 from experiments.benchmark.trials import threads_or_processes, trials
 from experiments.benchmark.variants import variants
 from fedwireless.data import Mnist
@@ -108,6 +109,7 @@ def main() -> None:
             buffered,
             links,
             files,
+            spells,
             startup,
             scale,
             patience,
