@@ -99,7 +99,8 @@ def _name_of(found: Any) -> str:
 def _faults(config: Config, group: str, found: Any) -> Iterator[str]:
     """Run the trials of the check, and yield each fault in words that can follow the plug-in's name."""
     if group == "compression":
-        yield from _compression_faults(config.compression.create())
+        task = new_trial(config, *load_data(config.new_parts()), 0).task
+        yield from _compression_faults(config.compression.create(), config.settings.K, task.num_trainable)
     has_fast_path = isinstance(found, type) and any(declared(member) for member in vars(found).values())
     reference = Trial if has_fast_path else new_trial  # A fast path of the plug-in's is held against the plain rounds.
     classes = () if group in ("data", "model") else found.__mro__  # These two are given no generator.
@@ -144,9 +145,10 @@ def _faults(config: Config, group: str, found: Any) -> Iterator[str]:
             )
 
 
-def _compression_faults(compression: Compression) -> Iterator[str]:
-    updates = np.random.default_rng(0).standard_normal((3, 5))
-    compression.attach(len(updates), updates.shape[1], np.random.default_rng(0))
+def _compression_faults(compression: Compression, num_ues: int, size: int) -> Iterator[str]:
+    """Send a few updates of the run's own ``size``, since a compression need not suit any other."""
+    updates = np.random.default_rng(0).standard_normal((min(num_ues, 3), size))
+    compression.attach(num_ues, size, np.random.default_rng(0))
     shape = np.shape(compression.send(np.arange(len(updates)), updates.copy()))
     if shape != updates.shape:
         yield f"must return from send the shape of the updates, {updates.shape} here, but gave shape {shape}."

@@ -64,23 +64,17 @@ class Blueprint:
     def network(self, encoding: Encoding) -> FlatNetwork:
         """Build a new network, and check that it takes an example. That also gives lazy layers their shapes."""
         with one_torch_thread(), seeded(self.seed, self.device):
-            network, is_copy = self._unchecked_network(encoding)
-            with torch.set_grad_enabled(is_copy), _restoring_weights(network):
-                scores = network.scores(self.example(encoding))
+            network, is_copy = self.unchecked_network(encoding)
+            check_first_call(network, self.example(encoding), is_copy)
         if not network.parameters:
             raise PluginError(f"The model {network.name} has no trainable parameter.")
-        if is_copy and not set(map(id, _trainable_sources(scores))) <= set(map(id, network.parameters)):
-            raise PluginError(
-                f"A copy of the model {network.name} still uses the original's weights, as happens when a lambda or a "
-                "hook refers to self. Pass its class as model=, so that each trial builds its own."
-            )
         return network
 
     def find_encoding(self) -> Encoding:
         """Try the forms in which the samples could reach the module, and return the first that it takes."""
         if has_fields(self.raw):
             with one_torch_thread(), seeded(self.seed, self.device):
-                network, _ = self._unchecked_network(Encoding())
+                network, _ = self.unchecked_network(Encoding())
             return Encoding("kept", dtype=_float_type(network))
         errors = []
         for channels in _channel_layouts(self.raw.shape[1:]):
@@ -94,8 +88,8 @@ class Blueprint:
                 return encoding
         raise errors[0]
 
-    def _unchecked_network(self, encoding: Encoding) -> tuple[FlatNetwork, bool]:
-        """Build a network, and tell whether its module is a copy of one that exists already."""
+    def unchecked_network(self, encoding: Encoding) -> tuple[FlatNetwork, bool]:
+        """Build a network without calling it, and tell whether its module is a copy of one that exists already."""
         input_shape = encoding.arrange_channels(self.raw[:1]).shape[1:]
         # If two builds share a tensor, the builder returns a module that the user holds, which must not change.
         with seeded(self.seed, self.device):
@@ -122,7 +116,7 @@ class Blueprint:
         It raises a ``PluginError`` if the module does not take that layout.
         """
         with one_torch_thread(), seeded(self.seed, self.device), torch.no_grad():
-            network, _ = self._unchecked_network(Encoding(channels))
+            network, _ = self.unchecked_network(Encoding(channels))
             encoding = Encoding(channels, dtype=_float_type(network))
             unscaled = encoding._replace(scaled=False)
             x = cast(torch.Tensor, self.example(unscaled))
@@ -140,6 +134,20 @@ class Blueprint:
                         encoding = as_integers
             network.scores(self.example(encoding))
         return encoding, recorder
+
+
+def check_first_call(network: FlatNetwork, x: Batch, is_copy: bool) -> None:
+    """Call a new network on the batch ``x``, and raise a ``PluginError`` if it does not work. Its weights stay.
+
+    ``is_copy`` says whether its module is a copy of one that the user holds.
+    """
+    with torch.set_grad_enabled(is_copy), _restoring_weights(network):
+        scores = network.scores(x)
+    if is_copy and not set(map(id, _trainable_sources(scores))) <= set(map(id, network.parameters)):
+        raise PluginError(
+            f"A copy of the model {network.name} still uses the original's weights, as happens when a lambda or a "
+            "hook refers to self. Pass its class as model=, so that each trial builds its own."
+        )
 
 
 def _channel_layouts(shape: tuple[int, ...]) -> list[str]:
