@@ -23,7 +23,7 @@ from fedwireless.runs.pacing import Pacer
 from fedwireless.runs.parallel import side_by_side, workers_for
 from fedwireless.runs.predicting import Predictor
 from fedwireless.runs.training import tell
-from fedwireless.simulation.assembly import check_inputs, load_data
+from fedwireless.simulation.assembly import check_inputs, load_data, warn_of_sample
 from fedwireless.simulation.config import Config, configure
 from fedwireless.simulation.paths import new_trial
 from fedwireless.simulation.trial import Trial
@@ -95,6 +95,7 @@ class Run:
         cores: The threads to use, unless the config says.
         should_stop: It is asked often during training. Another process uses it to interrupt this run.
         is_command: Whether it comes from the command line, where no program can read what a plug-in leaves behind.
+        warned: The warnings about the data that earlier jobs of a sweep have given, and that are not repeated.
     """
 
     def __init__(
@@ -107,6 +108,7 @@ class Run:
         cores: int | None = None,
         should_stop: Callable[[], bool] = lambda: False,
         is_command: bool = False,
+        warned: set[str] | None = None,
     ) -> None:
         self.config = config
         self.folder = folder
@@ -115,6 +117,7 @@ class Run:
         self.waits = waits
         self.should_stop = should_stop
         self.is_command = is_command
+        self.warned = set() if warned is None else warned
         self.threads = config.settings.thread_count(cores)
         self.summary = summaries.initial_summary(
             config.as_dict(), config.create_model().metric, config.code_checksums()
@@ -185,6 +188,8 @@ class Run:
         config, parts = self.config, self.config.new_parts()
         checksums, input_notes = check_inputs(config.settings, parts)
         self.dataset, self.scaler = load_data(parts)
+        if not self.is_command:  # The command prints every note.
+            warn_of_sample(self.dataset, self.warned)
         notes = [*config.notes, *input_notes, *self.dataset.notes]
         self.summary |= {"data": summaries.data_summary(self.dataset), "notes": notes, **checksums}
 

@@ -61,9 +61,10 @@ def sweep(
     warn_of(*configs)
 
     results = []
+    warned: set[str] = set()
     for config, name in zip(configs, names, strict=True):
         run_folder = None if folder is None else job_folder(Path(folder), name, config, grid_lists)
-        results.append(Run(config, run_folder, callbacks, continues=True).execute())
+        results.append(Run(config, run_folder, callbacks, continues=True, warned=warned).execute())
     return results
 
 

@@ -1,5 +1,7 @@
 """Prepares what a trial is built from: the inputs, the data, each UE's share of it, and the algorithms."""
 
+import inspect
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -7,6 +9,7 @@ from fedwireless.core.errors import PluginError
 from fedwireless.core.needs import Parts
 from fedwireless.core.streams import Streams
 from fedwireless.data import Column, Dataset, Scaler, Shares
+from fedwireless.data.sources.mnist import SAMPLE_NOTE_START
 from fedwireless.learning.algorithms.base import Algorithm, Protocol
 from fedwireless.learning.algorithms.dual import DualAlgorithm
 from fedwireless.learning.models.neural import NeuralModel
@@ -37,6 +40,27 @@ def load_data(parts: Parts) -> tuple[Dataset, Scaler]:
     if dataset.is_by_client and not isinstance(parts["partition"], Column):
         dataset = replace(dataset, notes=(*dataset.notes, _POOLED), test_owners=None)
     return dataset, source.scaler(dataset, standardise_pixels=isinstance(model, NeuralModel))
+
+
+def warn_of_sample(dataset: Dataset, warned: set[str]) -> None:
+    """Warn a caller from Python, who sees no notes, if the packaged digits stand in for MNIST.
+
+    ``warned`` holds the warnings that this caller has had, which are not repeated. A new one is added to it.
+    """
+    for note in dataset.notes:
+        if note.startswith(SAMPLE_NOTE_START) and note not in warned:
+            warned.add(note)
+            warnings.warn(note, stacklevel=_level_of_users_line())
+
+
+def _level_of_users_line() -> int:
+    """Return the ``stacklevel`` at which the caller's warning points at the first line outside fedwireless."""
+    level = 0
+    frame = inspect.currentframe()
+    while frame and frame.f_globals.get("__name__", "").startswith("fedwireless."):
+        level += 1
+        frame = frame.f_back
+    return level
 
 
 def problem_of(

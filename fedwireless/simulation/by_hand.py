@@ -16,7 +16,7 @@ from fedwireless.core.errors import ConfigError, OrderError
 from fedwireless.radio.cell import Cell
 from fedwireless.radio.policies.base import Policy, View
 from fedwireless.radio.policies.grant import Grant
-from fedwireless.simulation.assembly import check_inputs, load_data
+from fedwireless.simulation.assembly import check_inputs, load_data, warn_of_sample
 from fedwireless.simulation.clients import Clients
 from fedwireless.simulation.config import configure
 from fedwireless.simulation.paths import new_trial
@@ -73,6 +73,7 @@ class Simulation:
         parts = config.new_parts()
         _, notes = check_inputs(config.settings, parts)
         self._data = load_data(parts)
+        warn_of_sample(self._data[0], warned=set())
         self._input_notes = [*notes, *self._data[0].notes]
         self.reset(trial)
 
