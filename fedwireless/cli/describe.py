@@ -14,6 +14,7 @@ from fedwireless.core.errors import ConfigError, FedWirelessError
 from fedwireless.core.options import build
 from fedwireless.core.storage import new_folder, writing_to
 from fedwireless.data import File
+from fedwireless.data.formats.idx import is_idx
 from fedwireless.data.formats.text import InputFile
 from fedwireless.data.logs.files import paths_of, read_log
 from fedwireless.data.logs.keys import TraceKeys
@@ -25,7 +26,7 @@ _KIND_OF_GROUP = {"channel": "log", "data": "table"}
 _CHOICE_OF_GROUP = {"channel": "trace", "data": "file"}
 
 # Words in the first bytes of a file that suggest its kind, in lower case. A log may also be a NumPy or MATLAB array.
-_TABLE_WORDS = rb"x_train|@relation|(?<![a-z_])(label|class|target)(?![a-z_])"
+_TABLE_WORDS = rb"x_train|train_images|@relation|(?<![a-z_])(label|class|target)(?![a-z_])"
 _LOG_WORDS = rb"si?nr|cinr|snir|vectime|^version \d|rsrp|(?<![a-z])ue_?\d|^.numpy|^matlab"
 _SEARCHED_BYTES = 2000
 
@@ -98,8 +99,9 @@ def _guess_kind(name: str) -> str:
     if is_folder_or_pattern:
         return "log"
     # Removing the zero bytes makes text in UTF-16 searchable too.
-    header = InputFile(first_file, "data.").start[:_SEARCHED_BYTES].replace(b"\0", b"").lower()
-    if re.search(_TABLE_WORDS, header):
+    file = InputFile(first_file, "data.")
+    header = file.start[:_SEARCHED_BYTES].replace(b"\0", b"").lower()
+    if is_idx(file) or re.search(_TABLE_WORDS, header):
         return "table"
     with suppress(FedWirelessError):
         log = read_log(first_file, TraceKeys(), "channel.")

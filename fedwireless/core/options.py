@@ -42,8 +42,8 @@ def option(
     defaults. An option is not saved in checkpoints, so do not change it during a trial.
 
     The annotation may be ``int``, ``float``, ``bool``, ``str``, a ``Literal`` of strings, a ``list`` of one of these,
-    or a union such as ``float | None``. Declare every argument of the class in this way. If the constructor has any
-    other argument, only the names of the keys are checked.
+    a ``dict`` from ``str`` to one of these, or a union such as ``float | None``. Declare every argument of the class in
+    this way. If the constructor has any other argument, only the names of the keys are checked.
 
     Args:
         default: The value if the user gives none. It is not checked, and cannot be a list or a dict.
@@ -158,6 +158,9 @@ def _convert(value: Any, hint: Any, bounds: Mapping[str, float]) -> Any:
     elif origin is list:
         if isinstance(value, list | tuple | range):
             return [_convert(item, arguments[0], bounds) for item in value]
+    elif origin is dict:
+        if isinstance(value, Mapping):
+            return {_key_as_text(key): _convert(item, arguments[1], bounds) for key, item in value.items()}
     elif hint in (int, float):
         value = _number_from_text(value)
         is_number = isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value)
@@ -172,6 +175,17 @@ def _convert(value: Any, hint: Any, bounds: Mapping[str, float]) -> Any:
     elif isinstance(value, hint):
         return value
     raise TypeError
+
+
+def _key_as_text(key: Any) -> str:
+    """Write a dict's key as text, which is all that a stored config can hold. 100 and 100.0 are the same key."""
+    is_number = isinstance(key, numbers.Real) and not isinstance(key, bool)
+    return number_as_text(float(key)) if is_number else str(key)
+
+
+def number_as_text(number: float) -> str:
+    """Write a number exactly, and a whole one without its ".0"."""
+    return repr(number).removesuffix(".0")
 
 
 def _number_from_text(value: Any) -> Any:
@@ -192,5 +206,7 @@ def _allowed_in_words(hint: Any, bounds: Mapping[str, float]) -> str:
         return "one of " + ", ".join(arguments)
     if origin is list:
         return f"a list, each entry {_allowed_in_words(arguments[0], bounds)}" if bounds else "a list such as [0,8]"
+    if origin is dict:
+        return f"a dict such as {{1:2}} (each value {_allowed_in_words(arguments[1], bounds)})"
     limits = " and ".join(f"{word} {limit:,}" for word, limit in bounds.items())
     return f"{_TYPES_IN_WORDS[hint]}, {limits}" if limits and hint in (int, float) else _TYPES_IN_WORDS[hint]

@@ -167,6 +167,8 @@ class Dataset:
         validation: The samples that ``data.validation_fraction`` holds out, which no UE gets; or None.
         test_owners: The UE of each test sample, shape (m,), if every UE has a test set of its own; otherwise None.
         is_by_client: Whether the data came as one set for each client. ``owners`` then numbers the clients.
+        owner_choice: Which owners ``partition=column`` makes UEs of: "all", or the "first" or a "random" K.
+        replacements: The value of ``data.replace``, which a saved model applies to new samples too; or None.
     """
 
     x_train: np.ndarray
@@ -186,6 +188,8 @@ class Dataset:
     validation: Split | None = None
     test_owners: np.ndarray | None = None
     is_by_client: bool = False
+    owner_choice: str = "all"
+    replacements: dict[str, float | None] | None = None
 
     @property
     def train(self) -> Split:

@@ -14,6 +14,7 @@ import numpy as np
 from fedwireless.core.errors import DataError
 from fedwireless.data.formats.numbers import TRUTH, is_missing, parse
 from fedwireless.data.labels import listing
+from fedwireless.data.replacing import Replacer
 from fedwireless.data.sparse import MAX_DENSE_VALUES
 
 MAX_CATEGORIES = 100
@@ -116,14 +117,15 @@ class Encoder:
                 pieces[position] = one_hot.fit_transform(pieces[position].astype(int)).toarray()
         return np.hstack(pieces, dtype=float)
 
-    def encode_cells(self, rows: Any) -> np.ndarray:
+    def encode_cells(self, rows: Any, replacer: Replacer) -> np.ndarray:
         """Turn new rows of text and numbers into features, shape (rows, encoded features).
 
         ``rows`` is a data frame that names the feature columns, or a list of rows. Each row of a list holds all the
-        table's cells, or all but the label, or only the features.
+        table's cells, or all but the label, or only the features. ``replacer`` changes the columns of numbers.
         """
         cells = self._feature_cells(rows)
-        raw = [_raw_values(column, values) for column, values in zip(self.columns.features, cells.T, strict=True)]
+        by_column = zip(self.columns.features, cells.T, strict=True)
+        raw = [_raw_values(column, values, replacer) for column, values in by_column]
         return self.encode(np.column_stack(raw))
 
     def _feature_cells(self, rows: Any) -> np.ndarray:
@@ -149,11 +151,15 @@ class Encoder:
         return cells
 
 
-def _raw_values(column: RawColumn, cells: np.ndarray) -> np.ndarray:
+def _raw_values(column: RawColumn, cells: np.ndarray, replacer: Replacer) -> np.ndarray:
     """Convert a column's cells to raw values. Each distinct text is parsed once."""
     texts = ["" if cell is None else str(cell).strip() for cell in cells]
     distinct, text_of_row = np.unique(texts, return_inverse=True)
     values = np.array([_raw_value(column, text) for text in distinct.tolist()], float)
+    if column.kind == "number":
+        values = replacer(values)
+    if np.isinf(values).any():
+        raise DataError(f"The model takes a finite {column.kind} for '{column.name}', but got an infinite one.")
     return values[text_of_row]
 
 
@@ -168,7 +174,7 @@ def _raw_value(column: RawColumn, cell: str) -> float:
     value = parse(cell, ".")
     if column.kind == "boolean":
         value = TRUTH.get(cell.lower(), value)
-    if value is None or not math.isfinite(value):
+    if value is None:
         raise DataError(f"The model takes a {column.kind} for '{column.name}', but got {cell!r}.")
     return value
 
@@ -234,9 +240,9 @@ def _encoding_notes(features: list[RawColumn], train: np.ndarray, test: np.ndarr
 
     notes = []
     if categories:
-        notes.append(f"Encoded with an indicator for each category: {', '.join(categories)}.")
+        notes.append(f"Encoded with an indicator for each category: {', '.join(categories)}; data.drop leaves one out.")
     if booleans:
-        notes.append(f"Encoded as 0 and 1: {listing(booleans)}.")
+        notes.append(f"Encoded as 0 and 1: {listing(booleans)}; data.drop leaves one out.")
     if with_unknown_categories:
         notes.append(
             f"In {listing(with_unknown_categories)}, a category has no indicator if the training rows lack it, or if "
@@ -247,6 +253,6 @@ def _encoding_notes(features: list[RawColumn], train: np.ndarray, test: np.ndarr
         filled = [column.name for column, count in zip(features, num_missing, strict=True) if count]
         notes.append(
             f"Filled {num_missing.sum():,} missing value(s) in {listing(filled)} with the training rows' median or "
-            "commonest value; data.missing chooses."
+            "commonest value; data.missing chooses, and data.literal keeps a category such as NA."
         )
     return notes

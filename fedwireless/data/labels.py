@@ -7,6 +7,7 @@ import numpy as np
 
 from fedwireless.core.errors import ConfigError, DataError
 from fedwireless.data.formats.numbers import TRUTH
+from fedwireless.data.names import visible_name
 
 _REGRESSION_HINT = (
     "For a continuous target use model=linreg, or regress=true with a neural model; otherwise give data.label the "
@@ -84,6 +85,12 @@ def find_labels(
             matches = [label for text, label in label_by_text.items() if _spells(text, entry)]
             if len(matches) == 1:
                 label_by_text.setdefault(str(entry), matches[0])
+
+    # An entry also finds the one label that prints like it.
+    for entry in {str(entry) for entry in wanted} - label_by_text.keys():
+        matches = [label for text, label in label_by_text.items() if visible_name(text) == visible_name(entry)]
+        if len(set(matches)) == 1:
+            label_by_text[entry] = matches[0]
 
     missing = [entry for entry in wanted if str(entry) not in label_by_text]
     if missing:

@@ -146,15 +146,14 @@ class Column(Partition):
     def split(self, dataset: Dataset, num_ues: int, samples_per_ue: int | None, rng: np.random.Generator) -> Shares:
         if dataset.owners is None:
             raise ConfigError(
-                "partition=column needs each row's owner. Use data=file and name the column in data.owner."
+                "partition=column needs each row's owner. Use data=file, and name the owners' column, array or file in "
+                "data.owner."
             )
         names, owners = np.unique(dataset.owners, return_inverse=True)
-        if len(names) != num_ues:
-            raise ConfigError(
-                f"partition=column makes one UE of each owner, and {dataset.source} has {len(names)}, "
-                f"but K={num_ues}. Set K={len(names)}."
-            )
-        total = _total_samples(dataset, num_ues, samples_per_ue)
+        chosen = _chosen_owners(dataset, len(names), num_ues, rng)
+        rows_of_chosen = np.flatnonzero(np.isin(owners, chosen))
+        owners = np.searchsorted(chosen, owners[rows_of_chosen])
+        total = len(owners) if samples_per_ue is None else num_ues * samples_per_ue
         if total > len(owners):
             raise ConfigError(
                 f"Owners cannot share rows, and {len(owners):,} training rows are too few for "
@@ -166,7 +165,21 @@ class Column(Partition):
         is_further_row = ranks_within(owners[shuffled]) > 0
         one_each_first = np.argsort(is_further_row, kind="stable")
         rows = shuffled[one_each_first[:total]]
-        return _group_by_ue(rows, owners[rows], rng)
+        return _group_by_ue(rows_of_chosen[rows], owners[rows], rng)
+
+
+def _chosen_owners(dataset: Dataset, num_owners: int, num_ues: int, rng: np.random.Generator) -> np.ndarray:
+    """Return the numbers of the owners that become UEs, in rising order, shape (num_ues,)."""
+    if num_owners == num_ues or (num_owners > num_ues and dataset.owner_choice == "first"):
+        return np.arange(num_ues)
+    if num_owners > num_ues and dataset.owner_choice == "random":
+        return np.sort(rng.choice(num_owners, num_ues, replace=False))
+    can_choose = num_owners > num_ues and dataset.source.startswith("file:")
+    other_fix = f", or take {num_ues} of them with data.owners=first or data.owners=random" if can_choose else ""
+    raise ConfigError(
+        f"partition=column makes one UE of each owner, and {dataset.source} has {num_owners}, but there are "
+        f"K·cells={num_ues} UEs. Set K={num_owners} for one cell{other_fix}."
+    )
 
 
 def _total_samples(dataset: Dataset, num_ues: int, samples_per_ue: int | None) -> int:

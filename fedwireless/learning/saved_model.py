@@ -15,6 +15,7 @@ from fedwireless.core.objects import is_module
 from fedwireless.core.storage import read_archive, trial_file, write_archive
 from fedwireless.data import Scaler, fields, sparse
 from fedwireless.data.encoding import Encoder
+from fedwireless.data.replacing import Replacer
 from fedwireless.data.sources.arrays import as_samples
 from fedwireless.learning import scores
 from fedwireless.learning.linear_task import design_matrix
@@ -56,6 +57,8 @@ def _with_preprocessing(exported: Exported, problem: Problem, model: Component) 
     }
     if data.encoder:
         header["columns"] = data.encoder.as_dict()
+    if data.replacements:
+        header["replace"] = data.replacements
     if fields.has_fields(data.x_train):
         header["fields"] = fields.layout_of(data.x_train)
     return {**arrays, "shift": scaler.shift, "scale": scaler.scale}, header
@@ -126,19 +129,20 @@ class TrainedModel:
                     f"The model takes the inputs {expected.dtype}, as a tuple or a dict, but got {given.dtype}."
                 )
             return given[list(expected.dtype.names or ())]
+        replacer = Replacer(self._header.get("replace"))
         if "columns" in self._header:
-            return Encoder.from_dict(self._header["columns"]).encode_cells(x)
+            return Encoder.from_dict(self._header["columns"]).encode_cells(x, replacer)
         if issparse(x):
             matrix = sparse.canonical(x, "The matrix")
             if self.module is None and matrix.shape[1:] == self._shape and np.isfinite(matrix.data).all():
-                return matrix
+                return replacer(matrix)
             x = sparse.dense(matrix, f"With samples of shape {self._shape}, this model", "Check the matrix's columns.")
         if self.feature_names and hasattr(x, "columns"):
             missing = [name for name in self.feature_names if name not in x.columns]
             if missing:
                 raise DataError(f"The frame lacks the model's columns {missing}.")
             x = x[self.feature_names]
-        raw = np.asarray(x, float)
+        raw = replacer(np.asarray(x, float))
         if raw.shape[1:] not in (self._shape, (np.prod(self._shape),)) or not np.isfinite(raw).all():
             raise DataError(f"The model takes finite samples of shape (n, *{self._shape}), but got {raw.shape}.")
         return raw.reshape(len(raw), *self._shape)

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from fedwireless.core.errors import DataError
 from fedwireless.data import File
+from fedwireless.data.formats.array_data import NoLabels
 from fedwireless.data.labels import looks_continuous
 from fedwireless.data.logs.trace import TraceRecording
 from fedwireless.results import style
@@ -53,10 +53,8 @@ def table_report(source: File) -> str:
     """How a data file was read: its size, the role of each column, and its classes or the range of its labels."""
     try:
         contents = source.read("class")
-    except DataError as error:
-        if "y_train" not in str(error):
-            raise
-        contents = source.read("none")  # The file has no labels.
+    except NoLabels:
+        contents = source.read("none")
     train, test = contents.train, contents.test
     size = f"{len(train):,} samples of {' × '.join(f'{side:,}' for side in train.x.shape[1:])} features"
     if test:
@@ -75,6 +73,8 @@ def table_report(source: File) -> str:
         classes, counts = np.unique(train.labels, return_counts=True)
         rows = [[str(name), f"{count:,}"] for name, count in zip(classes, counts, strict=True)]
         parts.append(_aligned_table([f"{len(rows):,} classes", "Samples"], rows[:_MOST_ROWS], len(rows)))
+    else:
+        parts.append("It has no labels; data.label names them.")
     if contents.notes:
         parts.append("\n".join(contents.notes))
     return "\n\n".join(parts)

@@ -11,7 +11,7 @@ from fedwireless.core.defaults import DEFAULTS
 from fedwireless.core.errors import ConfigError, UnusedOption
 from fedwireless.core.needs import Feature, Need, Parts
 from fedwireless.core.options import build, checked, options_of, unknown
-from fedwireless.data import File, Mnist, Partition, Source
+from fedwireless.data import Column, File, Mnist, Partition, Source
 from fedwireless.data.sources.choice import resolve_data
 from fedwireless.data.sources.in_memory import clients_in
 from fedwireless.devices.availability.base import Availability
@@ -242,6 +242,8 @@ def _notes_on_idle_keys(config: Config, parts: Parts, given: Mapping[str, Any]) 
         idle["regress"] = "on model=linreg, which always regresses."
     if config.settings.regress and config.model.derives_from(Mlp):
         idle["model.loss"] = "with regress=true, whose loss is the squared error."
+    if config.data.derives_from(File) and not config.partition.derives_from(Column):
+        idle["data.owners"] = f"with partition={config.partition.name}, which pools all owners. Use partition=column."
     for group in GROUPS:
         component = getattr(config, group)
         fields |= {f"{group}.{name}": field for name, field in options_of(component.factory).items()}

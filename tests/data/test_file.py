@@ -81,7 +81,7 @@ def test_bad_options(table, npz):
         ({"path": table, "label": "kind"}, "'Species'"),
         ({"path": table, "label": 0}, "from 1 to 5"),
         ({"path": table, "label": 3, "categorical": 3}, "is not a feature"),
-        ({"path": npz(x_train=X, y_train=Y), "label": "y"}, "data.label has no meaning"),
+        ({"path": npz(x_train=X, y_train=Y), "drop": "y"}, "data.drop has no meaning"),
     ]:
         with pytest.raises((ConfigError, DataError), match=message):
             File(**options).load("class")

@@ -15,6 +15,7 @@ from fedwireless.data.formats.label_columns import read_labels, read_owners
 from fedwireless.data.formats.suspects import leakage_warnings
 from fedwireless.data.formats.table import Table, TableColumn, fold_text
 from fedwireless.data.labels import listing, tidy
+from fedwireless.data.replacing import Replacer
 
 LABEL_NAMES = ("label", "class", "target")
 """Names that mark a column as the labels, if ``data.label`` is not set."""
@@ -34,6 +35,7 @@ class Choices(NamedTuple):
     """The keys of ``data=file`` that concern a table's columns.
 
     Attributes:
+        classes: The labels that are taken as they are written: those in ``data.classes`` or in ``data.literal``.
         label_tables: The labels of each table, if they are in separate files.
         owner_table: The owners of the training rows, if they are in a separate file.
     """
@@ -44,6 +46,9 @@ class Choices(NamedTuple):
     categorical: Sequence[int | str]
     classes: Collection[str]
     missing: str
+    literal: Collection[str]
+    row_index: bool | None
+    replacer: Replacer
     label_tables: Sequence[Table] = ()
     owner_table: Table | None = None
 
@@ -58,7 +63,8 @@ def contents_of_tables(
         nominal: The columns that the file itself declares as categorical.
     """
     table = tables[0]
-    notes = [note for part in tables for note in part.notes]
+    side_tables = [*choices.label_tables, *([choices.owner_table] if choices.owner_table else [])]
+    notes = [note for part in (*tables, *side_tables) for note in part.notes]
 
     def in_each_table(column: int) -> list[TableColumn]:
         return [(part, _same_column(table, column, part)) for part in tables]
@@ -69,7 +75,7 @@ def contents_of_tables(
     if stray := sorted(categorical - set(features)):
         raise ConfigError(f"data.categorical names '{table.name(stray[0])}', which is not a feature. Remove it there.")
     raw_columns = {
-        column: classify_column(in_each_table(column), column in categorical or column in nominal)
+        column: classify_column(in_each_table(column), column in categorical or column in nominal, choices.literal)
         for column in features
     }
     features = [column for column in features if raw_columns[column].kind != "identifier"]
@@ -86,8 +92,9 @@ def contents_of_tables(
 
     # Read the features. The lists xs, parts and drop_masks have an entry for each table.
     allows_missing = choices.missing != "error"
+    replacer = choices.replacer
     by_column = [
-        [feature_values(source, raw_columns[column], allows_missing, notes) for source in in_each_table(column)]
+        [feature_values(part, raw_columns[column], replacer, allows_missing, notes) for part in in_each_table(column)]
         for column in features
     ]
     xs = [_stack_columns(columns) for columns in zip(*by_column, strict=True)]
@@ -114,7 +121,7 @@ def contents_of_tables(
     elif choices.owner_table:
         owner_source = (choices.owner_table, choices.owner_table.width - 1)
     if owner_source:
-        owners, is_absent = read_owners(owner_source)
+        owners, is_absent = read_owners(owner_source, choices.literal, notes)
         parts[0] = Rows(parts[0].x, parts[0].labels, owners)
         _report_missing(owner_source, "data.owner", is_absent, choices, notes)
         drop_masks[0] |= is_absent
@@ -136,9 +143,11 @@ def contents_of_tables(
 
     columns = RawColumns([raw_columns[column] for column in features], features, table.width, label)
     notes += leakage_warnings(columns.features, train.x, train.labels, is_regression=target == "value")
+    numeric = [position for position, raw in enumerate(columns.features) if raw.kind == "number"]
+    notes += replacer.code_notes(train.x, numeric)
     contents = Contents("", train, test, feature_names=names, notes=tuple(notes), roles=described)
     is_all_numbers = not left_out and all(raw.kind == "number" for raw in columns.features)
-    needs_encoder = not is_all_numbers or any(np.isnan(rows.x.min()) for rows in parts)
+    needs_encoder = not is_all_numbers or replacer.makes_missing or any(np.isnan(rows.x.min()) for rows in parts)
     return replace(contents, columns=columns) if needs_encoder else contents
 
 
@@ -156,17 +165,25 @@ def _assign_roles(
 ) -> tuple[int | None, int | None, list[int]]:
     """Find the label column, the owner column and the feature columns."""
     dropped = {table.find(column, "data.drop") for column in choices.drop}
-    owner = None if choices.owner is None else table.find(choices.owner, "data.owner")
+    if choices.row_index:
+        dropped.add(0)
+    owner = None if choices.owner is None else table.find(choices.owner, "data.owner", may_be_file=True)
     free = [column for column in range(table.width) if column not in dropped and column != owner]
-    label = None if choices.label is None else table.find(choices.label, "data.label")
+    label = None if choices.label is None else table.find(choices.label, "data.label", may_be_file=True)
     if label is None and not choices.label_tables:
         label = _guess_label(table, free, target, notes)
+    if label == 0 and choices.row_index:
+        raise ConfigError(f"data.label={choices.label} is the first column, so data.row_index cannot be true.")
     if label in dropped:
         raise ConfigError(f"data.label={choices.label} is also in data.drop. Remove it from one of them.")
     features = [column for column in free if column != label]
-    if table.names and 0 in features and _ROW_INDEX_NAME.fullmatch(fold_text(table.names[0])):
+    is_first_unnamed = table.names and _ROW_INDEX_NAME.fullmatch(fold_text(table.names[0]))
+    if choices.row_index is None and 0 in features and is_first_unnamed:
         features.remove(0)
-        notes.append(f"The first column of {table.path.name} has no name, and is left out as a row index.")
+        notes.append(
+            f"The first column of {table.path.name} has no name, and is left out as a row index; "
+            "data.row_index=false keeps it."
+        )
     return label, owner, features
 
 
@@ -180,7 +197,10 @@ def _report_missing(source: TableColumn, key: str, is_absent: np.ndarray, choice
     if is_absent.any():
         words, codes = table.text(column)
         spellings = listing(words[np.unique(codes[is_absent])].tolist())
-        notes.append(f"In '{table.name(column)}' of {table.path.name}, {spellings} counts as a missing value.")
+        notes.append(
+            f"In '{table.name(column)}' of {table.path.name}, {spellings} counts as a missing value; data.literal "
+            "lists words that are names."
+        )
 
 
 def _drop_incomplete_rows(
@@ -192,7 +212,8 @@ def _drop_incomplete_rows(
             raise DataError(f"Every row of {table.path} lacks a value. Check data.label, data.drop and data.missing.")
         if is_dropped.any():
             notes.append(
-                f"Left out {is_dropped.sum():,} of the {len(table):,} rows of {table.path.name} for a missing value."
+                f"Left out {is_dropped.sum():,} of the {len(table):,} rows of {table.path.name} for a missing value; "
+                "data.missing=error stops at it, and fill keeps a row that lacks only features."
             )
     parts = [rows.take(~is_dropped) for rows, is_dropped in zip(parts, drop_masks, strict=True)]
     labels = [rows.labels for rows in parts if rows.labels is not None]

@@ -17,6 +17,7 @@ from typing import Any
 
 import numpy as np
 
+from fedwireless.core.errors import DataError
 from fedwireless.data.formats import numbers
 from fedwireless.data.formats.layout import (
     Dialect,
@@ -51,11 +52,21 @@ def read_csv_table(
         assume_decimal: Take the mark in a cell such as 1,234 as a decimal mark, unless other cells show otherwise.
     """
     file.check_memory(_BYTES_PER_CELL * file.lines)
+    if dialect.skip_rows:
+        file = _with_blank_start(file, dialect.skip_rows)
     if dialect.delimiter not in (";", "semicolon") and rows_end_in_semicolons(first_lines(file.blocks()), dialect):
         file = file.with_text(re.sub(r";[ \t]*$", "", file.text(bytes_each=4), flags=re.MULTILINE))
     layout = find_layout(file, dialect, known_names)
     skipped = "\n".join(islice(lines_of(file.blocks()), layout.first_line - 1))
     return parse_table(file, file.blocks, layout, assume_decimal, directly=can_read_directly(file, skipped))
+
+
+def _with_blank_start(file: InputFile, num_lines: int) -> InputFile:
+    """Blank the first lines of a file. The others keep their numbers in messages."""
+    *skipped, rest = file.text(bytes_each=4).split("\n", num_lines)
+    if len(skipped) < num_lines or not rest.strip():
+        raise DataError(f"{file.prefix}skip_rows={num_lines} leaves no row of {file.path}. Lower it.")
+    return file.with_text("\n" * num_lines + rest)
 
 
 def parse_table(

@@ -2,6 +2,7 @@
 
 import gzip
 import math
+import re
 import struct
 import zlib
 from pathlib import Path
@@ -10,6 +11,8 @@ import numpy as np
 
 from fedwireless.core.errors import DataError
 from fedwireless.data.dataset import Rows
+from fedwireless.data.formats.kinds import IDX_MAGIC
+from fedwireless.data.formats.text import InputFile
 
 NAMES = (
     "train-images-idx3-ubyte",
@@ -17,7 +20,7 @@ NAMES = (
     "t10k-images-idx3-ubyte",
     "t10k-labels-idx1-ubyte",
 )
-_UNSIGNED_BYTES = 0x800  # The magic number of a file of uint8 is this plus its number of dimensions.
+_TYPE_OF_CODE = {0x08: "u1", 0x09: "i1", 0x0B: ">i2", 0x0C: ">i4", 0x0D: ">f4", 0x0E: ">f8"}
 _FIX = "Delete it and run with data.download=true."
 
 
@@ -38,18 +41,55 @@ def read_rows(images: Path, labels: Path) -> Rows:
     return Rows(x, y.astype(np.int64))
 
 
+def is_idx(file: InputFile) -> bool:
+    """Whether a file starts as an IDX file does."""
+    return re.match(IDX_MAGIC, file.start) is not None
+
+
+def read_idx(file: InputFile) -> np.ndarray:
+    """Read the array in a user's IDX file. Its first axis counts the samples, and it is uint8 or else float64."""
+    if not is_idx(file):
+        raise DataError(f"{file.path} is no IDX file. Check data.format, and give the test data in the same format.")
+    array = _parse(file.content())
+    if array is None:
+        raise DataError(f"{file.path} is damaged: its header does not match its content. Download it again.")
+    if array.dtype == np.uint8:
+        return array
+    file.check_memory(file.size + 8 * array.size)
+    if not np.isfinite(array).all():
+        raise DataError(f"{file.path} holds NaN or an infinite value. Fill it in or remove the sample.")
+    return array.astype(float)
+
+
 def _read(path: Path, dimensions: int) -> np.ndarray:
-    """Read one IDX file, whose header is a magic number and the shape, each as a big-endian uint32."""
+    """Read one of the four files of an image set, which holds uint8."""
     try:
         content = path.read_bytes()
         if content.startswith(b"\x1f\x8b"):  # The file is gzipped.
             content = gzip.decompress(content)
-        magic, *shape = struct.unpack_from(f">{1 + dimensions}I", content)
-    except (gzip.BadGzipFile, EOFError, zlib.error, struct.error) as error:
+    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
         raise DataError(f"{path} is damaged: it is cut short or corrupt. {_FIX}") from error
     except OSError as error:
         raise DataError(f"Cannot read {path}: {error.strerror}.") from error
-    values = np.frombuffer(content, np.uint8, offset=4 * (1 + dimensions))
-    if magic != _UNSIGNED_BYTES + dimensions or len(values) == 0 or len(values) != math.prod(shape):
+    array = _parse(content)
+    if array is None or array.dtype != np.uint8 or array.ndim != dimensions:
         raise DataError(f"{path} is damaged: its header does not match its content. {_FIX}")
-    return values.reshape(shape)
+    return array
+
+
+def _parse(content: bytes) -> np.ndarray | None:
+    """Return the array in ``content``, or None if the header does not match the rest.
+
+    The header has four bytes that give the number type and the number of axes, and a big-endian uint32 for each axis.
+    """
+    if not re.match(IDX_MAGIC, content):
+        return None
+    dtype = np.dtype(_TYPE_OF_CODE[content[2]])
+    num_axes = content[3]
+    header_size = 4 * (1 + num_axes)
+    if len(content) <= header_size:
+        return None
+    shape = struct.unpack_from(f">{num_axes}I", content, offset=4)
+    if len(content) - header_size != math.prod(shape) * dtype.itemsize:
+        return None
+    return np.frombuffer(content, dtype, offset=header_size).reshape(shape)

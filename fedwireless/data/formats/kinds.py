@@ -5,7 +5,11 @@ import re
 
 ZIP_MAGIC = (b"PK\x03\x04", b"PK\x05\x06")
 
+IDX_MAGIC = rb"\x00\x00[\x08\x09\x0b-\x0e][\x01-\x08]"
+"""The start of an IDX file: two zeros, the code of its number type, and its number of axes."""
+
 _BYTES_TO_MATCH = 2000
+_MOST_CONTROL_BYTES = 0.02  # Text has hardly any, and random bytes have a tenth.
 
 # Both tables map a pattern of first bytes to the end of the message "FILE is ...".
 _FAILED_DOWNLOADS = {
@@ -20,6 +24,7 @@ _OTHER_FORMATS = {
     rb"\x93NUMPY": "a single NumPy array. Save it with numpy.savez",
     rb"\x80[\x02-\x05]": "a pickle, which could run code and is never loaded. Save it as NPZ or CSV",
     rb"\xd0\xcf\x11\xe0": "a spreadsheet in Excel's old format. Save it as xlsx or CSV",
+    IDX_MAGIC: "an IDX file, as MNIST has, and not text. Give it as data.path, and its labels' file as data.label",
     rb"\x89HDF": "an HDF5 file, which is not read. Save its arrays as NPZ, or its table as Parquet",
     rb"MATLAB \d": "a MATLAB file. Save it as NPZ or CSV",
     rb"PAR1[\x00\x15]": "a Parquet file, and not text",
@@ -42,6 +47,12 @@ def diagnose_failed_download(start: bytes) -> str | None:
 def diagnose_other_format(start: bytes) -> str | None:
     """If a file's first bytes show a known format other than a text table, name it and say what to do."""
     return _first_match(_OTHER_FORMATS, start)
+
+
+def looks_binary(start: bytes) -> bool:
+    """Whether a file's first bytes hold more control characters than text does in UTF-8 or in any code page."""
+    sample = start[:_BYTES_TO_MATCH]
+    return len(re.findall(rb"[\x01-\x08\x0e-\x19]", sample)) > _MOST_CONTROL_BYTES * len(sample)
 
 
 def _first_match(diagnoses: dict[bytes, str], start: bytes) -> str | None:

@@ -2,12 +2,14 @@
 
 import re
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from fedwireless.data.dataset import Target
 from fedwireless.data.formats.numbers import is_missing, is_number
 from fedwireless.data.formats.table import TableColumn, fold_text
+from fedwireless.data.lookalikes import common_spellings
 
 MaskedValues = tuple[np.ndarray, np.ndarray]
 """A value for each row, and a mask that is true where the value is missing."""
@@ -22,6 +24,7 @@ def read_labels(
 
     A word that is listed in ``classes`` is always a class, even if it looks like a typo or a missing value.
     """
+    sources = _with_lookalikes_joined(sources, "class", classes, notes)
     if target == "value" or not _are_words(sources, classes):
         if target == "value":
             hint = "Regression needs a numeric target: check data.label."
@@ -36,12 +39,36 @@ def read_labels(
         dotted = [
             index
             for index, word in enumerate(words)
-            if word not in train_words and word.removesuffix(".") in train_words
+            if word not in train_words and word not in classes and word.removesuffix(".") in train_words
         ]
         if dotted:
             words[dotted] = [word.removesuffix(".") for word in words[dotted]]
-            notes.append(f"The labels of {test_table.path.name} end in a full stop, and are matched without it.")
+            notes.append(
+                f"The labels of {test_table.path.name} end in a full stop, and are matched without it; data.literal "
+                "lists those to keep as they are."
+            )
     return _checked_words(sources, texts, classes, "Spell them alike or, if they differ, list both in data.classes.")
+
+
+def _with_lookalikes_joined(
+    sources: Sequence[TableColumn], kind: str, listed: Collection[str], notes: list[str]
+) -> Sequence[TableColumn]:
+    """Give one spelling to the cells of ``sources`` that print alike. ``kind`` is "class" or "owner"."""
+    if all(table.is_numeric(column) for table, column in sources):
+        return sources
+    texts = [table.text(column) for table, column in sources]
+    spellings = common_spellings([word for words, _ in texts for word in words], kind, listed, "data.literal", notes)
+    if not spellings:
+        return sources
+    import pandas as pd
+
+    joined = []
+    for (table, column), (words, codes) in zip(sources, texts, strict=True):
+        respelled = np.array([spellings.get(word, word) for word in words], object)
+        columns = list(table.columns)
+        columns[column] = pd.Categorical(respelled[codes])
+        joined.append((replace(table, columns=columns), column))
+    return joined
 
 
 def _are_words(sources: Sequence[TableColumn], classes: Collection[str]) -> bool:
@@ -59,12 +86,17 @@ def _are_words(sources: Sequence[TableColumn], classes: Collection[str]) -> bool
     return votes >= 0
 
 
-def read_owners(source: TableColumn) -> MaskedValues:
-    """Read each row's owner, as text or, if all are whole numbers, as integers so that 2 sorts before 10."""
+def read_owners(source: TableColumn, literal: Collection[str], notes: list[str]) -> MaskedValues:
+    """Read each row's owner, as text or, if all are whole numbers, as integers so that 2 sorts before 10.
+
+    A word that is listed in ``literal`` is always an owner, even if it looks like a typo or a missing value.
+    """
+    (source,) = _with_lookalikes_joined([source], "owner", literal, notes)
     table, column = source
     words, codes = table.text(column)
-    owners, is_absent = _checked_words([source], [(words, codes)], (), "Spell them alike, or rename one.")[0]
-    if all(is_missing(word) or _INT64.fullmatch(word) for word in words):
+    fix = "Spell them alike or, if they differ, list both in data.literal."
+    owners, is_absent = _checked_words([source], [(words, codes)], literal, fix)[0]
+    if all((is_missing(word) and word not in literal) or _INT64.fullmatch(word) for word in words):
         owners = np.array([0 if is_missing(word) else int(word) for word in words], np.int64)[codes]
     return owners, is_absent
 

@@ -33,6 +33,8 @@ class Dialect:
     Attributes:
         prefix: The start of the keys' names in messages, such as ``data.``.
         header_fix: The advice to give if the first row may be either a header or data.
+        skip_rows: The number of lines above the table.
+        title_fix: The advice to add to the note that a title was skipped.
     """
 
     delimiter: str | None = None
@@ -40,6 +42,8 @@ class Dialect:
     header: bool | None = None
     prefix: str = "data."
     header_fix: str = "Set data.header=true or data.header=false."
+    skip_rows: int | None = None
+    title_fix: str = ""
 
     def __post_init__(self) -> None:
         if self.decimal is not None and self.decimal not in _DECIMALS:
@@ -117,7 +121,7 @@ def find_layout(file: InputFile, dialect: Dialect, known_names: Collection[str])
     if _has_row_names(rows):
         _, header = rows[0]
         header.insert(0, "")
-    title_rows = _count_title_rows(rows)
+    title_rows = _count_title_rows(rows) if dialect.skip_rows is None else 0
     rows = rows[title_rows:]
     top_line, top_cells = rows[0]
     width = max(_filled_length(cells) for _, cells in rows)
@@ -143,7 +147,7 @@ def find_layout(file: InputFile, dialect: Dialect, known_names: Collection[str])
         )
     notes: tuple[str, ...] = ()
     if title_rows:
-        notes = (f"The table in {path.name} starts in row {top_line}; what is above is skipped.",)
+        notes = (f"The table in {path.name} starts in row {top_line}; what is above is skipped.{dialect.title_fix}",)
     first_data_line, _ = rows[0]
     return TableLayout(delimiter, decimal, names, first_data_line, sample, len(top_cells), notes=notes)
 

@@ -16,6 +16,10 @@ _INT64_DIGITS = 18
 _FORM = 'LEAF\'s form is {"user_data": {"USER": {"x": [[0.1, 0.2], ...], "y": [0, ...]}, ...}}.'
 
 
+class NotLeaf(DataError):
+    """A JSON file holds something else than LEAF's users."""
+
+
 class _User(NamedTuple):
     """One user of a LEAF file, with its samples and their labels."""
 
@@ -64,12 +68,16 @@ def _read_users(file: InputFile) -> list[_User]:
     try:
         content = json.loads(file.text(_MEMORY_PER_BYTE), object_hook=with_array)
     except json.JSONDecodeError as error:
+        if error.msg == "Extra data":
+            raise NotLeaf(
+                f"{file.path} holds several JSON values, as JSON Lines does, which is not read. Save it as CSV."
+            ) from None
         raise DataError(f"{file.path}, row {error.lineno}, column {error.colno}: not JSON ({error.msg}).") from None
     except RecursionError:
         content = None
     data = content.get("user_data") if isinstance(content, dict) else None
     if not isinstance(data, dict):
-        raise DataError(f"{file.path} has no user_data. {_FORM} Save other JSON as CSV.")
+        raise NotLeaf(f"{file.path} has no user_data. {_FORM} Save other JSON as CSV.")
     for name, samples in data.items():
         has_x = isinstance(samples, dict) and isinstance(samples.get("x"), np.ndarray)
         has_both = has_x and isinstance(samples.get("y"), list)

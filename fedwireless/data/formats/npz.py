@@ -9,11 +9,9 @@ from typing import IO
 import numpy as np
 
 from fedwireless.core.errors import DataError
-from fedwireless.data.dataset import Contents, Rows, Target
 from fedwireless.data.formats.kinds import ZIP_MAGIC, diagnose_other_format
 from fedwireless.data.formats.text import InputFile
-from fedwireless.data.labels import listing, tidy
-from fedwireless.data.scaling import Scale
+from fedwireless.data.labels import listing
 
 
 class Archive:
@@ -99,57 +97,3 @@ def read_array(open_stream: Callable[[], IO[bytes]], file: InputFile, name: str)
         raise
     except Exception as error:  # Damage surfaces as any of a dozen zipfile, zlib and NumPy errors.
         raise DataError(f"{file.path} is damaged: cannot read {name} ({error}).") from error
-
-
-def read_npz(archives: list[Archive], target: Target, owner: str | None) -> Contents:
-    """Read ``x_train`` and ``y_train`` from the first archive, and any ``x_test`` and ``y_test`` from the last.
-
-    ``owner`` names the array that holds each training sample's owner, if there is one.
-    """
-    first, last = archives[0], archives[-1]
-    labelled = target != "none" or first.find("y_train") is not None
-    train = _read_part(first, "train", labelled, target, owner)
-    test = None
-    if len(archives) > 1 or last.find("x_test") or last.find("y_test"):
-        test = _read_part(last, "test", labelled, target, None)
-        if test.x.shape[1:] != train.x.shape[1:]:
-            raise DataError(
-                f"{last.path}: a sample of x_test has shape {test.x.shape[1:]}, "
-                f"but one of x_train has {train.x.shape[1:]}."
-            )
-        if len({rows.labels.dtype.kind == "U" for rows in (train, test) if rows.labels is not None}) > 1:
-            raise DataError(f"{last.path}: y_train and y_test must both hold numbers, or both words.")
-    scale: Scale = "standard" if train.x.ndim == 2 else "global"
-    if train.x.dtype == np.uint8 and train.x.max() > 127:
-        scale = "pixels"
-    return Contents("", train, test, auto_scale=scale)
-
-
-def _read_part(archive: Archive, part: str, labelled: bool, target: Target, owner: str | None) -> Rows:
-    """Read the samples of ``part``, which is "train" or "test"."""
-    x = archive.numbers(f"x_{part}")
-    if x.ndim == 1:
-        x = x[:, None]
-    x = np.ascontiguousarray(x, np.uint8 if x.dtype == np.uint8 else float)
-    labels = _read_per_sample(archive, f"y_{part}", len(x), allows_words=target != "value") if labelled else None
-    owners = None if owner is None else _read_per_sample(archive, owner, len(x), allows_words=True)
-    return Rows(x, labels, owners)
-
-
-def _read_per_sample(archive: Archive, name: str, count: int, allows_words: bool) -> np.ndarray:
-    """Read an array that has one label or owner for each of ``count`` samples."""
-    array = archive.array(name)
-    if array.shape not in ((count,), (count, 1)):
-        raise DataError(
-            f"{archive.path}: {name} has shape {array.shape}, but needs one entry for each of {count:,} "
-            "samples. (For one-hot labels, save their argmax.)"
-        )
-    if not allows_words or array.dtype.kind not in "SU":
-        return tidy(archive.numbers(name).ravel())
-    if array.dtype.kind == "S":
-        array = np.char.decode(array, "utf-8", "backslashreplace")
-    array = np.char.strip(array.ravel())
-    missing = np.flatnonzero(np.isin(array, ["", "nan"]))
-    if len(missing):
-        raise DataError(f"{archive.path}: {name} has no value in row {missing[0] + 1} (counting from 1).")
-    return array

@@ -83,8 +83,11 @@ class Table:
         exact = [column for column, known in enumerate(names) if known == name]
         return exact or [column for column, known in enumerate(names) if fold_text(known) == fold_text(name)]
 
-    def find(self, wanted: int | str, key: str) -> int:
-        """Find the column that the user's setting ``key`` gives: by name, or by position from 1 (−1 is the last)."""
+    def find(self, wanted: int | str, key: str, may_be_file: bool = False) -> int:
+        """Find the column that the user's setting ``key`` gives: by name, or by position from 1 (−1 is the last).
+
+        ``may_be_file`` says that the setting could also have named a file, which the error then mentions.
+        """
         found = self.matches(str(wanted))
         if len(found) > 1:
             raise DataError(f"{self.path} has {len(found)} columns named '{wanted}'. Rename all but one.")
@@ -93,8 +96,9 @@ class Table:
         if isinstance(wanted, int) and 0 < abs(wanted) <= self.width:
             return wanted - 1 if wanted > 0 else self.width + wanted
         known = f"Its columns are {listing(self.names, 20)}" if self.names else "It has no header"
+        no_file = ", and no file" if may_be_file and isinstance(wanted, str) else ""
         raise ConfigError(
-            f"{key}={wanted} names no column of {self.path}. {known}; positions run from 1 to {self.width}."
+            f"{key}={wanted} names no column of {self.path}{no_file}. {known}; positions run from 1 to {self.width}."
         )
 
     def numbers(self, column: int, hint: str = "", also: Sequence[str] = ()) -> np.ndarray:

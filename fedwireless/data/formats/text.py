@@ -147,11 +147,15 @@ class InputFile:
         marked = next((name for mark, name in _BYTE_ORDER_MARKS.items() if self.start.startswith(mark)), None)
         encoding = marked or self.encoding or _unmarked_encoding(self.start[:400])
         key = f"{self.prefix}encoding"
+        is_binary = not marked and kinds.looks_binary(self.start)
+        not_text = f"{self.path} is not text, but binary data in a format that is not read. Save it as CSV or NPZ."
         lines = 0
         try:
             for piece in codecs.iterdecode(self._chunks(), encoding):
                 if "\0" in piece:
                     if not lines and "\0" in piece.partition("\n")[0]:
+                        if is_binary:
+                            raise DataError(not_text)
                         raise DataError(
                             f"{self.path} is not {encoding} text: its first row holds zero bytes. Check {key}."
                         )
@@ -161,10 +165,15 @@ class InputFile:
         except LookupError:
             raise ConfigError(f"{key}={encoding} is unknown. Try utf-8, utf-16 or cp1252.") from None
         except UnicodeDecodeError as error:
+            if is_binary:
+                raise DataError(not_text) from None
             row = lines + len((error.object[: error.start] + b".").splitlines())
+            other_fix = f"name its code page, such as {key}=cp1252 for Western European Windows"
+            if self.encoding:
+                other_fix = f"name another encoding in {key}"
             raise DataError(
                 f"{self.path}, row {row}: byte 0x{error.object[error.start]:02x} is not {encoding} text. Save the file "
-                f"as UTF-8, or name its code page, such as {key}=cp1252 for Western European Windows."
+                f"as UTF-8, or {other_fix}."
             ) from None
 
     def text(self, bytes_each: int) -> str:

@@ -124,7 +124,7 @@ class Source(Part, ABC):
             train = replace(train, labels=None)
             if test is not None:
                 test = replace(test, labels=None)
-            notes.append(f"The labels of {name} look continuous, so clustering ignores them.")
+            notes.append(f"The labels of {name} look continuous, so clustering ignores them; data.classes keeps them.")
 
         if test is None:
             train, test = _hold_out(train, contents.test_fraction, regress, name, "test")
@@ -257,7 +257,9 @@ def _rare_class_notes(train: Rows, classes: np.ndarray, class_names: list[str] |
     rare = _names_of(classes[counts < 2], class_names)
     if not rare:
         return []
-    return [f"Check the labels: one training sample or none has class {listing(rare)}."]
+    return [
+        f"Check the labels: one training sample or none has class {listing(rare)}; data.classes lists those to keep."
+    ]
 
 
 def _names_of(labels: np.ndarray, class_names: list[str] | None) -> list[Any]:
@@ -287,9 +289,10 @@ def _hold_out(rows: Rows, fraction: float, regress: bool, name: str, part: str) 
     count = max(1, round(fraction * len(rows)))
     is_held_out = stratified_mask(strata, count, tuple(leave_one_of))
     if not is_held_out.any():
+        other_fix = "give a test file in data.test_path" if part == "test" else "remove data.validation_fraction"
         raise DataError(
             f"{name} has too few samples ({len(rows)}) to hold out a {part} part and leave one to every "
-            "class and owner. Add samples, or give a test file in data.test_path."
+            f"class and owner. Add samples, or {other_fix}."
         )
     return rows.take(~is_held_out), rows.take(is_held_out)
 

@@ -15,7 +15,7 @@ from fedwireless.core.objects import is_plain, placeholder, refuse_placeholder
 from fedwireless.core.options import checked, options_of, unknown
 from fedwireless.data.sources.base import Source
 from fedwireless.data.sources.constructor import Constructor
-from fedwireless.data.sources.in_memory import InMemory, clients_in, parts_of
+from fedwireless.data.sources.in_memory import InMemory, clients_in, parts_of, refuse_named_parts
 from fedwireless.data.sources.map_style import check_map_style
 
 
@@ -33,6 +33,7 @@ def resolve_data(values: Mapping[str, Any], check_arguments: bool = True) -> Com
     target = given.pop("_target_", None)
     found = imported("data", target) if isinstance(target, str) else target
     if found is None:
+        refuse_named_parts(given)
         _refuse_samples_as_options(given)
     if found is None or (isinstance(found, type) and issubclass(found, Source)):
         return resolve("data", values, Source)

@@ -19,6 +19,7 @@ from fedwireless.core.shared_random import python_seeded, python_state
 from fedwireless.data import fields
 from fedwireless.data.dataset import Contents, Rows, Target
 from fedwireless.data.labels import listing
+from fedwireless.data.lookalikes import common_spellings, with_lookalikes_joined
 from fedwireless.data.scaling import Scale, Scaler
 from fedwireless.data.sources import map_style
 from fedwireless.data.sources.arrays import as_array, check_alike, checked_rows
@@ -82,7 +83,7 @@ class InMemory(Source):
         if test_rows:
             test = _join_clients(test_rows) if len(test_rows) > 1 else test_rows[0]
 
-        notes = []
+        notes = list(contents.notes)
         if drew_random_numbers:
             notes.append(_RANDOM_NOTE)
         if test is not None:
@@ -92,7 +93,7 @@ class InMemory(Source):
                 notes.append(f"data.test_fraction has no effect, as {self.name} has a test part of its own.")
             if _are_equal(train.x, test.x):
                 notes.append("Warning: the test samples are the training samples, so the test figures are too good.")
-        return replace(
+        contents = replace(
             contents,
             train=train,
             test=test,
@@ -100,6 +101,10 @@ class InMemory(Source):
             notes=tuple(notes),
             is_by_client=is_by_client,
         )
+        return with_lookalikes_joined(contents, self._listed_classes(), "data.classes")
+
+    def _listed_classes(self) -> set[str]:
+        return {str(name) for name in self.classes or ()}
 
     def _read_arrays(self, parts: dict[str, Any], target: Target) -> tuple[list[Rows], Contents]:
         """Read parts that are pairs (x, y). Return the rows of each, and Contents with the fields common to all."""
@@ -144,8 +149,13 @@ class InMemory(Source):
             scale = "pixels"
         else:
             scale = _auto_scale(x)
+        notes: list[str] = []
+        all_names = [name for names in names_by_part for name in names or ()]
+        spellings = common_spellings(all_names, "class", self._listed_classes(), "data.classes", notes)
+        names_by_part = [[spellings.get(name, name) for name in names or ()] for names in names_by_part]
         rows, class_names = _match_classes_by_name(rows, names_by_part)
-        return rows, Contents(self.name, rows[0], auto_scale=scale, coding=reader.coding, class_names=class_names)
+        contents = Contents(self.name, rows[0], auto_scale=scale, coding=reader.coding, class_names=class_names)
+        return rows, replace(contents, notes=tuple(notes) if class_names else ())
 
     def _image_size(self) -> tuple[int, int] | None:
         """Return ``data.resize`` as (height, width), or None."""
@@ -177,6 +187,8 @@ def parts_of(data: Any) -> list[Any]:
     """
     if _is_array(data):
         return [(data, None)]
+    if isinstance(data, dict):
+        refuse_named_parts(data)
     is_list_of_samples = isinstance(data, list) and len(data) > 4  # None of the other forms is that long.
     if is_list_of_samples or not isinstance(data, tuple | list):
         map_style.check_map_style(type(data))
@@ -195,6 +207,29 @@ def parts_of(data: Any) -> list[Any]:
         "data must be arrays (x, y) or (x, y, x_test, y_test), a Dataset, or a pair of Datasets, not "
         f"({', '.join(type(item).__name__ for item in data[:5])}). For a set for each UE, pass {{'clients': [...]}}."
     )
+
+
+def refuse_named_parts(data: Mapping[Any, Any]) -> None:
+    """Refuse a dict that holds whole sets under names such as "train", as a Hugging Face ``DatasetDict`` does."""
+    names = [name for name, value in data.items() if isinstance(name, str) and _is_whole_set(name, value)]
+    if not names:
+        return
+    train = "train" if "train" in names else names[0]
+    test = "test" if "test" in names else next((name for name in names if name != train), None)
+    example = f"(sets[{train!r}], sets[{test!r}])" if test else f"sets[{train!r}]"
+    raise ConfigError(
+        f"data is a dict of the sets {listing(names)}, as a Hugging Face DatasetDict is. Pass the training set, or a "
+        f"pair of the training and the test set, as in data={example}. For a set for each UE, pass "
+        "data={'clients': [...]}."
+    )
+
+
+def _is_whole_set(name: str, value: Any) -> bool:
+    """Whether an entry of a dict is a data set, or a pair (x, y) under the name of a part."""
+    if isinstance(value, list | tuple):
+        return name.lower() in _PART_NAMES
+    is_map_style = hasattr(value, "__len__") and hasattr(value, "__getitem__")
+    return is_map_style and not (isinstance(value, str | bytes | range | Mapping) or _is_array(value))
 
 
 def _train_and_test_parts(data: Any) -> tuple[dict[str, Any], dict[str, Any]]:
