@@ -92,6 +92,9 @@ def _guess_kind(name: str) -> str:
 
     A log has no labels. It has a column of SINR values, or a column for each UE, or is an array.
     """
+    path = Path(name).expanduser()
+    if path.is_dir() and not any(entry.is_file() for entry in path.glob("[!.]*")):
+        return "table"  # A log's files lie in the folder itself, whereas images lie in a subfolder for each class.
     first_file = paths_of(name)[0]
     if first_file.suffix.lower() == ".json":
         return "table"

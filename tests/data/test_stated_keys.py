@@ -86,12 +86,14 @@ def test_a_run_and_its_saved_model_see_the_replaced_numbers(name, old, new):
     result = fedwireless.run(data=data, folder="raw", **KEYS)
     expected = fedwireless.run(data={"name": "file", "path": f"clean_{name}"}, folder="clean", **KEYS)
     np.testing.assert_array_equal(result.metrics["objective"], expected.metrics["objective"])
+    assert fedwireless.run(resume="raw", data={"replace": {float(old): new}}).status == "complete"
     if "site" in name:
         raw, clean = pd.read_csv(name), pd.read_csv(f"clean_{name}")
     scores = fedwireless.load_model("raw").scores(raw)
     np.testing.assert_array_equal(scores, fedwireless.load_model("clean").scores(clean))
 
 
+@pytest.mark.release
 def test_replace_is_one_setting_in_a_command_a_file_and_python(train):
     scans(127)
     Path("keys.yaml").write_text("data:\n  name: file\n  path: scans.csv\n  replace: {127.0: -110, -1: 0}\n")

@@ -92,6 +92,8 @@ def _refuse_samples_as_options(given: Mapping[str, Any]) -> None:
 
 def _holds_samples(value: Any) -> bool:
     """Whether ``value`` is, or lists, a collection that no config file could hold, such as an array or a Dataset."""
+    if isinstance(value, dict):  # It may have numbers as keys, as data.replace does.
+        return any(_holds_samples(item) for item in value.values())
     if isinstance(value, list):
         return any(_holds_samples(item) for item in value)
     return hasattr(value, "__len__") and not is_plain(value)
