@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from fedwireless.data.dataset import Contents
+from fedwireless.data.formats.text import ZERO_BYTE
 from fedwireless.data.names import visible_name
 
 _MOST_NOTES = 3
@@ -23,7 +24,7 @@ def common_spellings(
     """
     by_look = defaultdict(list)
     for name in sorted(set(map(str, names))):
-        by_look[visible_name(name)].append(name)
+        by_look[visible_name(name.replace(ZERO_BYTE, ""))].append(name)
     groups = {look: twins for look, twins in by_look.items() if len(twins) > 1 and not set(twins) <= set(listed)}
 
     for twins in list(groups.values())[:_MOST_NOTES]:

@@ -146,6 +146,7 @@ def test_the_classes_of_datasets_and_numbers_as_labels_are_joined_too(write):
     data = resolve_data({"_target_": (Pets(["caf\u00e9", "dog"]), Pets(["dog", "cafe\u0301"]))}).create().load()
     assert data.classes == ["caf\u00e9", "dog"] and data.y_test.tolist() == [1, 0] * 3
     assert File(path=write("x,label\n5,1\n6,2\n7,1\u2060\n")).read("class").train.labels.tolist() == [1, 2, 1]
+    assert File(path=write("x,label\n5,a\n6,b\n7,a\0\0\n")).read("class").train.labels.tolist() == ["a", "b", "a"]
 
 
 def test_a_name_without_a_twin_keeps_its_spelling(write):
