@@ -15,6 +15,7 @@ from fedwireless.core.options import build
 from fedwireless.core.storage import new_folder, writing_to
 from fedwireless.data import File
 from fedwireless.data.formats.delimited import read_csv_table
+from fedwireless.data.formats.idx import is_idx
 from fedwireless.data.formats.layout import Dialect
 from fedwireless.data.formats.text import InputFile
 from fedwireless.data.logs.files import paths_of, read_log
@@ -28,7 +29,7 @@ _KIND_OF_GROUP = {"channel": "log", "availability": "spells", "data": "table"}
 _CHOICE_OF_GROUP = {"channel": "trace", "availability": "trace", "data": "file"}
 
 # Words in the first bytes of a file that suggest its kind, in lower case. A log may also be a NumPy or MATLAB array.
-_TABLE_WORDS = rb"x_train|@relation|(?<![a-z_])(label|class|target)(?![a-z_])"
+_TABLE_WORDS = rb"x_train|train_images|@relation|(?<![a-z_])(label|class|target)(?![a-z_])"
 _SPELL_WORDS = rb"start|end"
 _SINR_WORDS = rb"si?nr|cinr|snir"
 _LOG_WORDS = _SINR_WORDS + rb"|vectime|^version \d|rsrp|(?<![a-z])ue_?\d|^.numpy|^matlab"
@@ -121,6 +122,9 @@ def _guess_kind(name: str) -> str:
     A log has no labels. It has a column of SINR values, or a column for each UE, or is an array. Spells have a
     start and an end.
     """
+    path = Path(name).expanduser()
+    if path.is_dir() and not any(entry.is_file() for entry in path.glob("[!.]*")):
+        return "table"  # A log's files lie in the folder itself, whereas images lie in a subfolder for each class.
     first_file = paths_of(name)[0]
     if first_file.suffix.lower() == ".json":
         return "table"
@@ -130,7 +134,7 @@ def _guess_kind(name: str) -> str:
     # Removing the zero bytes makes text in UTF-16 searchable too.
     file = InputFile(first_file, "data.")
     header = file.start[:_SEARCHED_BYTES].replace(b"\0", b"").lower()
-    if re.search(_TABLE_WORDS, header):
+    if is_idx(file) or re.search(_TABLE_WORDS, header):
         return "table"
     if re.search(_SPELL_WORDS, header) and not re.search(_SINR_WORDS, header):
         with suppress(FedWirelessError):

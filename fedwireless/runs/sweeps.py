@@ -60,9 +60,10 @@ def sweep(
 
     folders = None if folder is None else JobFolders(Path(folder), grid_lists)
     results = []
+    warned: set[str] = set()
     for config, name in zip(configs, names, strict=True):
         run_folder = folders.folder_of(name, config) if folders else None
-        results.append(Run(config, run_folder, callbacks, continues=True).execute())
+        results.append(Run(config, run_folder, callbacks, continues=True, warned=warned).execute())
     return results
 
 

@@ -18,7 +18,9 @@ RADIO = {"K": 8, "N": 4, "theta": -5, "trials": 1}
 
 def samples(count=120, features=60, density=0.1, classes=3):
     rng = np.random.default_rng(0)
-    x = sparse.random_array((count, features), density=density, rng=rng, data_sampler=rng.standard_normal).tocsr()
+    x = sparse.random_array(
+        (count, features), density=density, random_state=rng, data_sampler=rng.standard_normal
+    ).tocsr()
     return x, (x @ rng.standard_normal((features, classes))).argmax(axis=1)
 
 

@@ -16,7 +16,7 @@ from fedwireless.core.objects import is_plain, placeholder, refuse_placeholder
 from fedwireless.core.options import checked, options_of, unknown
 from fedwireless.data.sources.base import Source
 from fedwireless.data.sources.constructor import Constructor
-from fedwireless.data.sources.in_memory import InMemory, clients_in, parts_of
+from fedwireless.data.sources.in_memory import InMemory, clients_in, parts_of, refuse_named_parts
 from fedwireless.data.sources.map_style import check_map_style
 
 
@@ -34,6 +34,7 @@ def resolve_data(values: Mapping[str, Any], check_arguments: bool = True) -> Com
     target = given.pop("_target_", None)
     found = imported("data", target) if isinstance(target, str) else target
     if found is None:
+        refuse_named_parts(given)
         _refuse_samples_as_options(given)
     if found is None or (isinstance(found, type) and issubclass(found, Source)):
         return resolve("data", values, Source)
@@ -101,6 +102,8 @@ def _refuse_samples_as_options(given: Mapping[str, Any]) -> None:
 
 def _holds_samples(value: Any) -> bool:
     """Whether ``value`` is, or lists, a collection that no config file could hold, such as an array or a Dataset."""
+    if isinstance(value, dict):  # It may have numbers as keys, as data.replace does.
+        return any(_holds_samples(item) for item in value.values())
     if isinstance(value, list):
         return any(_holds_samples(item) for item in value)
     return hasattr(value, "__len__") and not is_plain(value)
