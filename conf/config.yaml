@@ -55,6 +55,7 @@ processes: null  # Yes, except with a plug-in or a callback from Python
 checkpoint_seconds: 30.0
 plot: true
 save_masks: false
+save_uploads: false
 tensorboard: false
 
 # fedwireless names and guards the folders itself, so Hydra is told to write nothing into them.

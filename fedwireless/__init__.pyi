@@ -35,8 +35,10 @@ from .radio.policies.base import BlockPolicy as BlockPolicy
 from .radio.policies.base import Policy as Policy
 from .radio.policies.base import View as View
 from .radio.policies.grant import Grant as Grant
+from .radio.policies.outcome import Outcome as Outcome
 from .radio.policies.scoring import ScoringPolicy as ScoringPolicy
 from .radio.uplinks.base import Delivery as Delivery
+from .radio.uplinks.base import Superposition as Superposition
 from .radio.uplinks.base import ThresholdUplink as ThresholdUplink
 from .radio.uplinks.base import Transmission as Transmission
 from .radio.uplinks.base import Uplink as Uplink
@@ -49,7 +51,6 @@ from .runs.callbacks import Callback as Callback
 from .runs.live_trial import LiveTrial as LiveTrial
 from .runs.runner import run as run
 from .runs.sweeps import sweep as sweep
-from .simulation.by_hand import Outcome as Outcome
 from .simulation.by_hand import Simulation as Simulation
 from .simulation.checking import check as check
 from .simulation.make_env import make_env as make_env

@@ -22,6 +22,8 @@ class Feature(Enum):
     SINGLE_UPDATES = "gives the AP only a noisy sum of the updates", "uplink"
     # A policy may divide the spectrum.
     BANDWIDTH_GRANTS = "has fixed subchannels", "uplink"
+    # Each upload is on one subchannel, which a policy may name.
+    SUBCHANNELS = "does not put each UE on one subchannel", "uplink"
     # Any number of UEs may share a subchannel.
     CROWDED_SUBCHANNELS = "has a rule of its own for who shares the spectrum", "uplink"
     # The signal is summed over the AP's antennas.
@@ -40,10 +42,18 @@ class Feature(Enum):
     OVERLAP = "has the next model wait for the uploads, so there is nothing to overlap", "aggregation"
     # The algorithm is nothing but train_ues and combine_updates.
     TWO_HALVES = "is not split into what a UE computes from a given model and what the AP does with it", "algorithm"
+    # The UEs train by SGD, whose steps and batches a policy may set.
+    LOCAL_SGD = "solves a dual problem, and takes no such steps", "algorithm"
+    # Each scheduled UE's update can be computed before it is known who is decoded.
+    UPDATES_AHEAD = "makes its updates only within its step, once it knows who was decoded", "algorithm"
     # The algorithm sends its updates through the compression.
     COMPRESSION = "does not compress its updates", "algorithm"
     # The updates arrive unchanged.
     EXACT_UPDATES = "hides them from the AP", "compression"
+    # A policy may set the bits of a number for each UE.
+    BIT_GRANTS = "has no bits for each number", "compression"
+    # A policy may set the share of the entries for each UE.
+    FRACTION_GRANTS = "sends no chosen share of the entries", "compression"
     # The model's loss is convex.
     CONVEX_LOSS = "has none: its loss is not convex", "model"
     # The regulariser is strongly convex.
@@ -101,6 +111,9 @@ class Parts:
 
     def __getitem__(self, group: str) -> Any:
         return self._parts[group]
+
+    def __contains__(self, group: str) -> bool:
+        return group in self._parts
 
     def offers(self, feature: Feature) -> bool:
         """Whether the parts together offer ``feature``."""

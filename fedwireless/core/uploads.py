@@ -54,28 +54,29 @@ class Uploads:
     has run. Plug-ins never get the table: they see parts of it, as a ``Grant``, a ``Transmission`` or a ``Delivery``.
     """
 
-    # 1. The policy chooses. What it did not grant stays None.
+    # 1. The policy chooses.
     ues: np.ndarray
-    bandwidth: np.ndarray | None = None  # The share of the whole spectrum.
-    power: np.ndarray | None = None  # The share of the UE's full transmit power.
-    probability: np.ndarray | None = None  # The chance that the UE had of being picked.
-    speed: np.ndarray | None = None  # The share of the speed of the UE's processor.
-    normalise: bool = False  # Whether the weights that follow from the probabilities are scaled to a sum of 1.
+    grant: Any  # The checked Grant, with each UE's bandwidth, power, steps and so on. What it did not set is None.
 
     # 2. The work is priced. Seconds count from the scheduling.
-    bits: Any = None
-    samples: Any = None  # Those that the UE has still to process, with repeats.
-    ready: Any = None  # The seconds until it has computed its update.
-    start: Any = None  # The seconds until its upload begins, which is never before it is ready.
+    bits: Any = None  # One number, unless the sizes differ.
+    levels: np.ndarray | None = None  # The bits of a number, or the fraction, that the compression was granted.
+    granted_samples: np.ndarray | None = None  # Those of the granted steps and batches, in place of the workload's.
+    updates: np.ndarray | None = None  # Set, with their shares in the average, if the uplink must see them.
+    shares: np.ndarray | None = None
+    computing_seconds: Any = None
+    ready: Any = None  # The seconds until the UE has its update.
     computing_joules: Any = None
 
     # 3. The radio sends.
     sinr: Any = None  # Linear.
     decoded: Any = None
+    start: Any = None  # The seconds until the upload begins, if the uplink says. By default it begins when it is ready.
     airtime: Any = None  # The seconds for which the UE transmits.
     sent: Any = None  # The share of the bits that went out, which a deadline may cut.
     watts: Any = None
     air: AirSum | None = None  # Set if the AP hears only the sum of the updates.
+    superposed: np.ndarray | None = None  # That sum itself, if the uplink has formed it from the updates.
 
     # 4. The bill is added up.
     sending_joules: Any = None
@@ -92,3 +93,27 @@ class Uploads:
     total_seconds: Any = None
     total_joules: Any = None
     total_bits: Any = None
+
+    @property
+    def sends_from(self) -> np.ndarray:
+        """The seconds from the scheduling until each upload begins."""
+        return self.ready if self.start is None else self.start
+
+    @property
+    def ue_seconds(self) -> np.ndarray:
+        """The seconds from the scheduling until each upload ends, or is cut off."""
+        ends = self.sends_from + self.airtime
+        return ends if self.deadline is None else np.minimum(ends, self.deadline)
+
+    @property
+    def ue_joules(self) -> np.ndarray:
+        """What each scheduled UE spent on its update and on sending it."""
+        joules = self.computing_joules + self.sending_joules
+        if self.workload.everyone_computes and self.other_joules is not None:
+            joules = joules + self.other_joules[self.ues]
+        return joules
+
+    @property
+    def ue_bits(self) -> np.ndarray:
+        """The bits that each scheduled UE sent."""
+        return np.full(self.ues.shape, self.sent * self.bits, float)

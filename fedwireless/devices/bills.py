@@ -8,7 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from fedwireless.core.errors import PluginError
+from fedwireless.core.components import overrides
+from fedwireless.core.errors import ConfigError, PluginError
+from fedwireless.core.hooks import hook
 from fedwireless.core.streams import Streams
 from fedwireless.core.uploads import Uploads, Workload
 from fedwireless.devices.processors.base import Compute
@@ -16,6 +18,10 @@ from fedwireless.devices.processors.base import Compute
 
 class Billing:
     """Prices the computing and the sending of one cell's UEs.
+
+    Attributes:
+        job_rng: Draws the jitter, and whatever a processor's ``cost`` draws.
+        varies: Whether the cost of a job may differ from its samples times a fixed price.
 
     Args:
         compute: The model of the UEs' processors.
@@ -28,70 +34,94 @@ class Billing:
         self, compute: Compute, streams: Streams, workload: Workload, rounds_per_aggregation: int, computes_ahead: bool
     ) -> None:
         self.computes_ahead = computes_ahead
+        self.job_rng = streams("job costs")
         self._compute = compute
+        self._cost = hook(compute, Compute, "cost")
+        self._jitter = compute._jitter
+        self.varies = bool(self._cost or self._jitter)
         self._streams = streams
         self._rounds_per_aggregation = rounds_per_aggregation
+        if self._cost and workload.everyone_computes:
+            raise ConfigError(
+                f"Compute {type(compute).__name__} prices the jobs of the scheduled UEs in cost, and under this "
+                "algorithm every UE computes in every round. Write only per_sample, or use algorithm=cocoa or fedavg."
+            )
         self._ask_for_prices(workload)
 
-    def computing(self, workload: Workload, ues: np.ndarray | slice) -> tuple[np.ndarray, np.ndarray]:
-        """The seconds and the joules that the whole ``workload`` takes each of ``ues``, at full speed."""
+    def expected(self, workload: Workload, samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The seconds and the joules of so many ``samples`` at each of the K UEs, at full speed and without jitter."""
         if workload.cycles_per_sample != self._cycles_per_sample:
             self._ask_for_prices(workload)
-        samples = workload.samples[ues]
-        return samples * self._seconds_per_sample[ues], samples * self._joules_per_sample[ues]
+        return samples * self._seconds_per_sample, samples * self._joules_per_sample
 
-    def price_work(self, uploads: Uploads, workload: Workload) -> None:
-        """Fill in how much each scheduled UE computes, when it is ready to send, and the joules at full speed."""
+    def jobs(
+        self, workload: Workload, ues: np.ndarray, samples: np.ndarray, speed: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Draw the seconds and the joules of the jobs that ``ues`` do now. A share of ``speed`` slows them down."""
         if workload.cycles_per_sample != self._cycles_per_sample:
             self._ask_for_prices(workload)
-        ues = uploads.ues
-        uploads.workload = workload
+        if self._cost:
+            seconds, joules = self._ask_for_costs(ues, samples, speed, self.job_rng)
+        else:
+            seconds, joules = samples * self._seconds_per_sample[ues], samples * self._joules_per_sample[ues]
+            if speed is not None:
+                seconds = seconds / speed
+        if self._jitter:
+            seconds = seconds * (1 + self._jitter * self.job_rng.exponential(size=len(ues)))
+        return seconds, joules
+
+    def price_work(self, uploads: Uploads) -> None:
+        """Fill in the seconds and the joules of each scheduled UE's computing, and when it is ready to send."""
+        ues, grant, workload = uploads.ues, uploads.grant, uploads.workload
         if self.computes_ahead:
-            uploads.samples = uploads.ready = uploads.start = uploads.computing_joules = np.zeros(ues.shape)
-            return
-
-        samples = workload.samples[ues]
-        if "update" in uploads.reports:  # A UE that has trained for a report does not train again.
-            samples = np.where(uploads.reports["update"][ues] == 0, samples, 0)
-        uploads.samples = samples
-        uploads.computing_joules = samples * self._joules_per_sample[ues]
-        uploads.ready = samples * self._seconds_per_sample[ues]
-        if uploads.speed is not None:
-            uploads.ready = uploads.ready / uploads.speed
-        uploads.start = uploads.ready
+            uploads.computing_seconds = uploads.computing_joules = np.zeros(ues.shape)
+        else:
+            samples = workload.samples[ues] if uploads.granted_samples is None else uploads.granted_samples
+            if "update" in uploads.reports:  # A UE that has done the same training for a report does not repeat it.
+                reported = uploads.reports["update"][ues]
+                is_done = reported != 0 if uploads.granted_samples is None else reported == samples
+                samples = np.where(is_done, 0, samples)
+            uploads.computing_seconds, uploads.computing_joules = self.jobs(workload, ues, samples, grant.speed)
+        uploads.ready = uploads.computing_seconds
+        if grant.extra_seconds is not None:
+            uploads.ready = grant.extra_seconds + uploads.ready
 
     def add_up(self, uploads: Uploads) -> None:
         """Fill in the joules of each upload, and the round's totals.
 
         A round is its broadcast, then any reports, and then the computing and sending of the scheduled UEs.
         """
-        ues = uploads.ues
-        seconds = np.maximum.reduce(uploads.start + uploads.airtime, axis=-1, initial=0)
+        grant, deadline = uploads.grant, uploads.deadline
+        seconds = np.maximum.reduce(uploads.sends_from + uploads.airtime, axis=-1, initial=0)
 
         # A processor at a share s of its speed takes s² of the joules, and one that a deadline stops takes less.
         share: Any = 1.0
-        if uploads.speed is not None:
-            share = uploads.speed**2
-        if uploads.deadline is not None:
-            seconds = np.minimum(seconds, uploads.deadline)
-            share = share * (uploads.deadline / np.maximum(uploads.ready, uploads.deadline))
-        if uploads.speed is not None or uploads.deadline is not None:
+        if grant.speed is not None and not self._cost:
+            share = grant.speed**2
+        if deadline is not None:
+            seconds = np.minimum(seconds, deadline)
+            share = share * _share_done(uploads, deadline)
+        if grant.speed is not None or deadline is not None:
             uploads.computing_joules = uploads.computing_joules * share
 
         if uploads.workload.everyone_computes and not self.computes_ahead:
             self._bill_everyone(uploads, share)
         if uploads.reports and not self.computes_ahead:
             self._bill_reports(uploads)
+        if grant.extra_joules is not None:
+            uploads.computing_joules = uploads.computing_joules + grant.extra_joules
 
         uploads.sending_joules = uploads.watts * uploads.airtime
         uploads.total_joules = np.add.reduce(uploads.computing_joules + uploads.sending_joules, axis=-1)
         if uploads.other_joules is not None:
             uploads.total_joules = uploads.total_joules + uploads.other_joules.sum()
         uploads.total_seconds = seconds + uploads.report_seconds + uploads.broadcast_seconds
-        if getattr(uploads.sent, "ndim", 0):
+        if isinstance(uploads.bits, np.ndarray):
+            uploads.total_bits = uploads.ue_bits.sum()
+        elif getattr(uploads.sent, "ndim", 0):
             uploads.total_bits = uploads.sent.sum(axis=-1) * uploads.bits
         else:
-            uploads.total_bits = uploads.sent * ues.shape[-1] * uploads.bits
+            uploads.total_bits = uploads.sent * uploads.ues.shape[-1] * uploads.bits
 
     def _bill_everyone(self, uploads: Uploads, share: Any) -> None:
         """All K UEs compute once in an aggregation, and each pays an equal part in each of its rounds."""
@@ -110,10 +140,31 @@ class Billing:
         joules = samples * self._joules_per_sample
         uploads.other_joules = joules if uploads.other_joules is None else joules + uploads.other_joules
 
+    def _ask_for_costs(
+        self, ues: np.ndarray, samples: np.ndarray, speed: np.ndarray | None, rng: np.random.Generator
+    ) -> np.ndarray:
+        """Call the processors' ``cost``, and return its checked seconds and joules, shape (2, len(ues))."""
+        assert self._cost
+        if not len(ues):
+            return np.zeros((2, 0))
+        costs = self._cost(ues.copy(), samples.copy(), np.ones(len(ues)) if speed is None else speed.copy(), rng)
+        with suppress(TypeError, ValueError):
+            table = np.array([np.broadcast_to(values, ues.shape) for values in costs], float)
+            if isinstance(costs, tuple | list) and len(table) == 2 and (np.isfinite(table) & (table >= 0)).all():
+                return table
+        raise PluginError(
+            f"Compute {type(self._compute).__name__} must return from cost the seconds and the joules of each of the "
+            f"{len(ues)} jobs, finite and not negative."
+        )
+
     def _ask_for_prices(self, workload: Workload) -> None:
         """Ask the processors for the seconds and the joules of one sample at each UE, and check the answer."""
         num_ues = len(workload.samples)
-        prices = self._compute.per_sample(num_ues, workload.cycles_per_sample, self._streams("compute"))
+        if self._cost and not overrides(self._compute, Compute, "per_sample"):
+            samples = np.maximum(workload.samples, 1)
+            prices: Any = self._ask_for_costs(np.arange(num_ues), samples, None, self._streams("compute")) / samples
+        else:
+            prices = self._compute.per_sample(num_ues, workload.cycles_per_sample, self._streams("compute"))
         with suppress(TypeError, ValueError):
             table = np.array(prices, float)
             if table.shape == (2, num_ues) and (np.isfinite(table) & (table >= 0)).all():
@@ -124,3 +175,12 @@ class Billing:
             f"Compute {type(self._compute).__name__} must return from per_sample the seconds and the joules, each of "
             f"shape ({num_ues},), finite and not negative."
         )
+
+
+def _share_done(uploads: Uploads, deadline: float) -> np.ndarray:
+    """The share of its computing that each scheduled UE has done when the ``deadline`` stops it."""
+    if uploads.grant.extra_seconds is None:
+        return deadline / np.maximum(uploads.computing_seconds, deadline)
+    left = np.maximum(deadline - uploads.grant.extra_seconds, 0)
+    is_cut = uploads.computing_seconds > left
+    return np.divide(left, uploads.computing_seconds, out=np.ones(left.shape), where=is_cut)

@@ -12,6 +12,7 @@ from fedwireless.core.state import saves
 from fedwireless.core.uploads import Uploads
 from fedwireless.devices.ledger import COSTS, Ledger
 from fedwireless.fast.radio import FastRadio
+from fedwireless.radio.policies.grant import Grant
 from fedwireless.simulation.engine import Engine
 
 
@@ -38,6 +39,7 @@ class FastEngine(Engine):
             and is_regular
             and is_steady
             and self.radios[0].sends_blocks
+            and not (cell.billing.varies or cell.on_outcome or cell.policy_metrics)
             and usable_fast_path(cell.policy, "select_block") is not None
         )
 
@@ -61,11 +63,13 @@ class FastEngine(Engine):
         cell.aggregation.open_round(workload)
 
         ues = cast(Any, cell.policy).select_block(self.round, links.known_signal.copy(), links.path_gain)
-        uploads = Uploads(np.asarray(ues), bits=workload.bits, broadcast_seconds=cell.aggregation.broadcast_seconds)
+        grant = Grant(np.asarray(ues))
+        uploads = Uploads(grant.ues, grant, broadcast_seconds=cell.aggregation.broadcast_seconds)
         uploads.reports = cell.clients._take_reports()
-        cell.billing.price_work(uploads, workload)
+        self.learner.prepare(0, uploads, self.round)
+        cell.billing.price_work(uploads)
         cell.radio.send(uploads)
-        self.learner.learn(0, uploads)
+        self.learner.learn(0, uploads, self.round)
         cell.billing.add_up(uploads)
         _enter_block(cell.ledger, uploads)
         return uploads
@@ -102,7 +106,8 @@ def first_rounds_of(block: Uploads, count: int) -> Iterator[Uploads]:
     for row in range(min(count, len(block.ues))):
         columns = {
             name: np.broadcast_to(getattr(block, name), block.ues.shape)[row]
-            for name in ("ues", "start", "decoded", "airtime")
+            for name in ("ues", "ready", "start", "decoded", "airtime")
+            if getattr(block, name) is not None
         }
         yield replace(block, **columns, begins_at=begins_at, total_seconds=block.total_seconds[row])
         begins_at += block.total_seconds[row]

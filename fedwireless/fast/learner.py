@@ -10,6 +10,7 @@ from fedwireless.fast.linear.metrics import Columns, models_at_once
 from fedwireless.learning.algorithms.base import Algorithm
 from fedwireless.learning.algorithms.updates import Arrivals
 from fedwireless.learning.buffers import ROW, AsyncBuffer
+from fedwireless.learning.granting import GrantKeeper
 from fedwireless.learning.learner import Learner
 from fedwireless.learning.linear_task import LinearTask
 
@@ -64,7 +65,7 @@ class FastLearner(Learner):
 
     def aggregate(self, cell: int, arrivals: Arrivals) -> np.ndarray | None:
         """The arrays of ``arrivals`` may have a first axis of rounds."""
-        forms = self.forms[cell]
+        forms = CompiledForms() if self._keepers[cell].is_active else self.forms[cell]
         if forms.step_with_buffers:
             self._step_if_full(cell, arrivals)
             return None
@@ -81,6 +82,10 @@ class FastLearner(Learner):
             return super().aggregate(cell, arrivals)
         powers = [Learner.aggregate(self, cell, arrivals.part(row)) for row in range(len(arrivals.ues))]
         return None if arrivals.air is None else np.array(powers)
+
+    def _keeper(self, cell: int) -> GrantKeeper:
+        self.catch_up()
+        return super()._keeper(cell)
 
     def catch_up(self) -> None:
         """Do every aggregation that is queued."""

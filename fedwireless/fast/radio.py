@@ -28,7 +28,8 @@ class FastRadio(AirInterface):
     def __init__(self, cell: Cell, parts: Parts, streams: Streams) -> None:
         super().__init__(cell, parts, streams)
         self.draws_blocks = usable_fast_path(self.channel, "draw") is not None
-        self.sends_blocks = usable_fast_path(self.uplink, "deliver") is not None
+        self._trusts_uplink = usable_fast_path(self.uplink, "deliver") is not None
+        self.sends_blocks = self._trusts_uplink and not (self.responds or self.uplink._superposes)
         draws_in_a_round = cell.num_ues + NUM_NEIGHBOURS * cell.num_subchannels * cell.layers
         self.largest_block = max(1, _DRAWS_AT_ONCE // draws_in_a_round)
         # Any other downlink may ask the channel where the UEs are now, so the channel must not run ahead.
@@ -56,7 +57,7 @@ class FastRadio(AirInterface):
         return values[ues] if ues.ndim == 1 else values[np.arange(len(ues))[:, None], ues]
 
     def _deliver(self, transmission: Transmission) -> Delivery:
-        if self.sends_blocks:  # Its declaration vouches for the shapes, so they are not checked.
+        if self._trusts_uplink:  # Its declaration vouches for the shapes, so they are not checked.
             return self.uplink.deliver(transmission)
         return checked_delivery(self.uplink, transmission)
 
@@ -65,4 +66,5 @@ def _stacked(singles: list[Links]) -> Links:
     """Join the links of several calls of the channel into one block."""
     signal, interference, path_gain, powers, _ = zip(*singles, strict=True)
     power = None if powers[0] is None else np.vstack(powers)
-    return Links(np.vstack(signal), np.vstack(interference), np.vstack(path_gain), power)
+    state = {name: np.concatenate([links.state[name] for links in singles]) for name in singles[0].state}
+    return Links(np.vstack(signal), np.vstack(interference), np.vstack(path_gain), power).with_state(state)

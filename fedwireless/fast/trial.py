@@ -68,7 +68,7 @@ class FastTrial(FastTrainingTrial):
         engine = self.engine
         while self.round < round and not engine.is_stranded:
             for _, tables in engine.play_rounds(min(engine.largest_block, round - self.round)):
-                self._watch(tables[0])
+                self._watch(tables)
                 if engine.is_stranded:
                     break
             self.learner.catch_up()
@@ -119,7 +119,7 @@ class FastTrial(FastTrainingTrial):
         first_round, totals = ledger.round, ledger.totals
         scheduled, decoded = ledger.times_scheduled.sum(), ledger.times_decoded.copy()
         block = self.engine.play_block(int(marks[-1]))
-        self._watch(block)
+        self._watch([block])
 
         heard = decoded + _times_decoded(block, marks, len(decoded))
         total_heard = heard.sum(axis=1)
@@ -144,11 +144,12 @@ class FastTrial(FastTrainingTrial):
             twin.play_until(round)
             self.task, self.engine, self.learner, self.timeline = twin.task, twin.engine, twin.learner, twin.timeline
 
-    def _watch(self, uploads: Uploads) -> None:
-        if not self.timeline:
-            return
+    def _watch(self, tables: list[Uploads]) -> None:
+        uploads = tables[0]
         if uploads.ues.ndim == 1:
-            super()._watch(uploads)
+            super()._watch(tables)
+            return
+        if not self.timeline:  # The log of uploads takes no block. It is filled by playing the trial again.
             return
         first_round = self.round - len(uploads.ues)
         for round, single in enumerate(first_rounds_of(uploads, timeline.ROUNDS - first_round), first_round):

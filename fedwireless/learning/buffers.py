@@ -39,10 +39,11 @@ class Buffer(Stateful):
     def collect(self, uploads: Uploads) -> Arrivals | None:
         """Take one round's uploads. Return those of the whole aggregation if it is complete, and else None."""
         rounds = self.algorithm.protocol.rounds
-        if uploads.probability is not None or uploads.air is not None:
+        grant = uploads.grant
+        if grant.probability is not None or uploads.air is not None:
             if rounds > 1:
                 raise ConfigError("A policy that grants probabilities must aggregate in every round.")
-            return Arrivals(uploads.ues, uploads.decoded, uploads.probability, uploads.air, uploads.normalise)
+            return Arrivals(uploads.ues, uploads.decoded, grant.probability, uploads.air, grant.normalise)
 
         ues, decoded = _padded(uploads.ues, uploads.decoded, self.algorithm.protocol.slots // rounds)
         if rounds == 1:
@@ -63,6 +64,10 @@ class Buffer(Stateful):
     def senders(self, arrivals: Arrivals) -> np.ndarray:
         """The UE behind each update that the next step would use."""
         return arrivals.ues[arrivals.decoded]
+
+    def levels(self, uploads: Uploads) -> np.ndarray | None:
+        """The granted bits or fraction of each of the :meth:`senders`, or None if there is no such grant."""
+        return None if uploads.levels is None else uploads.levels[uploads.decoded]
 
     def losses(self, ues: np.ndarray, rms: bool) -> np.ndarray:
         """The loss that each of ``ues`` reports, at the model that it last received."""
@@ -99,6 +104,7 @@ class AsyncBuffer(Buffer):
         row: The row of the bank that keeps the present version, or None if nobody has received it yet.
         jobs: The table of each UE's last job, shape (K, 7).
         arrived: The table of the jobs whose updates wait for the next step.
+        arrived_levels: The granted bits or fraction of each of those updates, with NaN for none; or None if none has.
         total_joined, total_staleness: How many updates have ever joined the buffer, and the sum of their stalenesses.
     """
 
@@ -115,6 +121,7 @@ class AsyncBuffer(Buffer):
         self.jobs = np.zeros((num_ues, 7), np.int64)
         self.jobs[:, UE] = np.arange(num_ues)
         self.arrived = self.jobs[:0].copy()
+        self.arrived_levels: np.ndarray | None = None
         self.total_joined = 0
         self.total_staleness = 0
 
@@ -137,12 +144,16 @@ class AsyncBuffer(Buffer):
         if count < len(sent):  # Updates that are lost or too stale are dropped.
             self.bank.release(sent[~joins, ROW])
             sent = sent[joins]
+        if uploads.levels is not None or self.arrived_levels is not None:
+            earlier = np.full(len(self.arrived), np.nan) if self.arrived_levels is None else self.arrived_levels
+            new = np.full(count, np.nan) if uploads.levels is None else uploads.levels[joins]
+            self.arrived_levels = np.concatenate([earlier, new])
         self.arrived = np.concatenate([self.arrived, sent]) if len(self.arrived) else sent
         self.total_staleness += count * self.version - sum(sent[:, VERSION].tolist())
         self.total_joined += count
 
         uploads.has_aggregated = len(self.arrived) >= self.size
-        if uploads.probability is not None:
+        if uploads.grant.probability is not None:
             self.notes = [
                 "Under aggregation=buffered, the probabilities that the policy grants do not weigh the updates."
             ]
@@ -160,6 +171,9 @@ class AsyncBuffer(Buffer):
     def senders(self, arrivals: Arrivals) -> np.ndarray:
         return self.arrived[:, UE]
 
+    def levels(self, uploads: Uploads) -> np.ndarray | None:
+        return self.arrived_levels
+
     def _as_jobs(self, table: np.ndarray, version: int, repeats: np.ndarray) -> Jobs:
         """The jobs of a ``table``, for a step from the AP's ``version``."""
         staleness = version - table[:, VERSION]
@@ -176,6 +190,7 @@ class AsyncBuffer(Buffer):
         table = self.arrived
         self.bank.release(table[:, ROW])
         self.arrived = table[:0]
+        self.arrived_levels = None
         self.row = None
         self.version += 1
         return table

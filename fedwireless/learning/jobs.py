@@ -73,6 +73,8 @@ def local_updates(
 
     The UEs that received their model in the same round train in one call of ``train_ues``.
     """
+    if algorithm._ahead is not None:  # A compression or an uplink had to see the updates, so the UEs have trained.
+        return algorithm._ahead.of(jobs.ues[group])
     trainable = algorithm.task.num_trainable
     ues, rows, rounds = jobs.ues[group], jobs.rows[group], jobs.rounds[group]
     updates, statistics = [], []

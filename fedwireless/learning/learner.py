@@ -1,6 +1,7 @@
 """The learning side of a round: what an upload asks of a UE, and the AP's step with the uploads that arrived."""
 
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from fedwireless.learning.algorithms.updates import Arrivals, Reception, UpdateG
 from fedwireless.learning.algorithms.whole_step import writes_whole_step
 from fedwireless.learning.bank import ModelBank
 from fedwireless.learning.buffers import Buffer
+from fedwireless.learning.granting import GrantKeeper
 from fedwireless.learning.jobs import train_in_groups
 from fedwireless.learning.task import LocalSgd, Task
 from fedwireless.learning.work import WorkWatch
@@ -30,6 +32,7 @@ class Learner:
 
     Args:
         make_buffer: Builds a cell's buffer from the bank and the cell's number.
+        uplink_sees_updates: Whether the uplink writes ``superpose``.
     """
 
     def __init__(
@@ -38,6 +41,7 @@ class Learner:
         algorithms: Sequence[Algorithm],
         make_buffer: Callable[[ModelBank, int], Buffer],
         has_cloud: bool = False,
+        uplink_sees_updates: bool = False,
     ) -> None:
         self.task = task
         self.algorithms = algorithms
@@ -49,6 +53,7 @@ class Learner:
         self._first_workloads = [algorithm.workload(0) for algorithm in algorithms]
         self._sizes = [algorithm.task.sizes for algorithm in algorithms]
         self._watches = [WorkWatch(algorithm) for algorithm in algorithms]
+        self._keepers = [GrantKeeper(algorithm, uplink_sees_updates) for algorithm in algorithms]
         self._notes: list[str] = []
         if not self._watches[0].declares_work:
             self._note(
@@ -66,17 +71,33 @@ class Learner:
         """Note that ``ues`` have received the AP's present model, and start to train it."""
         self.buffers[cell].hand_out(ues, round)
 
-    def learn(self, cell: int, uploads: Uploads) -> None:
+    def prepare(self, cell: int, uploads: Uploads, round: int) -> None:
+        """Fill in what each upload asks of its UE, by the algorithm's workload and the policy's grant."""
+        grant = uploads.grant
+        is_about_learning = not (grant.steps is grant.batch_size is grant.bits is grant.fraction is None)
+        keeper = self._keeper(cell) if is_about_learning or self._keepers[cell].has_hooks else None
+        if keeper:
+            keeper.announce(grant)
+        uploads.workload = self.workload(cell, round)
+        uploads.bits = uploads.workload.bits
+        if keeper:
+            keeper.describe(uploads, round)
+
+    def learn(self, cell: int, uploads: Uploads, round: int) -> None:
         """Put a round's uploads in the cell's buffer, and aggregate if that is due."""
-        buffer, watch = self.buffers[cell], self._watches[cell]
+        buffer, watch, keeper = self.buffers[cell], self._watches[cell], self._keepers[cell]
         arrivals = buffer.collect(uploads)
         if arrivals is None:
             watch.must_price_again = False
             return
-        if self._first_workloads[cell].is_steady:
+        levels = buffer.levels(uploads)
+        is_steady = self._first_workloads[cell].is_steady
+        if is_steady and levels is None and not keeper.is_active:
             power = self.aggregate(cell, arrivals)
         else:
-            with watch.watching(buffer.senders(arrivals), uploads.workload, type(buffer) is Buffer):
+            senders = buffer.senders(arrivals)
+            watching = nullcontext() if is_steady else watch.watching(senders, uploads.workload, type(buffer) is Buffer)
+            with watching, keeper.during_step(uploads, senders, levels, round):
                 power = self.aggregate(cell, arrivals)
         if power is not None:  # Over the air, a UE's transmit power depends on the size of its update.
             uploads.watts = uploads.watts * power
@@ -127,7 +148,7 @@ class Learner:
         """The mean of the cells' models, weighted by their samples."""
         return self.bank.average()
 
-    # The next five answer the engine's and the policy's questions about a cell's UEs.
+    # The next methods answer the engine's and the policy's questions about a cell's UEs.
 
     def payload(self, cell: int) -> float:
         """ρ, the size of an upload as a fraction of a full-precision update."""
@@ -136,6 +157,16 @@ class Learner:
     def sizes(self, cell: int) -> np.ndarray:
         """n_k, the number of samples that each UE holds, shape (K,)."""
         return self._sizes[cell]
+
+    def upload_bits(self, cell: int, round: int, levels: np.ndarray) -> np.ndarray | None:
+        """The size of an upload at each of ``levels`` of bits or fraction; or None if only a plug-in could tell."""
+        keeper = self._keeper(cell)
+        return keeper.upload_bits(self.workload(cell, round), round, levels) if keeper.applies_levels else None
+
+    def samples(self, cell: int, round: int, steps: Any, batch_size: Any) -> np.ndarray:
+        """The samples that each of the K UEs would process if it were granted these ``steps`` and ``batch_size``."""
+        everyone = np.arange(len(self._sizes[cell]))
+        return self._keeper(cell).samples(self.workload(cell, round), everyone, steps, batch_size)
 
     def label_counts(self, cell: int) -> np.ndarray:
         """Each UE's samples of each class, shape (K, classes)."""
@@ -184,6 +215,9 @@ class Learner:
         """Objects have been restored in place, so only plain values are left to set."""
         for algorithm, last_sgd in zip(self.algorithms, state.get("last_sgd", ()), strict=False):
             algorithm.task.last_sgd = LocalSgd(**last_sgd)
+
+    def _keeper(self, cell: int) -> GrantKeeper:
+        return self._keepers[cell]
 
     def _note(self, note: str) -> None:
         if note not in self._notes:

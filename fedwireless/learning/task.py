@@ -94,6 +94,36 @@ class JobTerms(NamedTuple):
         return sgd.at(self.ap_steps)
 
 
+class GrantedWork:
+    """The steps and the batch size that a policy has granted to each of ``ues`` for one round. Either may be None.
+
+    Attributes:
+        was_used: Whether any training has followed it.
+
+    Args:
+        declared_work: The :func:`amount_of_work` of the algorithm's ``sgd``. The grant takes the place of that training
+            alone, and not of any other that the algorithm asks for. With None, it takes the place of all.
+    """
+
+    def __init__(self, ues: np.ndarray, steps: Any, batch_size: Any, declared_work: tuple[int, ...] | None) -> None:
+        self._declared_work = declared_work
+        self._changes: dict[int, dict[str, int]] = {ue: {} for ue in ues.tolist()}
+        for place, changes in enumerate(self._changes.values()):
+            if steps is not None:
+                changes.update(steps=int(steps[place]), epochs=0)
+            if batch_size is not None:
+                changes.update(batch_size=int(batch_size[place]))
+        self.was_used = False
+
+    def applies_to(self, sgd: LocalSgd) -> bool:
+        """Whether the grant takes the place of the work in ``sgd``."""
+        return self._declared_work in (None, amount_of_work(sgd))
+
+    def of_each(self, ues: np.ndarray, sgd: LocalSgd) -> list[LocalSgd]:
+        """``sgd`` with the work that each of ``ues`` was granted."""
+        return [sgd._replace(**self._changes.get(ue, {})) for ue in ues.tolist()]
+
+
 def amount_of_work(sgd: LocalSgd) -> tuple[int, int, int]:
     """The fields of ``sgd`` that decide what it costs."""
     return sgd.batch_size, sgd.steps, sgd.epochs
@@ -209,6 +239,7 @@ class Task(Fixed, ABC):
         key: The seed of the order in which UEs visit their samples.
         cycles_per_sample: The processor cycles that training on one sample takes.
         last_sgd: The settings that :meth:`train` was last given, or else the model's default.
+        granted: The steps and batch sizes that the policy has granted in this round, if any. :meth:`train` follows them.
         total_ues: The UEs of all cells, for limits on memory.
         numbers_at_once: How many weights of local models may be in memory at one time.
         way: For a network, words on how its clients are trained.
@@ -238,6 +269,7 @@ class Task(Fixed, ABC):
         self._is_rehearsing = False
         self._log: list[tuple[np.ndarray, LocalSgd]] | None = None
         self._job: JobTerms | None = None
+        self.granted: GrantedWork | None = None
 
     @property
     def num_sent(self) -> int:
@@ -295,6 +327,8 @@ class Task(Fixed, ABC):
     ) -> np.ndarray:
         """Run local SGD at each of ``ues``, starting from ``weights``.
 
+        If the policy has granted a UE its own steps or batch size, those take the place of the ones in ``sgd``.
+
         Args:
             aggregation: Seeds the batches, and sets the decay of the step size. Equal arguments give equal models.
             correction: Is added to the gradient in every step, shape (len(ues), num_trainable).
@@ -309,9 +343,36 @@ class Task(Fixed, ABC):
         sgd = sgd.at(aggregation) if self._job is None else self._job.applied_to(sgd)
         if correction is not None:
             correction = np.broadcast_to(correction, (len(ues), self.num_trainable))
+        if self.granted and len(ues) and self.granted.applies_to(sgd):
+            self.granted.was_used = True
+            return self._train_unequally(weights, ues, aggregation, self.granted.of_each(ues, sgd), correction)
         if len(ues) and (self._cache.has_models_of(aggregation) or self._is_rehearsing):
             return self._train_with_cache(weights, ues, aggregation, sgd, correction)
         return self._train(weights, ues, aggregation, sgd, correction)
+
+    def steps_taken(self, ues: np.ndarray, sgd: LocalSgd) -> np.ndarray:
+        """How many steps :meth:`train` takes at each of ``ues`` with ``sgd``, after any grant, shape (len(ues),)."""
+        ues = np.asarray(ues, np.int64)
+        if not (self.granted and self.granted.applies_to(sgd)):
+            return sgd.steps_taken(self.sizes[ues])
+        settings = zip(ues, self.granted.of_each(ues, sgd), strict=True)
+        return np.array([granted.steps_taken(self.sizes[[ue]])[0] for ue, granted in settings], np.int64)
+
+    def _train_unequally(
+        self,
+        weights: np.ndarray,
+        ues: np.ndarray,
+        aggregation: int,
+        sgds: list[LocalSgd],
+        correction: np.ndarray | None,
+    ) -> np.ndarray:
+        """Train each of ``ues`` with its own one of ``sgds``. Those differ only in the amount of work."""
+        models = np.empty((len(ues), self.initial.size), self.initial.dtype)
+        for sgd in dict.fromkeys(sgds):
+            places = [place for place, other in enumerate(sgds) if other == sgd]
+            corrections = None if correction is None else correction[places]
+            models[places] = self._train(weights, ues[places], aggregation, sgd, corrections)
+        return models
 
     def _train_with_cache(
         self, weights: np.ndarray, ues: np.ndarray, aggregation: int, sgd: LocalSgd, correction: np.ndarray | None

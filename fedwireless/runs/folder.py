@@ -9,7 +9,7 @@ import numpy as np
 
 from fedwireless.core import state
 from fedwireless.core.errors import StorageError
-from fedwireless.core.storage import writing_to
+from fedwireless.core.storage import remove, trial_file, writing_to
 from fedwireless.core.trial_files import write_trial_file
 from fedwireless.learning.measuring import exports_of
 from fedwireless.learning.saved_model import save_model
@@ -68,7 +68,7 @@ def restore(folder: Path, trial: Trial) -> None:
 
 
 def write_outputs(folder: Path, trial: Trial) -> None:
-    """Write the model, the layout, the timeline and, on request, the masks of a trial that has ended."""
+    """Write the model, the layout, the timeline and, on request, the masks and uploads of a trial that has ended."""
     config, ledger, channel = trial.config, trial.ledger, trial.first_cell.radio.channel
     for cell, exported in enumerate(exports_of(trial.learner)):
         name = f"model_of_cell_{cell}" if cell else "model"
@@ -84,6 +84,11 @@ def write_outputs(folder: Path, trial: Trial) -> None:
         write_trial_file(folder, trial.index, "timeline", trial.timeline.arrays())
     if config.settings.save_masks:
         write_trial_file(folder, trial.index, "masks", replay.masks_of(trial)._asdict())
+    uploads_file = trial_file(folder, trial.index, "uploads").with_suffix(".csv")
+    if config.settings.save_uploads:
+        replay.upload_log_of(trial).write(uploads_file)
+    elif uploads_file.exists():  # It is from before the trial was extended.
+        remove(uploads_file)
 
 
 def write_tables(folder: Path, result: Result) -> None:

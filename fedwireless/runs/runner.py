@@ -125,8 +125,10 @@ class Run:
         self.predictor = Predictor(self.summary["config"])
         if config.settings.tensorboard and folder:
             self.callbacks.append(TensorBoard(folder / "tensorboard", self.rows))
-        elif config.settings.tensorboard or (config.settings.save_masks and not folder):
-            raise ConfigError("tensorboard and save_masks write files. Pass folder= too.")
+        elif config.settings.tensorboard or (
+            (config.settings.save_masks or config.settings.save_uploads) and not folder
+        ):
+            raise ConfigError("tensorboard, save_masks and save_uploads write files. Pass folder= too.")
 
     def execute(self) -> Result:
         """Run to the end. Each trial is built anew, and is then brought to its checkpoint if the folder has one."""

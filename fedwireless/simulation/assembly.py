@@ -83,7 +83,9 @@ def attached_algorithms(settings: Settings, parts_of_cells: Sequence[Parts], tas
 
             algorithm = DualHead(algorithm)
         rounds = parts["policy"].rounds_per_aggregation
-        protocol = Protocol(fitted_cell(settings, parts).slots * rounds, rounds, is_summed=parts["uplink"].sums)
+        protocol = Protocol(
+            fitted_cell(settings, parts).slots * rounds, rounds, is_summed=parts["uplink"]._hears_only_the_sum
+        )
         algorithm.attach(task_of_cell, protocol, parts["compression"], task_of_cell.problem.streams)
         algorithms.append(algorithm)
     return algorithms

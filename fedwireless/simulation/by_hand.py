@@ -4,7 +4,6 @@ import math
 import operator
 import warnings
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -16,32 +15,14 @@ from fedwireless.core.errors import ConfigError, OrderError
 from fedwireless.radio.cell import Cell
 from fedwireless.radio.policies.base import Policy, View
 from fedwireless.radio.policies.grant import Grant
+from fedwireless.radio.policies.outcome import Outcome
 from fedwireless.simulation.assembly import check_inputs, load_data
 from fedwireless.simulation.clients import Clients
 from fedwireless.simulation.config import configure
 from fedwireless.simulation.paths import new_trial
 
 _ONLY_FOR_RUN = ("folder", "resume", "callbacks")
-_ABOUT_FILES = ("plot", "save_masks", "tensorboard", "checkpoint_seconds")
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """What became of one round.
-
-    Attributes:
-        scheduled: The UEs that transmitted.
-        decoded: Those of them that were heard.
-        sinr: The linear SINR of each scheduled UE.
-        seconds, joules, bits: What this round cost, with any waiting before it.
-    """
-
-    scheduled: np.ndarray
-    decoded: np.ndarray
-    sinr: np.ndarray
-    seconds: float
-    joules: float
-    bits: float
+_ABOUT_FILES = ("plot", "save_masks", "save_uploads", "tensorboard", "checkpoint_seconds")
 
 
 class Simulation:
@@ -112,9 +93,8 @@ class Simulation:
         self._is_open = False
         self._trial.record_due_row()
 
-        before, self._costs = self._costs, self._trial.ledger.costs
-        spent = {name: total - before[name] for name, total in self._costs.items()}
-        return Outcome(uploads.ues.copy(), uploads.ues[uploads.decoded], np.array(uploads.sinr), **spent)
+        self._costs = self._trial.ledger.costs
+        return self._trial.first_cell.outcome(uploads)
 
     @one_blas_thread()
     def metrics(self) -> dict[str, float]:

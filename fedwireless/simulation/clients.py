@@ -15,7 +15,9 @@ from fedwireless.devices.bills import Billing
 from fedwireless.devices.fleet import Fleet
 from fedwireless.radio.air_interface import AirInterface
 from fedwireless.radio.policies.base import View
+from fedwireless.radio.policies.grant import GrantFault, checked_values
 from fedwireless.radio.uplinks.base import power_ratio
+from fedwireless.simulation.grant_rules import GrantRules
 from fedwireless.simulation.learning_side import Learning
 
 _HUGE = 1e100
@@ -32,7 +34,14 @@ class Clients(Fixed):
     """
 
     def __init__(
-        self, policy: str, learner: Learning, radio: AirInterface, fleet: Fleet, billing: Billing, is_always_open: bool
+        self,
+        policy: str,
+        learner: Learning,
+        radio: AirInterface,
+        fleet: Fleet,
+        billing: Billing,
+        rules: GrantRules,
+        is_always_open: bool,
     ) -> None:
         """``policy`` is its name, for errors. ``is_always_open`` says if all UEs can report between rounds too."""
         self._policy = policy
@@ -40,9 +49,11 @@ class Clients(Fixed):
         self._radio = radio
         self._fleet = fleet
         self._billing = billing
+        self._rules = rules
         self._cell = radio.cell.index
         self._workload = learner.workload(self._cell, 0)
         self._has_computed = False
+        self._plannable: set[str] = set()
         self._available_between_rounds = np.ones(fleet.num_ues, bool) if is_always_open else None
         self._available = self._available_between_rounds
         self._label_counts: np.ndarray | None = None
@@ -101,13 +112,42 @@ class Clients(Fixed):
         answer = functools.partial(self._learner.update_norms, self._cell)
         return self._report(ues, "update", self._workload.samples, answer)
 
-    def seconds(self, view: View, share: float | None = None) -> np.ndarray:
+    def upload_bits(self, bits: ArrayLike | None = None, fraction: ArrayLike | None = None) -> Any:
+        """The size of an upload in bits: the usual one, or that under a grant of ``bits`` or ``fraction``.
+
+        For one number it gives one number, and for an array an array of the same shape.
+        """
+        if bits is None and fraction is None:
+            return self._workload.bits
+        for name, given in (("bits", bits), ("fraction", fraction)):
+            if given is not None:
+                levels = self._planned(name, np.ravel(given), np.size(given))
+                shape = np.shape(given)
+        sizes = self._learner.upload_bits(self._cell, self._fleet.ledger.round, levels)
+        if sizes is None:
+            raise PluginError(
+                f"Policy {self._policy} asks for the size of an upload under a grant, which only this run's own "
+                "compression can know. Work it out in the policy."
+            )
+        return sizes.reshape(shape) if shape else float(sizes[0])
+
+    def seconds(
+        self,
+        view: View,
+        share: Any = None,
+        steps: ArrayLike | None = None,
+        bits: ArrayLike | None = None,
+        fraction: ArrayLike | None = None,
+        batch_size: ArrayLike | None = None,
+    ) -> np.ndarray:
         """Each UE's expected time to compute and send, shape (K,). It is infinite at a zero rate.
 
-        It assumes the median interference of the last round, and that no UE has trained for a report.
+        It assumes the median interference of the last round, no jitter, no waiting for a turn, and that no UE has
+        trained for a report. Each argument but ``view`` is one number, or one for each of the K UEs.
 
         Args:
             share: The share of the spectrum, where the uplink can divide it. By default one subchannel.
+            steps, bits, fraction, batch_size: What the UEs would be granted, as in a :class:`Grant`.
         """
         radio = self._radio
         self._learner.sizes(self._cell)  # The radio alone has no clients, and raises an error that says so.
@@ -115,8 +155,20 @@ class Clients(Fixed):
         interference = statistics.median(radio.measured_interference.tolist())  # NumPy's is slow for a few numbers.
         if share is None:
             share = 1 / radio.cell.num_subchannels
-        airtime = radio.uplink.airtime(power_ratio(view.signal, interference), self._workload.bits, share)
-        return self._computing()[0] + airtime
+        num_ues = self._fleet.num_ues
+        size = self._workload.bits
+        if bits is not None or fraction is not None:
+            radio.uplink._usual_bits = size
+            for name, given in (("bits", bits), ("fraction", fraction)):
+                if given is not None and np.ndim(given):  # This checks that there is one for each UE.
+                    self._planned(name, given, num_ues)
+            size = np.full(num_ues, self.upload_bits(bits, fraction))
+        samples = None
+        if steps is not None or batch_size is not None:
+            work = (self._planned("steps", steps, num_ues), self._planned("batch_size", batch_size, num_ues))
+            samples = self._learner.samples(self._cell, self._fleet.ledger.round, *work)
+        airtime = radio.uplink.airtime(power_ratio(view.signal, interference), size, share)
+        return self._computing(samples)[0] + airtime
 
     # The engine calls the next four. They are not for policies.
 
@@ -139,11 +191,27 @@ class Clients(Fixed):
         self._heard = None
         self._available = self._available_between_rounds
 
-    def _computing(self) -> tuple[np.ndarray, np.ndarray]:
+    def _planned(self, field: str, given: Any, count: int) -> Any:
+        """Check the ``count`` values of a grant's ``field`` that the policy plans with, and return them as an array."""
+        if given is None:
+            return None
+        round = self._fleet.ledger.round
+        if field not in self._plannable:
+            self._rules.require(field, f"In round {round}, policy {self._policy} planned for")
+            self._plannable.add(field)
+        try:
+            if np.ndim(given) == 0:
+                return np.full(count, checked_values(field, given, np.arange(1))[0])
+            return checked_values(field, given, np.arange(count))
+        except GrantFault as fault:
+            what, rule = fault.args
+            raise PluginError(f"Policy {self._policy} planned for {what} in round {round}. {rule}") from None
+
+    def _computing(self, samples: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
         """The seconds and the joules that each UE would still compute if it were scheduled."""
         if self._has_computed:
             return np.zeros(self._fleet.num_ues), np.zeros(self._fleet.num_ues)
-        return self._billing.computing(self._workload, slice(None))
+        return self._billing.expected(self._workload, self._workload.samples if samples is None else samples)
 
     def _report(
         self, ues: Any, kind: str, samples: np.ndarray, answer: Callable[[np.ndarray], np.ndarray]

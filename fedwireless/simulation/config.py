@@ -73,6 +73,7 @@ _KEYS_ADDED_SINCE_RELEASE = {
     "power_dbm",
     "precision",
     "regress",
+    "save_uploads",
 }
 
 
@@ -223,6 +224,9 @@ def _setting_that_needs_fedavg(chosen: Mapping[str, Component], settings: Mappin
         _check_constructor_arguments(group, chosen[group])
         if feature not in chosen[group].create().declare_offers():
             return f"{group}={chosen[group].name}"
+    _check_constructor_arguments("compression", chosen["compression"])
+    if chosen["compression"].create()._encodes:
+        return f"compression={chosen['compression'].name}"
     if settings["xi"] == 0:
         return "xi=0"
     if settings["cells"] > 1 and chosen["cloud"].options["period"]:

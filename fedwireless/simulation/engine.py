@@ -7,31 +7,33 @@ from typing import Any
 
 import numpy as np
 
-from fedwireless.core.needs import Feature, Need, Parts
+from fedwireless.core.errors import ConfigError
+from fedwireless.core.hooks import hook
+from fedwireless.core.needs import Feature, Parts
 from fedwireless.core.state import Stateful, saves
 from fedwireless.core.streams import Streams
-from fedwireless.core.uploads import Uploads
+from fedwireless.core.uploads import Uploads, Workload
 from fedwireless.devices.bills import Billing
 from fedwireless.devices.fleet import Fleet, first_chance
 from fedwireless.devices.ledger import Ledger
 from fedwireless.radio.air_interface import AirInterface, fitted_cell
 from fedwireless.radio.cell import RadioSettings
 from fedwireless.radio.policies.base import CLIENTS, Policy, View
-from fedwireless.radio.policies.grant import checked_grant, kept_for
+from fedwireless.radio.policies.grant import Grant, checked_grant, kept_for
+from fedwireless.radio.policies.outcome import Outcome
 from fedwireless.simulation.aggregations.base import Aggregation
 from fedwireless.simulation.clients import Clients
 from fedwireless.simulation.cloud import Cloud
+from fedwireless.simulation.grant_rules import GrantRules
 from fedwireless.simulation.learning_side import Learning
 from fedwireless.simulation.neighbours import interference_between
-
-_BANDWIDTH = Need(Feature.BANDWIDTH_GRANTS, "a grant of bandwidth", "Use uplink=rate, or grant no bandwidth.")
-_SPEED = Need(Feature.SYNCHRONY, "a grant of processor speed", "Use aggregation=sync, or grant no speed.")
 
 # These are the keys of Engine.state_dict. The oldest checkpoints may lack the second set; see runs/migration.py.
 ALWAYS_SAVED = ("policy", "channel", "ledger")
 SAVED_SINCE_FORMAT_2 = (
     *("uplink", "downlink", "estimator", "measured_interference"),
     *("availability", "battery", "aggregation", "notes", "subchannel_rng"),
+    *("job_rng", "unpaid_reports"),
 )
 
 
@@ -87,10 +89,9 @@ class Engine(Stateful):
             self._add_interference_between_cells(tables)
 
         for cell, uploads in zip(self.cells, tables, strict=True):
-            # The algorithm says what an upload takes. From that follows when each UE is ready to send.
-            workload = learner.workload(cell.index, round)
-            uploads.bits = workload.bits
-            cell.billing.price_work(uploads, workload)
+            # The algorithm and the grant say what each upload takes. From that follows when each UE is ready to send.
+            learner.prepare(cell.index, uploads, round)
+            cell.billing.price_work(uploads)
 
             # The uplink decides who is decoded, and how long each is on the air.
             cell.radio.send(uploads)
@@ -99,12 +100,12 @@ class Engine(Stateful):
             cell.tell_policy(uploads)
 
             # The decoded UEs train, and the AP steps. A lost upload changes nothing, so its UE need not train.
-            learner.learn(cell.index, uploads)
+            learner.learn(cell.index, uploads, round)
 
             # A few algorithms know their work only afterwards, such as a solver that runs until it meets an error.
             measured = learner.measured_workload(cell.index, round)
             if measured is not None:
-                cell.billing.price_work(uploads, measured)
+                cell.price_again(uploads, measured)
 
             # Every scheduled UE pays, decoded or not, and the clock moves to the end of the round.
             cell.billing.add_up(uploads)
@@ -115,11 +116,16 @@ class Engine(Stateful):
             self._wait_if_all_lack_charge()
         if len(self.cells) > 1:
             self._end_round_together()
+        if self.cells[0].on_outcome:
+            for cell, uploads in zip(self.cells, tables, strict=True):
+                cell.tell_outcome(uploads)
         return tables
 
     def open_round(self) -> list[View]:
         """Open the next round, unless it is open already, and return what each AP knows."""
         if self._open_views is None:
+            for cell in self.cells:
+                cell.costs_before = cell.ledger.totals.tolist()
             if self.cells[0].may_find_nobody:
                 self._wait_for_someone()
             self._open_views = [cell.open_round(self.learner) for cell in self.cells]
@@ -150,7 +156,7 @@ class Engine(Stateful):
     @property
     def notes(self) -> list[str]:
         """What the user should know of how the policies met the devices."""
-        return [note for cell in self.cells for note in cell.notes]
+        return [note for cell in self.cells for note in (*cell.notes, *cell.rules.notes)]
 
     def _wait_for_someone(self) -> None:
         """Move the clock on until some UE of some cell is there and has charge."""
@@ -198,8 +204,8 @@ class Engine(Stateful):
         for cell, notes in zip(self.cells, state.get("notes", ()), strict=False):
             cell.notes = notes
         if self.round > 0:  # A policy's start has run again, and the first round has paid for its reports already.
-            for cell in self.cells:
-                cell.clients._take_reports()
+            for cell, reports in zip(self.cells, state.get("unpaid_reports", [{} for _ in self.cells]), strict=True):
+                cell.clients._unpaid_reports = reports
 
 
 class TrainingCell:
@@ -210,6 +216,8 @@ class TrainingCell:
         constants: What plug-ins have as ``self.cell``: K, N, the threshold and so on.
         may_find_nobody: Whether a synchronous round may have to wait for a UE to return or to recharge.
         notes: What the user should know of how the policy met the devices.
+        on_outcome, policy_metrics: Those methods of the policy, if it has written them.
+        costs_before: The ledger's seconds, joules and bits when the last round ended.
     """
 
     def __init__(
@@ -239,11 +247,15 @@ class TrainingCell:
         self.billing = Billing(parts["compute"], streams, workload, period, computes_ahead=not is_synchronous)
         self.may_find_nobody = is_synchronous and self.fleet.has_absences
 
+        self.rules = GrantRules(parts)
+        self.costs_before = [0.0, 0.0, 0.0]
         is_always_open = is_synchronous and parts.offers(Feature.EVERY_UE)
         policy_name = type(self.policy).__name__
-        self.clients = Clients(policy_name, learner, self.radio, self.fleet, self.billing, is_always_open)
+        self.clients = Clients(policy_name, learner, self.radio, self.fleet, self.billing, self.rules, is_always_open)
         setattr(self.policy, CLIENTS, self.clients)
         self.policy.attach(self.constants, streams("policy"))
+        self.on_outcome = hook(self.policy, Policy, "on_outcome")
+        self.policy_metrics = hook(self.policy, Policy, "metrics")
         self.aggregation.attach(self.fleet, self.billing, self.radio.downlink, learner, period, streams("jobs"))
 
     def open_round(self, learner: Learning) -> View:
@@ -254,7 +266,7 @@ class TrainingCell:
         available = self.aggregation.open_round(workload)
         self._available = available
         self.clients._open_round(workload, available)
-        return View(round, links.known_signal.copy(), links.path_gain, available.copy())
+        return View(round, links.known_signal.copy(), links.path_gain, available.copy(), links.state)
 
     def schedule(self, view: View, choice: Any = None) -> Uploads:
         """Ask the policy, unless a ``choice`` is given. Check the answer, and begin the table of uploads with it."""
@@ -262,11 +274,9 @@ class TrainingCell:
         if choice is None:
             choice = self.policy.select(view)
             chooser = f"Policy {type(self.policy).__name__} returned"
-        grant = checked_grant(choice, self.constants.num_ues, self.constants.slots, chooser, self.ledger.round)
-        if grant.bandwidth is not None:
-            self.parts.require(chooser, _BANDWIDTH)
-        if grant.speed is not None:
-            self.parts.require(chooser, _SPEED)
+        grant = checked_grant(choice, self.constants, chooser, self.ledger.round)
+        if isinstance(choice, Grant):
+            self.rules.check(grant, chooser, self.ledger.round)
 
         if self.clients.was_asked_in_vain:
             self._note("UEs that were not available were asked for reports, which came back as 0. See view.available.")
@@ -275,7 +285,7 @@ class TrainingCell:
             self._note(f"{chooser} UEs that were not available, and they were left out. See view.available.")
             grant = kept_for(grant, is_available)
 
-        uploads = Uploads(grant.ues, grant.bandwidth, grant.power, grant.probability, grant.speed, grant.normalise)
+        uploads = Uploads(grant.ues, grant)
         uploads.reports = self.clients._take_reports()
         uploads.broadcast_seconds = self.aggregation.broadcast_seconds
         return uploads
@@ -288,6 +298,39 @@ class TrainingCell:
         self.clients._answer_for_free(heard)
         self.policy.observe(uploads.ues.copy(), heard.copy(), interference)
         self.clients._close_round()
+
+    def price_again(self, uploads: Uploads, measured: Workload) -> None:
+        """Bill the ``measured`` work in place of the planned one. The uplink has decided already."""
+        if uploads.start is not None:
+            raise ConfigError(
+                f"Uplink {type(self.radio.uplink).__name__} sets when each upload starts, and this algorithm knows its "
+                "work only after it has run. Use algorithm.passes in place of algorithm.beta, or declare the work as sgd."
+            )
+        uploads.workload = measured
+        self.billing.price_work(uploads)
+
+    def outcome(self, uploads: Uploads) -> Outcome:
+        """Describe the round that has just ended, with its table of ``uploads``."""
+        ues = uploads.ues
+        costs = [total - before for total, before in zip(self.ledger.totals.tolist(), self.costs_before, strict=True)]
+        seconds, joules, bits = costs
+        sinr = np.full(ues.shape, uploads.sinr)
+        return Outcome(
+            ues.copy(),
+            ues[uploads.decoded],
+            sinr,
+            seconds,
+            joules,
+            bits,
+            uploads.ue_seconds,
+            uploads.ue_joules,
+            uploads.ue_bits,
+        )
+
+    def tell_outcome(self, uploads: Uploads) -> None:
+        """Call the policy's ``on_outcome``."""
+        if self.on_outcome:
+            self.on_outcome(self.outcome(uploads))
 
     def state(self) -> dict[str, Any]:
         """All that changes from round to round, by the name that it has in a checkpoint."""
@@ -303,6 +346,8 @@ class TrainingCell:
             "ledger": self.ledger,
             "aggregation": self.aggregation,
             "notes": self.notes,
+            "job_rng": self.billing.job_rng,
+            "unpaid_reports": self.clients._unpaid_reports,
         }
 
     def _note(self, note: str) -> None:

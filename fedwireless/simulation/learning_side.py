@@ -1,6 +1,6 @@
 """All that the engine knows of learning. It imports no learning library, so the radio can run alone."""
 
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -19,7 +19,13 @@ class Learning(Protocol):
 
     def hand_out(self, cell: int, ues: np.ndarray, round: int) -> None: ...
 
-    def learn(self, cell: int, uploads: Uploads) -> None: ...
+    def prepare(self, cell: int, uploads: Uploads, round: int) -> None: ...
+
+    def learn(self, cell: int, uploads: Uploads, round: int) -> None: ...
+
+    def upload_bits(self, cell: int, round: int, levels: np.ndarray) -> np.ndarray | None: ...
+
+    def samples(self, cell: int, round: int, steps: Any, batch_size: Any) -> np.ndarray: ...
 
     def average_cells(self) -> None: ...
 
@@ -51,8 +57,18 @@ class NoLearning:
     def hand_out(self, cell: int, ues: np.ndarray, round: int) -> None:
         pass
 
-    def learn(self, cell: int, uploads: Uploads) -> None:
+    def prepare(self, cell: int, uploads: Uploads, round: int) -> None:
+        uploads.workload = self._workload
+        uploads.bits = self._workload.bits
+
+    def learn(self, cell: int, uploads: Uploads, round: int) -> None:
         pass
+
+    def upload_bits(self, cell: int, round: int, levels: np.ndarray) -> np.ndarray:
+        raise _no_clients()
+
+    def samples(self, cell: int, round: int, steps: Any, batch_size: Any) -> np.ndarray:
+        raise _no_clients()
 
     def average_cells(self) -> None:
         pass

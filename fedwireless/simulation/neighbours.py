@@ -26,10 +26,16 @@ def interference_between(
 
     # The senders of all cells stand in one list. UE k of cell m has the number m·K + k.
     cells, subchannels = _cells_and_subchannels(tuple(len(uploads.ues) for uploads in tables), num_subchannels)
+    if any(uploads.grant.subchannel is not None for uploads in tables):
+        subchannels = subchannels.copy()
+        for cell, uploads in enumerate(tables):
+            if uploads.grant.subchannel is not None:
+                subchannels[cells == cell] = uploads.grant.subchannel
     senders = cells * num_ues + np.concatenate([uploads.ues for uploads in tables])
     received = np.array([channel.received_from(senders) for channel in channels])  # Shape (cells, senders).
-    if any(uploads.power is not None for uploads in tables):
-        shares = [np.ones(len(uploads.ues)) if uploads.power is None else uploads.power for uploads in tables]
+    grants = [uploads.grant for uploads in tables]
+    if any(grant.power is not None for grant in grants):
+        shares = [np.ones(len(grant.ues)) if grant.power is None else grant.power for grant in grants]
         received *= np.concatenate(shares)
 
     # Each AP has N bins, one for each frequency. The powers add up in them, and are then read by subchannel.

@@ -5,6 +5,7 @@ import numpy as np
 from fedwireless.core.errors import PluginError
 from fedwireless.simulation.masks import Masks, play_masks
 from fedwireless.simulation.trial import Trial
+from fedwireless.simulation.upload_log import UploadLog
 
 
 def masks_of(trial: Trial) -> Masks:
@@ -17,6 +18,21 @@ def masks_of(trial: Trial) -> Masks:
             f"{trial.config.channel.name} did not repeat itself. Draw random numbers from self.rng only."
         )
     return masks
+
+
+def upload_log_of(trial: Trial) -> UploadLog:
+    """The log of all of a trial's uploads. If the trial has not seen every round itself, it is simulated again."""
+    if trial.upload_log and trial.upload_log.rounds == trial.round:
+        return trial.upload_log
+    twin, log = trial.twin(), UploadLog(trial.config.settings.K)
+    for round in range(trial.round):
+        log.add(round, twin.engine.play_round())
+    if not _has_repeated(twin, trial):
+        raise PluginError(
+            f"save_uploads plays a resumed trial again, and policy={trial.config.policy.name} with channel="
+            f"{trial.config.channel.name} did not repeat itself. Draw random numbers from self.rng only."
+        )
+    return log
 
 
 def recover_costs(trial: Trial) -> None:

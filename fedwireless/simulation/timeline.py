@@ -62,10 +62,12 @@ class Timeline(Stateful):
         ues = uploads.ues
         decoded = np.broadcast_to(uploads.decoded, ues.shape)
         received_at = uploads.begins_at + uploads.broadcast_seconds
-        sends_from = np.minimum(received_at + uploads.report_seconds + uploads.start, end)
+        sends_from = np.minimum(received_at + uploads.report_seconds + uploads.sends_from, end)
+        ready_at = np.minimum(received_at + uploads.report_seconds + uploads.ready, end)
         sends_until = sends_from + uploads.airtime
         yield ues, Activity.RECEIVES, uploads.begins_at, received_at
-        yield ues, Activity.COMPUTES, received_at, sends_from
+        yield ues, Activity.COMPUTES, received_at, ready_at
+        yield ues, Activity.WAITS, ready_at, sends_from
         yield ues[decoded], Activity.SENDS, sends_from[decoded], sends_until[decoded]
         yield ues[~decoded], Activity.IS_LOST, sends_from[~decoded], sends_until[~decoded]
         yield ues, Activity.WAITS, sends_until, end

@@ -18,8 +18,10 @@ from fedwireless.learning.task import Problem, Task
 from fedwireless.simulation.assembly import attached_algorithms, problem_of
 from fedwireless.simulation.config import Config
 from fedwireless.simulation.engine import ALWAYS_SAVED, SAVED_SINCE_FORMAT_2, Engine, TrainingCell
+from fedwireless.simulation.policy_columns import PolicyColumns
 from fedwireless.simulation.stopping import Stop
 from fedwireless.simulation.timeline import Timeline
+from fedwireless.simulation.upload_log import UploadLog
 
 Row = dict[str, float]
 """One row of ``metrics.csv``, by column."""
@@ -45,6 +47,7 @@ class Trial(Stateful):
         learner: Holds and trains the models.
         rows: The metrics so far.
         timeline: What the UEs did in the first rounds. Only the first trial has one.
+        upload_log: Every upload so far, under ``save_uploads``.
         best: The least validation loss in a regular row so far, and the exported model that had it.
         stopped_as: The reason, if a callback has ended the trial.
         is_compiled: Whether nearly all its time goes to compiled code, so that trials gain from threads.
@@ -66,7 +69,9 @@ class Trial(Stateful):
         self.task = self._make_task(parts["model"], problem_of(config, parts, dataset, scaler, streams, threads))
         algorithms = attached_algorithms(settings, parts_of_cells, self.task)
         has_cloud = settings.cells > 1 and parts["cloud"].period is not None
-        self.learner = self.learner_class(self.task, algorithms, parts["aggregation"].make_buffer, has_cloud)
+        self.learner = self.learner_class(
+            self.task, algorithms, parts["aggregation"].make_buffer, has_cloud, parts["uplink"]._superposes
+        )
         self.engine = self.engine_class(settings, parts_of_cells, self.learner, streams, parts["cloud"])
 
         self.stop: Stop = parts["stop"]
@@ -74,6 +79,8 @@ class Trial(Stateful):
             raise ConfigError("stop.accuracy needs classes, and these targets and outputs have none. Remove it.")
         self.rows: list[Row] = []
         self.timeline = Timeline(self.first_cell.fleet) if index == 0 else None
+        self.upload_log = UploadLog(settings.K) if settings.save_uploads else None
+        self._policy_columns = PolicyColumns()
         self.best: tuple[float, Exported] | None = None
         self.stopped_as: str | None = None
 
@@ -98,7 +105,7 @@ class Trial(Stateful):
     def play_until(self, round: int) -> None:
         """Play on to ``round``, or until no UE can ever send again. It records no row."""
         while self.round < round and not self.engine.is_stranded:
-            self._watch(self.engine.play_round()[0])
+            self._watch(self.engine.play_round())
 
     def record_due_row(self) -> bool:
         """Record a row if one is due in the present round and is not there yet. Return whether it did."""
@@ -120,7 +127,7 @@ class Trial(Stateful):
             metrics = {"objective": math.inf}  # The other metrics of such a model mean nothing.
         heard = ledger.times_decoded.astype(float)
         jains_index = float(heard.sum() ** 2 / (len(heard) * heard @ heard)) if heard.any() else math.nan
-        return {
+        row = {
             "trial": self.index,
             "round": ledger.round,
             **metrics,
@@ -129,6 +136,7 @@ class Trial(Stateful):
             "fairness": jains_index,
             **ledger.costs,
         }
+        return row | self._policy_columns.of(self.engine.cells, taken=row)
 
     def best_so_far(self) -> tuple[float, Exported] | None:
         """:attr:`best`, or the present model if the last row has a lower validation loss."""
@@ -186,7 +194,7 @@ class Trial(Stateful):
     @property
     def notes(self) -> list[str]:
         """What the user should know of the rounds so far."""
-        return [*self.learner.notes, *self.engine.notes, *self.task.training_notes]
+        return [*self.learner.notes, *self.engine.notes, *self._policy_columns.notes, *self.task.training_notes]
 
     @property
     def fast_paths(self) -> list[str]:
@@ -222,11 +230,13 @@ class Trial(Stateful):
         self.play_until(self.round + 1)
         return []
 
-    def _watch(self, uploads: Uploads) -> None:
-        """Show the timeline the round that the first cell has just played."""
+    def _watch(self, tables: list[Uploads]) -> None:
+        """Show the timeline and the log of uploads the round that has just been played."""
         if self.timeline:
             cell = self.first_cell
-            self.timeline.add(cell, uploads, cell.ledger.round - 1, cell.ledger.seconds)
+            self.timeline.add(cell, tables[0], cell.ledger.round - 1, cell.ledger.seconds)
+        if self.upload_log:
+            self.upload_log.add(self.round - 1, tables)
 
     @property
     def _highest_objective(self) -> float:

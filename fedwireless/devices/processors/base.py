@@ -42,3 +42,27 @@ class Compute(Part, Fixed):
             The seconds and the joules, each of shape (K,), finite and not negative.
         """
         return np.zeros(num_ues), np.zeros(num_ues)
+
+    def cost(
+        self, ues: np.ndarray, samples: np.ndarray, speed: np.ndarray, rng: np.random.Generator
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The seconds and the joules of one round's jobs, by any rule. Write it if they are not a price for each sample.
+
+        Policies plan, and reports are billed, by :meth:`per_sample`. If you do not write that too, one extra call of
+        this method, for all UEs, gives those prices.
+
+        Args:
+            ues: The UEs that compute now, shape (S,).
+            samples: How many samples each processes, with repeats, shape (S,).
+            speed: The share of its processor's speed that each was granted, or 1, shape (S,).
+            rng: A NumPy generator that moves on from call to call, and is saved in checkpoints.
+
+        Returns:
+            The seconds and the joules, each of shape (S,), finite and not negative.
+        """
+        raise NotImplementedError
+
+    @property
+    def _jitter(self) -> float:
+        """j, if each job's seconds are to be multiplied by 1 + j·Exp(1)."""
+        return 0.0

@@ -20,6 +20,15 @@ class Cpu(Compute):
     ghz: float | list[float] | None = option(
         None, "One speed for all UEs, or one for each, in place of the draw.", at_least=1e-9, at_most=1e6, per_ue=True
     )
+    jitter: float = option(
+        0.0, "Each job takes 1 + jitter·Exp(1) times its seconds, for the same joules.", at_least=0, at_most=1e6
+    )
+
+    @property
+    def _jitter(self) -> float:
+        # A subclass from before this option may have a jitter of its own, with another meaning.
+        is_ours = next(cls for cls in type(self).__mro__ if "jitter" in vars(cls)) is Cpu
+        return self.jitter if is_ours else 0.0
 
     def idle_keys(self) -> dict[str, str]:
         if self.ghz is None:

@@ -12,6 +12,7 @@ from fedwireless.core.needs import Feature, Need, Part
 from fedwireless.core.state import Fixed, Stateful, saves
 from fedwireless.core.streams import Streams
 from fedwireless.core.uploads import Workload
+from fedwireless.learning.ahead import TrainedAhead
 from fedwireless.learning.algorithms.updates import UpdateGroup, Updates
 from fedwireless.learning.algorithms.whole_step import WholeStep
 from fedwireless.learning.compression.base import FULL_PRECISION, MAX_PER_UE_BYTES, Compression, Lossy
@@ -75,6 +76,8 @@ class Algorithm(WholeStep, Part, Stateful):
     needs_only_sum: ClassVar[bool] = False
     """Set it if the AP takes only ``updates.sum()``, or one :meth:`weighted_sum`. It then works over the air."""
 
+    _ahead: TrainedAhead | None = None  # It is set during a round in which all the scheduled UEs have trained first.
+
     # These are the methods to write.
 
     def start(self) -> None:
@@ -105,6 +108,12 @@ class Algorithm(WholeStep, Part, Stateful):
             f"Algorithm {type(self).__name__} needs a method combine_updates(self, updates), or step(self, decoded)."
         )
 
+    def on_grant(self, grant: Any) -> None:
+        """Take note of the policy's checked :class:`Grant` for this round, before any UE trains.
+
+        It is optional. ``task.train`` follows granted steps and batch sizes by itself.
+        """
+
     # These say how the updates are weighed and added up.
 
     def shares(self, decoded: np.ndarray) -> np.ndarray:
@@ -129,6 +138,10 @@ class Algorithm(WholeStep, Part, Stateful):
             groups: The decoded UEs in their order, cut into any groups. A group is its UEs, their shares and their
                 updates.
         """
+        if self._ahead is not None and self._ahead.is_for_a_sum:  # The uplink has formed the sum already.
+            total, exact = self._ahead.take_sum(groups)
+            self.sum_errors += (total - exact) @ (total - exact), exact @ exact
+            return total
         if self.protocol.is_summed and self._reception:
             total, error = self._reception.sum_over_the_air(groups, self.task.num_trainable)
             self.sum_errors += error @ error, total @ total
@@ -229,7 +242,9 @@ class Algorithm(WholeStep, Part, Stateful):
             yield Need(Feature.SINGLE_UPDATES, "needs each single update as it was sent", fix)
 
     def declare_offers(self) -> set[Feature]:
-        offers = {Feature.AVERAGING}
+        offers = {Feature.AVERAGING, Feature.LOCAL_SGD}
+        if self.has_two_halves and not overrides(self, Algorithm, "trained", "take_arrivals"):
+            offers.add(Feature.UPDATES_AHEAD)
         if self.compresses or self.has_two_halves:
             offers.add(Feature.COMPRESSION)
         if self.has_two_halves and not overrides(self, Algorithm, "local_models", "trained", "shares"):
@@ -271,6 +286,16 @@ class Algorithm(WholeStep, Part, Stateful):
 
     def _granted_probabilities(self, ues: np.ndarray) -> np.ndarray | None:
         return self._reception.probabilities(ues, len(self.task.sizes)) if self._reception else None
+
+    @property
+    def _users_algorithm(self) -> "Algorithm":
+        """The algorithm that the config names, where this one only wraps it."""
+        return self
+
+    @property
+    def _compressions(self) -> list[Compression]:
+        """The compression of each phase of the training. Most algorithms have one phase."""
+        return [self.compression]
 
     @property
     def _measures_its_work(self) -> bool:

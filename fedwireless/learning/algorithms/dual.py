@@ -51,7 +51,7 @@ class DualAlgorithm(SgdAlgorithm):
         yield Need(Feature.STRONG_CONVEXITY, reason, "Use algorithm=fedavg, or regulariser=l2 or elastic_net.")
 
     def declare_offers(self) -> set[Feature]:
-        return super().declare_offers() - {Feature.AVERAGING}
+        return super().declare_offers() - {Feature.AVERAGING, Feature.LOCAL_SGD, Feature.UPDATES_AHEAD}
 
     @property
     def linear(self) -> LinearTask:

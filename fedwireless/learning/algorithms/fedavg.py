@@ -102,6 +102,11 @@ class FedAvg(SgdAlgorithm):
         """Each update's weight: by samples, or also divided by the estimated chance that its UE gets through."""
         if self.weighting == "size":
             return super().shares(decoded)
+        if self._ahead is not None and self._ahead.is_for_a_sum:
+            raise ConfigError(
+                "algorithm.weighting=inverse_probability weighs by who was decoded, and an uplink with superpose needs "
+                "the weights before it sends. Use algorithm.weighting=size."
+            )
         if self._granted_probabilities(decoded) is not None:
             raise ConfigError(
                 "The policy grants probabilities, and algorithm.weighting=inverse_probability estimates its own, so "

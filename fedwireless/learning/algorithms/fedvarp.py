@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fedwireless import SgdAlgorithm, option, saves
+from fedwireless import Feature, SgdAlgorithm, option, saves
 
 
 @saves("latest", "mean")
@@ -23,6 +23,12 @@ class FedVarp(SgdAlgorithm):
     server_lr: float = option(1.0, "The AP's step size.", above=0)
 
     compresses = True
+
+    def declare_offers(self) -> set[Feature]:
+        offers = super().declare_offers()
+        if type(self).step is FedVarp.step:  # It gets all its updates from self.trained.
+            offers.add(Feature.UPDATES_AHEAD)
+        return offers
 
     def start(self) -> None:
         self.latest = self.zeros_for_each_ue()  # y_k, a row for each UE.

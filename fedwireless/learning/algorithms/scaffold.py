@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fedwireless import ConfigError, SgdAlgorithm, option, saves
+from fedwireless import ConfigError, Feature, SgdAlgorithm, option, saves
 
 
 @saves("control", "controls")
@@ -33,6 +33,12 @@ class Scaffold(SgdAlgorithm):
                 "clipping distort. Remove them, or use algorithm=fedvarp."
             )
 
+    def declare_offers(self) -> set[Feature]:
+        offers = super().declare_offers()
+        if type(self).step is Scaffold.step:  # It gets all its updates from self.trained.
+            offers.add(Feature.UPDATES_AHEAD)
+        return offers
+
     def start(self) -> None:
         self.controls = self.zeros_for_each_ue()  # c_k, a row for each UE.
         self.control = np.zeros(self.task.num_trainable)  # c, their mean, weighted by samples.
@@ -60,7 +66,7 @@ class Scaffold(SgdAlgorithm):
         mean_control_change = np.zeros(len(self.control))
         for ues, shares, updates in self.trained(decoded):
             # An update is −lr times the sum of the corrected gradients of the UE's steps.
-            mean_gradients = -updates / (sgd.lr * sgd.steps_taken(sizes[ues])[:, None])
+            mean_gradients = -updates / (sgd.lr * self.task.steps_taken(ues, sgd)[:, None])
             control_changes = mean_gradients - self.control
             self.controls[ues] += control_changes
             mean_control_change += (sizes[ues] / sizes.sum()) @ control_changes

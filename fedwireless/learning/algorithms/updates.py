@@ -173,9 +173,14 @@ class Reception(Fixed):
         decoded = self.arrivals.decoded
         if decoded.any():
             if self._loudness is None:
-                raise PluginError(
-                    f"Algorithm {self._algorithm} took single updates, and over the air the AP hears only their sum. "
-                    "Take them through updates.sum() or self.weighted_sum, or use another uplink."
-                )
+                raise single_updates_error(self._algorithm)
             power[decoded] *= self._loudness
         return power
+
+
+def single_updates_error(algorithm: str) -> PluginError:
+    """The error for an ``algorithm`` that has not taken the sum, where the AP hears nothing else."""
+    return PluginError(
+        f"Algorithm {algorithm} took single updates, and over the air the AP hears only their sum. Take them through "
+        "updates.sum() or self.weighted_sum, or use another uplink."
+    )

@@ -20,6 +20,8 @@ class Quantise(Lossy):
     # With one bit, the error spans twice the update's range, and feeding it back diverges.
     bits: int = option(4, "Bits for each number.", at_least=2, at_most=FULL_PRECISION)
 
+    _granted_option = "bits"
+
     def upload_bits(self, size: int) -> int:
         return self.bits * size + 2 * FULL_PRECISION
 

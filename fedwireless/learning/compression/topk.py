@@ -20,6 +20,8 @@ class TopK(Lossy):
 
     fraction: float = option(0.1, "Share of the entries to send.", above=0, at_most=1)
 
+    _granted_option = "fraction"
+
     def idle_keys(self) -> dict[str, str]:
         if self.fraction == 1:
             return {"compression.error_feedback": "with compression.fraction=1, which drops nothing."}

@@ -89,6 +89,14 @@ class DualHead(Algorithm):
         return phase.workload(round)._replace(is_steady=False)
 
     @property
+    def _users_algorithm(self) -> Algorithm:
+        return self.head
+
+    @property
+    def _compressions(self) -> list[Compression]:
+        return [self.body.compression, self.head.compression]
+
+    @property
     def _measures_its_work(self) -> bool:
         return self.head._measures_its_work
 

@@ -113,17 +113,30 @@ class NeuralTask(Task):
     def _train(
         self, weights: np.ndarray, ues: np.ndarray, aggregation: int, sgd: LocalSgd, correction: np.ndarray | None
     ) -> np.ndarray:
+        if not len(ues):
+            return np.empty((0, self.initial.size), self.initial.dtype)
+        return self._train_unequally(weights, ues, aggregation, [sgd] * len(ues), correction)
+
+    def _train_unequally(
+        self,
+        weights: np.ndarray,
+        ues: np.ndarray,
+        aggregation: int,
+        sgds: list[LocalSgd],
+        correction: np.ndarray | None,
+    ) -> np.ndarray:
+        """A client's work is its list of batches, so clients with unequal work still train side by side."""
         models = np.empty((len(ues), self.initial.size), self.initial.dtype)
         clients = [
             ClientWork(
-                batches=self.batches(ue, aggregation, sgd),
+                batches=self.batches(ue, aggregation, sgds[index]),
                 seed=draws.ue_key(self.key, aggregation, ue),
                 correction=None if correction is None else correction[index],
                 model=models[index],
             )
             for index, ue in enumerate(ues)
         ]
-        self.trainer.train(self._shared_work(weights, sgd, self.penalty), clients)
+        self.trainer.train(self._shared_work(weights, sgds[0], self.penalty), clients)
         self._note_first_nan(weights, ues, models, aggregation)
         return models
 

@@ -1,24 +1,34 @@
 """The base class of channels, which give the received powers and the interference in each round."""
 
 import itertools
-from collections.abc import Iterator
-from typing import ClassVar, NamedTuple
+from collections.abc import Iterator, Mapping
+from types import MappingProxyType
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from fedwireless.core.components import overrides
 from fedwireless.core.errors import PluginError
+from fedwireless.core.hooks import hook
 from fedwireless.core.needs import Feature, Part
+from fedwireless.core.records import Extended
 from fedwireless.core.state import Stateful, saves
 from fedwireless.core.streams import Streams
 from fedwireless.radio.cell import Cell
 from fedwireless.radio.channels.estimation import Estimate
+from fedwireless.radio.policies.grant import Grant
 
 FREE_POWER = "on the SINR under this channel, so power is free here: it changes only the joules. Use channel=cell."
 """Words to follow "power_dbm has no effect", for a channel whose noise is relative to the transmit power."""
 
 
-class Conditions(NamedTuple):
+class _ConditionsFields(NamedTuple):
+    signal: np.ndarray
+    interference: np.ndarray
+    path_gain: np.ndarray | None = None
+
+
+class Conditions(Extended, _ConditionsFields):  # type: ignore[misc]
     """The state of the channel in one or more rounds, which :meth:`Channel.draw` returns.
 
     Powers are linear, and relative to a UE's nominal transmit power. Where the radio hands on a single round, the
@@ -29,14 +39,35 @@ class Conditions(NamedTuple):
         interference: The power of other cells' interference plus noise on each subchannel, shape (rounds, N).
         path_gain: The mean received power of each UE, which is the signal without its fading, shape (K,) or
             (rounds, K). By default it is the signal itself.
+        state: Anything more that the channel knows, as a dict of arrays with a first axis of rounds. The policy finds
+            the present round's in ``view.state``, and the uplink in ``transmission.state``. This field is an attribute,
+            and not part of the tuple.
     """
 
+    later_fields = ("state",)
+    state: Mapping[str, np.ndarray]
+
+    def __new__(
+        cls,
+        signal: np.ndarray,
+        interference: np.ndarray,
+        path_gain: np.ndarray | None = None,
+        state: Mapping[str, np.ndarray] | None = None,
+    ) -> Self:
+        conditions = tuple.__new__(cls, (signal, interference, path_gain))
+        conditions.state = {} if state is None else state
+        return conditions
+
+
+class _LinksFields(NamedTuple):
     signal: np.ndarray
     interference: np.ndarray
-    path_gain: np.ndarray | None = None
+    path_gain: np.ndarray
+    power: np.ndarray | None
+    estimate: Estimate | None = None
 
 
-class Links(NamedTuple):
+class Links(_LinksFields):
     """A channel's :class:`Conditions` after they were checked, with the UEs' transmit powers and the AP's estimates.
 
     The shapes below are those of a block of rounds. For a single round, the first axis is left out.
@@ -47,13 +78,16 @@ class Links(NamedTuple):
         path_gain: The signal without its fading, shape (rounds, K).
         power: Each UE's transmit power over the nominal one, shape (rounds, K), or None if all send at the nominal one.
         estimate: The AP's estimate of the channels, or None if it knows them exactly.
+        state: The further arrays of ``Conditions.state``. This field is an attribute, and not part of the tuple.
     """
 
-    signal: np.ndarray
-    interference: np.ndarray
-    path_gain: np.ndarray
-    power: np.ndarray | None
-    estimate: Estimate | None = None
+    state: Mapping[str, np.ndarray] = MappingProxyType({})
+
+    def with_state(self, state: Mapping[str, np.ndarray]) -> Self:
+        """Set ``state`` on links that have just been made, and return them."""
+        if state:
+            self.state = state
+        return self
 
     @property
     def known_signal(self) -> np.ndarray:
@@ -64,7 +98,11 @@ class Links(NamedTuple):
         """Split a block into the links of its single rounds."""
         powers = itertools.repeat(None) if self.power is None else self.power
         estimates = itertools.repeat(None) if self.estimate is None else map(Estimate, *self.estimate)
-        return map(Links, self.signal, self.interference, self.path_gain, powers, estimates)
+        rounds = map(Links, self.signal, self.interference, self.path_gain, powers, estimates)
+        if not self.state:
+            return rounds
+        states = (dict(zip(self.state, values, strict=True)) for values in zip(*self.state.values(), strict=True))
+        return map(Links.with_state, rounds, states)
 
 
 @saves("rng")
@@ -77,8 +115,9 @@ class Channel(Part, Stateful):
     1. :meth:`fit_cell`, before the trial, while ``self.cell`` and ``self.rng`` are not yet set.
     2. :meth:`start`, once, before the first round.
     3. :meth:`draw`, for each round, before the policy chooses.
+    4. :meth:`respond`, if you write it, in each round after the policy has chosen.
 
-    The other methods are optional. They add a fading downlink, several cells, channel estimates, power control, or
+    The other methods are optional too. They add a fading downlink, several cells, channel estimates, power control, or
     input from a file.
 
     The attributes that you set are saved in checkpoints. A resumed run calls :meth:`start`, and then restores them.
@@ -142,6 +181,23 @@ class Channel(Part, Stateful):
         at once; ``fast=false`` turns that off.
         """
         raise PluginError(f"Channel {type(self).__name__} needs a method draw(self, rounds).")
+
+    def respond(self, conditions: Conditions, grant: Grant) -> np.ndarray:
+        """The power that the AP receives from each UE of the grant, at the UE's full power, shape (len(grant.ues),).
+
+        By default it is their ``signal``. Write it for a channel that answers the policy's choice, such as a reflecting
+        surface that follows ``grant.controls``. It is not called in a round in which nobody sends.
+
+        Args:
+            conditions: Those that :meth:`draw` gave for this round, without the axis of rounds.
+            grant: The policy's checked choice.
+        """
+        return conditions.signal[grant.ues]
+
+    @property
+    def _responds(self) -> bool:
+        """Whether :meth:`respond` may give anything but the signal."""
+        return hook(self, Channel, "respond") is not None
 
     def downlink_sinr(self, noise: float, rng: np.random.Generator) -> np.ndarray:
         """Each UE's linear SINR for the AP's broadcast, in the round last drawn. ``downlink=broadcast`` needs it.
@@ -209,7 +265,7 @@ def draw_one_round(channel: Channel) -> Links:
         raise PluginError(f"Channel {type(channel).__name__} must return Conditions(signal, interference) from draw.")
     # The channel may write the round after this one into the same arrays, so they are copied.
     copies = [None if values is None else np.array(values, float, ndmin=2) for values in drawn]
-    return checked_links(channel, Conditions(*copies), 1)  # type: ignore[arg-type]
+    return checked_links(channel, Conditions(*copies, state=getattr(drawn, "state", None)), 1)  # type: ignore[misc,arg-type]
 
 
 def checked_links(channel: Channel, drawn: Conditions, rounds: int) -> Links:
@@ -227,4 +283,21 @@ def checked_links(channel: Channel, drawn: Conditions, rounds: int) -> Links:
     power = channel.transmit_power_factors()
     if power is not None:
         power = np.full(signal.shape, power)
-    return Links(signal, interference, path_gain, power)
+    links = Links(signal, interference, path_gain, power)
+    state = getattr(drawn, "state", None)
+    if state is None or (isinstance(state, Mapping) and not state):
+        return links
+    return links.with_state(_checked_state(channel, state, rounds))
+
+
+def _checked_state(channel: Channel, state: Mapping[str, np.ndarray], rounds: int) -> dict[str, np.ndarray]:
+    """Copy the arrays of a channel's state. The copies are read-only, since several parts see them."""
+    rule = f"Channel {type(channel).__name__} must give as state a dict of arrays, each with a first axis of rounds"
+    if not isinstance(state, Mapping):
+        raise PluginError(f"{rule}, but gave a {type(state).__name__}.")
+    copies = {name: np.array(values) for name, values in state.items()}
+    for name, values in copies.items():
+        if values.shape[:1] != (rounds,):
+            raise PluginError(f"{rule}. For rounds={rounds}, state[{name!r}] has the shape {values.shape}.")
+        values.flags.writeable = False
+    return copies

@@ -1,6 +1,6 @@
 """The base classes of scheduling policies, and the view of a round that a policy is given."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self, cast
 
 import numpy as np
@@ -12,6 +12,7 @@ from fedwireless.core.records import Extended
 from fedwireless.core.state import Stateful, saves
 from fedwireless.radio.cell import Cell
 from fedwireless.radio.policies.grant import Grant
+from fedwireless.radio.policies.outcome import Outcome
 
 if TYPE_CHECKING:
     from fedwireless.simulation.clients import Clients
@@ -36,16 +37,25 @@ class View(Extended, _ViewFields):  # type: ignore[misc]
         path_gain: The mean received power of each UE, which is the signal without its fading, shape (K,).
         available: Which UEs may be scheduled, as a boolean mask of shape (K,). There may be fewer of them than slots,
             or none.
+        state: Any further arrays that the channel gave for this round, by name. Under ``channel.selective``,
+            ``state["subchannels"]`` has each UE's power on each subchannel, shape (K, N).
     """
 
-    later_fields = ("available",)
+    later_fields = ("available", "state")
     available: np.ndarray
+    state: Mapping[str, np.ndarray]
 
     def __new__(
-        cls, round: int, signal: np.ndarray, path_gain: np.ndarray, available: np.ndarray | None = None
+        cls,
+        round: int,
+        signal: np.ndarray,
+        path_gain: np.ndarray,
+        available: np.ndarray | None = None,
+        state: Mapping[str, np.ndarray] | None = None,
     ) -> Self:
         view = tuple.__new__(cls, (round, signal, path_gain))
         view.available = np.ones(np.shape(signal)[-1:], bool) if available is None else available
+        view.state = state or {}
         return view
 
     def best(self, scores: ArrayLike, count: int) -> np.ndarray:
@@ -84,6 +94,7 @@ class Policy(Part, Stateful):
     1. :meth:`start`, once, before the first round.
     2. :meth:`select`, in each round, once the channel has been drawn.
     3. :meth:`observe`, in each round, after the uploads and before the AP updates the model.
+    4. :meth:`on_outcome`, at the end of each round, with what it cost.
 
     ``self.clients`` tells of the UEs' data and speed, such as their ``sizes``, ``losses(ues)`` and ``seconds(view)``.
 
@@ -151,9 +162,19 @@ class Policy(Part, Stateful):
 
         Returns:
             The indices of at most ``self.cell.slots`` distinct UEs. Any that is not available is left out, and the j-th
-            of the rest uses subchannel j mod N. Return a :class:`Grant` to set their bandwidth, power or speed too.
+            of the rest uses subchannel j mod N. Return a :class:`Grant` to set their power, steps, bits and more.
         """
         raise PluginError(f"Policy {type(self).__name__} needs a method select(self, view).")
+
+    def on_outcome(self, outcome: Outcome) -> None:
+        """Learn from the seconds, joules and bits of the round that has just ended. By default it does nothing."""
+
+    def metrics(self) -> dict[str, float]:
+        """Further columns of ``metrics.csv``, by name. It is asked at each row, from round 0 on.
+
+        With several cells, a column is the mean over their policies.
+        """
+        return {}
 
     def observe(self, scheduled: np.ndarray, decoded: np.ndarray, interference: np.ndarray) -> None:
         """Learn from the result of a round. By default it does nothing.

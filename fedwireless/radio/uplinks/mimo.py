@@ -59,9 +59,10 @@ class Mimo(ThresholdUplink):
         signal = transmission.signal
         interference = transmission.interference
         estimate = transmission.estimate
-        *rounds, num_uploads = signal.shape
+        rounds = signal.shape[:-1]
 
-        subchannels = np.arange(num_uploads) % self.cell.num_subchannels
+        slots = transmission.slots(self.cell.num_subchannels)
+        subchannels = slots % self.cell.num_subchannels
         num_sharers = np.bincount(subchannels)[subchannels] - 1  # The other uploads on each upload's subchannel.
         is_shared = num_sharers > 0
         num_nulled = num_sharers[is_shared]
@@ -73,11 +74,11 @@ class Mimo(ThresholdUplink):
         # Split each true power into the part in the direction of ĥ, and the part at right angles to ĥ.
         along = power_ratio(np.abs(estimate.overlap) ** 2, estimate.signal)
         across = np.maximum(signal - along, 0)
-        wanted, leaked = self._filter_by_estimates(along, across, kept)
+        wanted, leaked = self._filter_by_estimates(along, across, kept, slots)
         return self.decode(power_ratio(wanted, interference + leaked), transmission.bits)
 
     def _filter_by_estimates(
-        self, along: np.ndarray, across: np.ndarray, kept: np.ndarray
+        self, along: np.ndarray, across: np.ndarray, kept: np.ndarray, slots: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """The powers that pass each UE's filter, when the filters are built from ĥ. Shapes are (..., uploads).
 
@@ -86,13 +87,14 @@ class Mimo(ThresholdUplink):
             across: The rest of its power. That has a random direction in M − 1 dimensions, so any one of those
                 dimensions holds a Beta(1, M − 2) share of it.
             kept: The share of ``along`` that the UE's own filter passes.
+            slots: The slot of each upload.
 
         Returns:
             The power that each filter passes of its own UE, and of the other UEs on the subchannel.
         """
         *rounds, num_uploads = along.shape
         num_subchannels = self.cell.num_subchannels
-        layers = math.ceil(num_uploads / num_subchannels)
+        layers = math.ceil((slots.max(initial=-1) + 1) / num_subchannels)
         num_slots = layers * num_subchannels
 
         # Each filter draws a phase, and a share for each UE on its subchannel. For a uniform u, 1 − u^(1/(M − 2)) is
@@ -103,8 +105,9 @@ class Mimo(ThresholdUplink):
         shares = 1 - draws[..., 1:] ** exponent
 
         # Row j lists the slots on upload j's subchannel, beginning with j itself. An empty slot has no power.
-        sharers = (np.arange(num_uploads)[:, None] + num_subchannels * np.arange(layers)) % num_slots
-        across_by_slot = np.concatenate([across, np.zeros((*rounds, num_slots - num_uploads))], axis=-1)
+        sharers = (slots[:, None] + num_subchannels * np.arange(layers)) % num_slots
+        across_by_slot = np.zeros((*rounds, num_slots))
+        across_by_slot[..., slots] = across
         passed = across_by_slot[..., sharers] * shares
 
         # The two parts of the UE's own signal add as amplitudes, with the random phase between them.

@@ -5,7 +5,18 @@ from typing import Literal
 
 import numpy as np
 
-from fedwireless import Cell, Delivery, Feature, ThresholdUplink, Transmission, fast_path, option, power_ratio, saves
+from fedwireless import (
+    Cell,
+    ConfigError,
+    Delivery,
+    Feature,
+    ThresholdUplink,
+    Transmission,
+    fast_path,
+    option,
+    power_ratio,
+    saves,
+)
 
 
 @saves()
@@ -41,26 +52,33 @@ class Noma(ThresholdUplink):
         """
         cell = self.cell
         signal = transmission.signal
-        if signal.shape[-1] <= cell.num_subchannels or cell.is_lossless:
+        is_granted = transmission.grant.subchannel is not None
+        if is_granted and self.pairing == "strong_weak":
+            raise ConfigError("The policy grants each subchannel, so uplink.pairing cannot. Remove uplink.pairing.")
+        slots = transmission.slots(cell.num_subchannels)
+        if slots.max(initial=0) < cell.num_subchannels or cell.is_lossless:  # Nobody shares, or it does no harm.
             return self.decode(transmission.sinr, transmission.bits)
+
         known_signal = transmission.known_signal
         estimate = transmission.estimate
         residue = np.zeros(signal.shape) if estimate is None else estimate.error(signal)
+        interference = np.zeros((*signal.shape[:-1], cell.num_subchannels))
+        interference[..., slots % cell.num_subchannels] = transmission.interference
+        if not is_granted:
+            slots = np.argsort(self._pair(known_signal), axis=-1)
 
-        upload_in_slot = self._pair(known_signal)
-        slot_sinr, is_slot_decoded = self._cancel_successively(
-            signal=np.take_along_axis(signal, upload_in_slot, -1),
-            known_signal=np.take_along_axis(known_signal, upload_in_slot, -1),
-            residue=np.take_along_axis(residue, upload_in_slot, -1),
-            interference=transmission.interference[..., : cell.num_subchannels],
+        def by_slot(values: np.ndarray) -> np.ndarray:
+            """Arrange a value of each upload by its slot, with 0 in an empty slot."""
+            arranged = np.zeros((*signal.shape[:-1], slots.max() + 1))
+            np.put_along_axis(arranged, slots, values, -1)
+            return arranged
+
+        threshold = by_slot(np.broadcast_to(self.threshold_for(transmission.bits), signal.shape))
+        sinr, is_decoded = self._cancel_successively(
+            by_slot(signal), by_slot(known_signal), by_slot(residue), threshold, interference
         )
-
-        # Put the results back into the order of the uploads.
-        sinr = np.empty(signal.shape)
-        is_decoded = np.empty(signal.shape, bool)
-        np.put_along_axis(sinr, upload_in_slot, slot_sinr, -1)
-        np.put_along_axis(is_decoded, upload_in_slot, is_slot_decoded, -1)
-        return self.decode(sinr, transmission.bits)._replace(decoded=is_decoded)
+        delivery = self.decode(np.take_along_axis(sinr, slots, -1), transmission.bits)
+        return delivery._replace(decoded=np.take_along_axis(is_decoded, slots, -1))
 
     def _pair(self, signal: np.ndarray) -> np.ndarray:
         """Decide who shares a subchannel. It returns the upload in each slot, and slot j is on subchannel j mod N."""
@@ -80,7 +98,12 @@ class Noma(ThresholdUplink):
         return strongest_first[..., ranks]
 
     def _cancel_successively(
-        self, signal: np.ndarray, known_signal: np.ndarray, residue: np.ndarray, interference: np.ndarray
+        self,
+        signal: np.ndarray,
+        known_signal: np.ndarray,
+        residue: np.ndarray,
+        threshold: np.ndarray,
+        interference: np.ndarray,
     ) -> tuple[np.ndarray, np.ndarray]:
         """Decode each subchannel from its strongest upload down. Leading axes, if any, are rounds.
 
@@ -88,6 +111,7 @@ class Noma(ThresholdUplink):
             signal: The true received power in each slot, shape (..., slots).
             known_signal: The AP's estimate of it, which sets the order of decoding.
             residue: The power that is left of each signal after it has been cancelled.
+            threshold: The SINR that each upload must exceed.
             interference: The interference plus noise on each subchannel, shape (..., N).
 
         Returns:
@@ -102,14 +126,16 @@ class Noma(ThresholdUplink):
         signal = np.concatenate([signal, empty_slots], axis=-1).reshape(layered)
         known_signal = np.concatenate([known_signal, empty_slots], axis=-1).reshape(layered)
         residue = np.concatenate([residue, empty_slots], axis=-1).reshape(layered)
+        threshold = np.concatenate([threshold, empty_slots], axis=-1).reshape(layered)
         order = np.argsort(-known_signal, axis=-2)
+        threshold = np.take_along_axis(threshold, order, -2)
         signal = np.take_along_axis(signal, order, -2)
         residue = np.take_along_axis(residue, order, -2)
 
         # An upload is decoded if it and all before it pass the threshold, each with the earlier ones cancelled.
         from_later_layers = np.flip(_sum_of_earlier_layers(np.flip(signal, -2)), -2)
         uncancelled = interference[..., None, :] + from_later_layers
-        passes = power_ratio(signal, uncancelled + _sum_of_earlier_layers(residue)) > self.cell.threshold
+        passes = power_ratio(signal, uncancelled + _sum_of_earlier_layers(residue)) > threshold
         is_decoded = np.logical_and.accumulate(passes, axis=-2)
 
         # In the SINR that is reported, an earlier upload that failed still interferes with its whole power.

@@ -76,10 +76,10 @@ class Rate(Uplink):
             "run with uplink.deadline=null to see how long a round takes."
         )
 
-    def airtime(self, sinr: np.ndarray, bits: float, share: Any) -> np.ndarray:
+    def airtime(self, sinr: np.ndarray, bits: Any, share: Any) -> np.ndarray:
         return self._seconds(sinr / self._backoff, bits, share)
 
-    def _seconds(self, sinr: np.ndarray, bits: float, share: Any) -> np.ndarray:
+    def _seconds(self, sinr: np.ndarray, bits: Any, share: Any) -> np.ndarray:
         """The seconds to send ``bits`` on a ``share`` of W. They are infinite for a UE that has no signal."""
         with np.errstate(divide="ignore", over="ignore"):
             sinr_on_share = sinr / (self.cell.num_subchannels * share)
@@ -126,12 +126,14 @@ class Rate(Uplink):
         shares = np.full(transmission.ues.shape, 1 / num_uploads)
         # A UE with no signal, or with an infinite SINR, takes the same time on any share.
         needs_spectrum = (sinr > _NO_SIGNAL) & np.isfinite(sinr)
-        if needs_spectrum.any() and transmission.bits:
+        needs_spectrum &= transmission.bits > 0
+        if needs_spectrum.any():
             ready = transmission.ready[needs_spectrum]
-            shares[needs_spectrum] = self.equal_finish(sinr[needs_spectrum], ready, transmission.bits)
+            bits = np.broadcast_to(transmission.bits, sinr.shape)[needs_spectrum]
+            shares[needs_spectrum] = self.equal_finish(sinr[needs_spectrum], ready, bits)
         return shares
 
-    def equal_finish(self, sinr: np.ndarray, ready: np.ndarray, bits: float) -> np.ndarray:
+    def equal_finish(self, sinr: np.ndarray, ready: np.ndarray, bits: Any) -> np.ndarray:
         """Divide the spectrum so that all uploads end at the same moment.
 
         A later end needs less spectrum, so this searches for the end at which the shares sum to 1.
@@ -139,7 +141,7 @@ class Rate(Uplink):
         Args:
             sinr: Each UE's linear SINR on one subchannel.
             ready: The seconds until each UE can start to send.
-            bits: The size of one upload.
+            bits: The size of one upload, or that of each.
 
         Returns:
             Each UE's share of W.

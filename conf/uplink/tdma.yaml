@@ -1,0 +1,1 @@
+_target_: fedwireless.radio.uplinks.tdma.Tdma
