@@ -91,6 +91,7 @@ class Buffer(Stateful):
     "arrived",
     "total_staleness",
     "total_joined",
+    added=("arrived_levels",),
     unsaved=("size", "max_staleness", "decay", "work_may_change"),
 )
 class AsyncBuffer(Buffer):

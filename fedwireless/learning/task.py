@@ -239,7 +239,7 @@ class Task(Fixed, ABC):
         key: The seed of the order in which UEs visit their samples.
         cycles_per_sample: The processor cycles that training on one sample takes.
         last_sgd: The settings that :meth:`train` was last given, or else the model's default.
-        granted: The steps and batch sizes that the policy has granted in this round, if any. :meth:`train` follows them.
+        granted: The steps and batch sizes that the policy has granted in this round. :meth:`train` follows them.
         total_ues: The UEs of all cells, for limits on memory.
         numbers_at_once: How many weights of local models may be in memory at one time.
         way: For a network, words on how its clients are trained.

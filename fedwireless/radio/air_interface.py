@@ -64,8 +64,8 @@ class AirInterface:
         self._hears_only_the_sum = self.uplink._hears_only_the_sum
         if self.responds and self.estimator:
             raise ConfigError(
-                f"Channel {type(self.channel).__name__} changes the signal in respond, and the AP's estimates are of the "
-                "signal before that. Leave out channel.csi_error, or put estimates of your own into Conditions.state."
+                f"Channel {type(self.channel).__name__} changes the signal in respond, and the AP's estimates are of "
+                "the signal before that. Leave out channel.csi_error, or put your own estimates into Conditions.state."
             )
 
     def draw(self) -> Links:
@@ -143,7 +143,8 @@ class AirInterface:
         if powers.shape != grant.ues.shape or powers.dtype.kind not in "fiu" or not powers.min() >= 0:
             raise PluginError(
                 f"Channel {type(self.channel).__name__} must return from respond a linear power for each of the "
-                f"{len(grant.ues)} UEs of the grant, neither negative nor NaN, but gave {powers.dtype} of shape {powers.shape}."
+                f"{len(grant.ues)} UEs of the grant, neither negative nor NaN, but gave {powers.dtype} of shape "
+                f"{powers.shape}."
             )
         return powers.astype(float)
 

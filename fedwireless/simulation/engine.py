@@ -304,7 +304,8 @@ class TrainingCell:
         if uploads.start is not None:
             raise ConfigError(
                 f"Uplink {type(self.radio.uplink).__name__} sets when each upload starts, and this algorithm knows its "
-                "work only after it has run. Use algorithm.passes in place of algorithm.beta, or declare the work as sgd."
+                "work only after it has run. Use algorithm.passes in place of algorithm.beta, or declare the work "
+                "as sgd."
             )
         uploads.workload = measured
         self.billing.price_work(uploads)

@@ -46,7 +46,7 @@ class Compute(Part, Fixed):
     def cost(
         self, ues: np.ndarray, samples: np.ndarray, speed: np.ndarray, rng: np.random.Generator
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The seconds and the joules of one round's jobs, by any rule. Write it if they are not a price for each sample.
+        """The seconds and the joules of one round's jobs, by any rule, and not as a price for each sample.
 
         Policies plan, and reports are billed, by :meth:`per_sample`. If you do not write that too, one extra call of
         this method, for all UEs, gives those prices.

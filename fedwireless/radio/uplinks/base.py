@@ -165,8 +165,9 @@ class Superposition(NamedTuple):
 class Uplink(Part, Stateful):
     """Base class of uplinks. An uplink decides which uploads the AP decodes, and how long each is on the air.
 
-    Write :meth:`deliver`, or :meth:`superpose` if the uplink works on the updates themselves. If its rate is not the threshold's, override :meth:`airtime` too, from which policies
-    predict a UE's seconds. Each cell of each trial gets a new instance, whose methods are called in this order:
+    Write :meth:`deliver`, or :meth:`superpose` if the uplink works on the updates themselves. If its rate is not the
+    threshold's, override :meth:`airtime` too, from which policies predict a UE's seconds. Each cell of each trial gets
+    a new instance, whose methods are called in this order:
 
     1. :meth:`fit_cell`, before the trial, while ``self.cell`` and ``self.rng`` are not yet set.
     2. :meth:`start`, once, before the first round.
@@ -433,7 +434,8 @@ def checked_superposition(
             return Superposition(np.array(total, float), airtime, power, decoded)
     raise PluginError(
         f"Uplink {type(uplink).__name__} must return from superpose a Superposition(total, airtime, power, decoded): "
-        f"{size} real numbers, and for each of the {shape[0]} uploads finite seconds, a share of power, and true or false."
+        f"{size} real numbers, and for each of the {shape[0]} uploads finite seconds, a share of power, and true "
+        "or false."
     )
 
 
