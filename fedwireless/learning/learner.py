@@ -128,7 +128,7 @@ class Learner:
             # memory together, or if the AP's half is a plug-in's, which may prepare something first.
             if self._is_built_in and len(jobs.ues) <= algorithm.task.group_size:
                 groups = list(groups)
-            algorithm.combine_updates(Updates(jobs.ues, groups, algorithm, jobs.staleness))
+            algorithm.combine_updates(Updates(jobs.ues, groups, algorithm, jobs.staleness, jobs.discounts))
             algorithm.check_weights()
         del algorithm._reception
         algorithm._count(arrivals.decoded[None])

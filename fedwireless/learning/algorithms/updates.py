@@ -28,6 +28,7 @@ class Updates:
     Attributes:
         ues: Who sent each update. Under ``aggregation=buffered`` a UE may come twice.
         staleness: For each update, the steps that the AP has taken since its UE received the model.
+        discounts: For each update, the factor by which that staleness lowers its weight. :attr:`shares` include it.
     """
 
     def __init__(
@@ -36,9 +37,11 @@ class Updates:
         groups: Iterable[UpdateGroup],
         algorithm: "Algorithm",
         staleness: np.ndarray | None = None,
+        discounts: np.ndarray | float = 1.0,
     ) -> None:
         self.ues = ues
         self.staleness = np.zeros(len(ues), int) if staleness is None else staleness
+        self.discounts = np.full(len(ues), discounts)
         self._groups: Iterable[UpdateGroup] | None = groups
         self._algorithm = algorithm
         self._sum: np.ndarray | None = None

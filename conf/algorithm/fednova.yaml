@@ -1,0 +1,1 @@
+_target_: fedwireless.learning.algorithms.fednova.FedNova
