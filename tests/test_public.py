@@ -76,7 +76,7 @@ def test_every_group_has_a_public_base_class():
     ("group", "name"),
     [
         *((group, name) for group in ("policy", "uplink") for name in choices(group) if name != "one_shot"),
-        *(("algorithm", name) for name in ("scaffold", "fedvarp")),
+        *(("algorithm", name) for name in ("scaffold", "fedvarp", "fednova", "feddyn")),
         *(("availability", "random"), ("availability", "spells"), ("battery", "finite"), ("downlink", "broadcast")),
     ],
 )

@@ -9,7 +9,7 @@ from omegaconf.errors import OmegaConfBaseException
 
 from fedwireless.cli.loader import UNSET
 from fedwireless.cli.settings_file import LABEL_MARK, WRITTEN_FOR
-from fedwireless.core.components import GROUPS, builtin_name, choices, flat
+from fedwireless.core.components import GROUPS, builtin_name, choices, flat, is_reserved
 from fedwireless.core.defaults import DEFAULT_CHOICES
 from fedwireless.core.errors import ConfigError
 from fedwireless.runs.sweeps import job_config
@@ -88,7 +88,7 @@ def _settle_choice(group: str, entry: dict[str, Any], hydra_choice: str | None, 
     is_chosen_by_name = builtin is not None and entry.get("name") in builtins  # As with policy.name=rr.
     if is_chosen_by_name or (is_default and ("name" in entry or not is_chosen)):
         entry.pop("_target_", None)
-    elif hydra_choice and "." not in hydra_choice and hydra_choice not in builtins:
+    elif hydra_choice and "." not in hydra_choice and not is_reserved(group, hydra_choice):
         entry.setdefault("name", hydra_choice)  # A plug-in from a user's YAML file is named after that file.
 
 

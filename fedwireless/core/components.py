@@ -29,6 +29,8 @@ GROUPS = tuple(DEFAULT_CHOICES)
 
 _CHOICE_KEYS = ("name", "_target_")
 _LIST_OPTIONS_OF_DATA = ("classes", "resize")  # An array under any other key of data may hold samples.
+# Users gave these names to plug-ins before the built-ins came, and their run folders must go on under them.
+_NAMES_THAT_A_PLUG_IN_MAY_KEEP = {"algorithm": ("feddyn", "fednova", "fedprox"), "compression": ("sign",)}
 
 
 @dataclass(frozen=True)
@@ -197,10 +199,15 @@ def _model_from_object(model: Any, name: Any, target: Any, options: dict[str, An
 
 
 def _plug_in_name(group: str, given: Any, factory: Any) -> str:
-    """Return a plug-in's label: the ``given`` name, or that of its class if there is none or a built-in has it."""
-    if given is None or given in choices(group):
+    """Return a plug-in's label: the ``given`` name, or that of its class if there is none or it is reserved."""
+    if given is None or is_reserved(group, given):
         return factory.__name__
     return str(given)
+
+
+def is_reserved(group: str, name: Any) -> bool:
+    """Tell whether ``name`` belongs to a built-in choice of ``group`` alone, so that it cannot label a plug-in."""
+    return name in choices(group) and name not in _NAMES_THAT_A_PLUG_IN_MAY_KEEP.get(group, ())
 
 
 def is_built_in(cls: Any) -> bool:

@@ -10,6 +10,7 @@ import re
 import zlib
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -162,7 +163,7 @@ def job_config(settings: Mapping[str, Any], grid: Mapping[str, Sequence[Any]]) -
     values = nested(settings)
     while True:  # Each pass removes one option that this job does not take.
         try:
-            return configure(values)
+            return _with_note_on_prox(configure(values), grid)
         except UnusedOption as error:
             group, _, name = error.key.partition(".")
             option = {error.key: values[group].pop(name)}
@@ -172,6 +173,19 @@ def job_config(settings: Mapping[str, Any], grid: Mapping[str, Sequence[Any]]) -
             swept_choices = _combinations({key: grid[key] for key in deciding_groups if key in grid})
             if not any(_takes_every_option(this_job | choices | option) for choices in swept_choices):
                 raise
+
+
+def _with_note_on_prox(config: Config, grid: Mapping[str, Sequence[Any]]) -> Config:
+    """Add a note if ``fedavg`` got an ``algorithm.prox`` that was likely meant only for another swept algorithm."""
+    if config.algorithm.name != "fedavg" or not config.algorithm.options.get("prox"):
+        return config
+    names = [choice.get("name") if isinstance(choice, Mapping) else choice for choice in grid.get("algorithm", ())]
+    if "fedprox" not in names and "feddyn" not in names:
+        return config
+    note = (
+        "algorithm=fedavg takes algorithm.prox too, which makes it FedProx. For plain FedAvg, leave the key out."
+    )
+    return replace(config, notes=(*config.notes, note))
 
 
 def _takes_every_option(settings: Mapping[str, Any]) -> bool:

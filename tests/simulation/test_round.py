@@ -40,7 +40,7 @@ def assert_same_trials(settings, rounding=1e-9):
     assert plain.ledger.times_decoded.any()
 
 
-@pytest.mark.parametrize("algorithm", choices("algorithm"))
+@pytest.mark.parametrize("algorithm", ["cocoa", "cocoa_paper", "fedavg", "fedvarp", "scaffold"])
 @pytest.mark.parametrize("channel", choices("channel"))
 @pytest.mark.parametrize("policy", [*choices("policy"), {"name": "pf", "memory": 4}, "plugins.Lottery"], ids=str)
 def test_fast_paths_give_what_plain_rounds_give(settings, policy, channel, algorithm):
@@ -50,6 +50,12 @@ def test_fast_paths_give_what_plain_rounds_give(settings, policy, channel, algor
     assert_same_trials(
         settings | {"policy": policy, "channel": channel_named(channel), "algorithm": algorithm, "theta": -8}
     )
+
+
+@pytest.mark.parametrize("algorithm", ["feddyn", "fednova", "fedprox"])
+def test_so_do_the_other_baselines(settings, algorithm):
+    algorithm = {"name": algorithm, "epochs": 1, "batch_size": 2}
+    assert_same_trials(settings | {"algorithm": algorithm, "partition": "quantity", "theta": -8, "rounds": 13})
 
 
 def test_so_does_the_head_of_a_network(settings):

@@ -1,11 +1,10 @@
 """FedDyn, after Acar et al., for UEs that hold unequal numbers of samples."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from fedwireless import Feature, Need, SgdAlgorithm, option, saves
+from fedwireless import Feature, SgdAlgorithm, option, saves
 
 
 @saves("gradients", "mean_gradient")
@@ -28,11 +27,6 @@ class FedDyn(SgdAlgorithm):
     prox: float = option(0.01, "FedDyn's mu: the weight of the proximal term, and the step size of g_k.", above=0)
 
     compresses = True
-
-    def declare_needs(self) -> Iterator[Need]:
-        yield from super().declare_needs()
-        reason = "has each UE train with a state that its last upload has brought up to date"
-        yield Need(Feature.SYNCHRONY, reason, "Use aggregation=sync, or algorithm=fedprox.")
 
     def declare_offers(self) -> set[Feature]:
         offers = super().declare_offers()
