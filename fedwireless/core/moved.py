@@ -59,7 +59,7 @@ MOVED = {
     "radio.client_aware.oort": ["radio.policies.oort"],
     "radio.clients": ["simulation.clients"],
     "radio.compute": ["devices.processors.base", "devices.processors.cpu"],
-    "radio.fading": ["radio.channels.fading"],
+    "radio.fading": ["radio.channels.small_scale"],
     "radio.grant": ["radio.policies.grant"],
     "radio.meter": ["devices.ledger"],
     "radio.path_loss": ["radio.channels.path_loss"],

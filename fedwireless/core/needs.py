@@ -24,6 +24,12 @@ class Feature(Enum):
     BANDWIDTH_GRANTS = "has fixed subchannels", "uplink"
     # Each upload is on one subchannel, which a policy may name.
     SUBCHANNELS = "does not put each UE on one subchannel", "uplink"
+    # Each upload stays on the subchannel that follows from the policy's choice.
+    KEPT_SUBCHANNELS = "moves the UEs to other subchannels as it pairs them", "uplink"
+    # The spectrum is used as N subchannels.
+    SEPARATE_SUBCHANNELS = "joins the subchannels into one", "policy"
+    # The uplink holds whatever the directions from which the signals reach the AP's antennas.
+    ANY_DIRECTIONS = "takes each channel's direction at the antennas to be uniformly random", "uplink"
     # Any number of UEs may share a subchannel.
     CROWDED_SUBCHANNELS = "has a rule of its own for who shares the spectrum", "uplink"
     # The signal is summed over the AP's antennas.

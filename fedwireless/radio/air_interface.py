@@ -32,7 +32,7 @@ def fitted_cell(
     cell = replace(cell, sharers_interfere=not channel.sinr_is_final, training_cells=cells)
     cell = uplink.fit_cell(channel.fit_cell(cell), bits)
     if cell.antennas > 1:
-        fix = "Use channel=ppp or cell, or one antenna."
+        fix = "Use channel=ppp, cell or fading, or one antenna."
         parts.require("uplink", Need(Feature.ANTENNAS, f"receives on {cell.antennas} antennas", fix))
     return cell
 

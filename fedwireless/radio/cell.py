@@ -36,6 +36,7 @@ class Cell(Fixed):
         antennas: M, the number of antennas at the AP.
         training_cells: The number of cells that train a model, which is the key ``cells``.
         index: Which of those cells this is, from 0.
+        reference_subchannels: N_ref, the number of subchannels for which the config gives the threshold and the noise.
     """
 
     num_ues: int
@@ -53,6 +54,7 @@ class Cell(Fixed):
     antennas: int = 1
     training_cells: int = 1
     index: int = 0
+    reference_subchannels: int | None = None
 
     @property
     def subchannel_bandwidth(self) -> float:
@@ -151,4 +153,5 @@ class RadioSettings:
             everyone_transmits=everyone_transmits,
             bandwidth=reference_subchannels * self.bandwidth,
             watts=10 ** (self.power_dbm / 10 - 3),
+            reference_subchannels=reference_subchannels,
         )

@@ -70,7 +70,8 @@ class GrantRules:
 
     def _may_read_controls(self) -> bool:
         parts = self._parts
-        if hook(parts["channel"], Channel, "respond") and not is_built_in(type(parts["channel"])):
+        respond = hook(parts["channel"], Channel, "respond")
+        if respond and not is_built_in(respond):
             return True
         readers = [parts[group] for group in ("uplink", "algorithm", "compression") if group in parts]
         return not all(is_built_in(type(part)) for part in readers)

@@ -7,7 +7,7 @@ from scipy import stats
 import fedwireless
 from fedwireless import make_radio
 from fedwireless.core.errors import ConfigError
-from fedwireless.radio.channels.fading import ArrayFading
+from fedwireless.radio.channels.small_scale import ArrayFading
 
 THETAS = np.array([-10, 0, 10, 20])
 

@@ -11,8 +11,9 @@ from fedwireless.core.geometry import circle, sample_ring
 from fedwireless.core.options import option
 from fedwireless.core.state import Fixed, saves
 from fedwireless.radio.cell import Cell
-from fedwireless.radio.channels import fading
+from fedwireless.radio.channels import small_scale
 from fedwireless.radio.channels.base import Conditions
+from fedwireless.radio.channels.faded import IsolatedChannel
 from fedwireless.radio.channels.path_loss import MAX_URBAN_DISTANCE, MIN_URBAN_DISTANCE, URBAN, macro_loss_db
 from fedwireless.radio.channels.placed import PlacedChannel
 
@@ -40,7 +41,7 @@ class Placement(Fixed):
 
 @saves("sight_rng")
 @dataclass
-class SingleCell(PlacedChannel):
+class SingleCell(PlacedChannel, IsolatedChannel):
     """One round cell in metres, dBm and Hz: a 3GPP path loss, fading and thermal noise.
 
     The UEs are uniform over the ring from ``min_distance`` to ``radius``, and no other cell interferes. The noise on a
@@ -108,14 +109,14 @@ class SingleCell(PlacedChannel):
         placement = self._place((rounds, self.cell.num_ues)) if self.mobile else self.layout
         self._power = placement.power
         self._latest = placement
-        signal = placement.gains * self.fading.draw(rounds)
-        noise = np.full((rounds, self.cell.num_subchannels), self.cell.noise)
-        return Conditions(signal, noise, path_gain=placement.gains * self.cell.antennas)
+        return self._faded_conditions(placement.gains, rounds)
 
     def downlink_sinr(self, noise: float, rng: np.random.Generator) -> np.ndarray:
         # The downlink has the mean gain of the last round's uplink without the UE's power control, and fades afresh.
         gains = np.atleast_2d(self._latest.gains / self._latest.power)[-1]
-        return gains * fading.independent_gains(gains.shape, self.nakagami_m, rng) / noise
+        if self._rician_factor is not None:
+            return gains * small_scale.independent_rician_gains(gains.shape, self._rician_factor, rng) / noise
+        return gains * small_scale.independent_gains(gains.shape, self.nakagami_m, rng) / noise
 
     def network(self) -> dict[str, np.ndarray]:
         borders = np.concatenate([circle(self.min_distance), circle(self.radius)])

@@ -1,80 +1,54 @@
-"""Small-scale fading, as power gains that have the mean 1 on each antenna."""
+"""A channel without a map, in which each UE has a given mean SNR and fades around it."""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import gammainccinv
 
-from fedwireless.core.state import Stateful, saves
-
-
-def independent_gains(shape: tuple[int, ...], nakagami_m: float, rng: np.random.Generator) -> np.ndarray:
-    """Draw independent Nakagami power gains h ~ Gamma(m, 1/m). At m = 1 that is Rayleigh fading, h ~ Exp(1)."""
-    if nakagami_m == 1:
-        return rng.standard_exponential(shape)
-    return rng.gamma(nakagami_m, 1 / nakagami_m, shape)
+from fedwireless.core.errors import ConfigError
+from fedwireless.core.fast_paths import fast_path
+from fedwireless.core.options import option
+from fedwireless.core.state import saves
+from fedwireless.radio.cell import Cell
+from fedwireless.radio.channels.base import FREE_POWER, Conditions
+from fedwireless.radio.channels.faded import IsolatedChannel
 
 
-@saves("links", "nakagami_m", "correlation", "rng", "amplitude")
-class Fading(Stateful):
-    """Draws the power gains of K links to one antenna, which may be correlated from round to round.
+@saves()
+@dataclass
+class FadingChannel(IsolatedChannel):
+    """Fading around a mean SNR that you give. There is no map, and no other cell interferes.
 
-    With a correlation ρ, the complex amplitude follows z' = ρ·z + √(1 − ρ²)·e, so Rayleigh powers
-    τ rounds apart have correlation ρ^(2τ). For m ≠ 1, |z|² is mapped to the same quantile of Gamma(m, 1/m).
+    ``snr_db`` holds on one antenna and one of N_ref subchannels, at a UE's nominal power. Powers are relative to the
+    noise there, so a UE's mean signal is its linear SNR, and the noise on one of N subchannels is N_ref/N.
     """
 
-    def __init__(self, links: int, nakagami_m: float, correlation: float, rng: np.random.Generator) -> None:
-        self.links = links
-        self.nakagami_m = nakagami_m
-        self.correlation = correlation
-        self.rng = rng
-        # This is each link's last z, as its real and imaginary parts. Independent rounds need none.
-        self.amplitude = rng.standard_normal((links, 2)) if correlation else np.empty(0)
+    snr_db: float | list[float] = option(
+        10.0,
+        "Mean SNR on one of N_ref subchannels, in dB: one number, or one for each UE.",
+        at_least=-300,
+        at_most=300,
+        per_ue=True,
+    )
 
-    def draw(self, rounds: int) -> np.ndarray:
-        """Draw the gains of the next ``rounds`` rounds, shape (rounds, K)."""
-        if not self.correlation:
-            return independent_gains((rounds, self.links), self.nakagami_m, self.rng)
-        amplitudes = np.sqrt(1 - self.correlation**2) * self.rng.standard_normal((rounds, self.links, 2))
-        for amplitude in amplitudes:
-            amplitude += self.correlation * self.amplitude  # This changes the row of amplitudes in place.
-            self.amplitude = amplitude
-        rayleigh = (amplitudes**2).sum(axis=-1) / 2
-        if self.nakagami_m == 1:
-            return rayleigh
-        upper_tail = np.exp(-rayleigh)  # The chance of a larger Rayleigh gain.
-        return gammainccinv(self.nakagami_m, upper_tail) / self.nakagami_m
+    def idle_keys(self) -> dict[str, str]:
+        idle = dict.fromkeys(("alpha", "density", "noise"), "on channel=fading. Set channel.snr_db.")
+        return idle | {"power_dbm": FREE_POWER}
 
+    def fit_cell(self, cell: Cell) -> Cell:
+        """Set the noise, which is 1 on one of N_ref subchannels, and grows with the width of a subchannel."""
+        if np.shape(self.snr_db) not in ((), (cell.num_ues,)):
+            raise ConfigError(
+                f"channel.snr_db lists {np.size(self.snr_db):,} values, and K={cell.num_ues}. Give one number, or one "
+                "for each UE."
+            )
+        reference_subchannels = cell.reference_subchannels or cell.num_subchannels
+        return replace(cell, noise=reference_subchannels / cell.num_subchannels)
 
-@saves("links", "nakagami_m", "correlation", "rng", "antennas", "gain")
-class ArrayFading(Stateful):
-    """Draws the power gains ‖h‖² ~ Gamma(M·m, 1/m) of K links, each summed over M independent antennas.
+    @fast_path()
+    def draw(self, rounds: int) -> Conditions:
+        """Draw the fading.
 
-    Only the sum is drawn, so the cost does not grow with M. If each antenna's amplitude follows
-    z' = ρ·z + √(1 − ρ²)·e, the next sum given the last has a scaled noncentral χ² distribution.
-    """
-
-    def __init__(self, links: int, nakagami_m: float, correlation: float, rng: np.random.Generator, antennas: int):
-        self.links = links
-        self.nakagami_m = nakagami_m
-        self.correlation = correlation
-        self.rng = rng
-        self.antennas = antennas
-        # This is each link's last gain. Independent rounds need none.
-        self.gain = self._draw_independent(1)[0] if correlation else np.empty(0)
-
-    def _draw_independent(self, rounds: int) -> np.ndarray:
-        return self.rng.gamma(self.antennas * self.nakagami_m, 1 / self.nakagami_m, (rounds, self.links))
-
-    def draw(self, rounds: int) -> np.ndarray:
-        """Draw the gains of the next ``rounds`` rounds, shape (rounds, K)."""
-        if not self.correlation:
-            return self._draw_independent(rounds)
-        power_correlation = self.correlation**2
-        degrees_of_freedom = 2 * self.antennas * self.nakagami_m
-        scale = (1 - power_correlation) / (2 * self.nakagami_m)
-        gains = []
-        for _ in range(rounds):
-            if scale:  # It is 0 at ρ = 1, where the gains never change.
-                noncentrality = power_correlation * self.gain / scale
-                self.gain = scale * self.rng.noncentral_chisquare(degrees_of_freedom, noncentrality)
-            gains.append(self.gain)
-        return np.array(gains)
+        A default run may call it for many rounds at once; ``fast=false`` turns that off.
+        """
+        mean_snr = 10 ** (np.full(self.cell.num_ues, self.snr_db) / 10)
+        return self._faded_conditions(mean_snr, rounds)

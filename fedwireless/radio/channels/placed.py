@@ -1,21 +1,18 @@
-"""What channels with UEs on a map share: fading, shadowing, mobility and power control."""
+"""What channels with UEs on a map share: shadowing, mobility and power control."""
 
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from fedwireless.core.errors import ConfigError
 from fedwireless.core.options import option
 from fedwireless.core.state import saves
-from fedwireless.radio.channels.base import Channel
-from fedwireless.radio.channels.estimation import EstimationKeys
-from fedwireless.radio.channels.fading import ArrayFading, Fading
+from fedwireless.radio.channels.faded import FadedChannel
 
 
-@saves("position_rng", "shadow_rng", "fading", unsaved=("_power", "_latest"))
+@saves("position_rng", "shadow_rng", unsaved=("_power", "_latest"))
 @dataclass
-class PlacedChannel(EstimationKeys, Channel):
+class PlacedChannel(FadedChannel):
     """Base class of the built-in channels whose mean gains follow from the positions of the UEs.
 
     A subclass keeps the UEs' transmit powers of the rounds last drawn in ``_power``, relative to the nominal one.
@@ -28,19 +25,8 @@ class PlacedChannel(EstimationKeys, Channel):
         10.0, "Cap of power control, in dB over the nominal transmit power.", at_least=0, at_most=300
     )
     shadowing_db: float = option(0.0, "Standard deviation of log-normal shadowing, in dB.", at_least=0, at_most=20)
-    nakagami_m: float = option(1.0, "Nakagami fading parameter; 1 is Rayleigh fading.", at_least=0.5)
-    correlation: float = option(0.0, "Correlation of a UE's fading from round to round.", at_least=0, at_most=1)
 
     _power: np.ndarray = field(init=False, repr=False, compare=False)
-
-    sums_antennas = True
-
-    def __post_init__(self) -> None:
-        if self.csi_error and self.nakagami_m != 1:
-            raise ConfigError(
-                f"channel.csi_error is the error of an estimate of Rayleigh fading, and channel.nakagami_m="
-                f"{self.nakagami_m:g} is not that. Remove one of them."
-            )
 
     def idle_keys(self) -> dict[str, str]:
         if self.power_control:
@@ -49,14 +35,9 @@ class PlacedChannel(EstimationKeys, Channel):
         return dict.fromkeys(keys, "without power control. Set channel.power_control above 0.")
 
     def start(self) -> None:
-        cell = self.cell
+        super().start()
         self.position_rng = self.streams("layout")
         self.shadow_rng = self.streams("shadowing")
-        self.fading: Fading | ArrayFading
-        if cell.antennas == 1:
-            self.fading = Fading(cell.num_ues, self.nakagami_m, self.correlation, self.rng)
-        else:
-            self.fading = ArrayFading(cell.num_ues, self.nakagami_m, self.correlation, self.rng, cell.antennas)
 
     def transmit_power_factors(self) -> np.ndarray | None:
         return self._power if self.power_control else None

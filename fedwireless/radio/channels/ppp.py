@@ -11,7 +11,7 @@ from fedwireless.core.fast_paths import fast_path
 from fedwireless.core.geometry import NUM_NEIGHBOURS, Tessellation, far_field
 from fedwireless.core.state import Fixed, saves
 from fedwireless.radio.cell import Cell
-from fedwireless.radio.channels import fading
+from fedwireless.radio.channels import small_scale
 from fedwireless.radio.channels.base import FREE_POWER, Conditions
 from fedwireless.radio.channels.placed import PlacedChannel
 
@@ -97,12 +97,12 @@ class PoissonNetwork(PlacedChannel):
 
     def received_from(self, ues: np.ndarray) -> np.ndarray:
         gains = self.layout.training_gains.take(ues)
-        return gains * fading.independent_gains(ues.shape, self.nakagami_m, self.neighbour_rng)
+        return gains * small_scale.independent_gains(ues.shape, self.nakagami_m, self.neighbour_rng)
 
     def downlink_sinr(self, noise: float, rng: np.random.Generator) -> np.ndarray:
         """Each UE's SINR for the broadcast. Every other AP interferes at the same power, and all links fade afresh."""
         gains = self._gains_from_aps(*self._latest, rng) if self.mobile else self._static_gains_from_aps
-        powers = gains * fading.independent_gains(gains.shape, self.nakagami_m, rng)
+        powers = gains * small_scale.independent_gains(gains.shape, self.nakagami_m, rng)
         interference = powers[1:].sum(axis=0) + self._far_field(self.layout.cells, mean_power=1.0)
         return powers[0] / (interference + noise)
 
@@ -196,7 +196,7 @@ class PoissonNetwork(PlacedChannel):
                 is_in_range = first_ues + layer < num_ues
                 by_layer.append(np.where(is_in_range, interferers + layer, interferers + layer - num_ues))
             interferers = np.concatenate(by_layer, axis=-1)
-        powers = fading.independent_gains(interferers.shape, self.nakagami_m, self.interference_rng)
+        powers = small_scale.independent_gains(interferers.shape, self.nakagami_m, self.interference_rng)
         powers *= self.layout.gains.take(interferers)
         return powers.sum(axis=-1) + layers * self.layout.far_field
 
@@ -210,7 +210,7 @@ class PoissonNetwork(PlacedChannel):
             powers = self.interferer_rng.permuted(self.layout.gains[1:], axis=1)
             first_subchannel = self.interferer_rng.integers(num_subchannels, size=(NUM_NEIGHBOURS, 1))
             subchannels = (first_subchannel + np.arange(num_ues)) % num_subchannels
-            powers *= fading.independent_gains(powers.shape, self.nakagami_m, self.interference_rng)
+            powers *= small_scale.independent_gains(powers.shape, self.nakagami_m, self.interference_rng)
             interference[round] = np.bincount(subchannels.ravel(), weights=powers.ravel(), minlength=num_subchannels)
         return interference + self.layout.far_field * num_ues / num_subchannels
 

@@ -136,6 +136,9 @@ class Policy(Part, Stateful):
         """The number of rounds in which the AP collects uploads on one broadcast model, before it updates the model."""
         return 1
 
+    def declare_offers(self) -> set[Feature]:
+        return set() if self.uses_whole_band else {Feature.SEPARATE_SUBCHANNELS}
+
     def declare_needs(self) -> Iterator[Need]:
         if self.everyone_transmits:
             fix = "For all to send, use policy=rr with N·uplink.layers = K, and N_ref for the spectrum."

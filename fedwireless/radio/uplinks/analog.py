@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from fedwireless import AirSum, Cell, Delivery, Transmission, Uplink, fast_path, option, power_ratio, saves
+from fedwireless import AirSum, Cell, Delivery, Feature, Transmission, Uplink, fast_path, option, power_ratio, saves
 
 _BITS_PER_NUMBER = 32  # What one number of an update counts for in the size of an upload.
 _LOWEST_SINR = 1e-30  # A UE below this has no signal.
@@ -47,6 +47,12 @@ class Analog(Uplink):
         if self.power == "optimal":
             idle["uplink.cutoff_db"] = "without uplink.power=inversion."
         return idle
+
+    def declare_offers(self) -> set[Feature]:
+        offers = super().declare_offers()
+        if self.beam_antennas > 1:
+            offers.discard(Feature.ANY_DIRECTIONS)
+        return offers
 
     @property
     def _cutoff(self) -> float:

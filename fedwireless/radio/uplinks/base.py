@@ -217,7 +217,7 @@ class Uplink(Part, Stateful):
         return False
 
     def declare_offers(self) -> set[Feature]:
-        offers = {Feature.CROWDED_SUBCHANNELS}
+        offers = {Feature.CROWDED_SUBCHANNELS, Feature.KEPT_SUBCHANNELS, Feature.ANY_DIRECTIONS}
         if self.takes_bandwidth:
             offers.add(Feature.BANDWIDTH_GRANTS)
         if not self._hears_only_the_sum:

@@ -42,7 +42,10 @@ class Mimo(ThresholdUplink):
             )
 
     def declare_offers(self) -> set[Feature]:
-        return super().declare_offers() - {Feature.CROWDED_SUBCHANNELS}
+        offers = super().declare_offers() - {Feature.CROWDED_SUBCHANNELS}
+        if self.layers > 1:
+            offers.discard(Feature.ANY_DIRECTIONS)
+        return offers
 
     def fit_cell(self, cell: Cell, bits: float | None) -> Cell:
         return replace(cell.with_layers(self.layers), antennas=self.antennas)

@@ -39,7 +39,10 @@ class Noma(ThresholdUplink):
         return {"uplink.pairing": "with uplink.layers=1, where nobody shares."} if self.layers == 1 else {}
 
     def declare_offers(self) -> set[Feature]:
-        return super().declare_offers() - {Feature.CROWDED_SUBCHANNELS}
+        offers = super().declare_offers() - {Feature.CROWDED_SUBCHANNELS}
+        if self.layers > 1 and self.pairing != "policy":
+            offers.discard(Feature.KEPT_SUBCHANNELS)
+        return offers
 
     def fit_cell(self, cell: Cell, bits: float | None) -> Cell:
         return cell.with_layers(self.layers)
