@@ -80,19 +80,22 @@ def sharing_notes(summary: Mapping[str, Any]) -> list[str]:
     ]
 
 
-def final_summary(result: Result, why_lost: str, own_layouts: float | None = None) -> dict[str, Any]:
+def final_summary(
+    result: Result, why_lost: str, own_layouts: float | None = None, sizes_vary: bool = False
+) -> dict[str, Any]:
     """The entries that the summary gets at the end: the final means with 95% intervals, warnings and the prediction.
 
     Args:
         why_lost: The uplink's explanation, in case no upload was decoded.
         own_layouts: The decoding rate that is predicted for the trials' layouts.
+        sizes_vary: Whether the compression gives each upload a size of its own.
     """
     final = _final_means(result) if result.status == "complete" else {}
     return {
         "final": final,
         "warnings": _training_warnings(result, why_lost) or _accuracy_warnings(final, result.summary["data"]),
         "worst_class": worst_class(result.breakdown.classes) if result.status == "complete" else None,
-        "theory": predicted(result.config, result.summary["payload"], own_layouts),
+        "theory": predicted(result.config, result.summary["payload"], own_layouts, sizes_vary),
     }
 
 

@@ -289,7 +289,8 @@ class Run:
         summary = self.summary | {"status": status, "assessed_trials": self.assessor.trials, **self.assessor.findings()}
         result = Result(summary, metrics, self.folder, self.assessor.breakdown())
         why_lost = self.config.uplink.create().explain_losses(self.config.settings.theta)
-        result.summary.update(summaries.final_summary(result, why_lost, self.predictor.decoding_rate()))
+        sizes_vary = self.config.compression.create()._encodes
+        result.summary.update(summaries.final_summary(result, why_lost, self.predictor.decoding_rate(), sizes_vary))
         self._note(summaries.missing_value_notes(result))
         tables = {"metrics.csv": metrics, "ues.csv": result.breakdown.ues, "classes.csv": result.breakdown.classes}
         result.summary["table_checksums"] = {name: fingerprint(table) for name, table in tables.items()}

@@ -1,8 +1,14 @@
+from dataclasses import dataclass
+
 import numpy as np
 import pytest
 
 import fedwireless
+from fedwireless.radio.channels.ppp import PoissonNetwork
+from fedwireless.radio.policies.rs import RandomScheduling
+from fedwireless.results import prediction
 from fedwireless.results.summary import brief, report
+from fedwireless.simulation.config import configure
 
 SHADOWED = {"shadowing_db": 6, "power_control": 0.5}
 
@@ -36,3 +42,43 @@ def test_mobile_ues_have_only_the_mean_over_all_layouts(tiny):
     result = fedwireless.run(**tiny, channel={"mobile": True})
     assert set(result.summary["theory"]) == {"paper", "refined"}
     assert "over all layouts" in report(result) and "over all layouts" in brief(result)
+
+
+@pytest.mark.parametrize(
+    ("settings", "is_covered"),
+    [
+        ({"policy": {"name": "rr", "reshuffle": True}, "channel": {"correlation": 0.5, "csi_error": 0.1}}, True),
+        ({"downlink": {"name": "constant", "mbps": 1}, "compute.ghz": 1, "uplink.fixed": "threshold"}, True),
+        ({"compression": {"name": "topk", "fraction": 0.5, "error_feedback": False}}, True),
+        ({"policy": "pf", "channel.csi_error": 0.1}, False),
+        ({"policy": type("rs", (RandomScheduling,), {})}, False),
+        ({"uplink": "tdma"}, False),
+        ({"compute.jitter": 1}, False),
+        ({"channel": "fading"}, False),
+    ],
+)
+def test_only_what_is_listed_has_a_prediction(settings, is_covered):
+    assert prediction.covers_own_layouts(configure(settings).as_dict()) == is_covered
+
+
+def test_a_new_option_has_a_prediction_only_at_its_default(monkeypatch):
+    @dataclass
+    class Later(PoissonNetwork):
+        blockage: float = fedwireless.option(0.0, "An option that the theory does not know.")
+
+    config, options = configure({}).as_dict(), prediction.builtin_options
+    later = Later.__dataclass_fields__["blockage"]
+    monkeypatch.setattr(prediction, "builtin_options", lambda *choice: options(*choice) | {"blockage": later})
+    assert prediction.covers_own_layouts(config)
+    config["channel"]["blockage"] = 0.5
+    assert prediction.predicted(config, 1.0, None) == {"declined": "the formulas do not cover channel.blockage=0.5"}
+
+
+class SizeByUe(fedwireless.Compression):
+    def encode(self, ues, updates):
+        return updates, 100.0 + ues
+
+
+def test_thresholds_that_follow_the_sizes_have_no_prediction(tiny):
+    result = fedwireless.run(**tiny | {"rounds": 2, "trials": 1}, compression=SizeByUe, algorithm="fedavg")
+    assert set(result.summary["theory"]) == {"declined"}
