@@ -30,7 +30,12 @@ GROUPS = tuple(DEFAULT_CHOICES)
 _CHOICE_KEYS = ("name", "_target_")
 _LIST_OPTIONS_OF_DATA = ("classes", "resize")  # An array under any other key of data may hold samples.
 # Users gave these names to plug-ins before the built-ins came, and their run folders must go on under them.
-_NAMES_THAT_A_PLUG_IN_MAY_KEEP = {"algorithm": ("feddyn", "fednova", "fedprox"), "compression": ("sign",)}
+_NAMES_THAT_A_PLUG_IN_MAY_KEEP = {
+    "algorithm": ("feddyn", "fednova", "fedprox"),
+    "compression": ("sign",),
+    "channel": ("fading",),
+    "uplink": ("tdma",),
+}
 
 
 @dataclass(frozen=True)

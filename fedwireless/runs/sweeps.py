@@ -162,9 +162,7 @@ def _with_note_on_prox(config: Config, grid: Mapping[str, Sequence[Any]]) -> Con
     names = [choice.get("name") if isinstance(choice, Mapping) else choice for choice in grid.get("algorithm", ())]
     if "fedprox" not in names and "feddyn" not in names:
         return config
-    note = (
-        "algorithm=fedavg takes algorithm.prox too, which makes it FedProx. For plain FedAvg, leave the key out."
-    )
+    note = "algorithm=fedavg takes algorithm.prox too, which makes it FedProx. For plain FedAvg, leave the key out."
     return replace(config, notes=(*config.notes, note))
 
 

@@ -45,9 +45,9 @@ class Limits(Stop):
 
     seconds: float | None = option(None, "Seconds on the trial's clock.", above=0)
     joules: float | None = option(None, "Joules of all UEs.", above=0)
-    bits: float | None = option(None, "Bits that all UEs have sent.", above=0)
     accuracy: float | None = option(None, "Test accuracy, as a fraction.", above=0, at_most=1)
     patience: int | None = option(None, "Rows in succession without a better validation loss.", at_least=1)
+    bits: float | None = option(None, "Bits that all UEs have sent.", above=0)
 
     # This only saves time. It holds how many rows have been searched, the last of them, and the index of the best.
     _searched: tuple[int, object, int] = field(default=(0, None, 0), init=False, repr=False, compare=False)

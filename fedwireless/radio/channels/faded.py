@@ -18,8 +18,17 @@ from fedwireless.radio.channels.small_scale import ArrayFading, Fading, RicianFa
 from fedwireless.radio.policies.grant import Grant
 
 
+def nakagami_option() -> Any:
+    """The option ``nakagami_m``. Each channel declares it itself, so that it keeps its place among the arguments."""
+    return option(1.0, "Nakagami fading parameter; 1 is Rayleigh fading.", at_least=0.5)
+
+
+def correlation_option() -> Any:
+    """The option ``correlation``, which each channel declares likewise."""
+    return option(0.0, "Correlation of a UE's fading from round to round.", at_least=0, at_most=1)
+
+
 @saves("fading")
-@dataclass(kw_only=True)
 class FadedChannel(EstimationKeys, Channel):
     """Base class of the built-in channels with Nakagami fading, of which Rayleigh fading is the default case.
 
@@ -27,8 +36,8 @@ class FadedChannel(EstimationKeys, Channel):
         fading: Draws the power gains of the cell's own UEs.
     """
 
-    nakagami_m: float = option(1.0, "Nakagami fading parameter; 1 is Rayleigh fading.", at_least=0.5)
-    correlation: float = option(0.0, "Correlation of a UE's fading from round to round.", at_least=0, at_most=1)
+    nakagami_m: float
+    correlation: float
 
     sums_antennas = True
 

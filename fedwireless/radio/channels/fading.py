@@ -10,7 +10,7 @@ from fedwireless.core.options import option
 from fedwireless.core.state import saves
 from fedwireless.radio.cell import Cell
 from fedwireless.radio.channels.base import FREE_POWER, Conditions
-from fedwireless.radio.channels.faded import IsolatedChannel
+from fedwireless.radio.channels.faded import IsolatedChannel, correlation_option, nakagami_option
 
 
 @saves()
@@ -29,6 +29,8 @@ class FadingChannel(IsolatedChannel):
         at_most=300,
         per_ue=True,
     )
+    nakagami_m: float = nakagami_option()
+    correlation: float = correlation_option()
 
     def idle_keys(self) -> dict[str, str]:
         idle = dict.fromkeys(("alpha", "density", "noise"), "on channel=fading. Set channel.snr_db.")

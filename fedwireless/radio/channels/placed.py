@@ -7,7 +7,7 @@ import numpy as np
 
 from fedwireless.core.options import option
 from fedwireless.core.state import saves
-from fedwireless.radio.channels.faded import FadedChannel
+from fedwireless.radio.channels.faded import FadedChannel, correlation_option, nakagami_option
 
 
 @saves("position_rng", "shadow_rng", unsaved=("_power", "_latest"))
@@ -25,6 +25,8 @@ class PlacedChannel(FadedChannel):
         10.0, "Cap of power control, in dB over the nominal transmit power.", at_least=0, at_most=300
     )
     shadowing_db: float = option(0.0, "Standard deviation of log-normal shadowing, in dB.", at_least=0, at_most=20)
+    nakagami_m: float = nakagami_option()
+    correlation: float = correlation_option()
 
     _power: np.ndarray = field(init=False, repr=False, compare=False)
 
