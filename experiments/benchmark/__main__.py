@@ -15,6 +15,7 @@ import numpy as np
 from experiments.benchmark.contest import medians, ours, print_table
 from experiments.benchmark.devices import buffered
 from experiments.benchmark.files import files
+from experiments.benchmark.grants import grants
 from experiments.benchmark.links import links
 from experiments.benchmark.measure import hardware, measure
 from experiments.benchmark.patience import patience
@@ -103,6 +104,7 @@ def main() -> None:
             threads_or_processes,
             policies,
             processes,
+            grants,
             variants,
             buffered,
             links,
