@@ -148,9 +148,9 @@ def test_a_recipe_draws_its_figure(recipe, small):
     assert Path(f"outputs/recipes/{recipe.stem}.png").stat().st_size
 
 
-def test_the_ten_recipes_use_public_names_alone():
+def test_the_recipes_use_public_names_alone():
     names = {
         name for recipe in RECIPES for name in re.findall(r"fedwireless(?:\.| import )(\w+)", recipe.read_text("utf-8"))
     }
-    assert len(RECIPES) == 10 and names <= {*fedwireless.__all__, "style"}
+    assert len(RECIPES) == 17 and names <= {*fedwireless.__all__, "style"}
     assert not [recipe.name for recipe in RECIPES if re.search(r"\._[a-z]", recipe.read_text("utf-8"))]

@@ -1,1 +1,1 @@
-"""Ten set-ups from the field, each with public names only, and each ending in a figure."""
+"""Set-ups from the field, each with public names only, and each ending in a figure."""

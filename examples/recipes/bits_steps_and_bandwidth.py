@@ -1,10 +1,15 @@
-"""Choosing each device's bandwidth, bits and local steps together, so that it ends just before a deadline."""
+"""Choosing each device's bandwidth, bits and local steps together, so that it ends just before a deadline.
+
+The baselines draw devices at random too, and give all the same. After 20 rounds on the packaged digits, the policy is
+level in accuracy with the best of them, which loses a third of its uploads. The policy loses none.
+"""
 
 from typing import Any
 
 import numpy as np
 
 import fedwireless
+from fedwireless import style
 
 SLICES, BITS, STEPS = 15, [2, 4, 8], [1, 2, 5, 10, 20, 40]
 COMMON: dict[str, Any] = {
@@ -14,8 +19,7 @@ COMMON: dict[str, Any] = {
     "channel": "cell",
     "uplink": {"name": "rate", "deadline": 0.1},
     "compute": {"cycles_per_sample": 4e6},
-    "stop": {"seconds": 4},
-    **{"K": 30, "N": 5, "data.samples_per_ue": 20, "eval_every": 5, "trials": 3},
+    **{"K": 30, "N": 5, "data.samples_per_ue": 20, "rounds": 20, "eval_every": 20, "trials": 3},
 }
 
 
@@ -45,9 +49,15 @@ class FillTheDeadline(fedwireless.Policy):
 
 
 if __name__ == "__main__":
-    results = [fedwireless.run(name="Chosen for each device", policy=FillTheDeadline, **COMMON)]
-    for bits, steps in [(4, 5), (4, 20), (8, 5), (8, 20)]:
-        fixed: dict[str, Any] = {"compression.bits": bits, "algorithm.steps": steps}
-        results.append(fedwireless.run(name=f"{bits} bits, {steps} steps", policy="rs", **COMMON, **fixed))
-    comparison = fedwireless.compare(results, against="seconds", line="name")
-    comparison.draw_curves("outputs/recipes/bits_steps_and_bandwidth")
+    chosen = fedwireless.run(policy=FillTheDeadline, **COMMON)
+    fixed_steps = [5, 10, 20]
+    fixed = {}
+    for bits in BITS:
+        fixed[bits] = fedwireless.sweep({"algorithm.steps": fixed_steps, "compression.bits": [bits]}, **COMMON)
+    with style.figure("outputs/recipes/bits_steps_and_bandwidth", panels=3, columns=1, size=(3.5, 6.5)) as panels:
+        for axes, metric in zip(panels, ["accuracy", "decoding_rate", "seconds"], strict=True):
+            for bits, results in fixed.items():
+                means = [result.final(metric).mean() for result in results]
+                axes.plot(fixed_steps, means, "o-", label=f"{bits} bits, equal shares")
+            axes.axhline(chosen.final(metric).mean(), color="black", linestyle="--", label="Chosen for each device")
+            axes.set(xlabel="Local steps of every device", xticks=fixed_steps, ylabel=style.label(metric))

@@ -46,6 +46,7 @@ _LABELS = {
     "density": "AP density λ (per m²)",
     "noise": "Noise over transmit power (linear)",
     "xi": "Regularisation ξ",
+    "channel.snr_db": "Mean SNR (dB)",
     "channel.shadowing_db": "Shadowing deviation (dB)",
     "channel.max_power_db": "Power cap (dB)",
     "channel.reference_distance": "Reference distance (m)",
