@@ -32,7 +32,7 @@ def simulate(blobs):
 
 def test_the_granted_work_meets_the_deadline_and_more_steps_would_not(simulate):
     recipe = bits_steps_and_bandwidth
-    simulation = simulate(recipe, policy=recipe.FillTheDeadline, bandwidth=250)  # The model is tiny, so the band is.
+    simulation = simulate(recipe, policy=recipe.FillTheDeadline, bandwidth=100)  # The model is tiny, so the band is.
     seen_bits, seen_steps = set(), set()
     for _ in range(10):
         grant = simulation.policy.select(simulation.observe())

@@ -32,7 +32,8 @@ class Field(fedwireless.Channel):
         return fedwireless.Conditions(self.path_gain() * fading, noise, self.path_gain(), state=state)
 
     def respond(self, conditions: fedwireless.Conditions, grant: fedwireless.Grant) -> np.ndarray:
-        self.ap = grant.controls["position"]
+        if grant.controls:  # Under a built-in policy, the AP stays where it is.
+            self.ap = grant.controls["position"]
         return (self.path_gain() * conditions.state["fading"])[grant.ues]
 
 
