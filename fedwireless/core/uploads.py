@@ -62,6 +62,7 @@ class Uploads:
     bits: Any = None  # One number, unless the sizes differ.
     levels: np.ndarray | None = None  # The bits of a number, or the fraction, that the compression was granted.
     granted_samples: np.ndarray | None = None  # Those of the granted steps and batches, in place of the workload's.
+    has_other_work: Any = False  # Whether those steps and batches differ from the algorithm's.
     updates: np.ndarray | None = None  # Set, with their shares in the average, if the uplink must see them.
     shares: np.ndarray | None = None
     computing_seconds: Any = None

@@ -61,7 +61,10 @@ class Billing:
         if workload.cycles_per_sample != self._cycles_per_sample:
             self._ask_for_prices(workload)
         if self._cost:
-            seconds, joules = self._ask_for_costs(ues, samples, speed, self.job_rng)
+            seconds, joules = np.zeros((2, len(ues)))
+            has_job = samples > 0  # A UE that has trained for a report has none.
+            speed = None if speed is None else speed[has_job]
+            seconds[has_job], joules[has_job] = self._ask_for_costs(ues[has_job], samples[has_job], speed, self.job_rng)
         else:
             seconds, joules = samples * self._seconds_per_sample[ues], samples * self._joules_per_sample[ues]
             if speed is not None:
@@ -73,18 +76,25 @@ class Billing:
     def price_work(self, uploads: Uploads) -> None:
         """Fill in the seconds and the joules of each scheduled UE's computing, and when it is ready to send."""
         ues, grant, workload = uploads.ues, uploads.grant, uploads.workload
+        if self.varies:
+            self._draws_before = self.job_rng.bit_generator.state
         if self.computes_ahead:
             uploads.computing_seconds = uploads.computing_joules = np.zeros(ues.shape)
         else:
             samples = workload.samples[ues] if uploads.granted_samples is None else uploads.granted_samples
             if "update" in uploads.reports:  # A UE that has done the same training for a report does not repeat it.
-                reported = uploads.reports["update"][ues]
-                is_done = reported != 0 if uploads.granted_samples is None else reported == samples
+                is_done = (uploads.reports["update"][ues] != 0) & np.logical_not(uploads.has_other_work)
                 samples = np.where(is_done, 0, samples)
             uploads.computing_seconds, uploads.computing_joules = self.jobs(workload, ues, samples, grant.speed)
         uploads.ready = uploads.computing_seconds
         if grant.extra_seconds is not None:
             uploads.ready = grant.extra_seconds + uploads.ready
+
+    def price_again(self, uploads: Uploads) -> None:
+        """Repeat the last :meth:`price_work` for another workload, with the random draws that the uplink has seen."""
+        if self.varies:
+            self.job_rng.bit_generator.state = self._draws_before
+        self.price_work(uploads)
 
     def add_up(self, uploads: Uploads) -> None:
         """Fill in the joules of each upload, and the round's totals.

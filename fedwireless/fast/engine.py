@@ -39,7 +39,7 @@ class FastEngine(Engine):
             and is_regular
             and is_steady
             and self.radios[0].sends_blocks
-            and not (cell.billing.varies or cell.on_outcome or cell.policy_metrics)
+            and not (cell.billing.varies or cell.on_outcome or cell.policy_metrics or self.learner.hears_every_round(0))
             and usable_fast_path(cell.policy, "select_block") is not None
         )
 

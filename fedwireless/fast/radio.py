@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from fedwireless.core.components import is_built_in
 from fedwireless.core.fast_paths import usable_fast_path
 from fedwireless.core.geometry import NUM_NEIGHBOURS
 from fedwireless.core.needs import Parts
@@ -34,6 +35,8 @@ class FastRadio(AirInterface):
         self.largest_block = max(1, _DRAWS_AT_ONCE // draws_in_a_round)
         # Any other downlink may ask the channel where the UEs are now, so the channel must not run ahead.
         self.draws_ahead = self.draws_blocks and usable_fast_path(self.downlink, "broadcast") is not None
+        if self.responds and not is_built_in(self.channel.respond):  # It too may ask where the UEs are, or draw.
+            self.draws_ahead = False
         self._ahead: Iterator[Links] = iter(())
 
     def draw_block(self, rounds: int) -> Links:

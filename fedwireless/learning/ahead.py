@@ -31,6 +31,8 @@ class TrainedAhead(Fixed):
     def __init__(self, algorithm: "Algorithm", ues: np.ndarray, is_for_a_sum: bool) -> None:
         task, weights = algorithm.task, algorithm.weights
         self.ues = ues
+        self._algorithm_name = type(algorithm).__name__
+        self.upload_bits = algorithm.compression.upload_bits  # An algorithm may read its payload during the step.
         self._place_of = {ue: place for place, ue in enumerate(ues.tolist())}
         models = np.empty((len(ues), len(weights)), weights.dtype)
         for places in task.groups(np.arange(len(ues))):
@@ -74,6 +76,12 @@ class TrainedAhead(Fixed):
 
     def send(self, ues: np.ndarray, updates: np.ndarray, used: float = 1.0) -> np.ndarray:
         """Take the place of ``Compression.send``: return what was encoded for ``ues``."""
+        is_scheduled = self._place_of.keys() >= set(np.asarray(ues).tolist())
+        if not (is_scheduled and np.array_equal(updates, self.updates[self._places(ues)], equal_nan=True)):
+            raise PluginError(
+                f"Algorithm {self._algorithm_name} passes something else than the UEs' updates to compression.send, "
+                "and this compression has encoded only those. Write send in place of encode."
+            )
         return self.received[self._places(ues)]
 
     def take_sum(self, groups: Iterable[Any]) -> tuple[np.ndarray, np.ndarray]:

@@ -41,7 +41,7 @@ class GrantKeeper:
             *(hook(each, Compression, "on_grant") for each in algorithm._compressions),
         ]
         self._listeners = [listener for listener in listeners if listener]
-        self._encode = hook(compression, Compression, "encode", in_place_of="send")
+        self._encode = hook(compression, Compression, "encode")
         self._on_delivery = hook(compression, Compression, "on_delivery") if self._encode else None
         self.has_hooks = bool(self._listeners or self._encode or uplink_sees_updates)
         self._lossy = [each for each in algorithm._compressions if isinstance(each, Lossy) and each._follows_grants]
@@ -62,7 +62,6 @@ class GrantKeeper:
                 "A part that sees the updates before they are sent needs a policy that aggregates in every round."
             )
         if grant.steps is not None or grant.batch_size is not None:
-            uploads.granted_samples = self.samples(workload, uploads.ues, grant.steps, grant.batch_size)
             algorithm.task.granted = GrantedWork(uploads.ues, grant.steps, grant.batch_size, self._declared_work())
         uploads.levels = self.levels(grant)
         if uploads.levels is not None:
@@ -71,6 +70,24 @@ class GrantKeeper:
         if self._encode or self._uplink_sees_updates:
             with np.errstate(over="ignore", invalid="ignore"):
                 self._train_ahead(uploads, round)
+            if not workload.is_steady:  # An algorithm may settle on its work only as it trains.
+                uploads.workload = workload._replace(samples=algorithm.workload(round).samples)
+        self.count_work(uploads, uploads.workload)
+
+    def count_work(self, uploads: Uploads, workload: Workload) -> None:
+        """Fill in the samples of any granted steps and batches, and whether those differ from the algorithm's."""
+        grant = uploads.grant
+        if grant.steps is None and grant.batch_size is None:
+            return
+        uploads.granted_samples = self.samples(workload, uploads.ues, grant.steps, grant.batch_size)
+        if uploads.reports:  # Only then does it matter, as a UE may have done the algorithm's own work already.
+            usual, sizes = self._algorithm._local_sgd(), self._algorithm.task.sizes[uploads.ues]
+            has_other_work = np.zeros(len(sizes), bool)
+            if grant.steps is not None:
+                has_other_work |= (grant.steps != usual.steps) | bool(usual.epochs)
+            if grant.batch_size is not None:
+                has_other_work |= np.minimum(grant.batch_size, sizes) != np.minimum(usual.batch_size, sizes)
+            uploads.has_other_work = has_other_work
 
     def samples(self, workload: Workload, ues: np.ndarray, steps: Any, batch_size: Any) -> np.ndarray:
         """The samples that each of ``ues`` processes with its own ``steps`` and ``batch_size``. Either may be None."""
@@ -144,10 +161,9 @@ class GrantKeeper:
         algorithm, grant = self._algorithm, uploads.grant
         ahead = algorithm._ahead = TrainedAhead(algorithm, uploads.ues, self._uplink_sees_updates)
         if self._encode:
-            bits = ahead.encode(self._encode, type(self._compression).__name__, round)
             # What is sent beside the update, such as BatchNorm's statistics, keeps its size.
             beside = uploads.workload.bits - self._compression.upload_bits(algorithm.task.num_trainable)
-            uploads.bits = bits + np.round(beside, 3)
+            uploads.bits = ahead.encode(self._encode, type(self._compression).__name__, round) + np.round(beside, 3)
         if self._uplink_sees_updates:
             everyone = np.ones(len(uploads.ues), bool)
             arrivals = Arrivals(uploads.ues, everyone, grant.probability, None, grant.normalise)

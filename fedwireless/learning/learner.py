@@ -96,9 +96,11 @@ class Learner:
             power = self.aggregate(cell, arrivals)
         else:
             senders = buffer.senders(arrivals)
-            watching = nullcontext() if is_steady else watch.watching(senders, uploads.workload, type(buffer) is Buffer)
+            watching = nullcontext() if is_steady else watch.watching(senders, _billed(uploads), type(buffer) is Buffer)
             with watching, keeper.during_step(uploads, senders, levels, round):
                 power = self.aggregate(cell, arrivals)
+            if watch.must_price_again and uploads.granted_samples is not None:
+                keeper.count_work(uploads, self.workload(cell, round))
         if power is not None:  # Over the air, a UE's transmit power depends on the size of its update.
             uploads.watts = uploads.watts * power
 
@@ -153,6 +155,10 @@ class Learner:
     def payload(self, cell: int) -> float:
         """ρ, the size of an upload as a fraction of a full-precision update."""
         return self.algorithms[cell].payload
+
+    def hears_every_round(self, cell: int) -> bool:
+        """Whether the algorithm or the compression must hear of each grant, or a part must see each update."""
+        return self._keepers[cell].has_hooks
 
     def sizes(self, cell: int) -> np.ndarray:
         """n_k, the number of samples that each UE holds, shape (K,)."""
@@ -222,3 +228,12 @@ class Learner:
     def _note(self, note: str) -> None:
         if note not in self._notes:
             self._notes.append(note)
+
+
+def _billed(uploads: Uploads) -> Workload:
+    """The round's workload, with the samples that any grant has set for the scheduled UEs."""
+    if uploads.granted_samples is None:
+        return uploads.workload
+    samples = np.array(uploads.workload.samples, float)
+    samples[uploads.ues] = uploads.granted_samples
+    return uploads.workload._replace(samples=samples)

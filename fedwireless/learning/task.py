@@ -338,12 +338,15 @@ class Task(Fixed, ABC):
         """
         self.last_sgd = sgd
         ues = np.asarray(ues, np.int64)
-        if self._log is not None:
+        is_granted = self.granted is not None and self.granted.applies_to(sgd)
+        if self._log is not None and self.granted and is_granted:
+            self._log.extend(zip(ues[:, None], self.granted.of_each(ues, sgd), strict=True))
+        elif self._log is not None:
             self._log.append((ues, sgd))
         sgd = sgd.at(aggregation) if self._job is None else self._job.applied_to(sgd)
         if correction is not None:
             correction = np.broadcast_to(correction, (len(ues), self.num_trainable))
-        if self.granted and len(ues) and self.granted.applies_to(sgd):
+        if self.granted and is_granted and len(ues):
             self.granted.was_used = True
             return self._train_unequally(weights, ues, aggregation, self.granted.of_each(ues, sgd), correction)
         if len(ues) and (self._cache.has_models_of(aggregation) or self._is_rehearsing):

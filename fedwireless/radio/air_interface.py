@@ -120,14 +120,16 @@ class AirInterface:
             used = slice(count) if count <= subchannels else np.arange(count) % subchannels
         interference = links.interference[..., used]
         whole_band = links.interference.sum(axis=-1) if self._hears_only_the_sum else None
-        if isinstance(uploads.bits, np.ndarray):
+        bits = uploads.bits
+        if isinstance(bits, np.ndarray):
+            bits = bits.copy()  # An uplink that was written for one number may add a header with +=.
             self.uplink._usual_bits = uploads.workload.bits
         return Transmission(
             ues,
             signal,
             interference,
             uploads.ready,
-            uploads.bits,
+            bits,
             grant.bandwidth,
             whole_band,
             estimate,
@@ -138,7 +140,8 @@ class AirInterface:
     def _response(self, grant: Grant) -> np.ndarray:
         """Ask the channel for the power of each UE of ``grant``, and check the answer."""
         links = self.links
-        answer = self.channel.respond(Conditions(links.signal, links.interference, links.path_gain, links.state), grant)
+        conditions = Conditions(links.signal, links.interference, links.path_gain, dict(links.state))
+        answer = self.channel.respond(conditions, grant)
         powers = np.asarray(answer)
         if powers.shape != grant.ues.shape or powers.dtype.kind not in "fiu" or not powers.min() >= 0:
             raise PluginError(

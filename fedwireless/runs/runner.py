@@ -283,6 +283,10 @@ class Run:
                 self.summary["notes"].append(note)
                 tell(self.callbacks, note)
 
+    def _has_unequal_thresholds(self) -> bool:
+        """Whether the compression sets the size of each upload, and the threshold follows that size."""
+        return self.config.uplink.options.get("fixed") == "airtime" and self.config.compression.create()._encodes
+
     def _close(self, status: str) -> Result:
         """Write the tables, the figures and last the summary, so a run that it calls complete has all its files."""
         metrics = as_columns([row for index in sorted(self.rows) for row in self.rows[index]])
@@ -290,6 +294,8 @@ class Run:
         result = Result(summary, metrics, self.folder, self.assessor.breakdown())
         why_lost = self.config.uplink.create().explain_losses(self.config.settings.theta)
         result.summary.update(summaries.final_summary(result, why_lost, self.predictor.decoding_rate()))
+        if result.summary["theory"] and self._has_unequal_thresholds():
+            result.summary["theory"] = {"declined": "each upload has a size, and so a threshold, of its own"}
         self._note(summaries.missing_value_notes(result))
         tables = {"metrics.csv": metrics, "ues.csv": result.breakdown.ues, "classes.csv": result.breakdown.classes}
         result.summary["table_checksums"] = {name: fingerprint(table) for name, table in tables.items()}

@@ -12,6 +12,7 @@ from fedwireless.core import state
 from fedwireless.core.components import builtin_name, choice_in, imported, merged, nested
 from fedwireless.core.errors import ConfigError, FedWirelessError, PluginError
 from fedwireless.core.fast_paths import declared
+from fedwireless.core.hooks import hook
 from fedwireless.core.objects import is_module
 from fedwireless.data import Dataset, Scaler
 from fedwireless.learning.compression.base import Compression
@@ -149,6 +150,8 @@ def _faults(config: Config, group: str, found: Any) -> Iterator[str]:
 
 
 def _compression_faults(compression: Compression) -> Iterator[str]:
+    if hook(compression, Compression, "on_grant"):  # It may be unable to send before it has had a grant.
+        return
     updates = np.random.default_rng(0).standard_normal((3, 5))
     compression.attach(len(updates), updates.shape[1], np.random.default_rng(0))
     shape = np.shape(compression.send(np.arange(len(updates)), updates.copy()))

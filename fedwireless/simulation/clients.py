@@ -156,6 +156,16 @@ class Clients(Fixed):
         if share is None:
             share = 1 / radio.cell.num_subchannels
         num_ues = self._fleet.num_ues
+        if isinstance(share, list | tuple):
+            share = np.asarray(share, float)
+        plan = {"share": share, "steps": steps, "bits": bits, "fraction": fraction, "batch_size": batch_size}
+        for name, given in plan.items():
+            if not (given is None or isinstance(given, float)) and np.size(given) not in (1, num_ues):
+                raise PluginError(
+                    f"Policy {self._policy} gave clients.seconds {np.size(given)} values of {name} in round "
+                    f"{self._fleet.ledger.round}. Give one number, or one for each of all K={num_ues} UEs, and "
+                    "index the result by the UEs that you chose."
+                )
         size = self._workload.bits
         if bits is not None or fraction is not None:
             radio.uplink._usual_bits = size

@@ -35,6 +35,7 @@ from fedwireless.simulation.aggregations.buffered import Buffered
 from fedwireless.simulation.settings import Settings
 from fedwireless.simulation.stopping import Stop
 from fedwireless.simulation.task_keys import TaskKeys, pop_task_keys
+from fedwireless.simulation.upload_log import check_log_size
 
 BASES: dict[str, type] = {
     "policy": Policy,
@@ -194,7 +195,9 @@ def configure(settings: Mapping[str, Any]) -> Config:
     parts.check()
     if config.settings.cells > 1:
         _check_several_cells(config, parts)
-    fitted_cell(config.settings, parts, cells=config.settings.cells)  # This raises an error if a part refuses the cell.
+    cell = fitted_cell(config.settings, parts, cells=config.settings.cells)  # A part may refuse it with an error.
+    if config.settings.save_uploads:
+        check_log_size(config.settings.rounds, config.settings.cells * cell.slots)
     _check_settings(config, model, is_dual)
     given = flat(nested(settings))
     _check_task_keys(config, model, is_dual, given)

@@ -308,7 +308,7 @@ class TrainingCell:
                 "as sgd."
             )
         uploads.workload = measured
-        self.billing.price_work(uploads)
+        self.billing.price_again(uploads)
 
     def outcome(self, uploads: Uploads) -> Outcome:
         """Describe the round that has just ended, with its table of ``uploads``."""

@@ -6,6 +6,8 @@ from fedwireless.core.hooks import hook
 from fedwireless.core.needs import Feature, Need, Parts
 from fedwireless.radio.channels.base import Channel
 from fedwireless.radio.policies.grant import Grant
+from fedwireless.radio.uplinks.noma import Noma
+from fedwireless.radio.uplinks.rate import Rate
 
 
 def _needs_of_work(field: str) -> list[Need]:
@@ -26,6 +28,9 @@ _NEEDS = {
     "controls": [],
 }
 _ABOUT_LEARNING = ("steps", "batch_size", "bits", "fraction")
+
+# Under each of these options and values, the uplink sets the field itself.
+_SET_BY_THE_UPLINK = {"bandwidth": (Rate, "share", "equal_finish"), "subchannel": (Noma, "pairing", "strong_weak")}
 
 
 class GrantRules:
@@ -53,6 +58,12 @@ class GrantRules:
                     f"Warning: {chooser} controls, and no part reads them. They go to a channel's respond, an uplink "
                     "of your own, and on_grant of an algorithm or a compression."
                 )
+            if field in ("bits", "fraction") and not self._sizes_each_upload():
+                self.notes.append(
+                    f"Warning: {chooser} a grant of {field}, and compression "
+                    f"{type(self._parts['compression']).__name__} has one upload_bits for all the UEs of a round, by "
+                    "which they are sent and billed. For a size of each UE's own, write encode in place of send."
+                )
             self._unchecked.remove(field)
 
     def require(self, field: str, asker: str) -> None:
@@ -67,10 +78,22 @@ class GrantRules:
                 raise ConfigError(f"{asker} a grant of {field}, for which a policy must aggregate in every round.")
         for need in _NEEDS[field]:
             self._parts.require(asker, need)
+        if field in _SET_BY_THE_UPLINK:
+            kind, key, value = _SET_BY_THE_UPLINK[field]
+            if isinstance(self._parts["uplink"], kind) and getattr(self._parts["uplink"], key) == value:
+                raise ConfigError(
+                    f"{asker} a grant of {field}, which uplink.{key}={value} sets itself. Remove uplink.{key}, or "
+                    f"grant no {field}."
+                )
+
+    def _sizes_each_upload(self) -> bool:
+        compression = self._parts["compression"]
+        return compression._follows_grants or compression._encodes
 
     def _may_read_controls(self) -> bool:
         parts = self._parts
         if hook(parts["channel"], Channel, "respond") and not is_built_in(type(parts["channel"])):
             return True
-        readers = [parts[group] for group in ("uplink", "algorithm", "compression") if group in parts]
-        return not all(is_built_in(type(part)) for part in readers)
+        readers = [parts[group] for group in ("algorithm", "compression") if group in parts]
+        hears_grants = any(not is_built_in(type(part).on_grant) for part in readers)
+        return hears_grants or not is_built_in(type(parts["uplink"]))

@@ -29,6 +29,8 @@ class Learning(Protocol):
 
     def average_cells(self) -> None: ...
 
+    def hears_every_round(self, cell: int) -> bool: ...
+
     def sizes(self, cell: int) -> np.ndarray: ...
 
     def label_counts(self, cell: int) -> np.ndarray: ...
@@ -72,6 +74,9 @@ class NoLearning:
 
     def average_cells(self) -> None:
         pass
+
+    def hears_every_round(self, cell: int) -> bool:
+        return False
 
     def sizes(self, cell: int) -> np.ndarray:
         raise _no_clients()

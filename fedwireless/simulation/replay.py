@@ -24,12 +24,13 @@ def upload_log_of(trial: Trial) -> UploadLog:
     """The log of all of a trial's uploads. If the trial has not seen every round itself, it is simulated again."""
     if trial.upload_log and trial.upload_log.rounds == trial.round:
         return trial.upload_log
-    twin, log = trial.twin(), UploadLog(trial.config.settings.K)
+    twin, log = trial.twin_for_the_radio(), UploadLog(trial.config.settings.K)
     for round in range(trial.round):
         log.add(round, twin.engine.play_round())
-    if not _has_repeated(twin, trial):
+    has_same_costs = np.allclose(twin.ledger.totals, trial.ledger.totals, rtol=1e-6, atol=0)
+    if not (_has_repeated(twin, trial) and has_same_costs):
         raise PluginError(
-            f"save_uploads plays a resumed trial again, and policy={trial.config.policy.name} with channel="
+            f"save_uploads plays this trial again, and policy={trial.config.policy.name} with channel="
             f"{trial.config.channel.name} did not repeat itself. Draw random numbers from self.rng only."
         )
     return log

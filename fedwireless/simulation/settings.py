@@ -9,7 +9,6 @@ from fedwireless.core.errors import ConfigError
 from fedwireless.core.options import option
 from fedwireless.radio.cell import MAX_UES, RadioSettings
 from fedwireless.simulation.masks import check_mask_size
-from fedwireless.simulation.upload_log import MAX_UPLOAD_ROWS
 
 MAX_ROWS = 2_000_000
 MAX_CELLS = 19  # Further out, too much of an AP's interference would be the mean of cells that are not simulated.
@@ -123,11 +122,6 @@ class Settings(RadioSettings):
             raise ConfigError(
                 f"trials={self.trials}, rounds={self.rounds} and eval_every={self.eval_every} give {rows:,} "
                 f"rows of metrics, and the limit is {MAX_ROWS:,}. Raise eval_every."
-            )
-        if self.save_uploads and self.rounds * self.cells * self.N > MAX_UPLOAD_ROWS:
-            raise ConfigError(
-                f"save_uploads with rounds={self.rounds}, cells={self.cells} and N={self.N} passes the limit of "
-                f"{MAX_UPLOAD_ROWS:,} rows in a trial. Lower rounds."
             )
         if self.save_masks:
             check_mask_size(self.rounds, self.cells * self.K)

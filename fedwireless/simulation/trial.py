@@ -16,11 +16,12 @@ from fedwireless.learning.measuring import exports_of, metrics_of
 from fedwireless.learning.saved_model import Exported
 from fedwireless.learning.task import Problem, Task
 from fedwireless.simulation.assembly import attached_algorithms, problem_of
-from fedwireless.simulation.config import Config
+from fedwireless.simulation.config import BASES, Config
 from fedwireless.simulation.engine import ALWAYS_SAVED, SAVED_SINCE_FORMAT_2, Engine, TrainingCell
 from fedwireless.simulation.policy_columns import PolicyColumns
 from fedwireless.simulation.stopping import Stop
 from fedwireless.simulation.timeline import Timeline
+from fedwireless.simulation.unused_hooks import notes_on_unused_hooks
 from fedwireless.simulation.upload_log import UploadLog
 
 Row = dict[str, float]
@@ -81,6 +82,7 @@ class Trial(Stateful):
         self.timeline = Timeline(self.first_cell.fleet) if index == 0 else None
         self.upload_log = UploadLog(settings.K) if settings.save_uploads else None
         self._policy_columns = PolicyColumns()
+        self._hook_notes = notes_on_unused_hooks(parts, BASES)
         self.best: tuple[float, Exported] | None = None
         self.stopped_as: str | None = None
 
@@ -194,7 +196,8 @@ class Trial(Stateful):
     @property
     def notes(self) -> list[str]:
         """What the user should know of the rounds so far."""
-        return [*self.learner.notes, *self.engine.notes, *self._policy_columns.notes, *self.task.training_notes]
+        of_plug_ins = [*self._policy_columns.notes, *self._hook_notes]
+        return [*self.learner.notes, *self.engine.notes, *of_plug_ins, *self.task.training_notes]
 
     @property
     def fast_paths(self) -> list[str]:

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from fedwireless.core.errors import ConfigError
 from fedwireless.core.storage import atomic_write
 from fedwireless.core.uploads import Uploads
 from fedwireless.radio.policies.grant import FIELDS_FOR_EACH_UE
@@ -30,6 +31,15 @@ _OF_THE_OUTCOME = (
 )
 COLUMNS = ("round", "cell", "ue", *_GRANTED, *_OF_THE_OUTCOME, "decoded")
 _WHOLE = {"round", "cell", "ue", "steps", "batch_size", "bits_per_number", "subchannel", "decoded"}
+
+
+def check_log_size(rounds: int, uploads_in_a_round: int) -> None:
+    """Refuse a log that could pass the limit."""
+    if rounds * uploads_in_a_round > MAX_UPLOAD_ROWS:
+        raise ConfigError(
+            f"save_uploads with rounds={rounds} and up to {uploads_in_a_round:,} uploads in each passes the limit of "
+            f"{MAX_UPLOAD_ROWS:,} rows in a trial. Lower rounds."
+        )
 
 
 class UploadLog:

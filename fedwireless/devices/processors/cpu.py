@@ -27,8 +27,14 @@ class Cpu(Compute):
     @property
     def _jitter(self) -> float:
         # A subclass from before this option may have a jitter of its own, with another meaning.
-        is_ours = next(cls for cls in type(self).__mro__ if "jitter" in vars(cls)) is Cpu
-        return self.jitter if is_ours else 0.0
+        def nearest_class_with(name: str) -> type:
+            return next(cls for cls in type(self).__mro__ if name in vars(cls))
+
+        if nearest_class_with("jitter") is not Cpu:
+            return 0.0
+        if "__dataclass_fields__" in vars(nearest_class_with("__init__")):
+            return self.jitter
+        return vars(self).get("_given_jitter", 0.0)  # A constructor of its own may have set self.jitter for itself.
 
     def idle_keys(self) -> dict[str, str]:
         if self.ghz is None:
@@ -37,6 +43,7 @@ class Cpu(Compute):
         return dict.fromkeys(keys, "with compute.ghz, which gives the speeds. Give only one of them.")
 
     def __post_init__(self) -> None:
+        self._given_jitter = self.jitter
         if self.ghz is None and self.min_ghz > self.max_ghz:
             raise ConfigError(f"compute.min_ghz={self.min_ghz:g} is above compute.max_ghz={self.max_ghz:g}. Set both.")
 

@@ -105,8 +105,9 @@ class Compression(Part, Stateful):
     def encode(self, ues: np.ndarray, updates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Compress the updates of all the scheduled UEs before any is sent. Write it in place of :meth:`send`.
 
-        It must change no state but ``self.rng``, as an upload may still be lost. Do any error feedback in
-        :meth:`on_delivery`. :meth:`upload_bits` then gives only the usual size, for which the threshold is set.
+        An upload may still be lost, so change nothing that a UE keeps. For error feedback, put the errors aside here,
+        and keep those of the decoded UEs in :meth:`on_delivery`. :meth:`upload_bits` gives only the usual size, for
+        which the threshold is set.
 
         Args:
             ues: The indices of the scheduled UEs, shape (S,).
@@ -126,7 +127,11 @@ class Compression(Part, Stateful):
         """
 
     def on_grant(self, grant: Any) -> None:
-        """Take note of the policy's checked :class:`Grant` for this round, before any UE trains."""
+        """Take note of the policy's checked :class:`Grant` for this round, before any UE trains.
+
+        A class that writes it is trusted to follow any granted ``bits`` and ``fraction``. To give each upload a size of
+        its own, write :meth:`encode` too.
+        """
 
     @property
     def changes_updates(self) -> bool:
@@ -134,8 +139,13 @@ class Compression(Part, Stateful):
         return overrides(self, Compression, "send") or self._encodes
 
     @property
+    def _follows_grants(self) -> bool:
+        """Whether the engine can set the bits or the fraction of each upload."""
+        return False
+
+    @property
     def _encodes(self) -> bool:
-        return hook(self, Compression, "encode", in_place_of="send") is not None
+        return hook(self, Compression, "encode") is not None
 
 
 @saves("rng", "residuals", unsaved=("_levels",))

@@ -119,10 +119,12 @@ _RANGES = {
     "batch_size": _Range(1, 10**9, True, "a whole number from 1 to 1,000,000,000"),
     "bits": _Range(2, 32, True, "a whole number from 2 to 32"),
     "fraction": _Range(math.ulp(0), 1, False, "above 0 and at most 1"),
-    "subchannel": _Range(0, math.inf, True, "a whole number from 0 to N − 1"),
+    "subchannel": _Range(0, 10**9, True, "a whole number from 0 to N − 1"),
     "extra_seconds": _COST,
     "extra_joules": _COST,
 }
+
+_MAY_BE_A_LIST_OF_ONE = ("bandwidth", "power", "probability", "speed")  # Released policies may give these so.
 
 FIELDS_FOR_EACH_UE = tuple(_RANGES)
 """The fields of a grant that hold a value for each of its UEs."""
@@ -170,11 +172,12 @@ def checked_values(name: str, given: Any, ues: np.ndarray) -> np.ndarray:
         numbers = np.asarray(given)
         if numbers.dtype.kind in "cSU" or numbers.ndim > 1:
             raise TypeError
+        if numbers.ndim and len(numbers) != len(ues) and name not in _MAY_BE_A_LIST_OF_ONE:
+            raise ValueError
         values[:] = numbers
     except (TypeError, ValueError, OverflowError):
-        raise GrantFault(
-            f"a {name} that does not fit its {len(ues)} UEs", "Give one number, or one for each."
-        ) from None
+        what = f"a grant of {name} that does not fit its {len(ues)} UEs"
+        raise GrantFault(what, "Give one number, or one for each.") from None
     if name == "bandwidth" and values.sum() > 1 + _ROUNDING:
         rule = "bandwidth holds shares of W, not Hz, and they must sum to at most 1."
         raise GrantFault(f"a grant of {values.sum():.6g} times the whole spectrum", rule)

@@ -151,7 +151,8 @@ class Superposition(NamedTuple):
     Attributes:
         total: What the algorithm gets from ``updates.sum()``, shape (trainable weights,).
         airtime: The seconds for which each UE transmitted.
-        power: The share of its full power that each UE used, on average over its airtime.
+        power: The share of its full power that each UE used, on average over its airtime. A granted ``power``
+            multiplies it.
         decoded: Whether each UE counts as heard. If none does, the AP takes no step.
     """
 
@@ -205,7 +206,7 @@ class Uplink(Part, Stateful):
 
     @property
     def _superposes(self) -> bool:
-        return hook(self, Uplink, "superpose", in_place_of="deliver") is not None
+        return hook(self, Uplink, "superpose") is not None
 
     @property
     def _hears_only_the_sum(self) -> bool:
