@@ -114,7 +114,8 @@ def test_the_vote_over_a_strong_channel_is_the_exact_one(simulate):
         simulation = simulate(majority_vote, uplink=uplink, N=5, **{"channel.snr_db": 100})  # Five votes cannot tie.
         for _ in range(3):
             simulation.observe()
-            simulation.act()
+            outcome = simulation.act()
+        assert outcome.ue_bits.tolist() == [len(simulation.weights)] * 5
         weights.append(simulation.weights)
     assert weights[0].any() and np.array_equal(*weights)
 

@@ -98,6 +98,7 @@ class AirInterface:
             assert uploads.shares is not None
             superposition = checked_superposition(self.uplink, transmission, uploads.updates, uploads.shares)
             uploads.superposed, uploads.airtime, power, uploads.decoded = superposition
+            uploads.bits = superposition.bits
             uploads.sinr, uploads.sent = transmission.sinr, (uploads.airtime > 0) | uploads.decoded
             uploads.watts = uploads.watts * power
         uploads.deadline = self.uplink.deadline
@@ -109,8 +110,10 @@ class AirInterface:
         estimate = None
         if links.estimate is not None:
             estimate = Estimate(*(self._of_ues(powers, ues) for powers in links.estimate))
+        path_gain = self._of_ues(links.path_gain, ues)
         if grant.power is not None:
             signal = signal * grant.power
+            path_gain = path_gain * grant.power
             estimate = estimate and Estimate(*(powers * grant.power for powers in estimate))
 
         # The j-th upload uses subchannel j mod N, unless the policy has granted another.
@@ -120,25 +123,29 @@ class AirInterface:
             used = slice(count) if count <= subchannels else np.arange(count) % subchannels
         interference = links.interference[..., used]
         whole_band = links.interference.sum(axis=-1) if self._hears_only_the_sum else None
-        if isinstance(uploads.bits, np.ndarray):
+        bits = uploads.bits
+        if isinstance(bits, np.ndarray):
+            bits = bits.copy()  # An uplink that was written for one number may add a header with +=.
             self.uplink._usual_bits = uploads.workload.bits
         return Transmission(
             ues,
             signal,
             interference,
             uploads.ready,
-            uploads.bits,
+            bits,
             grant.bandwidth,
             whole_band,
             estimate,
             grant,
             links.state,
+            path_gain,
         )
 
     def _response(self, grant: Grant) -> np.ndarray:
         """Ask the channel for the power of each UE of ``grant``, and check the answer."""
         links = self.links
-        answer = self.channel.respond(Conditions(links.signal, links.interference, links.path_gain, links.state), grant)
+        conditions = Conditions(links.signal, links.interference, links.path_gain, dict(links.state))
+        answer = self.channel.respond(conditions, grant)
         powers = np.asarray(answer)
         if powers.shape != grant.ues.shape or powers.dtype.kind not in "fiu" or not powers.min() >= 0:
             raise PluginError(

@@ -12,6 +12,7 @@ from fedwireless.core import state
 from fedwireless.core.components import builtin_name, choice_in, imported, merged, nested
 from fedwireless.core.errors import ConfigError, FedWirelessError, PluginError
 from fedwireless.core.fast_paths import declared
+from fedwireless.core.hooks import hook
 from fedwireless.core.objects import is_module
 from fedwireless.data import Dataset, Scaler
 from fedwireless.learning.compression.base import Compression
@@ -151,6 +152,8 @@ def _faults(config: Config, group: str, found: Any) -> Iterator[str]:
 
 def _compression_faults(compression: Compression, num_ues: int, size: int) -> Iterator[str]:
     """Send a few updates of the run's own ``size``, since a compression need not suit any other."""
+    if hook(compression, Compression, "on_grant"):  # It may be unable to send before it has had a grant.
+        return
     updates = np.random.default_rng(0).standard_normal((min(num_ues, 3), size))
     compression.attach(num_ues, size, np.random.default_rng(0))
     shape = np.shape(compression.send(np.arange(len(updates)), updates.copy()))

@@ -53,11 +53,14 @@ class Transmission(Extended, _TransmissionFields):  # type: ignore[misc]
             ``signal`` is the estimated power, shape (S,).
         grant: The policy's checked :class:`Grant`, with any ``controls``.
         state: Any further arrays that the channel gave for this round, by name. They are for all K UEs.
+        path_gain: The mean power of each upload, which is its signal without the fading, shape (S,). It is for an
+            uplink that draws fading of its own.
 
-    The last three fields are attributes, and not part of the tuple.
+    The last four fields are attributes, and not part of the tuple.
     """
 
-    later_fields = ("estimate", "grant", "state")
+    later_fields = ("estimate", "grant", "state", "path_gain")
+    path_gain: np.ndarray
     estimate: Estimate | None
     grant: Grant
     state: Mapping[str, np.ndarray]
@@ -74,11 +77,13 @@ class Transmission(Extended, _TransmissionFields):  # type: ignore[misc]
         estimate: Estimate | None = None,
         grant: Grant | None = None,
         state: Mapping[str, np.ndarray] | None = None,
+        path_gain: np.ndarray | None = None,
     ) -> Self:
         transmission = tuple.__new__(cls, (ues, signal, interference, ready, bits, bandwidth, band_interference))
         transmission.estimate = estimate
         transmission.grant = Grant(ues, bandwidth) if grant is None else grant
         transmission.state = state or {}
+        transmission.path_gain = signal if path_gain is None else path_gain
         return transmission
 
     def slots(self, num_subchannels: int) -> np.ndarray:
@@ -143,7 +148,14 @@ class Delivery(Extended, _DeliveryFields):  # type: ignore[misc]
         return delivery
 
 
-class Superposition(NamedTuple):
+class _SuperpositionFields(NamedTuple):
+    total: np.ndarray
+    airtime: Any
+    power: Any = 1.0
+    decoded: Any = True
+
+
+class Superposition(Extended, _SuperpositionFields):  # type: ignore[misc]
     """What the AP makes of updates that were sent at once, which :meth:`Uplink.superpose` returns.
 
     Each field but ``total`` has shape (S,), in the order of the S scheduled UEs, or is one value for all of them.
@@ -151,14 +163,20 @@ class Superposition(NamedTuple):
     Attributes:
         total: What the algorithm gets from ``updates.sum()``, shape (trainable weights,).
         airtime: The seconds for which each UE transmitted.
-        power: The share of its full power that each UE used, on average over its airtime.
+        power: The share of its full power that each UE used, on average over its airtime. A granted ``power``
+            multiplies it.
         decoded: Whether each UE counts as heard. If none does, the AP takes no step.
+        bits: What each upload counts for in the column ``bits``. By default it is a full-precision update. This field
+            is an attribute, and not part of the tuple.
     """
 
-    total: np.ndarray
-    airtime: Any
-    power: Any = 1.0
-    decoded: Any = True
+    later_fields = ("bits",)
+    bits: Any
+
+    def __new__(cls, total: np.ndarray, airtime: Any, power: Any = 1.0, decoded: Any = True, bits: Any = None) -> Self:
+        superposition = tuple.__new__(cls, (total, airtime, power, decoded))
+        superposition.bits = bits
+        return superposition
 
 
 @saves("rng", unsaved=("_usual_bits",))
@@ -205,7 +223,7 @@ class Uplink(Part, Stateful):
 
     @property
     def _superposes(self) -> bool:
-        return hook(self, Uplink, "superpose", in_place_of="deliver") is not None
+        return hook(self, Uplink, "superpose") is not None
 
     @property
     def _hears_only_the_sum(self) -> bool:
@@ -422,16 +440,17 @@ def checked_superposition(
     """Call ``uplink.superpose``, and give each field its full shape. A faulty result raises a PluginError."""
     shape, size = transmission.ues.shape, updates.shape[1]
     if not len(updates):
-        return Superposition(np.zeros(size), np.zeros(0), np.zeros(0), np.zeros(0, bool))
+        return Superposition(np.zeros(size), np.zeros(0), np.zeros(0), np.zeros(0, bool), np.zeros(0))
     result = uplink.superpose(transmission, updates.copy(), shares.copy())
     with suppress(TypeError, ValueError):
         total, *of_each = result if isinstance(result, Superposition) else (None,)
         airtime, power, decoded = (np.broadcast_to(field, shape) for field in of_each)
         if not np.isfinite(updates).all():  # The model has diverged, and the trial is about to say so.
             airtime, power = np.nan_to_num(airtime, posinf=0.0), np.nan_to_num(power, posinf=1.0)
-        are_costs = all((np.isfinite(field) & (field >= 0)).all() for field in (airtime, power))
+        bits = np.broadcast_to(transmission.bits if result.bits is None else result.bits, shape)
+        are_costs = all((np.isfinite(field) & (field >= 0)).all() for field in (airtime, power, bits))
         if np.shape(total) == (size,) and np.isrealobj(total) and decoded.dtype == bool and are_costs:
-            return Superposition(np.array(total, float), airtime, power, decoded)
+            return Superposition(np.array(total, float), airtime, power, decoded, bits)
     raise PluginError(
         f"Uplink {type(uplink).__name__} must return from superpose a Superposition(total, airtime, power, decoded): "
         f"{size} real numbers, and for each of the {shape[0]} uploads finite seconds, a share of power, and true "
