@@ -107,7 +107,7 @@ class GrantedWork:
 
     def __init__(self, ues: np.ndarray, steps: Any, batch_size: Any, declared_work: tuple[int, ...] | None) -> None:
         self._declared_work = declared_work
-        self._changes: dict[int, dict[str, int]] = {ue: {} for ue in ues.tolist()}
+        self._changes: dict[int, dict[str, Any]] = {ue: {} for ue in ues.tolist()}
         for place, changes in enumerate(self._changes.values()):
             if steps is not None:
                 changes.update(steps=int(steps[place]), epochs=0)

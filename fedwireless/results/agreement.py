@@ -9,8 +9,23 @@ import numpy as np
 
 Table = Mapping[str, np.ndarray]
 
-_SUMMARY_KEYS = {"status": str, "metric": str, "final": dict, "notes": list, "warnings": list, "config": dict}
-_CONFIG_KEYS = {"K": int, "N": int, "rounds": int, "trials": int, "eval_every": int, "policy": dict, "model": dict}
+_SUMMARY_KEYS: dict[str, type] = {
+    "status": str,
+    "metric": str,
+    "final": dict,
+    "notes": list,
+    "warnings": list,
+    "config": dict,
+}
+_CONFIG_KEYS: dict[str, type] = {
+    "K": int,
+    "N": int,
+    "rounds": int,
+    "trials": int,
+    "eval_every": int,
+    "policy": dict,
+    "model": dict,
+}
 _STATUSES = ("running", "complete", "diverged", "interrupted")
 
 

@@ -166,7 +166,7 @@ class Clients(Fixed):
                     f"{self._fleet.ledger.round}. Give one number, or one for each of all K={num_ues} UEs, and "
                     "index the result by the UEs that you chose."
                 )
-        size = self._workload.bits
+        size: Any = self._workload.bits
         if bits is not None or fraction is not None:
             radio.uplink._usual_bits = size
             for name, given in (("bits", bits), ("fraction", fraction)):

@@ -174,7 +174,7 @@ def configure(settings: Mapping[str, Any]) -> Config:
     # Resolve each group's choice. The model comes first, because other defaults depend on it.
     model_choice = resolve("model", groups["model"])
     model = model_of(model_choice)
-    chosen = {}
+    chosen: dict[str, Any] = {}
     for group, base in BASES.items():
         if group not in _GROUPS_THAT_DEPEND_ON_THE_MODEL:
             chosen[group] = resolve(group, groups[group], base)

@@ -29,8 +29,8 @@ from fedwireless.simulation.learning_side import Learning
 from fedwireless.simulation.neighbours import interference_between
 
 # These are the keys of Engine.state_dict. The oldest checkpoints may lack the second set; see runs/migration.py.
-ALWAYS_SAVED = ("policy", "channel", "ledger")
-SAVED_SINCE_FORMAT_2 = (
+ALWAYS_SAVED: tuple[str, ...] = ("policy", "channel", "ledger")
+SAVED_SINCE_FORMAT_2: tuple[str, ...] = (
     *("uplink", "downlink", "estimator", "measured_interference"),
     *("availability", "battery", "aggregation", "notes", "subchannel_rng"),
     *("job_rng", "unpaid_reports"),

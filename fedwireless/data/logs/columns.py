@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
 
@@ -108,7 +108,7 @@ def looks_like_drive_test(table: Table) -> bool:
 def find_roles(table: Table, keys: TraceKeys) -> ColumnRoles:
     """Find the role of each column: from the user's keys, or else from the header, or else from the values."""
     # Start with the columns that the keys name.
-    sinr = [table.find(column, "channel.sinr") for column in as_list(keys.sinr)]
+    sinr = [table.find(cast("int | str", column), "channel.sinr") for column in as_list(keys.sinr)]
     is_sinr_given = bool(sinr)
     time = None if keys.time is None else table.find(keys.time, "channel.time")
     ue = _column_or_none(table, keys.ue, "channel.ue")

@@ -167,7 +167,7 @@ def checked_grant(selection: Any, cell: Cell, chooser: str, round: int) -> Grant
 
 def checked_values(name: str, given: Any, ues: np.ndarray) -> np.ndarray:
     """Return the field ``name`` of a grant as an array with an entry for each of ``ues``, or raise a GrantFault."""
-    values = np.empty(ues.shape)
+    values: np.ndarray = np.empty(len(ues))
     try:
         numbers = np.asarray(given)
         if numbers.dtype.kind in "cSU" or numbers.ndim > 1:
