@@ -1,6 +1,7 @@
 """The public names suffice, and the import paths of the releases still lead somewhere."""
 
 import ast
+import dataclasses
 import importlib
 import inspect
 import pkgutil
@@ -97,3 +98,15 @@ def test_a_copy_of_a_built_in_needs_only_public_names_and_gives_its_numbers(tiny
 
 def test_a_run_records_a_version_that_no_release_had(tiny):
     assert fedwireless.run(**tiny).summary["versions"]["fedwireless"] == fedwireless.__version__ != "0.1.0"
+
+
+def test_a_plug_in_may_have_a_required_field_with_the_name_of_a_newer_hook(tiny):
+    @dataclasses.dataclass
+    class Picky(fedwireless.Policy):
+        metrics: str
+        count: int
+
+        def select(self, view):
+            return view.best(view.signal, self.count)
+
+    assert fedwireless.run(**tiny, policy={"_target_": Picky, "metrics": "a", "count": 1}).final("scheduled")[0] == 20

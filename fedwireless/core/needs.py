@@ -1,11 +1,14 @@
 """What the parts of a simulation need of each other and offer, and the one check that compares them."""
 
+import dataclasses
 from collections.abc import Collection, Iterable, Mapping
 from enum import Enum
 from typing import Any, NamedTuple
 
 from fedwireless.core.components import Component
 from fedwireless.core.errors import ConfigError
+
+_NEWER_HOOKS = ("cost", "encode", "metrics", "on_delivery", "on_grant", "on_outcome", "respond", "superpose")
 
 
 class Feature(Enum):
@@ -89,6 +92,13 @@ class Part:
     Its methods let a run refuse parts that do not go together. They are called before a trial starts, so they see only
     the part's options.
     """
+
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        # An older plug-in may have a field with the name of a newer hook, which must not become the field's default.
+        super().__init_subclass__(**keywords)
+        for name in vars(cls).get("__annotations__", {}):
+            if name in _NEWER_HOOKS and name not in vars(cls):
+                setattr(cls, name, dataclasses.field())
 
     def declare_needs(self) -> Iterable[Need]:
         """The features that this part needs of the others."""
