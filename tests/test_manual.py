@@ -30,7 +30,17 @@ COMMANDS = {"train": "cli.command", "plot": "cli.plot", "leaderboard": "cli.lead
 
 OF_EXAMPLES = {"policy.patience", "model.width", "metrics.f1", "metrics.NAME", "data.transform"}
 OF_DATASETS = {"data.split", "data.test_split", "data.test_root"}
-OF_OTHERS = {"resume", "install", "family", "experiment", "FUZZ_EXAMPLES", "FEDWIRELESS_DATA", "key", "train"}
+OF_OTHERS = {
+    "resume",
+    "install",
+    "family",
+    "experiment",
+    "FUZZ_EXAMPLES",
+    "FEDWIRELESS_DATA",
+    "RAY_AUTH_MODE",
+    "key",
+    "train",
+}
 
 
 def known_keys():

@@ -39,6 +39,7 @@ class Billing:
         self._cost = hook(compute, Compute, "cost")
         self._jitter = compute._jitter
         self.varies = bool(self._cost or self._jitter)
+        self._usual_workload: Workload | None = None
         self._streams = streams
         self._rounds_per_aggregation = rounds_per_aggregation
         if self._cost and workload.everyone_computes:
@@ -55,18 +56,29 @@ class Billing:
         return samples * self._seconds_per_sample, samples * self._joules_per_sample
 
     def jobs(
-        self, workload: Workload, ues: np.ndarray, samples: np.ndarray, speed: np.ndarray | None = None
+        self, workload: Workload, ues: np.ndarray, samples: np.ndarray | None = None, speed: np.ndarray | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Draw the seconds and the joules of the jobs that ``ues`` do now. A share of ``speed`` slows them down."""
+        """Draw the seconds and the joules of the jobs that ``ues`` do now.
+
+        Args:
+            samples: Those of each job. By default they are the workload's.
+            speed: The share of its processor's speed that each UE uses.
+        """
         if workload.cycles_per_sample != self._cycles_per_sample:
             self._ask_for_prices(workload)
         if self._cost:
+            samples = workload.samples[ues] if samples is None else samples
             seconds, joules = np.zeros((2, len(ues)))
             has_job = samples > 0  # A UE that has trained for a report has none.
             speed = None if speed is None else speed[has_job]
             seconds[has_job], joules[has_job] = self._ask_for_costs(ues[has_job], samples[has_job], speed, self.job_rng)
         else:
-            seconds, joules = samples * self._seconds_per_sample[ues], samples * self._joules_per_sample[ues]
+            if samples is None:
+                if workload is not self._usual_workload:  # A steady workload is priced only once.
+                    self._usual_workload, self._usual_costs = workload, self.expected(workload, workload.samples)
+                seconds, joules = self._usual_costs[0][ues], self._usual_costs[1][ues]
+            else:
+                seconds, joules = samples * self._seconds_per_sample[ues], samples * self._joules_per_sample[ues]
             if speed is not None:
                 seconds = seconds / speed
         if self._jitter:
@@ -81,10 +93,10 @@ class Billing:
         if self.computes_ahead:
             uploads.computing_seconds = uploads.computing_joules = np.zeros(ues.shape)
         else:
-            samples = workload.samples[ues] if uploads.granted_samples is None else uploads.granted_samples
+            samples = uploads.granted_samples
             if "update" in uploads.reports:  # A UE that has done the same training for a report does not repeat it.
                 is_done = (uploads.reports["update"][ues] != 0) & np.logical_not(uploads.has_other_work)
-                samples = np.where(is_done, 0, samples)
+                samples = np.where(is_done, 0, workload.samples[ues] if samples is None else samples)
             uploads.computing_seconds, uploads.computing_joules = self.jobs(workload, ues, samples, grant.speed)
         uploads.ready = uploads.computing_seconds
         if grant.extra_seconds is not None:

@@ -1,18 +1,40 @@
 """Learning by an algorithm's compiled forms. ``Learner`` is the definition."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, cast
 
 import numpy as np
 
+from fedwireless.core.state import saves
 from fedwireless.fast.compiled_forms import CompiledForms, compiled_forms
 from fedwireless.fast.linear.metrics import Columns, models_at_once
 from fedwireless.learning.algorithms.base import Algorithm
 from fedwireless.learning.algorithms.updates import Arrivals
+from fedwireless.learning.bank import ModelBank
 from fedwireless.learning.buffers import ROW, AsyncBuffer
 from fedwireless.learning.granting import GrantKeeper
 from fedwireless.learning.learner import Learner
 from fedwireless.learning.linear_task import LinearTask
+
+
+@saves(unsaved=("queue",))
+class QueueingBank(ModelBank):
+    """A bank whose one cell may be behind with its steps, so that a version can be copied only once they are done.
+
+    Attributes:
+        queue: In their order, the full buffers with their versions, and the rows that are to keep the model.
+    """
+
+    def __init__(self, algorithms: Sequence[Algorithm]) -> None:
+        super().__init__(algorithms)
+        self.queue: list[int | tuple[np.ndarray, int]] = []
+
+    def keep_version(self, cell: int) -> int:
+        if not self.queue:
+            return super().keep_version(cell)
+        row = self._free_row()
+        self.queue.append(row)
+        return row
 
 
 class FastLearner(Learner):
@@ -25,6 +47,9 @@ class FastLearner(Learner):
         forms: The compiled forms of each cell's algorithm.
         has_taken_plain_steps: Whether an aggregation has gone without them, as one with granted probabilities must.
     """
+
+    bank_class = QueueingBank
+    bank: QueueingBank
 
     def __init__(self, *arguments: Any) -> None:
         self._queues: list[list[Arrivals]] = []
@@ -89,6 +114,10 @@ class FastLearner(Learner):
 
     def catch_up(self) -> None:
         """Do every aggregation that is queued."""
+        if self.bank.queue:
+            decay = cast(AsyncBuffer, self.buffers[0]).decay
+            with np.errstate(over="ignore", invalid="ignore"):
+                cast(Any, self.forms[0].step_with_buffers)(self._queued_buffers(), self.bank.versions, decay)
         for cell, queue in enumerate(self._queues):
             if queue:
                 with np.errstate(over="ignore", invalid="ignore"):
@@ -115,12 +144,21 @@ class FastLearner(Learner):
         return Arrivals(np.ascontiguousarray(ues), np.ascontiguousarray(decoded))
 
     def _step_if_full(self, cell: int, arrivals: Arrivals) -> None:
-        """Under ``aggregation=buffered``, give a full buffer to the compiled form."""
+        """Under ``aggregation=buffered``, queue a full buffer for the compiled form."""
         buffer = cast(AsyncBuffer, self.buffers[cell])
         if len(buffer.arrived) >= buffer.size:
             version = buffer.version
-            jobs = buffer.begin_next_version()[:, : ROW + 1].copy()
-            jobs[:, ROW] -= self.bank.num_cells  # The form indexes the kept versions alone.
-            with np.errstate(over="ignore", invalid="ignore"):
-                cast(Any, self.forms[cell].step_with_buffers)([(jobs, version)], self.bank.versions, buffer.decay)
+            self.bank.queue.append((buffer.begin_next_version(), version))
         buffer.algorithm._count(arrivals.decoded[None])
+
+    def _queued_buffers(self) -> Iterator[tuple[np.ndarray, int]]:
+        """Yield each queued buffer with its version. Between them, keep the versions that were handed out."""
+        bank = self.bank
+        queue, bank.queue = bank.queue, []
+        offsets = np.array([0, 0, 0, bank.num_cells])  # The form numbers the kept versions alone.
+        for entry in queue:
+            if isinstance(entry, int):
+                bank[entry][:] = bank[0]
+            else:
+                table, version = entry
+                yield table[:, : ROW + 1] - offsets, version

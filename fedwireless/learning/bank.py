@@ -42,11 +42,9 @@ class ModelBank(Stateful):
 
     def keep_version(self, cell: int) -> int:
         """Copy the present model of ``cell`` to a free row, and return the row's number."""
-        if np.count_nonzero(self.users) == len(self.users):
-            self._grow()
-        free = int(self.users.argmin())
-        self.versions[free] = self[cell]
-        return self.num_cells + free
+        row = self._free_row()
+        self[row][:] = self[cell]
+        return row
 
     def add_users(self, row: int, count: int) -> None:
         """Note that ``count`` more jobs start from the kept version in ``row``."""
@@ -62,6 +60,16 @@ class ModelBank(Stateful):
         samples = np.array([algorithm.task.sizes.sum() for algorithm in self.algorithms])
         models = np.array([algorithm.weights for algorithm in self.algorithms])
         return (samples / samples.sum()).astype(models.dtype) @ models
+
+    def _free_row(self) -> int:
+        """The first row that no job needs. The bank grows if it has none."""
+        count = len(self.users)
+        if count:
+            least_used = int(self.users.argmin())
+            if not self.users[least_used]:
+                return self.num_cells + least_used
+        self._grow()
+        return self.num_cells + count
 
     def _grow(self) -> None:
         """Add about a quarter more rows, as far as the limit on memory allows."""

@@ -59,7 +59,7 @@ class Buffer(Stateful):
     def take_jobs(self, arrivals: Arrivals) -> Jobs | None:
         """The jobs that the AP steps with now, or None if it takes no step."""
         heard = arrivals.ues[arrivals.decoded]
-        return Jobs.on_one_model(heard, self.cell, self.algorithm.aggregation) if len(heard) else None
+        return Jobs(heard, self.cell, self.algorithm.aggregation) if len(heard) else None
 
     def senders(self, arrivals: Arrivals) -> np.ndarray:
         """The UE behind each update that the next step would use."""
@@ -113,7 +113,7 @@ class AsyncBuffer(Buffer):
         super().__init__(bank, cell)
         protocol, num_ues = self.algorithm.protocol, len(self.algorithm.task.sizes)
         self.size = size or protocol.slots // protocol.rounds
-        self.max_staleness = np.inf if max_staleness is None else max_staleness
+        self.max_staleness = max_staleness
         self.decay = decay
         declares_sgd = isinstance(getattr(self.algorithm, "sgd", None), LocalSgd)
         self.work_may_change = declares_sgd and not self.algorithm.workload(0).is_steady
@@ -140,7 +140,9 @@ class AsyncBuffer(Buffer):
         It returns the round's arrivals in any case, since here the algorithm counts every round as an aggregation.
         """
         sent = self.jobs.take(uploads.ues, axis=0)
-        joins = uploads.decoded & (sent[:, VERSION] >= self.version - self.max_staleness)
+        joins = uploads.decoded
+        if self.max_staleness is not None:
+            joins = joins & (sent[:, VERSION] >= self.version - self.max_staleness)
         count = int(np.count_nonzero(joins))
         if count < len(sent):  # Updates that are lost or too stale are dropped.
             self.bank.release(sent[~joins, ROW])

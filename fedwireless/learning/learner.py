@@ -35,6 +35,8 @@ class Learner:
         uplink_sees_updates: Whether the uplink writes ``superpose``.
     """
 
+    bank_class: type[ModelBank] = ModelBank
+
     def __init__(
         self,
         task: Task,
@@ -46,7 +48,7 @@ class Learner:
         self.task = task
         self.algorithms = algorithms
         self.has_cloud = has_cloud
-        self.bank = ModelBank(algorithms)
+        self.bank = self.bank_class(algorithms)
         self.buffers = [make_buffer(self.bank, cell) for cell in range(len(algorithms))]
         self._writes_whole_step = writes_whole_step(algorithms[0])
         self._is_built_in = is_built_in(type(algorithms[0]))

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from fedwireless.core.components import is_built_in
 from fedwireless.core.errors import ConfigError, PluginError
 from fedwireless.core.needs import Feature, Need, Parts
 from fedwireless.core.streams import Streams
@@ -60,6 +61,7 @@ class AirInterface:
         error = self.channel.estimation_error()
         self.estimator = Estimator(error, cell.antennas, streams) if error else None
         self.measured_interference: np.ndarray | None = None
+        self._is_users_uplink = not is_built_in(type(self.uplink))
         self.responds = self.channel._responds
         self._hears_only_the_sum = self.uplink._hears_only_the_sum
         if self.responds and self.estimator:
@@ -110,10 +112,10 @@ class AirInterface:
         estimate = None
         if links.estimate is not None:
             estimate = Estimate(*(self._of_ues(powers, ues) for powers in links.estimate))
-        path_gain = self._of_ues(links.path_gain, ues)
+        path_gain = self._of_ues(links.path_gain, ues) if self._is_users_uplink else None  # No built-in one reads it.
         if grant.power is not None:
             signal = signal * grant.power
-            path_gain = path_gain * grant.power
+            path_gain = None if path_gain is None else path_gain * grant.power
             estimate = estimate and Estimate(*(powers * grant.power for powers in estimate))
 
         # The j-th upload uses subchannel j mod N, unless the policy has granted another.

@@ -170,6 +170,8 @@ def missing_value_notes(result: Result) -> list[str]:
     for name in (*result.metrics, "decoding_rate") if result.status == "complete" else ():
         is_known = np.isfinite(result.final(name))
         missing = f"{name} has no finite value at the end of {np.count_nonzero(~is_known)} of {len(is_known)} trials"
+        if name in ("fairness", "decoding_rate", "staleness"):  # A warning says if some trials decoded nothing.
+            continue
         if name in result.summary["final"] and not is_known.all():
             notes.append(f"{missing}, so its mean is of the other {np.count_nonzero(is_known)}.")
         elif name in (result.config.get("metrics") or ()) and not is_known.any():

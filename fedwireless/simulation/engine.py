@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from fedwireless.core.components import overrides
 from fedwireless.core.errors import ConfigError
 from fedwireless.core.hooks import hook
 from fedwireless.core.needs import Feature, Parts
@@ -151,7 +152,7 @@ class Engine(Stateful):
     @property
     def is_stranded(self) -> bool:
         """Whether no UE can ever send again, because all have left for good or have no charge."""
-        return all(cell.aggregation.is_stranded for cell in self.cells)
+        return self.cells[0].aggregation.is_stranded and all(cell.aggregation.is_stranded for cell in self.cells)
 
     @property
     def notes(self) -> list[str]:
@@ -249,11 +250,14 @@ class TrainingCell:
 
         self.rules = GrantRules(parts)
         self.costs_before = [0.0, 0.0, 0.0]
-        is_always_open = is_synchronous and parts.offers(Feature.EVERY_UE)
+        self._is_always_open = is_synchronous and parts.offers(Feature.EVERY_UE)
         policy_name = type(self.policy).__name__
-        self.clients = Clients(policy_name, learner, self.radio, self.fleet, self.billing, self.rules, is_always_open)
+        self.clients = Clients(
+            policy_name, learner, self.radio, self.fleet, self.billing, self.rules, self._is_always_open
+        )
         setattr(self.policy, CLIENTS, self.clients)
         self.policy.attach(self.constants, streams("policy"))
+        self._observes = overrides(self.policy, Policy, "observe")
         self.on_outcome = hook(self.policy, Policy, "on_outcome")
         self.policy_metrics = hook(self.policy, Policy, "metrics")
         self.aggregation.attach(self.fleet, self.billing, self.radio.downlink, learner, period, streams("jobs"))
@@ -280,10 +284,9 @@ class TrainingCell:
 
         if self.clients.was_asked_in_vain:
             self._note("UEs that were not available were asked for reports, which came back as 0. See view.available.")
-        is_available = self._available[grant.ues]
-        if np.count_nonzero(is_available) < len(is_available):
+        if not self._is_always_open and np.count_nonzero(self._available[grant.ues]) < len(grant.ues):
             self._note(f"{chooser} UEs that were not available, and they were left out. See view.available.")
-            grant = kept_for(grant, is_available)
+            grant = kept_for(grant, self._available[grant.ues])
 
         uploads = Uploads(grant.ues, grant)
         uploads.reports = self.clients._take_reports()
@@ -292,11 +295,12 @@ class TrainingCell:
 
     def tell_policy(self, uploads: Uploads) -> None:
         """Call the policy's ``observe`` with who was scheduled, who was decoded, and the interference."""
-        heard = uploads.ues[uploads.decoded]
         interference = self.radio.links.interference
         self.radio.measured_interference = interference.copy()
-        self.clients._answer_for_free(heard)
-        self.policy.observe(uploads.ues.copy(), heard.copy(), interference)
+        if self._observes:
+            heard = uploads.ues[uploads.decoded]
+            self.clients._answer_for_free(heard)
+            self.policy.observe(uploads.ues.copy(), heard.copy(), interference)
         self.clients._close_round()
 
     def price_again(self, uploads: Uploads, measured: Workload) -> None:

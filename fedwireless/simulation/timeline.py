@@ -36,6 +36,11 @@ class Timeline(Stateful):
         self.rounds = np.empty((0, 2))
         self.charges = np.array(fleet.battery.charge[None, :_MOST_UES], float)
 
+    @property
+    def is_recording(self) -> bool:
+        """Whether it still lacks any of the first rounds."""
+        return len(self.rounds) < ROUNDS
+
     def add(self, cell: TrainingCell, uploads: Uploads, round: int, ends_at: float) -> None:
         """Record ``round`` if it is among the first. ``ends_at`` is the clock after any wait for other cells."""
         if round >= ROUNDS or round != len(self.rounds):  # A run that was resumed from format 1 has no beginning.

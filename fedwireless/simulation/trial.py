@@ -252,7 +252,7 @@ class Trial(Stateful):
 
     def _watch(self, tables: list[Uploads]) -> None:
         """Show the timeline and the log of uploads the round that has just been played."""
-        if self.timeline:
+        if self.timeline and self.timeline.is_recording:
             cell = self.first_cell
             self.timeline.add(cell, tables[0], cell.ledger.round - 1, cell.ledger.seconds)
         if self.upload_log:

@@ -47,7 +47,7 @@ class WholeStep:
         def train_ues(ues: np.ndarray, weights: np.ndarray, round: int) -> np.ndarray:
             return self.local_models(ues)
 
-        jobs = Jobs.on_one_model(np.asarray(decoded), row=0, round=self.aggregation)
+        jobs = Jobs(np.asarray(decoded), rows=0, rounds=self.aggregation)
         return train_in_groups(self, train_ues, jobs, ModelBank([self]))
 
     def local_models(self: "Algorithm", ues: np.ndarray) -> np.ndarray:

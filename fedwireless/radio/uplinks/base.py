@@ -367,8 +367,8 @@ class ThresholdUplink(Uplink):
     def threshold_for(self, bits: Any) -> Any:
         """The linear threshold of uploads of ``bits``, which is one number or an array.
 
-        Under ``fixed=airtime``, an upload of x times the usual size is sent x times as fast. So its threshold is
-        (1 + threshold)^x − 1.
+        Under ``uplink.fixed=airtime``, an upload of x times the usual size is sent x times as fast. So its threshold
+        is (1 + threshold)^x − 1.
         """
         threshold = self.cell.threshold
         if self.keeps_theta or not (isinstance(bits, np.ndarray) and self._usual_bits):

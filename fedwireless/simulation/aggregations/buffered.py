@@ -124,7 +124,7 @@ class Buffered(Aggregation):
         sent_from = max(fleet.now, self.band_free_at)
         self.band_free_at = sent_from + broadcast_seconds
 
-        seconds, joules = self.billing.jobs(workload, ues, workload.samples[ues])
+        seconds, joules = self.billing.jobs(workload, ues)
         ready_at = self.band_free_at + seconds
         self.ready_at[ues] = ready_at
         self.learning.hand_out(self.downlink.cell.index, ues, fleet.ledger.round)
