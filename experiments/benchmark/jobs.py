@@ -19,15 +19,15 @@ _KEYS = {"data": "file", "data.path": "tiny.npz", "K": 6, "N": 2, "rounds": 2, "
 
 def jobs(repeats: int, quick: bool) -> None:
     """Sweeps over θ into a new folder. The times leave out start-up, and the command's include its closing report."""
-    counts = (1, 2) if quick else (20, 200)
     rows = []
-    for way in ("Python", "command line"):
+    for way, fewest in (("Python", 20), ("command line", 4)):  # Hydra takes a while to compose each job's config.
+        counts = (1, 2) if quick else (fewest, 10 * fewest)
         commands: dict[str, Command] = {
             str(count): (["-m", "experiments.benchmark.jobs", way, str(count)], {}) for count in counts
         }
         few, many = (got["seconds"] for got in medians(commands, repeats).values())
-        rows.append([way, f"{few:.2f}", f"{many:.2f}", f"{many / few:.1f}×"])
-    print_table(["Sweep from", *(f"Seconds for {count} jobs" for count in counts), "Ratio"], rows)
+        rows.append([way, f"{counts[0]}", f"{few:.2f}", f"{many:.2f}", f"{many / few:.1f}×"])
+    print_table(["Sweep from", "Jobs", "Seconds", "For ten times the jobs", "Ratio"], rows)
 
 
 def _sweep_seconds(way: str, count: int) -> float:

@@ -107,12 +107,8 @@ class GrantedWork:
 
     def __init__(self, ues: np.ndarray, steps: Any, batch_size: Any, declared_work: tuple[int, ...] | None) -> None:
         self._declared_work = declared_work
-        self._changes: dict[int, dict[str, Any]] = {ue: {} for ue in ues.tolist()}
-        for place, changes in enumerate(self._changes.values()):
-            if steps is not None:
-                changes.update(steps=int(steps[place]), epochs=0)
-            if batch_size is not None:
-                changes.update(batch_size=int(batch_size[place]))
+        columns = ([None] * len(ues) if values is None else values.tolist() for values in (steps, batch_size))
+        self._work = dict(zip(ues.tolist(), zip(*columns, strict=True), strict=True))
         self.was_used = False
 
     def applies_to(self, sgd: LocalSgd) -> bool:
@@ -121,7 +117,16 @@ class GrantedWork:
 
     def of_each(self, ues: np.ndarray, sgd: LocalSgd) -> list[LocalSgd]:
         """``sgd`` with the work that each of ``ues`` was granted."""
-        return [sgd._replace(**self._changes.get(ue, {})) for ue in ues.tolist()]
+        return [_with_work(sgd, *self._work.get(ue, (None, None))) for ue in ues.tolist()]
+
+
+@functools.lru_cache(maxsize=1024)
+def _with_work(sgd: LocalSgd, steps: int | None, batch_size: int | None) -> LocalSgd:
+    if steps is not None:
+        sgd = sgd._replace(steps=steps, epochs=0)
+    if batch_size is not None:
+        sgd = sgd._replace(batch_size=batch_size)
+    return _typed(sgd, sgd.lr)
 
 
 def amount_of_work(sgd: LocalSgd) -> tuple[int, int, int]:
@@ -371,10 +376,11 @@ class Task(Fixed, ABC):
     ) -> np.ndarray:
         """Train each of ``ues`` with its own one of ``sgds``. Those differ only in the amount of work."""
         models = np.empty((len(ues), self.initial.size), self.initial.dtype)
-        for sgd in dict.fromkeys(sgds):
-            places = [place for place, other in enumerate(sgds) if other == sgd]
-            corrections = None if correction is None else correction[places]
-            models[places] = self._train(weights, ues[places], aggregation, sgd, corrections)
+        for place, sgd in enumerate(sgds):
+            one = slice(place, place + 1)
+            models[one] = self._train(
+                weights, ues[one], aggregation, sgd, None if correction is None else correction[one]
+            )
         return models
 
     def _train_with_cache(

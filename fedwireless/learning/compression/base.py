@@ -204,10 +204,17 @@ class Lossy(Compression):
         """Compress each row at the level that its UE was granted, or else at the option's own value."""
         if self._levels is None:
             return self.compress(updates)
+        usual = [getattr(self, self._granted_option)]
+        levels = []
+        for ue in np.asarray(ues).tolist():
+            waiting = self._levels.get(ue, usual)
+            levels.append(waiting.pop(0) if len(waiting) > 1 else waiting[0])
+        return self._compress_at(updates, levels)
+
+    def _compress_at(self, updates: np.ndarray, levels: list[float]) -> np.ndarray:
+        """Compress each row at its own one of ``levels``, by a call of :meth:`compress` for each distinct level."""
         rows_by_level: dict[float, list[int]] = {}
-        for row, ue in enumerate(np.asarray(ues).tolist()):
-            waiting = self._levels.get(ue, [getattr(self, self._granted_option)])
-            level = waiting.pop(0) if len(waiting) > 1 else waiting[0]
+        for row, level in enumerate(levels):
             rows_by_level.setdefault(level, []).append(row)
         pieces = []
         for level, rows in rows_by_level.items():

@@ -26,9 +26,18 @@ class Quantise(Lossy):
         return self.bits * size + 2 * FULL_PRECISION
 
     def compress(self, updates: np.ndarray) -> np.ndarray:
+        return self._rounded(updates, 2**self.bits - 1)
+
+    def _compress_at(self, updates: np.ndarray, levels: list[float]) -> np.ndarray:
+        if type(self).compress is not Quantise.compress:  # A subclass reads self.bits as one number.
+            return super()._compress_at(updates, levels)
+        return self._rounded(updates, np.array([2**bits - 1 for bits in levels], updates.dtype)[:, None])
+
+    def _rounded(self, updates: np.ndarray, intervals: int | np.ndarray) -> np.ndarray:
+        """Round each row at random to the ends of so many even ``intervals``: one number, or a column of them."""
         lowest = updates.min(axis=1, keepdims=True)
         highest = updates.max(axis=1, keepdims=True)
-        step = (highest - lowest) / (2**self.bits - 1)
+        step = (highest - lowest) / intervals
 
         # Adding a uniform number and rounding down picks one of the two nearest levels, without bias. The arithmetic
         # is in place, because the array may be large.
