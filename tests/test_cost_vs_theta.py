@@ -6,6 +6,7 @@ from experiments.costs import medians
 from fedwireless import run
 
 
+@pytest.mark.release
 def test_the_fewest_rounds_are_not_the_fewest_seconds():
     lengths = {-25: (100, 5), 0: (300, 10), 5: (1000, 50)}
     results = [

@@ -10,6 +10,7 @@ def output_of(name, capsys):
     return capsys.readouterr().out
 
 
+@pytest.mark.release
 @pytest.mark.parametrize(("name", "least"), [("own_network", 0.8), ("own_csv", 0.9), ("own_loop", 0.95)])
 def test_the_example_learns(name, least, capsys):
     assert float(re.search(r"accuracy (\S+)", output_of(name, capsys))[1]) > least

@@ -98,6 +98,7 @@ def test_cfg_job_prints_the_resolved_config(train):
     assert (config["trials"], config["algorithm"]["name"], config["data"]["samples_per_ue"]) == (1, "fedavg", 100)
 
 
+@pytest.mark.release
 def test_a_yaml_file_names_a_plug_in(train, tiny_words):
     Path("mine/policy").mkdir(parents=True)
     Path("mine/policy/lucky.yaml").write_text("_target_: plugins.Lottery\nboost: 2\n")

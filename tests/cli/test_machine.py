@@ -87,6 +87,7 @@ def test_output_to_a_full_disk_is_one_line_and_loses_no_run(train, tiny_words, m
     assert status == 2 and "No space left" in said and fedwireless.load_run("run").status == "complete"
 
 
+@pytest.mark.release
 def test_a_broken_launcher_stops_the_sweep_early(train, tiny_words, monkeypatch):
     launches = []
 

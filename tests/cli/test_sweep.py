@@ -14,6 +14,7 @@ def metrics(folder):
     return {path.parent.name: path.read_bytes() for path in Path(folder).glob("*/metrics.csv")}
 
 
+@pytest.mark.release
 def test_invalid_jobs_are_listed_and_the_others_are_drawn(train, tiny_words):
     status, output = train(*tiny_words, "policy=rs,plugins.Crashing", "-m", "K=3,12")
     (folder,) = Path("outputs").iterdir()
@@ -22,6 +23,7 @@ def test_invalid_jobs_are_listed_and_the_others_are_drawn(train, tiny_words):
     assert all((folder / name).exists() for name in ("curves.png", "curves.pdf", "summary.csv"))
 
 
+@pytest.mark.release
 def test_ranges_work_and_a_second_run_does_only_what_is_missing(train, tiny_words):
     assert train(*tiny_words, "theta=range(-25,-10,5)", "hydra.sweep.dir=sweep", "-m")[0] == 0
     assert Path("sweep/final_vs_theta.png").exists() and Path("sweep/rounds_vs_theta.pdf").exists()
@@ -33,6 +35,7 @@ def test_ranges_work_and_a_second_run_does_only_what_is_missing(train, tiny_word
     assert times == {path: path.stat().st_mtime_ns for path in times}
 
 
+@pytest.mark.release
 def test_an_option_goes_to_the_choices_that_take_it(train, tiny_words):
     assert train("-m", *tiny_words, "policy=rs,plugins.Lottery", "policy.boost=5", "hydra.sweep.dir=sweep")[0] == 0
     assert fedwireless.load_run("sweep/policy=plugins.Lottery").config["policy"]["boost"] == 5

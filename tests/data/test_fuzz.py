@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
@@ -61,6 +62,7 @@ def damaged(draw):
     return content
 
 
+@pytest.mark.release
 @settings(seeded, max_examples=3 * EXAMPLES)
 @given(damaged() | damaged().map(gzip.compress) | st.binary(max_size=40))
 def test_any_bytes_give_a_result_or_our_error(content):
@@ -98,6 +100,7 @@ def writers(draw):
 CLOCKS = [None, "%Y-%m-%dT%H:%M:%S", "%Y-%m-%d %H:%M:%S UTC", "%d/%m/%Y %H:%M:%S", "%m/%d/%Y %I:%M:%S %p", "%H:%M:%S"]
 
 
+@pytest.mark.release
 @seeded
 @given(writers(), st.integers(0, 2**32), st.sampled_from(CLOCKS), st.sampled_from(["wide", "by time", "by UE"]))
 def test_a_log_reads_back(write, seed, clock, order):

@@ -66,6 +66,7 @@ def test_cifar_keeps_its_parts_names_and_bytes(cifar):
         assert np.array_equal(some.x_train, IMAGES[:30][LABELS[:30] != 1])
 
 
+@pytest.mark.release
 def test_the_command_line_and_a_file_name_a_dataset_and_resume(cifar, train):
     words = ["K=4", "N=2", "trials=1", "plot=false", "model=logreg"]
     status, text = train("data=torchvision.datasets.CIFAR10", "data.root=cifar", *words, "rounds=2", "hydra.run.dir=a")
@@ -197,6 +198,7 @@ def test_sweeps_take_data_and_tell_sets_apart():
     assert len({result.folder for result in results}) == 2
 
 
+@pytest.mark.release
 def test_arrays_import_no_torch():
     script = (
         "import fedwireless, numpy as n, sys; fedwireless.run(data=(n.eye(20), n.arange(20) % 2), K=4, N=2, rounds=1)"

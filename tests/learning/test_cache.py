@@ -2,6 +2,7 @@ import ast
 import shutil
 from pathlib import Path
 
+import pytest
 from helpers import ROOT, python
 
 from fedwireless.learning.kernels.jit import RECORDS
@@ -17,6 +18,7 @@ Penalty = namedtuple("Penalty", Penalty._fields[::-1], defaults=[0.0] * len(Pena
 """
 
 
+@pytest.mark.release
 def test_the_cache_follows_the_fields_of_a_record():
     for folder in ("fedwireless", "conf"):
         shutil.copytree(ROOT / folder, folder, ignore=shutil.ignore_patterns("*.nb?"))

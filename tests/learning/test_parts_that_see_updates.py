@@ -141,7 +141,7 @@ def test_check_takes_them(plug_in):
 
 def test_the_theory_declines_uploads_with_thresholds_of_their_own():
     keys = CELL | {"channel": "ppp", "compression": Sparse, "rounds": 1}
-    assert "threshold, of its own" in fedwireless.run(**keys).summary["theory"]["declined"]
+    assert "it follows the size of each upload" in fedwireless.run(**keys).summary["theory"]["declined"]
 
 
 @pytest.mark.parametrize(

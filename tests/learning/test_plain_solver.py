@@ -112,6 +112,7 @@ def test_dual_ascent_agrees(passes, error_level, measure, loss, is_sparse):
         assert_close(plain_result, compiled_result)
 
 
+@pytest.mark.release
 @dense_and_sparse
 @pytest.mark.parametrize(
     "settings",
@@ -177,6 +178,7 @@ def test_the_plain_solver_runs_only_under_fast_false(tiny, monkeypatch):
         fedwireless.run(**tiny, fast=False)
 
 
+@pytest.mark.release
 def test_the_plain_code_imports_nothing_fast():
     learning = ROOT / "fedwireless" / "learning"
     paths = [*learning.glob("linear_*.py"), learning / "losses.py", *learning.glob("kernels/*.py")]

@@ -58,6 +58,7 @@ def test_each_fast_way_gives_the_plain_numbers(model, shape, way):
     assert_same_training(plain, fast)
 
 
+@pytest.mark.release
 @pytest.mark.parametrize("model", ["zoo.Dropped", "zoo.Tied"])
 @pytest.mark.parametrize(
     ("xi", "options"),

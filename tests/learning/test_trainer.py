@@ -50,6 +50,7 @@ def test_a_module_trains_as_in_a_plain_loop_on_any_number_of_threads(model, shap
     assert one.evaluate(one.initial) == two.evaluate(two.initial)
 
 
+@pytest.mark.release
 @pytest.mark.parametrize("model", ["Dropped", "Tied", "Residual", "grouped"])
 @pytest.mark.parametrize(
     ("xi", "options"),

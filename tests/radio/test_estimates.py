@@ -57,6 +57,7 @@ def test_mimo_is_zero_forcing_on_estimated_matrices(antennas, layers):
     assert_mean(ours.sinr_db[:, :1] <= levels, [0.1, 0.5, 0.9], slack=0.0035)
 
 
+@pytest.mark.release
 def test_mimo_on_ppp_has_its_reference_values():
     keys = {"channel": {"csi_error": 0.1}, "uplink": {"name": "mimo", "antennas": 16, "layers": 4}, "K": 30, "N": 5}
     masks = [make_radio(trial=trial, **keys).run(10) for trial in range(300)]

@@ -28,6 +28,7 @@ def rates(policy, layouts, **settings):
     return np.array(result)
 
 
+@pytest.mark.release
 @pytest.mark.parametrize("policy", REFERENCE)
 def test_rates_agree_with_the_reference(policy):
     measured = rates(policy, 400)

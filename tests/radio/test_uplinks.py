@@ -68,6 +68,7 @@ CASES = [
 ]
 
 
+@pytest.mark.release
 @pytest.mark.parametrize("case", CASES, ids=str)
 def test_blocks_resuming_and_masks_change_no_number(tiny, case):
     fedwireless.run(**tiny | case, folder="whole", save_masks=True)

@@ -47,6 +47,7 @@ def test_defaults_that_follow_a_choice_do_not_count_as_varying(tiny, grid, keys)
     assert compare(sweep(grid, **tiny)).keys == keys
 
 
+@pytest.mark.release
 def test_a_line_for_each_policy_and_a_panel_for_each_setting(tiny, drawn):
     results = sweep({"theta": [10, -25], "policy": ["pf", "rs"]}, **tiny)
     compare(results).write("out", against=["theta"])
@@ -80,6 +81,7 @@ def test_a_sweep_loads_as_a_tidy_frame(tiny):
     assert frame.loc[("rr", 5, 1, 20), "objective"] == run(policy="rr", theta=5, **tiny).final("objective")[1]
 
 
+@pytest.mark.release
 def test_the_plot_command(tiny, capsys, drawn):
     result = run(folder="a", **tiny)
     run(folder="b", policy="rr", **tiny)

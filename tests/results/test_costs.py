@@ -103,6 +103,7 @@ def test_a_long_axis_is_thinned_and_free_rounds_count_at_once(tiny):
     assert last.tolist() == [[rounds[spent <= point].max() for spent in seconds] for point in axis]
 
 
+@pytest.mark.release
 def test_figures_of_costs_have_their_own_files(made_up, drawn):
     results = [made_up([[0, 1, 1], [0, 0, 1]], [[0, 1, 3], [0, 4, 10]], 1, theta=theta) for theta in (0, 5)]
     written = compare(results, target=0.9, against="seconds").write("out", ["theta"])

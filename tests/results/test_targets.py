@@ -82,6 +82,7 @@ def test_a_dual_head_is_judged_apart_and_after_its_warm_up(tiny):
     assert "dual head" in comparison.differences()["not_comparable"][0]
 
 
+@pytest.mark.release
 def test_rounds_that_only_reflect_eval_every_are_a_bound(tiny, drawn):
     settings = tiny | {"trials": 6, "theta": -25}
     coarse, fine = (compare(sweep({"policy": ["rs", "rr"]}, eval_every=n, **settings), target=0.6) for n in (10, 1))

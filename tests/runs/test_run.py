@@ -187,6 +187,7 @@ def test_the_memory_order_of_a_file_changes_nothing(model):
     np.testing.assert_allclose(*objectives, rtol=1e-5)
 
 
+@pytest.mark.release
 def test_a_linear_run_imports_no_torch_and_kernels_need_no_cache():
     python(
         "-c",

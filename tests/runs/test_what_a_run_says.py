@@ -34,6 +34,7 @@ def test_trials_without_a_value_are_counted_in_the_run_and_in_a_comparison(tiny)
     assert f"Left out of the final mean: {missing} of 6 trials" in str(fedwireless.compare(result, metric="patchy"))
 
 
+@pytest.mark.release
 @pytest.mark.parametrize("watts", [1e-200, 1e-311])
 def test_a_huge_figure_leaves_a_folder_that_loads_and_resumes(tiny, watts):
     battery = {"name": "finite", "joules": 1e-5, "harvest_watts": watts}

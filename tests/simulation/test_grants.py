@@ -223,11 +223,11 @@ def test_an_uplink_gets_one_size_unless_sizes_are_granted_and_cannot_change_the_
 
 
 def test_under_a_buffer_an_update_keeps_the_level_that_it_was_sent_at(monkeypatch):
-    levels, compress = [], Quantise.compress
-    monkeypatch.setattr(Quantise, "compress", lambda self, rows: levels.append(self.bits) or compress(self, rows))
+    intervals, rounded = [], Quantise._rounded
+    monkeypatch.setattr(Quantise, "_rounded", lambda *given: intervals.extend(given[2].ravel()) or rounded(*given))
     simulation = simulation_of(aggregation={"name": "buffered", "buffer": 3}, compression="quantise", compute="none")
     outcomes = [play(simulation, Grant([ue], bits=bits)) for ue, bits in ((0, 7), (1, None), (0, 2))]
-    assert levels == [7, 4, 2] and [outcome.bits for outcome in outcomes] == [99, 84, 74]
+    assert intervals == [127, 15, 3] and [outcome.bits for outcome in outcomes] == [99, 84, 74]
 
 
 def test_a_dual_algorithm_follows_granted_bits():
@@ -478,3 +478,15 @@ def test_controls_that_no_part_reads_get_a_warning():
         play(simulation, Grant([0], controls={"height": 3}))
         assert ("no part reads them" in str(simulation.notes)) == is_unread
     assert simulation._trial.algorithm.controls == {"height": 3}
+
+
+def test_a_subclass_of_quantise_sees_one_granted_level_at_a_time():
+    seen = []
+
+    class Watching(Quantise):
+        def compress(self, updates):
+            seen.append((self.bits, len(updates)))
+            return super().compress(updates)
+
+    first_outcome(Grant([0, 1], bits=[2, 8]), compression=Watching)
+    assert seen == [(2, 1), (8, 1)]

@@ -1,5 +1,6 @@
 """Every fast path against the plain round."""
 
+import itertools
 from pathlib import Path
 
 import numpy as np
@@ -40,9 +41,16 @@ def assert_same_trials(settings, rounding=1e-9):
     assert plain.ledger.times_decoded.any()
 
 
-@pytest.mark.parametrize("algorithm", ["cocoa", "cocoa_paper", "fedavg", "fedvarp", "scaffold"])
-@pytest.mark.parametrize("channel", choices("channel"))
-@pytest.mark.parametrize("policy", [*choices("policy"), {"name": "pf", "memory": 4}, "plugins.Lottery"], ids=str)
+def combinations():
+    """Every policy with every channel and algorithm. The quick tests take a fifth, in which each pair occurs once."""
+    policies = [*choices("policy"), {"name": "pf", "memory": 4}, "plugins.Lottery"]
+    algorithms = ["cocoa", "cocoa_paper", "fedavg", "fedvarp", "scaffold"]
+    for numbered in itertools.product(enumerate(policies), enumerate(choices("channel")), enumerate(algorithms)):
+        numbers, values = zip(*numbered, strict=True)
+        yield pytest.param(*values, marks=pytest.mark.release if sum(numbers) % 5 else ())
+
+
+@pytest.mark.parametrize(("policy", "channel", "algorithm"), list(combinations()), ids=str)
 def test_fast_paths_give_what_plain_rounds_give(settings, policy, channel, algorithm):
     if algorithm.startswith("cocoa"):  # The plain solver is slow, and test_plain_solver.py takes more passes.
         algorithm = {"name": algorithm, "passes": 1}

@@ -48,6 +48,7 @@ def test_ns_agrees_with_listing_the_sharers(subchannels, tolerance):
     assert rates("ns", cell_gains, np.ones((1, 8)), subchannels, 0.3) == pytest.approx(listed, abs=tolerance)
 
 
+@pytest.mark.release
 @pytest.mark.parametrize("policy", ["rs", "pf", "one_shot"])
 def test_the_mean_is_near_refined_with_noise_spectrum_and_payload(policy):
     at = {"K": 20, "N": 4, "N_ref": 2, "payload": 0.25, "theta": 10, "noise": 1e-6, "density": 2e-4}
