@@ -35,7 +35,7 @@ def threads_or_processes(repeats: int, quick: bool) -> None:
     """Print what each of the two ways to run trials in parallel gains, for the default run at several lengths."""
     _seconds({"trials": 1, "rounds": 20}, False)  # Loads the compiled code.
     rows = []
-    for rounds in (20,) if quick else (300, 1500, 10_000):
+    for rounds in (20,) if quick else (300, 1500, 5000):
         settings = {"trials": 20, "rounds": rounds}
         alone, on_threads, in_processes = [], [], []
         for _ in range(repeats):
